@@ -8,6 +8,7 @@ import mgsim
 from mgsim.inputs.columns import Column
 from mgsim.scheduling import plan_days
 from mgsim.simulation import Simulation
+from mgsim.uncertainty import StatedDays
 
 NO_RESERVE = {"sigmas": 0}
 
@@ -74,6 +75,11 @@ def planned(scenario):
 
 def simulation(scenario, seed=1):
     return Simulation(scenario, planned(scenario), seed)
+
+
+def drawn_kw(scenario, source, size, seed=1):
+    """A source's realised power, by step and replication."""
+    return np.concatenate(list(StatedDays(scenario).draw(seed, np.arange(size))[source.name]))
 
 
 def random_microgrid(seed, *, errors=True, dispatch="lookahead"):

@@ -66,7 +66,27 @@ def test_every_other_command_shown_is_understood():
         assert group.commands[name].make_context(name, arguments).params
 
 
+def anchors(page):
+    """As GitHub makes them of the headings outside code blocks."""
+    prose = re.sub(r"```.*?```", "", page.read_text("utf-8"), flags=re.DOTALL)
+    headings = re.findall(r"^#+ (.*)", prose, re.M)
+    return {re.sub(r"[^\w\- ]", "", heading.lower()).replace(" ", "-") for heading in headings}
+
+
+def broken_links(page):
+    broken = []
+    for file, anchor in re.findall(r"\]\((?!http)([^)#]*)#?([^)]*)\)", page.read_text("utf-8")):
+        target = page.parent / file if file else page
+        if not target.exists() or (anchor and anchor not in anchors(target)):
+            broken.append(f"{file}#{anchor}")
+    return broken
+
+
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
 def test_links_lead_somewhere(page):
-    links = re.findall(r"\]\((?!http)([^)#]+)", page.read_text("utf-8"))
-    assert [link for link in links if not (page.parent / link).exists()] == []
+    assert broken_links(page) == []
+
+
+def test_a_link_to_a_missing_file_or_heading_is_found():
+    Path("page.md").write_text("# A `b`: c\n[1](#a-b-c) [2](#a) [3](page.md#b) [4](gone.md)")
+    assert broken_links(Path("page.md")) == ["#a", "page.md#b", "gone.md#"]

@@ -14,7 +14,7 @@ from mgsim.errors import InputError
 from mgsim.forecast import with_forecasts
 from mgsim.inputs import load_scenario
 from mgsim.model import Scenario
-from mgsim.report.tables import Table
+from mgsim.report.tables import TextTable
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -43,7 +43,7 @@ class Drawn:
         draw = partial(getattr(figures, self.drawing), self)
         return figures.save(draw, writable(path, overwrite=overwrite))
 
-    def _summary(self) -> tuple[list[str], Table | None]:
+    def _summary(self) -> tuple[list[str], TextTable | None]:
         """What a notebook shows above the figure."""
         raise NotImplementedError
 

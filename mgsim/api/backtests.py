@@ -1,6 +1,7 @@
 """Backtests on measured data."""
 
-from dataclasses import fields
+from dataclasses import dataclass
+from functools import cached_property
 from pathlib import Path
 from typing import Any
 
@@ -11,18 +12,109 @@ from mgsim.api import Paged, PathName, ScenarioSource
 from mgsim.campaign import writable
 from mgsim.inputs import load_scenario
 from mgsim.model import Scenario
+from mgsim.model.spec import Array, Flags, Integers
 from mgsim.progress import Progress, silent
 from mgsim.report import tables
-from mgsim.report.tables import Table
+from mgsim.report.tables import TextTable
+from mgsim.results import Guarantee, Trace
+from mgsim.results.batch_means import in_blocks, share
+from mgsim.results.ceilings import ceilings
 from mgsim.results.export import write_table
-from mgsim.studies.backtest import Outcome, walk
+from mgsim.results.intervals import Interval, amount, effective_trials, signed
+from mgsim.results.metrics import StepReliability, metrics_frame
+from mgsim.results.verdict import judge
+from mgsim.simulation import CAUSES
+from mgsim.studies.backtest import Walk
 
 
-class Backtest(Outcome, Paged):
-    """The reliability achieved on measured days, beside what the Monte Carlo predicts."""
+@dataclass(frozen=True, eq=False, repr=False)
+class Backtest(Paged):
+    """The reliability achieved on measured days, beside what the Monte Carlo predicts.
+
+    Its metrics are per day, and count only steps that were measured.
+    """
 
     drawing = "draw_backtest"
     template = "backtest"
+
+    scenario: Scenario
+    dates: pd.DatetimeIndex
+    trace: Trace
+    """All the days end to end, with their plans."""
+    scored: Flags
+    daily_cost: Array
+    infeasible_days: int
+    predicted: pd.DataFrame
+    """The Monte Carlo's metrics for the same plans, from the same states."""
+    predicted_steps: StepReliability
+
+    @property
+    def days(self) -> int:
+        return len(self.dates)
+
+    def _by_day(self, values: Array) -> Array:
+        return np.reshape(values, self.scored.shape) * self.scored
+
+    @cached_property
+    def failed(self) -> Flags:
+        """By day and step."""
+        return self._by_day(self.trace.shortfall_kw + self.trace.surplus_kw) > 0
+
+    @cached_property
+    def _failures(self) -> Integers:
+        causes = np.array(self.trace.causes)
+        return np.column_stack([self._by_day(causes == name).sum(axis=0) for name in CAUSES])
+
+    @property
+    def causes(self) -> dict[str, int]:
+        return dict(zip(CAUSES, self._failures.sum(axis=0).tolist(), strict=True))
+
+    @cached_property
+    def step_reliability(self) -> StepReliability:
+        chances, trials = np.maximum(self.scored.sum(axis=0), 1), []
+        for failed, scored, count in zip(self.failed.T, self.scored.T, chances, strict=True):
+            blocks = in_blocks(failed, scored)
+            trials.append(effective_trials(blocks, count / blocks.count))
+        return StepReliability.of(self.failed.sum(axis=0) / chances * trials, np.array(trials))
+
+    @cached_property
+    def _metrics(self) -> dict[str, Interval]:
+        steps, each, most = self.scored.sum(axis=1), np.ones(self.days), ceilings(self.scenario)
+        shed_kwh = self._by_day(self.trace.shortfall_kw) * self.scenario.step_h
+        dumped_kwh = self._by_day(self.trace.surplus_kw) * self.scenario.step_h
+
+        def per_day(values: Array, column: str) -> Interval:
+            blocks = in_blocks(values, each)
+            length = self.days / blocks.count
+            estimate = signed if column == "cost" and self.scenario.grid else amount
+            return estimate(blocks, most[column] * length).times(1 / length)
+
+        # The worst step is no better than the average one, which few days show far more sharply.
+        overall = share(self.failed.sum(axis=1), steps).complement()
+        worst = self.step_reliability.worst()
+        return {
+            "step_reliability": overall,
+            "worst_step_reliability": worst._replace(high=min(worst.high, overall.high)),
+            "day_reliability": share(self.failed.max(axis=1), each).complement(),
+            "lole_h": share((shed_kwh > 0).sum(axis=1), steps).times(24),
+            "eens_kwh": per_day(shed_kwh.sum(axis=1), "unserved_kwh"),
+            "surplus_kwh": per_day(dumped_kwh.sum(axis=1), "surplus_kwh"),
+            "cost": per_day(self.daily_cost, "cost"),
+        }
+
+    @property
+    def metrics(self) -> pd.DataFrame:
+        return metrics_frame(self._metrics)
+
+    @cached_property
+    def guarantee(self) -> Guarantee:
+        return judge(
+            self.scenario,
+            self.step_reliability,
+            self._failures,
+            self._metrics,
+            self.trace.plan is not None,
+        )
 
     def to_frame(self) -> pd.DataFrame:
         """Every step: each component's kW, each battery's kWh, what failed, and if it counts."""
@@ -50,7 +142,7 @@ class Backtest(Outcome, Paged):
         frame = self.to_frame().reset_index(allow_duplicates=True)
         return write_table(frame, writable(path, overwrite=overwrite))
 
-    def _summary(self) -> tuple[list[str], Table | None]:
+    def _summary(self) -> tuple[list[str], TextTable | None]:
         return [str(self.guarantee), tables.backtest_span(self)], tables.backtest_table(self)
 
     def __repr__(self) -> str:
@@ -69,5 +161,14 @@ def backtest(
     `seed` drives the Monte Carlo, outages, and any source with an error but no history.
     """
     scenario = scenario if isinstance(scenario, Scenario) else load_scenario(scenario, fit=False)
-    outcome = walk(scenario, last_days, seed, progress)
-    return Backtest(*(getattr(outcome, field.name) for field in fields(outcome)))
+    walk = Walk(scenario, last_days, seed)
+    trace = walk.run(progress)
+    return Backtest(
+        walk.days.day(0),
+        walk.days.dates,
+        trace,
+        walk.days.scored(),
+        walk.daily("cost"),
+        walk.infeasible_days,
+        *walk.predicted(),
+    )

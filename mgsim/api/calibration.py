@@ -1,8 +1,12 @@
 """Finding the reserve that delivers a target."""
 
 import math
+from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
+
+import numpy as np
+import pandas as pd
 
 from mgsim.api import Drawn, PathName, ScenarioSource, resolved
 from mgsim.campaign import Workers, pick_seed, writable
@@ -11,16 +15,76 @@ from mgsim.campaign.runner import require_size_and_seed
 from mgsim.errors import InputError
 from mgsim.inputs.scenario_file import varied
 from mgsim.inputs.scenario_text import save_scenario
+from mgsim.model import Scenario
 from mgsim.progress import Progress, silent
 from mgsim.report import tables
-from mgsim.report.tables import Table
-from mgsim.studies.calibration import Calibrated, Search
+from mgsim.report.tables import TextTable
+from mgsim.results import Guarantee
+from mgsim.results.intervals import TAIL
+from mgsim.results.verdict import explain
+from mgsim.results.wording import percent
+from mgsim.simulation.replications import controller_of
+from mgsim.studies.calibration import ReserveSearch
 
 
-class Calibration(Calibrated, Drawn):
+@dataclass(frozen=True, eq=False, repr=False)
+class Calibration(Drawn):
     """The reserve found, its `metrics` on fresh draws, and the `trials` on the way."""
 
     drawing = "draw_calibration"
+
+    reached: bool
+    scenario: Scenario
+    """With the reserve found or, if the target is out of reach, the best one tried."""
+    plan_cost: float
+    three_sigma_cost: float
+    metrics: pd.DataFrame
+    """On fresh draws, as are the guarantee and the causes."""
+    guarantee: Guarantee
+    causes: dict[str, float]
+    trials: pd.DataFrame
+    """Each plan that was tried: its largest `sigmas`, cost, and worst step's reliability."""
+    replications: int
+    seed: int
+
+    @property
+    def sigmas(self) -> float | tuple[float, ...] | None:
+        """None if the target was not reached."""
+        return self.scenario.reserve.sigmas if self.reached else None
+
+    @property
+    def extra_cost(self) -> float:
+        """Over the plan with 3σ."""
+        return self.plan_cost - self.three_sigma_cost
+
+    @property
+    def dominant_cause(self) -> str | None:
+        return max(self.causes, key=self.causes.__getitem__) if any(self.causes.values()) else None
+
+    @property
+    def sentence(self) -> str:
+        target, sigmas = self.guarantee.target, np.array(self.scenario.reserve.sigmas)
+        size = f"{sigmas.min():g}σ" + (f" to {sigmas.max():g}σ" if np.ptp(sigmas) else "")
+        if self.reached:
+            usual = abs(self.three_sigma_cost)
+            share = f" ({self.extra_cost / usual:+.2%})" if usual else ""
+            return (
+                f"A reserve of {size} delivers {100 * target:g} % in every step, confirmed on "
+                f"fresh days; its plan costs {self.extra_cost:+,.3f}{share} beside the 3σ plan."
+            )
+        if self.dominant_cause is None:
+            needed = math.ceil(math.log(TAIL) / math.log(target))
+            return (
+                f"No step failed with {size}, but to show {100 * target:.10g} % takes at least "
+                f"{needed:,} replications."
+            )
+        worst, _, high = self.metrics.loc["worst_step_reliability"]
+        state = "is out of reach" if high < target else "could not be confirmed with this many days"
+        return (
+            f"The target of {100 * target:g} % {state}: at best, with {size}, the worst step "
+            f"balances {percent(worst)} of the time, and "
+            f"{explain(np.array(list(self.causes.values())))}."
+        )
 
     def to_dict(self) -> dict[str, Any]:
         """What `mgsim calibrate --json` prints."""
@@ -39,7 +103,7 @@ class Calibration(Calibrated, Drawn):
         """Write the scenario with this reserve, and with its series and fitted errors in full."""
         return save_scenario(self.scenario, writable(path, overwrite=overwrite))
 
-    def _summary(self) -> tuple[list[str], Table | None]:
+    def _summary(self) -> tuple[list[str], TextTable | None]:
         return [self.sentence], tables.metrics_table(self.metrics)
 
     def __repr__(self) -> str:
@@ -64,6 +128,8 @@ def calibrate(
     With `by_hour`, start from the scenario's own reserve and raise it only where it falls short.
     """
     scenario = resolved(scenario)
+    if not controller_of(scenario).needs_plan(scenario):
+        raise InputError("operation.dispatch: runs with no plan, so there is no reserve to find")
     if target is not None:
         scenario = varied(scenario, {"reserve.target": target})
     if not 0 < step <= max_sigmas < math.inf:
@@ -74,7 +140,20 @@ def calibrate(
     seed = pick_seed() if seed is None else seed
     require_size_and_seed(replications, seed)
     with Workers(workers, cluster) as pool:
-        search = Search(scenario, replications, seed, by_hour, step, max_sigmas, pool, progress)
+        search = ReserveSearch(
+            scenario, replications, seed, by_hour, step, max_sigmas, pool, progress
+        )
         found = search.run()
     progress("Searching", 1, 1)
-    return Calibration(**vars(found))
+    return Calibration(
+        reached=not found.short.any(),
+        scenario=found.trial.scenario,
+        plan_cost=found.trial.cost,
+        three_sigma_cost=search.three_sigma_cost(),
+        metrics=found.metrics,
+        guarantee=found.guarantee,
+        causes=found.causes,
+        trials=search.table(),
+        replications=replications,
+        seed=seed,
+    )

@@ -1,27 +1,51 @@
 """Comparisons on the same random days."""
 
 from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from functools import cached_property
 from pathlib import Path
 from typing import Any
+
+import pandas as pd
 
 from mgsim.api import Paged, PathName, ScenarioSource
 from mgsim.api.runs import Results
 from mgsim.campaign import default_path
 from mgsim.inputs.scenario_file import varied
-from mgsim.inputs.sweep_file import Cases
+from mgsim.inputs.sweep_file import Cases, cell, label
 from mgsim.model import Scenario
 from mgsim.report import tables
-from mgsim.report.tables import Table
+from mgsim.report.tables import TextTable
 from mgsim.studies.cases import Effort, run_cases
-from mgsim.studies.comparison import Compared, require_comparable
-from mgsim.studies.sweeps import cell, label
+from mgsim.studies.comparison import paired_differences, require_comparable
 
 
-class Comparison(Compared, Paged):
+@dataclass(frozen=True, eq=False, repr=False)
+class Comparison(Paged):
     """Strategies on the same random days: their `metrics`, and their paired `differences`."""
 
     drawing = "draw_comparison"
     template = "comparison"
+
+    results: Mapping[str, Results]
+    """Campaigns by label, with the same seed and size. The first is the reference."""
+
+    @property
+    def reference(self) -> Results:
+        return next(iter(self.results.values()))
+
+    @property
+    def metrics(self) -> pd.DataFrame:
+        """Each case's own metrics."""
+        return pd.concat({label: r.metrics for label, r in self.results.items()}, names=["case"])
+
+    @cached_property
+    def differences(self) -> pd.DataFrame:
+        """Each later case less the first, with its paired 95 % interval and the unpaired one."""
+        others = list(self.results.items())[1:]
+        return pd.concat(
+            {label: paired_differences(self.reference, r) for label, r in others}, names=["case"]
+        )
 
     def to_dict(self) -> dict[str, Any]:
         """What `mgsim compare --json` prints."""
@@ -30,13 +54,11 @@ class Comparison(Compared, Paged):
             "reference": first,
             "replications": self.reference.replications,
             "seed": self.reference.seed,
-            "cases": {
-                name: Results(result.path).to_dict() for name, result in self.results.items()
-            },
+            "cases": {name: result.to_dict() for name, result in self.results.items()},
             "differences": {name: self.differences.loc[name].to_dict("index") for name in others},
         }
 
-    def _summary(self) -> tuple[list[str], Table | None]:
+    def _summary(self) -> tuple[list[str], TextTable | None]:
         sentences = ["On the same random days:", *tables.comparison_caveats(self)]
         return sentences, tables.comparison_table(self)
 

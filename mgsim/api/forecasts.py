@@ -17,7 +17,7 @@ from mgsim.inputs.columns import history_column
 from mgsim.inputs.starter import starter_text
 from mgsim.model import History
 from mgsim.report import tables
-from mgsim.report.tables import Table
+from mgsim.report.tables import TextTable
 
 
 class Forecast(Fit, Drawn):
@@ -61,7 +61,7 @@ class Forecast(Fit, Drawn):
             },
         }
 
-    def _summary(self) -> tuple[list[str], Table | None]:
+    def _summary(self) -> tuple[list[str], TextTable | None]:
         return tables.forecast_findings(Diagnostics.of(self)), None
 
     def __repr__(self) -> str:

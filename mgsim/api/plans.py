@@ -9,7 +9,7 @@ from mgsim.api import Drawn, PathName, ScenarioSource, resolved
 from mgsim.campaign import writable
 from mgsim.progress import Progress, silent
 from mgsim.report import tables
-from mgsim.report.tables import Table
+from mgsim.report.tables import TextTable
 from mgsim.results.export import write_table
 from mgsim.results.trace import step_frame
 from mgsim.scheduling import Checked, plan_days
@@ -47,7 +47,7 @@ class Plan(Checked, Drawn):
             frame.reset_index(allow_duplicates=True), writable(path, overwrite=overwrite)
         )
 
-    def _summary(self) -> tuple[list[str], Table | None]:
+    def _summary(self) -> tuple[list[str], TextTable | None]:
         sentences = [tables.plan_cost(self), *tables.broken_rules(self)]
         return sentences, tables.steps_table(self.scenario, self)
 

@@ -9,7 +9,7 @@ from mgsim.api.reproduction import reproduce
 from mgsim.api.runs import Replay, Results, live, open_results, run
 from mgsim.api.sweeps import Sweep, sweep
 from mgsim.api.validation import Validation, validate
-from mgsim.dispatch.plugged import Now
+from mgsim.control.now import Now
 from mgsim.errors import InputError, MgsimError, PluginError, SolverError
 from mgsim.inputs import list_components, list_scenarios, load_scenario
 from mgsim.inputs.sweep_file import list_sweeps
@@ -35,10 +35,12 @@ from mgsim.model import (
     Stress,
     Turbine,
 )
+from mgsim.model.devices.bus import Action
 from mgsim.simulation.live import Live
 from mgsim.simulation.moments import Moment
 
 __all__ = [
+    "Action",
     "Backtest",
     "Battery",
     "Calibration",

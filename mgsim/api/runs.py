@@ -8,13 +8,12 @@ from mgsim.api import Drawn, Paged, PathName, ScenarioSource, resolved
 from mgsim.api.plans import Plan, series_dict
 from mgsim.campaign import Campaign, Workers, default_path, pick_seed
 from mgsim.campaign.runner import require_size_and_seed
-from mgsim.errors import InputError
+from mgsim.errors import InputError, note
 from mgsim.progress import Progress, silent
 from mgsim.report import tables
-from mgsim.report.tables import Table
+from mgsim.report.tables import TextTable
 from mgsim.results import ResultFile, Trace
-from mgsim.scheduling import plan_days
-from mgsim.simulation import Simulation
+from mgsim.simulation import Simulation, plan_for
 from mgsim.simulation.live import Live
 
 
@@ -32,7 +31,7 @@ class Replay(Trace, Drawn):
         head = {"replication": self.replication, **self.row}
         return head | failures | {"causes": self.causes} | series_dict(self)
 
-    def _summary(self) -> tuple[list[str], Table | None]:
+    def _summary(self) -> tuple[list[str], TextTable | None]:
         return [tables.replication_outcome(self)], tables.steps_table(self.scenario, self)
 
     def __repr__(self) -> str:
@@ -47,8 +46,9 @@ class Results(ResultFile, Paged):
     template = "run"
 
     @cached_property
-    def plan(self) -> Plan:
-        return Plan.of(self.scenario, self.schedule)
+    def plan(self) -> Plan | None:
+        """The schedule as the checker finds it, or None if the controller ran with no plan."""
+        return Plan.of(self.scenario, self.schedule) if self.schedule else None
 
     def replay(self, replication: int, **plugins: Any) -> Replay:
         """One replication, counted from 0. A run with a plug-in may need it as `dispatch=`."""
@@ -56,7 +56,7 @@ class Results(ResultFile, Paged):
 
     def to_dict(self) -> dict[str, Any]:
         """What `mgsim run --json` and `mgsim report --json` print."""
-        plan = self.plan.to_dict()
+        plan = self.plan and self.plan.to_dict()
         return {
             "scenario": self.scenario.name,
             "file": str(self.path),
@@ -70,15 +70,18 @@ class Results(ResultFile, Paged):
             "guarantee": vars(self.guarantee),
             "metrics": self.metrics.to_dict("index"),
             "causes": self.causes,
-            "plan": {key: plan[key] for key in ("feasible", "cost", "bound", "violations")},
+            "plan": plan
+            and {key: plan[key] for key in ("feasible", "cost", "bound", "violations")},
         }
 
     def save_figures(self) -> list[Path]:
         """Write the figures of the schedule and of the reliability beside the result file."""
         stem, drawn = self.path.with_suffix(""), {"schedule": self.plan, "reliability": self}
-        return [d.save_figure(f"{stem}-{name}.png", overwrite=True) for name, d in drawn.items()]
+        return [
+            d.save_figure(f"{stem}-{name}.png", overwrite=True) for name, d in drawn.items() if d
+        ]
 
-    def _summary(self) -> tuple[list[str], Table | None]:
+    def _summary(self) -> tuple[list[str], TextTable | None]:
         sentences = [str(self.guarantee), tables.campaign_size(self), *tables.caveats(self)]
         return sentences, tables.metrics_table(self.metrics)
 
@@ -136,7 +139,9 @@ def live(scenario: ScenarioSource, seed: int | None = None, replication: int = 0
     if replication < 0:
         raise InputError(f"replication: must be at least 0, but is {replication}")
     scenario, seed = resolved(scenario), pick_seed() if seed is None else seed
-    return Live(Simulation(scenario, plan_days(scenario), seed), replication)
+    for sentence in scenario.widened_outages():
+        note(sentence)
+    return Live(Simulation(scenario, plan_for(scenario), seed), replication)
 
 
 def open_results(path: PathName) -> Results:

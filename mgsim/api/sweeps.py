@@ -1,8 +1,12 @@
 """Sweeps over a scenario's keys."""
 
 from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from functools import cached_property
 from pathlib import Path
 from typing import Any
+
+import pandas as pd
 
 from mgsim.api import Paged, PathName, ScenarioSource
 from mgsim.api.runs import Results
@@ -10,27 +14,67 @@ from mgsim.campaign import default_path, writable
 from mgsim.errors import InputError
 from mgsim.inputs.messages import validated
 from mgsim.inputs.scenario_file import varied
-from mgsim.inputs.sweep_file import Cases, read_sweep
+from mgsim.inputs.sweep_file import Cases, cell, label, read_sweep
 from mgsim.model import Scenario
 from mgsim.report import tables
-from mgsim.report.tables import Table
+from mgsim.report.tables import TextTable
 from mgsim.results.export import write_table
 from mgsim.studies.cases import Effort, run_cases
-from mgsim.studies.sweeps import Swept
 
 
-class Sweep(Swept, Paged):
+@dataclass(frozen=True, eq=False, repr=False)
+class Sweep(Paged):
     """A `table` with one row per case, and each case's `results`."""
 
     drawing = "draw_sweep"
     template = "sweep"
+
+    name: str
+    cases: Sequence[Mapping[str, Any]]
+    results: Sequence[Results]
+    alone: Sequence[str] = ()
+    """The keys that were varied one at a time."""
+
+    @property
+    def keys(self) -> list[str]:
+        return list(dict.fromkeys(key for case in self.cases for key in case if key != "name"))
+
+    @cached_property
+    def table(self) -> pd.DataFrame:
+        """One row per case: its keys, its plan, its verdict, and each metric with its bounds."""
+        rows = []
+        for case, result in zip(self.cases, self.results, strict=True):
+            plan = result.plan
+            row = {"case": label(case)} | {key: cell(case.get(key)) for key in self.keys}
+            row |= {
+                "feasible": plan is None or plan.feasible,
+                "plan_cost": plan.cost if plan else None,
+                "verdict": result.guarantee.verdict,
+            }
+            for name, (estimate, low, high) in result.metrics.iterrows():
+                row |= {name: estimate, f"{name}_low": low, f"{name}_high": high}
+            rows.append(row | {"replications": result.replications, "seed": result.seed})
+        return pd.DataFrame(rows)
+
+    @property
+    def limits(self) -> pd.DataFrame:
+        """Of each key varied alone: the value up to which all hold, and the first that fails."""
+        rows = {}
+        for key in self.alone:
+            own = self.table[self.table[key].notna()]
+            holding = own[key][(own["verdict"] == "holds").cummin()].tolist()
+            failing = own[key][own["verdict"] == "fails"].tolist()
+            rows[key] = (holding or [None])[-1], (failing or [None])[0]
+        return pd.DataFrame(
+            rows.values(), pd.Index(rows, name="key"), ["holds_to", "fails_from"], object
+        )
 
     def to_dict(self) -> dict[str, Any]:
         """What `mgsim sweep --json` prints."""
         table = self.table.astype(object).where(self.table.notna(), None)
         return {"cases": table.to_dict("records"), "limits": self.limits.to_dict("index")}
 
-    def _summary(self) -> tuple[list[str], Table | None]:
+    def _summary(self) -> tuple[list[str], TextTable | None]:
         return [self.name, *tables.sweep_findings(self)], tables.sweep_table(self)
 
     def __repr__(self) -> str:

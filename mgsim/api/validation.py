@@ -19,8 +19,10 @@ from mgsim.inputs.schedules import as_schedule
 from mgsim.inputs.tables import TableOptions
 from mgsim.model import Schedule
 from mgsim.progress import Progress, silent
+from mgsim.registry import DEFAULT_SCHEDULER
 from mgsim.results import Guarantee
 from mgsim.scheduling import Violation
+from mgsim.simulation.replications import controller_of
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -35,6 +37,7 @@ class Validation:
 
     @property
     def plan(self) -> Plan:
+        assert self.results.plan is not None
         return self.results.plan
 
     @property
@@ -103,6 +106,8 @@ def validate(
     scenario = resolved(scenario)
     if scenario.operation.replan:
         raise InputError("operation.replan: a given schedule cannot be planned again")
+    if not controller_of(scenario).needs_plan(scenario):
+        raise InputError("operation.dispatch: runs with no plan, so it would ignore the schedule")
     if rounding_kw is not None and not 0 <= rounding_kw < float("inf"):
         raise InputError(f"rounding_kw: must be at least 0, but is {rounding_kw}")
     if isinstance(schedule, Schedule | pd.DataFrame | Mapping):
@@ -113,7 +118,7 @@ def validate(
     name = f"{scenario.name}-validated"
     path = Path(output or default_path(name, ".h5", resume=False, overwrite=overwrite))
     campaign = Campaign(scenario, path, replications, seed, schedule=given, overwrite=overwrite)
-    operation = scenario.operation.replace(scheduler="suc")
+    operation = scenario.operation.replace(scheduler=DEFAULT_SCHEDULER)
     best = optimise(scenario.replace(operation=operation), progress=progress)
     with Workers(workers, cluster) as pool:
         campaign.run(pool, progress)

@@ -1,30 +1,32 @@
 """How a campaign is cut into batches. Results do not depend on it."""
 
+import math
 from collections.abc import Iterator, Sequence
 
 from mgsim.model import Scenario
-from mgsim.model.rules import is_plugin
+from mgsim.simulation.replications import controller_of
 
 _STEPS_AT_ONCE = 800_000
 
 
-def _days_per_solve(scenario: Scenario) -> int | None:
-    """How many days take about a second, if a solver is called within each replication."""
-    if scenario.operation.dispatch == "mpc":
-        return 1
-    if scenario.operation.replan and scenario.days > 1:
-        return 4
-    return 128 if scenario.operation.dispatch == "hindsight" else None
+_REPLANNED_DAYS_PER_SECOND = 4
+
+
+def _days_per_second(scenario: Scenario) -> int | None:
+    """Roughly, if a solver is called within each replication."""
+    replans = scenario.operation.replan and scenario.days > 1
+    rates = controller_of(scenario).days_per_second(scenario), replans * _REPLANNED_DAYS_PER_SECOND
+    return min(filter(None, rates), default=None)
 
 
 def is_quick(scenario: Scenario) -> bool:
     """Whether a batch takes a fraction of a second."""
-    slow = _days_per_solve(scenario) or is_plugin(scenario.operation.dispatch)
+    slow = _days_per_second(scenario) or controller_of(scenario).runs_user_code
     return not slow and scenario.days <= 30
 
 
 def default_replications(scenario: Scenario) -> int:
-    slow = _days_per_solve(scenario)
+    slow = _days_per_second(scenario)
     return max((max(8 * slow, 20) if slow else 100_000) // scenario.days, 2)
 
 
@@ -35,12 +37,13 @@ def batches(
 
     A batch ends at each of the `stops`. Long replications are spread over the workers.
     """
-    size = 1 << min(max((_STEPS_AT_ONCE // scenario.steps).bit_length() - 1, 10), 15)
+    fitting = 2 ** math.floor(math.log2(_STEPS_AT_ONCE / scenario.steps))
+    size = min(max(fitting, 1024), 32_768)
     if scenario.days > 30:
-        size = min(size, max(-((start - stops[-1]) // workers), 128))
-    if is_plugin(scenario.operation.dispatch):
+        size = min(size, max(math.ceil((stops[-1] - start) / workers), 128))
+    if controller_of(scenario).runs_user_code:
         size = min(size, 4096)
-    if slow := _days_per_solve(scenario):
+    if slow := _days_per_second(scenario):
         size = max(slow // scenario.days, 1)
     for stop in stops:
         while start < stop:

@@ -18,7 +18,7 @@ from loky import ProcessPoolExecutor
 
 from mgsim import compiler
 from mgsim.campaign.tasks import task_of
-from mgsim.simulation import Simulation, Tally
+from mgsim.simulation import BatchResults, Simulation
 
 _ONE_THREAD = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1")
 _AHEAD = 8
@@ -37,12 +37,12 @@ class Processes:
         self.executor.shutdown(kill_workers=True)
         shutil.rmtree(self._folder, ignore_errors=True)
 
-    def alongside(self, simulation: Simulation, batches: Iterable[range]) -> Iterator[Tally]:
+    def alongside(self, simulation: Simulation, batches: Iterable[range]) -> Iterator[BatchResults]:
         """Quick batches in order, of which this process runs those that the workers cannot take.
 
         So it works while they start, and what it runs itself need not be passed on.
         """
-        task, queue = task_of(simulation), deque[Future[Path] | Tally]()
+        task, queue = task_of(simulation), deque[Future[Path] | BatchResults]()
         todo, longest = list(batches), _AHEAD * (self.count + 2)
         with TemporaryDirectory(dir=self._folder, ignore_cleanup_errors=True) as folder:
             paths = cycle(Path(folder, str(index)) for index in range(longest + 1))
@@ -58,11 +58,11 @@ class Processes:
             yield from map(_collected, queue)
 
 
-def _is_running(entry: Future[Path] | Tally) -> bool:
+def _is_running(entry: Future[Path] | BatchResults) -> bool:
     return isinstance(entry, Future) and not entry.done()
 
 
-def _to_file(path: Path, task: Callable[[range], Tally], batch: range) -> Path:
+def _to_file(path: Path, task: Callable[[range], BatchResults], batch: range) -> Path:
     """Through the pool's pipe, megabytes would make the worker wait for its busy reader.
 
     A few files take turns, since writing over one costs the system far less than making one.
@@ -73,8 +73,8 @@ def _to_file(path: Path, task: Callable[[range], Tally], batch: range) -> Path:
     return path
 
 
-def _collected(entry: Future[Path] | Tally) -> Tally:
-    if isinstance(entry, Tally):
+def _collected(entry: Future[Path] | BatchResults) -> BatchResults:
+    if isinstance(entry, BatchResults):
         return entry
     with entry.result().open("rb") as file:
         return pickle.load(file)

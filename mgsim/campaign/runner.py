@@ -23,8 +23,7 @@ from mgsim.progress import Progress
 from mgsim.results.journal import Journal
 from mgsim.results.stored import Stored
 from mgsim.results.writer import write_results
-from mgsim.scheduling import plan_days
-from mgsim.simulation import Simulation, Tally
+from mgsim.simulation import BatchResults, Simulation, plan_for
 
 
 def pick_seed() -> int:
@@ -61,6 +60,8 @@ class Campaign:
             raise InputError("give resume or overwrite, not both")
 
     def run(self, workers: Workers, progress: Progress) -> None:
+        for sentence in self.scenario.widened_outages():
+            note(sentence)
         with interruptible() as pressed, locked(writable(self.path, overwrite=True)) as journal:
             stored = self._earlier(journal)
             count = self._count(stored)
@@ -117,8 +118,14 @@ class Campaign:
     def _simulation(self, stored: Stored | None, progress: Progress) -> Simulation:
         if stored:
             operation = self.scenario.operation
-            return stored.simulation(dispatch=operation.dispatch, scheduler=operation.scheduler)
-        schedule = self.schedule or plan_days(self.scenario, progress)
+            resumed = stored.simulation(dispatch=operation.dispatch, scheduler=operation.scheduler)
+            if resumed.scenario.operation.overlap_h != operation.overlap_h:
+                note(
+                    f"{self.path}: was begun before plans overlapped, and goes on with "
+                    "operation.overlap_h = 0; set that to resume it again"
+                )
+            return resumed
+        schedule = self.schedule or plan_for(self.scenario, progress)
         seed = pick_seed() if self.seed is None else self.seed
         simulation = Simulation(self.scenario, schedule, seed)
         return simulation.tilted() if self.sampling == "importance" else simulation
@@ -140,7 +147,9 @@ class _Run:
         count, start = self.count, self.stored.replications if self.stored else 0
         attributes: dict[str, float] = {}
         with closing(self.journal.recording(self._fresh(start), start)) as fresh:
-            tallies: Iterator[Tally] = chain(self.stored.tallies() if self.stored else (), fresh)
+            tallies: Iterator[BatchResults] = chain(
+                self.stored.tallies() if self.stored else (), fresh
+            )
             if self.campaign.until_decided:  # The file's size is known only at the end.
                 count = sequential.run_until_clear(self.simulation, self.stored, fresh, count)
                 fresh.close()
@@ -149,7 +158,7 @@ class _Run:
             with atomically(self.campaign.path, scratch=self.journal.folder) as temporary:
                 self.campaign.write(temporary, self.simulation, tallies, count, **attributes)
 
-    def _fresh(self, done: int) -> Iterator[Tally]:
+    def _fresh(self, done: int) -> Iterator[BatchResults]:
         stops = sequential.looks(self.count) if self.campaign.until_decided else [self.count]
         todo = batches(self.simulation.scenario, done, stops, self.workers.size)
         self.progress("Simulating", done, self.count)

@@ -1,8 +1,8 @@
 """Stopping as soon as the verdict is clear, by a rule that stays valid under repeated looks.
 
-The verdict is looked at each time the replications have doubled. Look k may err with a share
-1 / (k·(k + 1)) of the usual chance. These shares add up to 1, so all looks together err no more
-often than a single one would.
+The rule is alpha spending. The verdict is tested each time the replications have doubled, and
+test k is made at the significance level α / (k·(k + 1)). These levels add up to α, so all tests
+together err no more often than a single one would.
 """
 
 from collections.abc import Iterator
@@ -12,7 +12,7 @@ import numpy as np
 from mgsim.results.intervals import TAIL
 from mgsim.results.metrics import StepReliability
 from mgsim.results.stored import Stored
-from mgsim.simulation import Simulation, Tally
+from mgsim.simulation import BatchResults, Simulation
 
 MOST_DAYS = 10_000_000
 """Where a campaign gives up, unless it is told otherwise."""
@@ -29,7 +29,7 @@ def tail_at(replications: int) -> float:
 
 
 def run_until_clear(
-    simulation: Simulation, stored: Stored | None, fresh: Iterator[Tally], most: int
+    simulation: Simulation, stored: Stored | None, fresh: Iterator[BatchResults], most: int
 ) -> int:
     """Take batches until a look decides or there are no more, and give the replications by then."""
     done, failures, squares = 0, np.zeros((1, 1)), np.zeros(1)

@@ -8,16 +8,16 @@ import cloudpickle
 
 from mgsim import __version__
 from mgsim.errors import MgsimError
-from mgsim.simulation import Simulation, Tally
+from mgsim.simulation import BatchResults, Simulation
 
 _held = threading.local()
 
 
-def task_of(simulation: Simulation) -> Callable[[range], Tally]:
+def task_of(simulation: Simulation) -> Callable[[range], BatchResults]:
     return partial(_work, __version__, cloudpickle.dumps(simulation))
 
 
-def _work(version: str, pickled: bytes, batch: range) -> Tally:
+def _work(version: str, pickled: bytes, batch: range) -> BatchResults:
     """Each thread keeps its last simulation, and with it the tables worked out."""
     if version != __version__:
         raise MgsimError(f"a worker has mgsim {__version__}, but this machine has {version}")

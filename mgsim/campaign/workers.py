@@ -15,7 +15,7 @@ from mgsim.campaign.batches import is_quick
 from mgsim.campaign.processes import Processes
 from mgsim.campaign.tasks import task_of
 from mgsim.errors import InputError, MgsimError, note
-from mgsim.simulation import Simulation, Tally
+from mgsim.simulation import BatchResults, Simulation
 
 T = TypeVar("T")
 R = TypeVar("R")
@@ -51,7 +51,9 @@ class Workers:
             return max(sum(self._client.nthreads().values()), 1)
         return self._count or cpu_count()  # It honours the limits of a container or of Slurm.
 
-    def run(self, simulation: Simulation, batches: Iterator[range], total: int) -> Iterator[Tally]:
+    def run(
+        self, simulation: Simulation, batches: Iterator[range], total: int
+    ) -> Iterator[BatchResults]:
         """`total` is how many replications the batches hold."""
         if not (self._client or self._processes or self._count) and self.size > 1:
             yield from self._while_short(simulation, batches, total)
@@ -73,7 +75,7 @@ class Workers:
 
     def _while_short(
         self, simulation: Simulation, batches: Iterator[range], total: int
-    ) -> Iterator[Tally]:
+    ) -> Iterator[BatchResults]:
         """Work alone for as long as the rest looks short. The first batch also compiles."""
         if simulation.scenario.days > 30 and total > 128:
             return

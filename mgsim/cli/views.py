@@ -6,7 +6,7 @@ from mgsim.api import public as api
 from mgsim.cli.console import print_table, say
 from mgsim.forecast.diagnostics import Diagnostics
 from mgsim.report import tables
-from mgsim.report.tables import Table
+from mgsim.report.tables import TextTable
 from mgsim.results import Guarantee
 
 _MOST_STEPS = 300
@@ -25,8 +25,9 @@ def show_plan(plan: api.Plan) -> None:
 def show_results(results: api.Results, *, detail: bool = False) -> None:
     say(f"{results.scenario.name}: {tables.campaign_size(results)}")
     _say_all(tables.caveats(results), "yellow")
-    say(f"The plan costs {results.plan.cost:,.3f}.")
-    _show_violations(results.plan)
+    if results.plan:
+        say(f"The plan costs {results.plan.cost:,.3f}.")
+        _show_violations(results.plan)
     print_table(*tables.metrics_table(results.metrics, detail=detail))
     _show_verdict(results.guarantee, results.causes)
 
@@ -48,7 +49,7 @@ def show_forecast(forecast: api.Forecast) -> None:
     say(f"The forecast for {forecast.next_day:%A %Y-%m-%d}, in kW")
     digits = 1 if history["mean_kw"] > 10 else 3
     frame = forecast.to_frame().map(lambda kw: f"{kw:,.{digits}f}")
-    _show_steps(Table(["time", *frame.columns], list(frame.itertuples(name=None))))
+    _show_steps(TextTable(["time", *frame.columns], list(frame.itertuples(name=None))))
     _say_all(tables.forecast_findings(found))
 
 
@@ -116,7 +117,7 @@ def _show_verdict(guarantee: Guarantee, causes: Mapping[str, float]) -> None:
     say(guarantee.sentence, _STYLES[guarantee.verdict])
 
 
-def _show_steps(table: Table, keep: Iterable[int] = ()) -> None:
+def _show_steps(table: TextTable, keep: Iterable[int] = ()) -> None:
     """A long horizon is cut to its first steps, and those in `keep`."""
     shown = sorted({*range(len(table.rows))[:_MOST_STEPS], *keep})
     print_table(table.header, [table.rows[step] for step in shown])

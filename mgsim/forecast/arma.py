@@ -38,9 +38,9 @@ class Arma:
         shocks = self.shocks(values)[_given(values) :]
         return len(shocks) * np.log(np.mean(shocks**2) + 1e-300) + 2 * sum(self.order)
 
-    def day_ahead(self, days: Array) -> Array:
-        """The forecast of each day (rows) as it stands at the midnight before. NaN is unknown."""
-        return _day_ahead(self.ar, self.ma, np.ascontiguousarray(days))
+    def day_ahead(self, days: Array, lead: int = 0) -> Array:
+        """As each day (rows) begins: the forecast of the day `lead` days later. NaN is unknown."""
+        return _day_ahead(self.ar, self.ma, np.ascontiguousarray(days), lead)
 
 
 def fit_arma(values: Array, order: tuple[int, int] | None = None) -> Arma:
@@ -113,22 +113,23 @@ def _stable(coefficients: Array) -> Array:
 
 
 @kernel
-def _day_ahead(ar: Array, ma: Array, days: Array) -> Array:
+def _day_ahead(ar: Array, ma: Array, days: Array, lead: int) -> Array:
     steps, lags = days.shape[1], max(len(ar), len(ma))
-    values, shocks = np.zeros(lags + steps), np.zeros(lags + steps)
+    values, shocks = np.zeros((2, lags + (lead + 1) * steps))
     forecasts = np.empty_like(days)
     for day in range(len(days)):
-        for blind in (True, False):  # First forecast the day, and only then learn it.
-            for now in range(lags, lags + steps):
+        for blind in (True, False):  # First forecast, and only then learn the day.
+            for now in range(lags, len(values) if blind else lags + steps):
                 expected = 0.0
                 for lag in range(len(ar)):
                     expected += ar[lag] * values[now - 1 - lag]
                 for lag in range(len(ma)):
                     expected += ma[lag] * shocks[now - 1 - lag]
-                seen = days[day, now - lags]
-                values[now] = expected if blind or np.isnan(seen) else seen
+                seen = np.nan if blind else days[day, now - lags]
+                values[now] = expected if np.isnan(seen) else seen
                 shocks[now] = values[now] - expected
             if blind:
-                forecasts[day] = values[lags:]
-        values[:lags], shocks[:lags] = values[steps:].copy(), shocks[steps:].copy()
+                forecasts[day] = values[-steps:]
+        values[:lags] = values[steps : steps + lags].copy()
+        shocks[:lags] = shocks[steps : steps + lags].copy()
     return forecasts

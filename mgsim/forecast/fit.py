@@ -85,7 +85,14 @@ class Fit:
     @cached_property
     def past_forecasts_kw(self) -> Array:
         """Each past day's forecast as it stood the night before, or NaN if there was none."""
-        days_kw = self._forecaster.walk() if self._own_kw is None else self._own_kw
+        return self.past_outlooks_kw(lead=0)
+
+    def past_outlooks_kw(self, lead: int) -> Array:
+        """As each past day (rows) began: the forecast of the day `lead` days later.
+
+        Your own forecasts reach one day ahead, so for any later day they are repeated.
+        """
+        days_kw = self._forecaster.walk(lead) if self._own_kw is None else self._own_kw
         return np.minimum(days_kw[: self.past_days], self.limit_kw)
 
     @cached_property

@@ -26,21 +26,30 @@ class Pattern:
     """
 
     def __init__(self, days_kw: Array, first_weekday: int, *, seasonal: bool) -> None:
-        self._days_kw = days_kw
+        self._days_kw, self._first_weekday, self._seasonal = days_kw, first_weekday, seasonal
         self._base_kw = _level(past_mean(days_kw, np.inf))
-        terms = []
-        if seasonal:
+        self._terms_kw = self._terms(lead=0)
+
+    def _terms(self, lead: int) -> Array:
+        days_kw, terms = self._days_kw, []
+        if self._seasonal:
             for half_life in _HALF_LIVES_DAYS:
                 recent_kw = past_mean(days_kw, half_life)
                 terms += [_level(recent_kw) - self._base_kw, recent_kw - _level(recent_kw)]
-            weekday = (first_weekday + np.arange(len(days_kw))) % 7
+            weekday = (self._first_weekday + np.arange(len(days_kw))) % 7
+            wanted = (weekday + lead) % 7
             unusual_kw = days_kw - past_mean(days_kw, 7)
-            terms.append(_contrast(unusual_kw, weekday >= 5, _WEEKEND_HALF_LIFE_DAYS))
-            terms.append(_contrast(unusual_kw, weekday, _WEEKDAY_HALF_LIFE_DAYS))
-        self._terms_kw = np.nan_to_num(np.reshape(terms, (-1, *days_kw.shape)), copy=False)
+            terms.append(_contrast(unusual_kw, weekday >= 5, wanted >= 5, _WEEKEND_HALF_LIFE_DAYS))
+            terms.append(_contrast(unusual_kw, weekday, wanted, _WEEKDAY_HALF_LIFE_DAYS))
+        return np.nan_to_num(np.reshape(terms, (-1, *days_kw.shape)), copy=False)
 
-    def fitted_to(self, days: slice) -> Array:
-        """The pattern of every day, with the weights that fit some days best."""
+    def blended(self, weights: Array, lead: int = 0) -> Array:
+        """As it stands on each day (rows): the pattern of the day `lead` days later."""
+        terms_kw = self._terms(lead) if lead else self._terms_kw
+        return self._base_kw + np.einsum("i,ijk->jk", weights, terms_kw)
+
+    def weights(self, days: slice) -> Array:
+        """Of the terms, as they fit some days best."""
         wanted_kw = (self._days_kw - self._base_kw)[days]
         known = ~np.isnan(wanted_kw)
         terms_kw, wanted_kw = self._terms_kw[:, days][:, known], wanted_kw[known]
@@ -53,7 +62,7 @@ class Pattern:
             misses_kw = np.abs(wanted_kw - weights @ terms_kw) + 1e-12
             trust = np.minimum(1, misses_kw.mean() / misses_kw)
             ridge = self._days_kw.shape[1] * np.mean(trust * misses_kw**2)
-        return self._base_kw + np.einsum("i,ijk->jk", weights, self._terms_kw)
+        return weights
 
 
 def idle(days_kw: Array) -> Flags:
@@ -67,9 +76,12 @@ def _level(days_kw: Array) -> Array:
     return np.broadcast_to(np.nansum(days_kw, 1, keepdims=True) / counts.clip(1), days_kw.shape)
 
 
-def _contrast(unusual_kw: Array, kinds: np.ndarray, half_life_days: float) -> Array:
-    """How earlier days of each day's own kind differed from all earlier days."""
+def _contrast(
+    unusual_kw: Array, kinds: np.ndarray, wanted: np.ndarray, half_life_days: float
+) -> Array:
+    """How the earlier days of the kind that is `wanted` on each day differed from all of them."""
     own_kw = np.empty_like(unusual_kw)
-    for kind in np.unique(kinds):
-        own_kw[kinds == kind] = past_mean(unusual_kw, half_life_days, kinds == kind)[kinds == kind]
+    for kind in np.unique(wanted):
+        of_kind_kw = past_mean(unusual_kw, half_life_days, kinds == kind)
+        own_kw[wanted == kind] = of_kind_kw[wanted == kind]
     return own_kw - past_mean(unusual_kw, half_life_days)

@@ -9,11 +9,9 @@ from typing import Any
 from mgsim.errors import InputError, suggestion
 from mgsim.inputs.bundled import bundled
 from mgsim.inputs.text import decode, read_bytes
+from mgsim.model.devices import LISTED_KINDS
 
 Document = dict[str, Any]
-
-KINDS = ("load", "renewable", "generator", "battery")
-"""The arrays of tables, whose entries go by their names."""
 
 _REPLACES = {
     "sigmas": ["probability"],
@@ -56,7 +54,7 @@ def parse_setting(setting: str) -> tuple[str, Any]:
 def set_key(document: Document, path: str, value: Any) -> None:
     """Set a dotted key such as `battery.bess.max_kwh`. None removes it."""
     table, (*parents, key) = document, path.split(".")
-    if parents and parents[0] in KINDS:
+    if parents and parents[0] in LISTED_KINDS:
         kind, rest = path.split(".", 1)
         named = {str(entry.get("name")): entry for entry in entries(document, kind)}
         name = max((n for n in named if f"{rest}.".startswith(f"{n}.")), key=len, default=None)
@@ -84,7 +82,7 @@ def set_key(document: Document, path: str, value: Any) -> None:
 
 def apply_catalogue(document: Document, folder: Path) -> None:
     """Lay each entry that has `use` over the equipment that it names."""
-    for kind in KINDS:
+    for kind in LISTED_KINDS:
         for entry in entries(document, kind):
             if "use" in entry:
                 place = f"{kind}.{entry.get('name', '?')}.use"
@@ -102,7 +100,7 @@ def _equipment(name: str, kind: str, folder: Path, place: str) -> Document:
             f"{place}: no component '{name}'; {suggestion(name, bundled('components'))}"
         )
     equipment = read_document(path)
-    if not equipment.keys() & set(KINDS):
+    if not equipment.keys() & set(LISTED_KINDS):
         return equipment
     if equipment.keys() != {kind} or not isinstance(equipment[kind], dict):
         raise InputError(f"{place}: {path.name} does not describe one [{kind}]")

@@ -14,19 +14,22 @@ import cloudpickle
 
 from mgsim.errors import InputError, PluginError, suggestion
 from mgsim.model import Scenario
-from mgsim.model.rules import is_plugin
+from mgsim.registry import is_plugin
 
 
 def with_plugins(scenario: Scenario, folder: Path) -> Scenario:
     """Import the plug-ins that a scenario file names, which may lie beside it."""
     methods = {key: getattr(scenario.operation, key) for key in ("scheduler", "dispatch")}
-    found = {key: imported(method, folder) for key, method in methods.items() if is_plugin(method)}
+    found = {key: imported(method, folder) for key, method in methods.items()}
     return scenario.model_copy(update={"operation": scenario.operation.replace(**found)})
 
 
 def imported(method: Any, *folders: Path) -> Any:
-    """The class that `module:Class` names: installed, in `folders`, or in the current folder."""
-    if not isinstance(method, str):
+    """The class that `module:Class` names: installed, in `folders`, or in the current folder.
+
+    Any other method is given back as it is.
+    """
+    if not (isinstance(method, str) and is_plugin(method)):
         return method
     module_name, class_name = method.split(":")
     places, path_before = [folder.resolve() for folder in (*folders, Path())], sys.path.copy()

@@ -21,7 +21,8 @@ from mgsim.inputs.documents import (
 from mgsim.inputs.messages import validated
 from mgsim.inputs.plugins import with_plugins
 from mgsim.model import Scenario
-from mgsim.model.scenario import SERIES_KEYS
+from mgsim.model.devices import LISTED_KINDS
+from mgsim.model.spec import Spec, series_keys
 
 Overrides = Mapping[str, Any] | Iterable[str]
 """Dotted keys with their values, or `key=value` texts as for `--set`."""
@@ -126,10 +127,10 @@ def _read_tables(document: Document, folders: list[Path]) -> None:
     """Replace each reference to a table by its contents."""
     timing = {key: document[key] for key in ("step_minutes",) if key in document}
     probe = validated(Scenario, timing | {"load": [{"name": "any", "forecast_kw": 0}]})
-    for kind in ("load", "renewable"):
+    for kind in LISTED_KINDS:
         for entry in entries(document, kind):
             place = f"{kind}.{entry.get('name', '?')}"
-            if "history" in entry:
+            if "history" in entry and kind in ("load", "renewable"):
                 _read_history(entry, place, folders, probe.step_minutes)
             _read_series(entry, place, folders, probe.step_minutes)
     for key in ("reserve", "grid"):
@@ -137,9 +138,13 @@ def _read_tables(document: Document, folders: list[Path]) -> None:
             _read_series(document[key], key, folders, probe.step_minutes)
 
 
+def _all_series_keys(kind: type[Spec] = Spec) -> set[str]:
+    return set(series_keys(kind)).union(*map(_all_series_keys, kind.__subclasses__()))
+
+
 def _read_series(table: Document, place: str, folders: list[Path], step_minutes: int) -> None:
     for key, value in table.items():
-        if isinstance(value, dict) and key in SERIES_KEYS:
+        if isinstance(value, dict) and key in _all_series_keys():
             column = validated(Column, value, f"{place}.{key}")
             with _within(f"{place}.{key}"):
                 table[key] = column.read_series(_find(column.file, folders), step_minutes)

@@ -12,8 +12,9 @@ from mgsim.inputs.tables.headers import matches
 from mgsim.inputs.tables.sheet import open_sheet
 from mgsim.inputs.tables.table import read_columns
 from mgsim.inputs.tables.time_columns import find_time_columns
-from mgsim.model import NetDemand, Scenario, Schedule
+from mgsim.model import Scenario, Schedule
 from mgsim.model.spec import Array
+from mgsim.uncertainty import NetDemand
 
 _PYPSA_OUTPUT = "generators-p.csv"
 _PYPSA_OTHERS = ("storage_units-p.csv", "stores-p.csv", "generators-status.csv")

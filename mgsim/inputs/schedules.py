@@ -7,9 +7,10 @@ import numpy as np
 import pandas as pd
 
 from mgsim.errors import InputError, suggestion
-from mgsim.model import Battery, NetDemand, Scenario, Schedule
-from mgsim.model.battery import energy_after, power_range
+from mgsim.model import Battery, Scenario, Schedule
+from mgsim.model.devices.battery import energy_after, power_range
 from mgsim.model.spec import Array
+from mgsim.uncertainty import NetDemand
 
 
 def column_names(scenario: Scenario) -> list[str]:
@@ -24,7 +25,7 @@ def as_schedule(scenario: Scenario, given: Any, rounding_kw: float = 0.0) -> Sch
     if not isinstance(given, Mapping | pd.DataFrame):
         raise InputError(f"the schedule is a {type(given).__name__}, not a Schedule or kW by name")
     known, columns = column_names(scenario), {}
-    derived = ["time", *scenario.names, *(f"{battery.name}_kwh" for battery in scenario.batteries)]
+    derived = ["time", *scenario.names, *(f"{battery.name}_kwh" for battery in scenario.stores)]
     for name in (name for name in given if name in known or name not in derived):
         if name not in known:
             raise InputError(
@@ -56,6 +57,8 @@ def complete(
         if unit.name not in columns:
             raise InputError(f"the schedule has no column for the generator '{unit.name}'")
 
+    idle = [part.name for part in scenario.other_equipment if part.name not in columns]
+    power_kw |= {name: np.zeros(scenario.steps) for name in idle}
     if (grid := scenario.grid) and grid.name not in columns:
         if any(battery.name not in columns for battery in scenario.batteries):
             raise InputError(f"the schedule needs a column for '{grid.name}', or for each battery")
@@ -82,14 +85,12 @@ def complete(
     curtailed = np.clip(-lacking_kw / np.maximum(room_kw, 1e-300), 0, 1)
     power_kw |= {name: power_kw[name] * (1 - curtailed) for name in curtailable}
 
-    commitment, energy_kwh = {}, {}
+    commitment = {}
     for unit in scenario.generators:
         may_idle = unit.must_run and unit.min_kw == 0
         by_output = (power_kw[unit.name] > 1e-7 * unit.max_kw) | may_idle
         commitment[unit.name] = columns.get(f"{unit.name}_on", by_output) > 0.5
-    for battery in scenario.batteries:
-        gained_kwh = energy_after(battery.over(scenario.step_h), 0.0, power_kw[battery.name])
-        energy_kwh[battery.name] = battery.initial_kwh + np.cumsum(gained_kwh)
+    energy_kwh = {s.name: s.stored_kwh(power_kw[s.name], scenario.step_h) for s in scenario.stores}
     in_order = {name: power_kw[name] for name in scenario.names}
     return Schedule(commitment, in_order, energy_kwh, rounding_kw=rounding_kw)
 

@@ -15,6 +15,7 @@ from mgsim.inputs.bundled import bundled
 from mgsim.inputs.documents import parse_setting, read_document
 from mgsim.inputs.messages import validated
 from mgsim.model.spec import Spec
+from mgsim.registry import method_name
 
 MOST_CASES = 10_000
 
@@ -105,3 +106,14 @@ def parse_values(setting: str) -> tuple[str, list[Any]]:
     if not step or not 0 <= (last - first) / step < MOST_CASES:
         raise InputError(f"--vary {setting}: the step does not lead from {first:g} to {last:g}")
     return key, [round(first + k * step, 10) for k in range(int((last - first) / step + 1e-9) + 1)]
+
+
+def cell(value: Any) -> Any:
+    """A varied value as it stands in a table or label."""
+    if isinstance(value, list | tuple | dict):
+        return str(value)
+    return value if value is None or isinstance(value, str | int | float) else method_name(value)
+
+
+def label(case: Mapping[str, Any]) -> str:
+    return str(case.get("name") or ", ".join(f"{key}={cell(value)}" for key, value in case.items()))

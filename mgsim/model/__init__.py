@@ -1,22 +1,21 @@
-"""What a microgrid is: frozen specs, their physics, and the plans made for them."""
+"""What a microgrid is: its devices, its rules, and the plans made for it."""
 
-from mgsim.model.battery import Battery
-from mgsim.model.converter import ChargeController, Converter
 from mgsim.model.costs import CoolingStart, FuelCost, HotColdStart
+from mgsim.model.devices.battery import Battery
+from mgsim.model.devices.converter import ChargeController, Converter
+from mgsim.model.devices.generator import Generator
+from mgsim.model.devices.grid import Grid
+from mgsim.model.devices.sources import Load, Renewable, Source
 from mgsim.model.error_model import ErrorModel
-from mgsim.model.generator import Generator
-from mgsim.model.grid import Grid
 from mgsim.model.history import History
-from mgsim.model.net_demand import NetDemand
 from mgsim.model.outages import Outages
 from mgsim.model.penalties import Penalties
 from mgsim.model.rules import Operation, Reserve
 from mgsim.model.scenario import Scenario
 from mgsim.model.schedule import Schedule
-from mgsim.model.sources import Load, Renewable, Source
-from mgsim.model.state import State
 from mgsim.model.stress import Stress
 from mgsim.model.weather import Pv, Turbine
+from mgsim.model.window import Window
 
 __all__ = [
     "Battery",
@@ -30,7 +29,6 @@ __all__ = [
     "History",
     "HotColdStart",
     "Load",
-    "NetDemand",
     "Operation",
     "Outages",
     "Penalties",
@@ -40,7 +38,7 @@ __all__ = [
     "Scenario",
     "Schedule",
     "Source",
-    "State",
     "Stress",
     "Turbine",
+    "Window",
 ]

@@ -52,6 +52,11 @@ class HotColdStart(Spec):
         require_order(self, "hot", "cold")
         return self
 
+    @property
+    def cold_h(self) -> float:
+        """The hours off after which a start gets no dearer."""
+        return self.cold_after_h
+
     def after(self, off_h: Values) -> Values:
         return np.where(off_h > self.cold_after_h + HOURS_TOLERANCE, self.cold, self.hot)[()]
 
@@ -65,6 +70,11 @@ class CoolingStart(Spec):
     """What a start from fully cold costs on top of that."""
     cooling_h: Positive
     """Time constant of the cooling."""
+
+    @property
+    def cold_h(self) -> float:
+        """The hours off after which a start gets no dearer, to twelve digits."""
+        return float(-np.log(1e-12) * self.cooling_h)
 
     def after(self, off_h: Values) -> Values:
         return self.hot + self.extra * (1 - np.exp(-off_h / self.cooling_h))

@@ -76,13 +76,16 @@ class ErrorModel(Spec):
         """The error, in standard deviations from its mean, that goes with each normal score."""
         return scores if self.dof is None else _interpolate(_student_t(self.dof), scores)
 
-    def quantiles(self, scores: Array, steps: int) -> Array:
-        """The same by step (rows), also for `empirical`, whose shape differs from step to step."""
+    def quantiles(self, scores: Array, steps: int, first_step: int = 0) -> Array:
+        """The same in `steps` steps (rows) from the step of the day `first_step`.
+
+        This also serves `empirical`, whose shape differs from step to step.
+        """
         if self.samples is None:
             return np.broadcast_to(self.standardised(scores), (steps, len(scores)))
         ranked = np.sort(self.samples, axis=0)
         day = ranked[rank_of(scores, len(ranked))].T
-        return np.tile(day, (steps // len(day), 1))
+        return day[(first_step + np.arange(steps)) % len(day)]
 
     def score_correlation(self) -> Array:
         """The correlation that the scores need for the errors to have the stated one."""
@@ -97,6 +100,12 @@ class ErrorModel(Spec):
         if isinstance(self.correlation, float):
             return np.full(steps_per_day - 1, self.correlation)
         return np.diagonal(self.correlation, 1)
+
+    def persistence(self, steps: int, first_step: int, steps_per_day: int) -> Array:
+        """`lag_one` for any run of steps. A matrix or samples begin anew at midnight."""
+        over_midnight = self.correlation if isinstance(self.correlation, float) else 0.0
+        day = np.append(self.lag_one(steps_per_day), over_midnight)
+        return day[(first_step + np.arange(steps - 1)) % steps_per_day]
 
 
 def rank_of(scores: Array, count: int) -> Integers:

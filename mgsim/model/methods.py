@@ -70,6 +70,6 @@ class MpcSettings(Spec):
     """Model predictive control."""
 
     horizon_h: Positive = 24.0
-    """How far each solve looks ahead. It never looks past midnight."""
+    """How far each solve looks ahead. It never looks past the plan's overlap."""
     gap: Probability = 1e-4
     """Each solve's, in place of `operation.gap`."""

@@ -1,12 +1,14 @@
 """When a generator, a battery or the grid is out of service. The plan never knows."""
 
+import math
+from collections.abc import Iterator
 from typing import Self
 
 import numpy as np
 from pydantic import model_validator
 
 from mgsim.model.costs import HOURS_TOLERANCE
-from mgsim.model.spec import Amount, Component, Flags, Positive, Spec
+from mgsim.model.spec import Amount, Flags, Positive, Spec
 
 
 class Outages(Spec):
@@ -48,9 +50,21 @@ class Outages(Spec):
             out |= (ends_h > start + HOURS_TOLERANCE) & (starts_h < end - HOURS_TOLERANCE)
         return out
 
+    def widened(self, step_minutes: int) -> Iterator[str]:
+        """A sentence on each scripted outage that does not begin and end with a step."""
+        step_h = step_minutes / 60
+        for start, end in self.scripted_h:
+            first = math.floor((start + HOURS_TOLERANCE) / step_h) * step_h
+            last = math.ceil((end - HOURS_TOLERANCE) / step_h) * step_h
+            if (last - first) - (end - start) > 2 * HOURS_TOLERANCE:
+                fitting = (m for m in range(step_minutes, 0, -1) if _fits(m, start, end))
+                advice = next((f"; step_minutes = {m} would fit it" for m in fitting), "")
+                yield (
+                    f"the outage [{start:g}, {end:g}] does not fit steps of {step_minutes} "
+                    f"minutes, so it is widened to [{first:g}, {last:g}]{advice}"
+                )
 
-class Equipment(Component):
-    """What can break down."""
 
-    outages: Outages | None = None
-    """Forced outages, as `{ mttf_h, mttr_h }` or `{ scripted_h }`."""
+def _fits(step_minutes: int, *hours: float) -> bool:
+    steps = np.array(hours) * 60 / step_minutes
+    return 60 % step_minutes == 0 and np.allclose(steps, steps.round(), rtol=0, atol=1e-8)

@@ -1,16 +1,15 @@
 """The rules by which a microgrid is planned and run."""
 
 import re
+from collections.abc import Collection
 from typing import Annotated, Any, Literal, Self
 
 from pydantic import AfterValidator, Field, PlainSerializer, field_validator, model_validator
 
+from mgsim import registry
 from mgsim.errors import suggestion
 from mgsim.model import methods
 from mgsim.model.spec import Amount, AmountSeries, Count, Fraction, Positive, Probability, Spec
-
-_SCHEDULERS = ("suc", "scenario", "genetic", "swarm", "priority-list")
-_POLICIES = ("lookahead", "follow", "hindsight", "mpc")
 
 
 class Reserve(Spec):
@@ -45,22 +44,10 @@ class Reserve(Spec):
         return self
 
 
-def method_name(method: Any) -> str:
-    """A method as it is written in a scenario: its name, or a plug-in's `module:Class`."""
-    if isinstance(method, str):
-        return method
-    kind = method if isinstance(method, type) else type(method)
-    return f"{kind.__module__}:{kind.__name__}"
-
-
-def is_plugin(method: Any) -> bool:
-    return ":" in method_name(method)
-
-
-def _known_or_plugin(*known: str) -> AfterValidator:
+def _known_or_plugin(known: Collection[str]) -> AfterValidator:
     def check(method: Any) -> Any:
         written = isinstance(method, str | int | float | list | dict)
-        if written and method not in known and not re.fullmatch(r"[\w.]+:\w+", str(method)):
+        if written and str(method) not in known and not re.fullmatch(r"[\w.]+:\w+", str(method)):
             hint = suggestion(str(method), [*known, "module:Class"])
             raise ValueError(f"unknown method {method!r}; {hint}")
         return method
@@ -68,17 +55,23 @@ def _known_or_plugin(*known: str) -> AfterValidator:
     return AfterValidator(check)
 
 
-Method = Annotated[Any, PlainSerializer(method_name)]
+def _choices(known: Collection[str]) -> str:
+    return "".join(f'`"{name}"`, ' for name in known) + 'or `"module:Class"`.'
+
+
+Method = Annotated[Any, PlainSerializer(registry.method_name)]
 """A name, or in Python a plug-in's class or instance. Only its name is ever stored."""
 
 
 class Operation(Spec):
     """The methods that plan and dispatch, and what they minimise."""
 
-    scheduler: Annotated[Method, _known_or_plugin(*_SCHEDULERS)] = "suc"
-    """`"suc"`, `"scenario"`, `"genetic"`, `"swarm"`, `"priority-list"`, or `"module:Class"`."""
-    dispatch: Annotated[Method, _known_or_plugin(*_POLICIES)] = "lookahead"
-    """`"lookahead"`, `"follow"`, `"hindsight"`, `"mpc"`, or `"module:Class"`."""
+    scheduler: Annotated[Method, _known_or_plugin(registry.SCHEDULERS)] = Field(
+        default=registry.DEFAULT_SCHEDULER, description=_choices(registry.SCHEDULERS)
+    )
+    dispatch: Annotated[Method, _known_or_plugin(registry.CONTROLLERS)] = Field(
+        default=registry.DEFAULT_CONTROLLER, description=_choices(registry.CONTROLLERS)
+    )
     objective: Literal["cost", "emissions"] = "cost"
     """Minimise money, or emissions priced by `[emission_cost_per_kg]`."""
     shedding_cost_per_kwh: Positive | None = None
@@ -89,6 +82,9 @@ class Operation(Spec):
     """Plan each day of each replication from the state that it reached, not the planned one."""
     horizon_days: Count | None = None
     """How many days are planned at once. Unset: 7 for the priority list, and otherwise 1."""
+    overlap_h: Amount | None = None
+    """How far each plan looks beyond the days that are kept of it, but never past the end of the
+    replication. Unset: 12, or the longest minimum up or down time if that is more."""
     seed: Annotated[int, Field(ge=0)] = 0
     """Of the schedulers that draw random numbers."""
     solver: str = "HiGHS"
@@ -96,7 +92,7 @@ class Operation(Spec):
     gap: Probability = 1e-6
     """The SUC stops when its cost is proved to be within this share of the optimum."""
     time_limit_s: Positive = 120.0
-    """The SUC stops after this long on one day, with the best schedule found."""
+    """The SUC stops after this long on one plan, with the best schedule found."""
     scenarios: methods.ScenarioSettings = methods.ScenarioSettings()
     genetic: methods.GeneticSettings = methods.GeneticSettings()
     swarm: methods.SwarmSettings = methods.SwarmSettings()
@@ -111,5 +107,6 @@ class Operation(Spec):
 
     @property
     def days_per_plan(self) -> int:
-        weekly = self.scheduler == "priority-list" and not self.replan
-        return self.horizon_days or (7 if weekly else 1)
+        """How many days are kept of each plan."""
+        usual = 1 if self.replan else registry.scheduler_class(self.scheduler).days_per_plan
+        return self.horizon_days or usual

@@ -1,32 +1,30 @@
 """A whole study: the microgrid, its forecasts and its rules."""
 
+import math
 from collections import Counter
 from collections.abc import Callable, Iterator
 from typing import Any, Self, TypeVar
 
 import numpy as np
-from pydantic import Field, field_validator, model_validator
+from pydantic import field_validator, model_validator
 
 from mgsim.errors import suggestion
-from mgsim.model.battery import Battery
-from mgsim.model.costs import CostCurve
-from mgsim.model.generator import Generator
-from mgsim.model.grid import Grid
+from mgsim.model.costs import HOURS_TOLERANCE, CostCurve
+from mgsim.model.devices import Devices
+from mgsim.model.devices.generator import Generator
+from mgsim.model.devices.grid import Grid
+from mgsim.model.devices.protocol import Equipment, Store
+from mgsim.model.devices.sources import Source
 from mgsim.model.rules import Operation, Reserve
-from mgsim.model.sources import Load, Renewable, Source
-from mgsim.model.spec import Amount, Array, Count, Name, Spec, expand
+from mgsim.model.spec import Amount, Array, Count, Name, Spec, expand, series_keys
 from mgsim.model.stress import Stress
 
 S = TypeVar("S", bound=Spec)
 
-SERIES_KEYS = (
-    *("forecast_kw", "sigma_kw", "sigma_fraction", "mean_kw", "sigmas"),
-    *("import_kw", "export_kw", "import_price", "export_price"),
-    *("irradiance_w_m2", "temperature_c", "speed_m_s"),
-)
+USUAL_OVERLAP_H = 12.0
 
 
-class Scenario(Spec):
+class Scenario(Devices):
     """One bus, the components on it, and how they are operated."""
 
     name: Name = "scenario"
@@ -37,11 +35,6 @@ class Scenario(Spec):
     """Length of a step. It must divide an hour."""
     days: Count = 1
     """Length of one replication."""
-    loads: tuple[Load, ...] = Field(alias="load", min_length=1)
-    renewables: tuple[Renewable, ...] = Field(alias="renewable", default=())
-    generators: tuple[Generator, ...] = Field(alias="generator", default=())
-    batteries: tuple[Battery, ...] = Field(alias="battery", default=())
-    grid: Grid | None = None
     reserve: Reserve = Reserve()
     operation: Operation = Operation()
     stress: Stress | None = None
@@ -105,11 +98,9 @@ class Scenario(Spec):
         for part in self.equipment:
             for start_h, _ in part.outages.scripted_h if part.outages else ():
                 if start_h >= 24 * self.days:
-                    kind = type(part).__name__.lower()
-                    place = kind if part is self.grid else f"{kind}.{part.name}"
                     raise ValueError(
-                        f"{place}.outages.scripted_h: hour {start_h:g} is beyond the "
-                        f"replication's {24 * self.days}"
+                        f"{self.place_of(part)}.outages.scripted_h: hour {start_h:g} is beyond "
+                        f"the replication's {24 * self.days}"
                     )
         return self
 
@@ -129,27 +120,32 @@ class Scenario(Spec):
         """The scenario as an operator knows it: with no stress, scripted outage or history."""
 
         def unscripted(part: Any) -> Any:
-            random = part.outages and part.outages.mttf_h and part.outages.replace(scripted_h=())
+            if not getattr(part, "outages", None):
+                return part
+            random = part.outages.mttf_h and part.outages.model_copy(update={"scripted_h": ()})
             return part.model_copy(update={"outages": random or None})
 
-        parts = {
-            key: tuple(map(unscripted, getattr(self, key))) for key in ("generators", "batteries")
-        }
-        others = {"grid": self.grid and unscripted(self.grid), "stress": None}
-        return self.without_histories().model_copy(update=parts | others)
+        known = self.without_histories().with_components(unscripted)
+        return known.model_copy(update={"stress": None})
+
+    def widened_outages(self) -> list[str]:
+        """A sentence on each scripted outage that is simulated as longer than it is stated."""
+        return [
+            f"{self.place_of(part)}.outages.scripted_h: {sentence}"
+            for part in self.equipment
+            if part.outages
+            for sentence in part.outages.widened(self.step_minutes)
+        ]
 
     def without_histories(self) -> Self:
         return self.with_sources(lambda source: source.model_copy(update={"history": None}))
 
     def _series_holders(self) -> Iterator[tuple[str, Spec]]:
         yield "reserve", self.reserve
-        if self.grid:
-            yield "grid", self.grid
-        for source in self.sources:
-            place = f"{'load' if isinstance(source, Load) else 'renewable'}.{source.name}"
-            yield place, source
-            if source.error is not None:
-                yield f"{place}.error", source.error
+        for part in self.components:
+            yield self.place_of(part), part
+            if isinstance(part, Source) and part.error is not None:
+                yield f"{self.place_of(part)}.error", part.error
 
     @property
     def step_h(self) -> float:
@@ -164,12 +160,54 @@ class Scenario(Spec):
         return self.days * self.steps_per_day
 
     @property
+    def first_step(self) -> int:
+        """The step of the day at which it begins."""
+        return 0
+
+    @property
+    def steps_per_plan(self) -> int:
+        """How many steps are kept of each plan."""
+        return self.operation.days_per_plan * self.steps_per_day
+
+    @property
+    def overlap_steps(self) -> int:
+        """How many steps each plan looks beyond those."""
+        hours = self.operation.overlap_h
+        if hours is None:
+            minimum_h = (max(u.min_up_h, u.min_down_h) for u in self.generators if not u.must_run)
+            hours = max([USUAL_OVERLAP_H, *minimum_h])
+        return math.ceil((hours - HOURS_TOLERANCE) / self.step_h)
+
+    @property
+    def plan_ends(self) -> tuple[int, ...]:
+        """The last step that is kept of each plan. Each plan aims for `final_kwh` there."""
+        size = self.steps_per_plan
+        return (*range(size - 1, self.steps - 1, size), self.steps - 1)
+
+    @property
+    def final_steps(self) -> tuple[int, ...]:
+        """The steps at whose end any schedule for the whole must leave `final_kwh`."""
+        return (self.steps - 1,)
+
+    @property
     def sources(self) -> tuple[Source, ...]:
         return (*self.loads, *self.renewables)
 
     @property
-    def equipment(self) -> tuple[Generator | Battery | Grid, ...]:
-        return (*self.generators, *self.batteries, *filter(None, [self.grid]))
+    def equipment(self) -> tuple[Equipment, ...]:
+        """All that is dispatched: generators, batteries, the grid, and `other_equipment`."""
+        return tuple(part for part in self.components if isinstance(part, Equipment))
+
+    @property
+    def other_equipment(self) -> tuple[Equipment, ...]:
+        """That of any further kind, which methods know only through `Equipment`."""
+        known = len(self.generators) + len(self.batteries) + bool(self.grid)
+        return self.equipment[known:]
+
+    @property
+    def stores(self) -> tuple[Store, ...]:
+        """The batteries, and any other equipment that holds energy."""
+        return tuple(part for part in self.components if isinstance(part, Store))
 
     @property
     def emitters(self) -> tuple[Generator | Grid, ...]:
@@ -181,17 +219,19 @@ class Scenario(Spec):
 
     @property
     def names(self) -> list[str]:
-        """Every component's name: loads, renewables, generators, batteries, and the grid."""
-        return [part.name for part in (*self.sources, *self.equipment)]
+        """Every component's name: the loads, the renewables, and then the equipment."""
+        return [part.name for part in self.components]
 
     def clock(self, step: int) -> str:
         """When a step begins, such as `13:00` or `day 2 13:00`."""
-        day, minutes = divmod(int(step) * self.step_minutes, 24 * 60)
+        day, minutes = divmod((self.first_step + int(step)) * self.step_minutes, 24 * 60)
         time = f"{minutes // 60:02}:{minutes % 60:02}"
         return f"day {day + 1} {time}" if self.days > 1 else time
 
     def steps_of(self, day: int) -> slice:
-        return slice(day * self.steps_per_day, (day + 1) * self.steps_per_day)
+        """The steps of a day, counted from 0."""
+        midnight = day * self.steps_per_day - self.first_step
+        return slice(max(midnight, 0), min(midnight + self.steps_per_day, self.steps))
 
     def emission_cost_per_kwh(self, unit: Generator | Grid) -> float:
         """Alvarado-Barrios 2020, thesis eq. 3.30."""
@@ -205,6 +245,10 @@ class Scenario(Spec):
             return CostCurve(0.0, self.emission_cost_per_kwh(unit), 0.0)
         return unit.running_cost
 
+    def objective_price(self, part: Equipment) -> float:
+        """What each kWh given by one of `other_equipment` adds to the objective."""
+        return part.price() if self.operation.objective == "cost" else 0.0
+
     def trade_prices(self, *, in_money: bool = False) -> tuple[Array, Array]:
         """What a kWh bought adds to the objective in each step, and what one sold takes off."""
         assert self.grid
@@ -216,7 +260,7 @@ class Scenario(Spec):
     def line_kw(self) -> tuple[Array, Array]:
         """The least (exporting) and most power of the grid connection in each step."""
         assert self.grid
-        return -expand(self.grid.export_kw, self.steps), expand(self.grid.import_kw, self.steps)
+        return self.grid.limits_kw(self)
 
     def with_sources(self, change: Callable[[Source], Source]) -> Self:
         """A copy in which every load and renewable has been changed."""
@@ -238,10 +282,9 @@ class Scenario(Spec):
                 changes["error"] = changed(spec.error)
             return spec.model_copy(update=changes)
 
-        others = {"reserve": changed(self.reserve), "grid": self.grid and changed(self.grid)}
-        return self.with_sources(changed).model_copy(update=others)
+        return self.with_components(changed).model_copy(update={"reserve": changed(self.reserve)})
 
 
 def _lists(spec: Spec) -> dict[str, tuple[float, ...]]:
     """The series of a spec that are given step by step."""
-    return {k: v for k in SERIES_KEYS if isinstance(v := getattr(spec, k, None), tuple)}
+    return {k: v for k in series_keys(type(spec)) if isinstance(v := getattr(spec, k), tuple)}

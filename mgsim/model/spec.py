@@ -2,8 +2,10 @@
 
 import math
 from collections.abc import Mapping
+from functools import cache
 from numbers import Real
-from typing import Annotated, Any, Self, TypeAlias
+from types import UnionType
+from typing import Annotated, Any, Self, TypeAlias, Union, get_args, get_origin
 
 import numpy as np
 from numpy.typing import NDArray
@@ -97,11 +99,16 @@ Efficiency = Annotated[Positive, AfterValidator(_fraction)]
 Probability = Annotated[Fraction, Field(gt=0, lt=1)]
 
 
-class Component(Spec):
-    """Anything on the bus."""
+@cache
+def series_keys(kind: type[Spec]) -> tuple[str, ...]:
+    """The keys of a kind of spec that take a series."""
 
-    name: Name
-    """Unique among all components."""
+    def takes_series(annotation: Any) -> bool:
+        wraps = get_origin(annotation) in (Annotated, Union, UnionType)
+        inner = get_args(annotation) if wraps else ()
+        return annotation == tuple[float, ...] or any(map(takes_series, inner))
+
+    return tuple(key for key, field in kind.model_fields.items() if takes_series(field.annotation))
 
 
 def expand(series: float | tuple[float, ...], steps: int) -> Array:

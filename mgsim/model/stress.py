@@ -6,7 +6,7 @@ from typing import Annotated, Any
 import numpy as np
 from pydantic import Field
 
-from mgsim.model.sources import Load, Profile, Source
+from mgsim.model.devices.sources import Profile, Source
 from mgsim.model.spec import Amount, Number, Spec
 
 
@@ -37,7 +37,7 @@ class Stress(Spec):
             changes |= {"distribution": "student-t", "dof": self.dof}
         if self.correlation is not None:
             changes["correlation"] = self.correlation
-        bias_kw = self.bias_sigmas * profile.sigma_kw * (1 if isinstance(source, Load) else -1)
+        bias_kw = self.bias_sigmas * profile.sigma_kw * source.sign
         return replace(
             profile,
             centre_kw=profile.centre_kw + bias_kw,

@@ -58,7 +58,7 @@ def _of_run(results: ResultFile) -> dict[str, Any]:
         worst = results.replay(number)
     events = [] if results.needs_plugins else ["--events"]
     return {
-        "plan": check(results.scenario, results.schedule),
+        "plan": results.schedule and check(results.scenario, results.schedule),
         "sample": spread.sample(results),
         "worst": worst,
         "command": shlex.join(["mgsim", "replay", results.path.as_posix(), str(number), *events]),

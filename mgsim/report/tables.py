@@ -1,7 +1,7 @@
 """Results as sentences and tables of text, which the terminal and the pages share."""
 
 from collections.abc import Mapping, Sequence
-from typing import NamedTuple
+from typing import TYPE_CHECKING, NamedTuple
 
 import pandas as pd
 
@@ -12,13 +12,13 @@ from mgsim.results import ResultFile
 from mgsim.results.metrics import MAIN_METRICS, meaning
 from mgsim.results.trace import Trace, step_frame
 from mgsim.results.wording import format_metric
-from mgsim.scheduling import Checked, check
-from mgsim.simulation import CAUSES
-from mgsim.studies.backtest import Outcome
-from mgsim.studies.comparison import Compared
-from mgsim.studies.sweeps import Swept
+from mgsim.scheduling import Checked
+from mgsim.simulation.causes import meanings
+from mgsim.simulation.replications import controller_of
 
-HINDSIGHT = "Hindsight knows each day in advance: its cost is a lower bound, out of reach."
+if TYPE_CHECKING:
+    from mgsim.api.public import Backtest, Comparison, Sweep
+
 _MOST_VIOLATIONS = 50
 _SUMMARY = {
     "cost": "cost",
@@ -28,7 +28,7 @@ _SUMMARY = {
 }
 
 
-class Table(NamedTuple):
+class TextTable(NamedTuple):
     header: Sequence[str]
     rows: Sequence[Sequence[str]]
     text: Sequence[int] = (0,)
@@ -47,12 +47,21 @@ def caveats(results: ResultFile) -> list[str]:
     if results.tilt:
         size = results.effective_sample_size
         lines.append(f"Importance sampling: effective sample size {size:,.0f}.")
-    return lines + [HINDSIGHT] * (results.scenario.operation.dispatch == "hindsight")
+    return lines + _scenario_caveats(results.scenario)
+
+
+def _scenario_caveats(scenario: Scenario) -> list[str]:
+    widened = [f"{sentence}." for sentence in scenario.widened_outages()]
+    return widened + list(filter(None, [controller_of(scenario).caveat]))
 
 
 def plan_cost(plan: Checked) -> str:
-    bound = "" if plan.bound is None else f"; no schedule costs less than {plan.bound:,.3f}"
-    return f"Cost {plan.cost:,.3f}{bound}."
+    if plan.bound is None:
+        return f"Cost {plan.cost:,.3f}."
+    which = "no schedule costs"
+    if len(plan.scenario.plan_ends) > 1:
+        which = "between the states that they hand on, its plans cannot cost"
+    return f"Cost {plan.cost:,.3f}; {which} less than {plan.bound:,.3f}."
 
 
 def broken_rules(plan: Checked) -> list[str]:
@@ -74,7 +83,7 @@ def replication_outcome(trace: Trace) -> str:
     )
 
 
-def steps_table(scenario: Scenario, operation: Schedule | Trace) -> Table:
+def steps_table(scenario: Scenario, operation: Schedule | Trace) -> TextTable:
     """Each component's kW and each battery's kWh, and in a replication what failed."""
     if isinstance(operation, Trace):
         frame = operation.to_frame().iloc[:, :-1]
@@ -86,7 +95,7 @@ def steps_table(scenario: Scenario, operation: Schedule | Trace) -> Table:
     if isinstance(operation, Trace):
         causes = [cause or "" for cause in operation.causes]
         frame.insert(frame.shape[1], "cause", causes, allow_duplicates=True)
-    return Table(["time", *frame.columns], list(frame.itertuples(name=None)))
+    return TextTable(["time", *frame.columns], list(frame.itertuples(name=None)))
 
 
 def _interval(name: str, estimate: float, low: float, high: float) -> tuple[str, str]:
@@ -94,25 +103,25 @@ def _interval(name: str, estimate: float, low: float, high: float) -> tuple[str,
     return texts[0], f"{texts[1].removesuffix(' %')} to {texts[2]}"
 
 
-def metrics_table(metrics: pd.DataFrame, *, detail: bool = False) -> Table:
+def metrics_table(metrics: pd.DataFrame, *, detail: bool = False) -> TextTable:
     shown = metrics if detail else metrics[metrics.index.isin(MAIN_METRICS)]
     rows = [(name, *_interval(name, *row), meaning(name)) for name, row in shown.iterrows()]
-    return Table(("metric", "estimate", "95 % interval", "meaning"), rows, (0, 3))
+    return TextTable(("metric", "estimate", "95 % interval", "meaning"), rows, (0, 3))
 
 
-def causes_table(counts: Mapping[str, float]) -> Table:
+def causes_table(counts: Mapping[str, float], planned: bool = True) -> TextTable:
     failed = sum(counts.values())
     rows = [
         (
             name.replace("_", " "),
             f"{n:,.{3 if n < 100 else 15}g}",
             f"{n / failed:.1%}",
-            CAUSES[name],
+            meanings(planned)[name],
         )
         for name, n in sorted(counts.items(), key=lambda item: -item[1])
         if n
     ]
-    return Table(("cause", "failed steps", "share", "meaning"), rows, (0, 3))
+    return TextTable(("cause", "failed steps", "share", "meaning"), rows, (0, 3))
 
 
 def forecast_findings(found: Diagnostics) -> list[str]:
@@ -124,22 +133,22 @@ def forecast_findings(found: Diagnostics) -> list[str]:
     ]
 
 
-def backtest_span(outcome: Outcome) -> str:
+def backtest_span(outcome: "Backtest") -> str:
     first, last = (f"{date:%Y-%m-%d}" for date in outcome.dates[[0, -1]])
     return f"{plural(outcome.days, 'measured day')}, {first} to {last}"
 
 
-def backtest_caveats(outcome: Outcome) -> list[str]:
+def backtest_caveats(outcome: "Backtest") -> list[str]:
     days = outcome.infeasible_days
     return [f"On {plural(days, 'day')} no plan could meet every rule."] * (days > 0)
 
 
-def backtest_table(outcome: Outcome) -> Table:
+def backtest_table(outcome: "Backtest") -> TextTable:
     rows = [
         (name, *_interval(name, *row), _interval(name, *outcome.predicted.loc[name])[0])
         for name, row in outcome.metrics.iterrows()
     ]
-    return Table(("metric (per day)", "achieved", "95 % interval", "Monte Carlo"), rows)
+    return TextTable(("metric (per day)", "achieved", "95 % interval", "Monte Carlo"), rows)
 
 
 def _summary(results: ResultFile) -> list[str]:
@@ -148,12 +157,12 @@ def _summary(results: ResultFile) -> list[str]:
     return [*cells, results.guarantee.verdict]
 
 
-def comparison_table(compared: Compared) -> Table:
+def comparison_table(compared: "Comparison") -> TextTable:
     rows = [(label, *_summary(results)) for label, results in compared.results.items()]
-    return Table(("case", *_SUMMARY.values(), "guarantee"), rows)
+    return TextTable(("case", *_SUMMARY.values(), "guarantee"), rows)
 
 
-def difference_tables(compared: Compared) -> dict[str, Table]:
+def difference_tables(compared: "Comparison") -> dict[str, TextTable]:
     """By heading: each later case less the first."""
     (first, *others), tables = compared.results, {}
     for label in others:
@@ -162,7 +171,7 @@ def difference_tables(compared: Compared) -> dict[str, Table]:
             for name, (mean, low, high, *_) in compared.differences.loc[label].iterrows()
         ]
         heading = f"{label} less {first}, on the same days"
-        tables[heading] = Table(("metric", "difference", "95 % interval", ""), rows)
+        tables[heading] = TextTable(("metric", "difference", "95 % interval", ""), rows)
     return tables
 
 
@@ -172,25 +181,30 @@ def _sign(low: float, high: float) -> str:
     return "same" if low == high else "unclear"
 
 
-def comparison_caveats(compared: Compared) -> list[str]:
-    policies = {results.scenario.operation.dispatch for results in compared.results.values()}
-    broken = [
+def comparison_caveats(compared: "Comparison") -> list[str]:
+    lines = [
         f"The plan of {label} does not meet every rule."
         for label, results in compared.results.items()
-        if not check(results.scenario, results.schedule).feasible
+        if results.plan and not results.plan.feasible
     ]
-    return broken + [HINDSIGHT] * ("hindsight" in policies)
+    for results in compared.results.values():
+        lines += _scenario_caveats(results.scenario)
+    return list(dict.fromkeys(lines))
 
 
-def sweep_table(swept: Swept) -> Table:
+def sweep_table(swept: "Sweep") -> TextTable:
     rows = [
-        (row.case, f"{row.plan_cost:,.3f}{'' if row.feasible else '*'}", *_summary(results))
+        (row.case, _plan_cell(results.plan), *_summary(results))
         for row, results in zip(swept.table.itertuples(), swept.results, strict=True)
     ]
-    return Table(("case", "plan", *_SUMMARY.values(), "guarantee"), rows)
+    return TextTable(("case", "plan", *_SUMMARY.values(), "guarantee"), rows)
 
 
-def sweep_findings(swept: Swept) -> list[str]:
+def _plan_cell(plan: Checked | None) -> str:
+    return f"{plan.cost:,.3f}{'' if plan.feasible else '*'}" if plan else "none"
+
+
+def sweep_findings(swept: "Sweep") -> list[str]:
     lines = [] if swept.table["feasible"].all() else ["* This plan could not meet every rule."]
     for key, (holds_to, fails_from) in swept.limits.iterrows():
         holds = "is not shown to hold" if holds_to is None else f"holds as far as {holds_to}"

@@ -2,8 +2,9 @@
 
 import numpy as np
 
-from mgsim.model import NetDemand, Penalties, Scenario
-from mgsim.simulation.tally import emissions_column
+from mgsim.model import Penalties, Scenario
+from mgsim.model.devices.protocol import emissions_column
+from mgsim.uncertainty import NetDemand
 
 
 def ceilings(scenario: Scenario) -> dict[str, float]:
@@ -24,6 +25,8 @@ def ceilings(scenario: Scenario) -> dict[str, float]:
         "curtailed_kwh": net.curtailable_kw.sum() * scenario.step_h,
         "discharged_kwh": hours * sum(b.discharge_kw for b in scenario.batteries),
     }
+    for part in scenario.other_equipment:
+        most["cost"] += hours * part.price() * np.mean(np.maximum(part.limits_kw(scenario)[1], 0))
     sizes_kw = [unit.max_kw for unit in units]
     if grid := scenario.grid:
         line_kw = np.ptp(scenario.line_kw(), axis=0)

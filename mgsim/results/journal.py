@@ -14,7 +14,7 @@ import numpy as np
 
 from mgsim.atomic import atomically
 from mgsim.errors import note
-from mgsim.simulation import Tally
+from mgsim.simulation import CAUSES, BatchResults
 
 _FLUSH_S, _FLUSH_ROWS = 0.5, 2**18
 """Batches are saved together up to this age or size, since each file costs a sync of the disk."""
@@ -28,7 +28,7 @@ class Journal:
     def _part(self, start: int) -> Path:
         return self.folder / f"{start:012}.npz"
 
-    def tallies(self, start: int) -> Iterator[Tally]:
+    def tallies(self, start: int) -> Iterator[BatchResults]:
         """The saved batches from replication `start`, as far as they follow on and are sound."""
         while (path := self._part(start)).exists():
             try:
@@ -38,25 +38,28 @@ class Journal:
                 note(f"{path}: is damaged, so the replications from {start:,} on do not count")
                 return
             failures, squares = arrays.pop("step.failures"), arrays.pop("step.squares")
-            yield (tally := Tally(arrays, failures, squares))
+            failures = np.pad(failures, ((0, 0), (0, len(CAUSES) - failures.shape[1])))  # Format 1.
+            yield (tally := BatchResults(arrays, failures, squares))
             start += len(tally)
 
-    def recording(self, tallies: Iterable[Tally], start: int) -> Generator[Tally, None, None]:
+    def recording(
+        self, tallies: Iterable[BatchResults], start: int
+    ) -> Generator[BatchResults, None, None]:
         """Pass on new batches and save them, also when an error or Ctrl-C ends the run."""
-        pending, saved_at = list[Tally](), -_FLUSH_S
+        pending, saved_at = list[BatchResults](), -_FLUSH_S
         try:
             for tally in tallies:
                 pending.append(tally)
                 if time.monotonic() - saved_at >= _FLUSH_S or sum(map(len, pending)) >= _FLUSH_ROWS:
-                    batch, pending = Tally.join(pending), []
+                    batch, pending = BatchResults.join(pending), []
                     self._save(batch, start)
                     start, saved_at = start + len(batch), time.monotonic()
                 yield tally
         finally:
             if pending:
-                self._save(Tally.join(pending), start)
+                self._save(BatchResults.join(pending), start)
 
-    def _save(self, tally: Tally, start: int) -> None:
+    def _save(self, tally: BatchResults, start: int) -> None:
         arrays = tally.rows | {"step.failures": tally.failures, "step.squares": tally.squares}
         with atomically(self._part(start)) as temporary, temporary.open("wb") as file:
             np.savez(file, allow_pickle=False, **arrays)

@@ -14,7 +14,7 @@ from mgsim.errors import InputError
 from mgsim.forecast.diagnostics import Diagnostics
 
 FORMAT = "mgsim-results"
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 
 FORECASTS = TypeAdapter(dict[str, Diagnostics])
 

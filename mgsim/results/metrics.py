@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from mgsim.model import Scenario
+from mgsim.model.devices.protocol import emissions_column
 from mgsim.model.spec import Array
 from mgsim.results.ceilings import ceilings
 from mgsim.results.intervals import (
@@ -19,8 +20,7 @@ from mgsim.results.intervals import (
     signed,
 )
 from mgsim.results.quantiles import Distribution
-from mgsim.simulation.importance import DEFENSIVE
-from mgsim.simulation.tally import emissions_column
+from mgsim.uncertainty.importance import DEFENSIVE
 
 Rows: TypeAlias = Mapping[str, Any]
 Pieces: TypeAlias = Callable[..., Iterable[Rows]]
@@ -80,7 +80,7 @@ class StepReliability(NamedTuple):
     def of_counts(
         cls, failures: Array, squares: Array | None, count: int, tail: float = TAIL
     ) -> "StepReliability":
-        """From a `Tally`'s counts by step. `squares` are given if the failures are weighted."""
+        """From the counts by step. `squares` are given if the failures are weighted."""
         sums = failures.sum(axis=1)
         if squares is None:
             return cls.of(sums, count, tail)
@@ -162,7 +162,8 @@ def _duration(
     """Steps per loss of load: one, plus a ratio of means whose interval is by the delta method."""
     events = moments["shed_events"]
     if events.mean <= 0:
-        return Interval(0, 0, scenario.steps)
+        seen = moments["shed_steps"].mean * events.count  # Of losses that began before the start.
+        return Interval(seen, min(seen, 1), max(scenario.steps, seen / -np.log(1 - TAIL)))
     ratio, residuals = max(moments["shed_steps"].mean / events.mean, 1), Moments()
     for rows in pieces("shed_steps", "shed_events"):
         steps, begun = (_weighted(rows, name, baseline) for name in ("shed_steps", "shed_events"))
@@ -170,4 +171,5 @@ def _duration(
     further = Moments(count=events.count, mean=ratio - 1, squares=residuals.squares)
     unseen = scenario.steps / (events.count * events.mean)  # With none seen to last, few can.
     _, low, high = amount(further, unseen * events.count)
-    return Interval(ratio, 1 + low, min(1 + high, scenario.steps))
+    outlasts = any(part.outages and part.outages.mttr_h for part in scenario.equipment)
+    return Interval(ratio, 1 + low, 1 + high if outlasts else min(1 + high, scenario.steps))

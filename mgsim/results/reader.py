@@ -76,7 +76,8 @@ class ResultFile(Stored):
 
     @cached_property
     def guarantee(self) -> Guarantee:
-        return judge(self.scenario, self.step_reliability, self.failures, self._metrics)
+        planned = self.schedule is not None
+        return judge(self.scenario, self.step_reliability, self.failures, self._metrics, planned)
 
     @property
     def needs_plugins(self) -> bool:

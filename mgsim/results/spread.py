@@ -9,15 +9,18 @@ from mgsim.model.spec import Array
 from mgsim.results.reader import ResultFile
 from mgsim.results.selection import most_traces, worst_of
 from mgsim.simulation import Simulation, Traces
+from mgsim.simulation.replications import controller_of
 
 _SAMPLE, _BINS = 2000, 60
+_QUICK = 100
+"""A controller that calls a solver runs again if it does this many days in a second."""
 
 
 class Sample(NamedTuple):
     """The first replications, step by step."""
 
     scenario: Scenario
-    plan: Schedule
+    plan: Schedule | None
     traces: Traces
 
     @property
@@ -28,10 +31,11 @@ class Sample(NamedTuple):
 def sample(results: ResultFile) -> Sample | None:
     """Simulated again, without any tilt, where that is quick. Otherwise the stored traces."""
     scenario, plan = results.scenario, results.schedule
-    simulation = Simulation(scenario, plan, results.seed)
-    traces = results.first_traces()
-    if not (simulation.plugins or simulation.replans or scenario.operation.dispatch == "mpc"):
-        most = _SAMPLE // 20 if scenario.operation.dispatch == "hindsight" else _SAMPLE
+    traces, rate = results.first_traces(), controller_of(scenario).days_per_second(scenario)
+    stored_only = results.needs_plugins or results.simulation().replans or (rate or _QUICK) < _QUICK
+    if not stored_only:
+        simulation = Simulation(results.simulation().scenario, plan, results.seed)
+        most = _QUICK if rate else _SAMPLE
         size = min(results.replications, most // scenario.days, most_traces(scenario))
         if results.tilt or traces is None or size > len(traces.power_kw):
             _, traces = simulation.trace(range(max(size, 1)))

@@ -15,8 +15,8 @@ from mgsim.model import Scenario, Schedule
 from mgsim.results.intervals import TAIL
 from mgsim.results.journal import Journal
 from mgsim.results.layout import FORECASTS, SERIES, opened
-from mgsim.simulation import CAUSES, Simulation, Tally
-from mgsim.simulation.importance import Tilt
+from mgsim.simulation import CAUSES, BatchResults, Simulation
+from mgsim.uncertainty.importance import Proposal
 
 _ROWS_AT_ONCE = 2**16
 
@@ -38,7 +38,9 @@ class Stored:
             self.seed = int(file.attrs["seed"])
             self.versions: dict[str, str] = json.loads(file.attrs["versions"])
             self.scenario = Scenario.model_validate_json(file["scenario"][()])
-            self.schedule = _read_schedule(file["schedule"])
+            self.schedule = _read_schedule(file["schedule"]) if "schedule" in file else None
+            """None if the controller ran with no plan."""
+            self._version = int(file.attrs["format_version"])
             forecasts = file["forecasts"][()] if "forecasts" in file else "{}"
             self.forecasts = FORECASTS.validate_json(forecasts)
             """By source: how well each fitted forecast has done."""
@@ -68,7 +70,7 @@ class Stored:
                 yield {name: data[start : start + _ROWS_AT_ONCE] for name, data in columns.items()}
         yield from (tally.rows for tally in self._journaled())
 
-    def _journaled(self) -> Iterator[Tally]:
+    def _journaled(self) -> Iterator[BatchResults]:
         """Those that were there on opening, although a running campaign adds more."""
         tallies, done = self._journal.tallies(self.filed), self.filed
         while done < self.replications:
@@ -77,17 +79,19 @@ class Stored:
             done += len(tally)
             yield tally
 
-    def tallies(self) -> Iterator[Tally]:
+    def tallies(self) -> Iterator[BatchResults]:
         """Everything again as batches. The counts by step come with the first."""
         failures, squares = self.failures, self.squares
         for rows in self.pieces():
-            yield Tally(rows, failures, squares)
+            yield BatchResults(rows, failures, squares)
             failures, squares = 0 * failures, 0 * squares
 
     def simulation(self, *, dispatch: Any = None, scheduler: Any = None) -> Simulation:
         """The campaign's simulation. A plug-in that it needs must come from the caller."""
         given = {key: m for key, m in (("dispatch", dispatch), ("scheduler", scheduler)) if m}
         operation = self.scenario.operation.replace(**given)
+        if self._version == 1 and self.scenario.days > 1:  # Its plans ended at midnight.
+            operation = operation.replace(overlap_h=0)
         scenario = self.scenario.model_copy(update={"operation": operation})
         simulation = Simulation(scenario, self.schedule, self.seed, self.tilt)
         for key in simulation.plugins - given.keys():
@@ -114,6 +118,6 @@ def _read_schedule(group: h5py.Group) -> Schedule:
     )
 
 
-def _read_tilt(group: h5py.Group) -> Tilt:
+def _read_tilt(group: h5py.Group) -> Proposal:
     day, probability, shift = (group[name][()] for name in ("day", "probability", "shift"))
-    return Tilt(day, probability, shift, json.loads(group.attrs["baseline"]))
+    return Proposal(day, probability, shift, json.loads(group.attrs["baseline"]))

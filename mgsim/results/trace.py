@@ -15,7 +15,7 @@ class Trace:
     """What happened in one replication. Series are by component name."""
 
     scenario: Scenario
-    plan: Schedule
+    plan: Schedule | None
     replication: int
     row: dict[str, float]
     """Its summary, with the columns of `/replications`."""
@@ -31,14 +31,14 @@ class Trace:
     def of(
         cls,
         scenario: Scenario,
-        plan: Schedule,
+        plan: Schedule | None,
         replication: int,
         row: dict[str, float],
         one: Traces,
     ) -> Self:
         """From the traces of a batch of one."""
         units = [unit.name for unit in scenario.generators]
-        batteries = [battery.name for battery in scenario.batteries]
+        batteries = [store.name for store in scenario.stores]
         return cls(
             scenario,
             plan,

@@ -12,7 +12,7 @@ from mgsim.model.spec import Array
 from mgsim.results.intervals import Interval
 from mgsim.results.metrics import StepReliability
 from mgsim.results.wording import percent
-from mgsim.simulation import CAUSES
+from mgsim.simulation import causes
 
 Verdict = Literal["holds", "fails", "undecided"]
 _SPANS_NAMED = 6
@@ -33,9 +33,14 @@ class Guarantee:
 
 
 def judge(
-    scenario: Scenario, steps: StepReliability, failures: Array, metrics: Mapping[str, Interval]
+    scenario: Scenario,
+    steps: StepReliability,
+    failures: Array,
+    metrics: Mapping[str, Interval],
+    planned: bool,
 ) -> Guarantee:
-    """`failures` counts the failed replications by step and cause."""
+    """`failures` counts the failed replications by step and cause, in a run that was
+    `planned` or not."""
     target, worst = scenario.reserve.target, metrics["worst_step_reliability"]
     claim = f"The {100 * target:g} % guarantee"
     step = "hour" if scenario.step_minutes == 60 else "step"
@@ -49,13 +54,13 @@ def judge(
         which = worst_step if len(failing) > 1 else f"that {step}"
         sentence = (
             f"{claim} does not hold {where}: {which} balances only {percent(worst.estimate)} "
-            f"of the time, and {explain(failures[failing].sum(axis=0))}."
+            f"of the time, and {explain(failures[failing].sum(axis=0), planned)}."
         )
     elif worst.high < target:
         verdict = "fails"
         sentence = (
             f"{claim} does not hold: only {percent(metrics['step_reliability'].estimate)} of all "
-            f"{step}s balance, and {explain(failures.sum(axis=0))}."
+            f"{step}s balance, and {explain(failures.sum(axis=0), planned)}."
         )
     elif worst.low >= target:
         verdict = "holds"
@@ -74,13 +79,13 @@ def judge(
     return Guarantee(target, verdict, failing, sentence)
 
 
-def explain(counts: Array) -> str:
+def explain(counts: Array, planned: bool = True) -> str:
     """The commonest cause among some failures, as a clause."""
     share = counts.max() / counts.sum()
     how_many = (
         "every failure" if share > 1 - 1e-12 else f"{math.floor(100 * share)} % of the failures"
     )
-    return f"in {how_many} {list(CAUSES.values())[counts.argmax()]}"
+    return f"in {how_many} {list(causes.meanings(planned).values())[counts.argmax()]}"
 
 
 def _at(scenario: Scenario, steps: Sequence[int]) -> str:

@@ -24,9 +24,9 @@ from mgsim.results.layout import (
     created,
 )
 from mgsim.results.selection import Worst, most_traces, worst_of
-from mgsim.simulation import CAUSES, Simulation, Tally
-from mgsim.simulation.importance import Tilt
-from mgsim.simulation.tally import WEIGHT, columns
+from mgsim.simulation import CAUSES, BatchResults, Simulation
+from mgsim.simulation.batch_results import WEIGHT, columns
+from mgsim.uncertainty.importance import Proposal
 
 _LIBRARIES = "numpy scipy numba simpy pulp highspy clarabel statsmodels h5py"
 _FIRST_TRACES, _FAILING_TRACES = 5, 20
@@ -37,7 +37,7 @@ _PLUGIN_TRACES = 500
 def write_results(
     path: Path,
     simulation: Simulation,
-    tallies: Iterable[Tally],
+    tallies: Iterable[BatchResults],
     replications: int,
     *,
     all_traces: bool = False,
@@ -55,7 +55,8 @@ def write_results(
             file["forecasts"] = FORECASTS.dump_json(dict(forecasts)).decode()
         if simulation.tilt:
             _write_tilt(file.create_group("tilt"), simulation.tilt)
-        _write_schedule(file.create_group("schedule"), scenario, simulation.schedule)
+        if simulation.schedule:
+            _write_schedule(file.create_group("schedule"), scenario, simulation.schedule)
         failing = _write_tallies(file, scenario, tallies, replications)
         first = np.arange(replications if all_traces else min(replications, leading))
         if not all_traces:
@@ -74,7 +75,7 @@ def _write_header(file: h5py.File, simulation: Simulation) -> None:
     file["scenario"] = simulation.scenario.model_dump_json(by_alias=True, exclude_none=True)
 
 
-def _write_tilt(group: h5py.Group, tilt: Tilt) -> None:
+def _write_tilt(group: h5py.Group, tilt: Proposal) -> None:
     add_dimension(group, "part", np.arange(len(tilt.day)))
     add_dimension(group, "innovation", np.arange(tilt.shift.shape[1]))
     for name, values, meaning in (
@@ -97,7 +98,7 @@ def _add_steps(group: h5py.Group, scenario: Scenario) -> None:
 def _add_components(group: h5py.Group, scenario: Scenario) -> None:
     add_dimension(group, "component", scenario.names)
     add_dimension(group, "generator", [unit.name for unit in scenario.generators])
-    add_dimension(group, "battery", [battery.name for battery in scenario.batteries])
+    add_dimension(group, "battery", [store.name for store in scenario.stores])
 
 
 def _write_schedule(group: h5py.Group, scenario: Scenario, schedule: Schedule) -> None:
@@ -115,7 +116,7 @@ def _write_schedule(group: h5py.Group, scenario: Scenario, schedule: Schedule) -
 
 
 def _write_tallies(
-    file: h5py.File, scenario: Scenario, tallies: Iterable[Tally], replications: int
+    file: h5py.File, scenario: Scenario, tallies: Iterable[BatchResults], replications: int
 ) -> Integers:
     """Write the rows and the counts by step, and give the worst and the first that failed."""
     rows = file.create_group("replications")

@@ -6,13 +6,15 @@ from typing import NamedTuple, Self
 
 import numpy as np
 
-from mgsim.model import Battery, Generator, NetDemand, Scenario, Schedule
-from mgsim.model.battery import energy_after
+from mgsim.model import Battery, Generator, Scenario, Schedule
 from mgsim.model.costs import HOURS_TOLERANCE
-from mgsim.model.grid import trade_cost
-from mgsim.model.reserve import reserve_held, reserve_owed
+from mgsim.model.devices.battery import energy_after
+from mgsim.model.devices.grid import trade_cost
+from mgsim.model.devices.protocol import Equipment
 from mgsim.model.schedule import shifted
 from mgsim.model.spec import Array, Flags, Values
+from mgsim.uncertainty import NetDemand
+from mgsim.uncertainty.reserve import reserve_held, reserve_owed
 
 RULES = {
     "shortfall": "demand is not met by {:.4g} kW",
@@ -53,7 +55,11 @@ class Violation(NamedTuple):
 
     def describe(self, scenario: Scenario) -> str:
         who = f"{self.component} " if self.component else ""
-        return f"{scenario.clock(self.step)} {who}{RULES[self.rule].format(self.amount)}"
+        own = (
+            f"breaks {self.rule} by {self.amount:.4g}"  # A rule of some further kind of equipment.
+        )
+        what = RULES[self.rule].format(self.amount) if self.rule in RULES else own
+        return f"{scenario.clock(self.step)} {who}{what}"
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -69,6 +75,9 @@ class Checked(Schedule):
     def of(cls, scenario: Scenario, schedule: Schedule) -> Self:
         cost = float(sum(_cost(scenario, schedule, unit) for unit in scenario.generators))
         cost += _trade_cost(scenario, schedule)
+        for part in scenario.other_equipment:
+            given_kwh = scenario.step_h * schedule.power_kw[part.name].clip(0).sum()
+            cost += float(scenario.objective_price(part) * given_kwh)
         own = {field.name: getattr(schedule, field.name) for field in fields(Schedule)}
         own["bound"] = None if schedule.bound is None else min(schedule.bound, cost)
         return cls(**own, scenario=scenario, cost=cost, violations=_violations(scenario, schedule))
@@ -91,6 +100,7 @@ def _violations(scenario: Scenario, schedule: Schedule) -> list[Violation]:
         (low_kw, high_kw), traded_kw = scenario.line_kw(), schedule.power_kw[grid.name]
         limits = {"import_kw": traded_kw - high_kw, "export_kw": low_kw - traded_kw}
         parts.append((grid.name, iter(limits.items())))
+    parts += [(part.name, _other(scenario, schedule, part)) for part in scenario.other_equipment]
     for renewable in scenario.renewables:
         offered_kw = net.profiles[renewable.name].expected_kw
         least_kw = 0 * offered_kw if renewable.curtailable else offered_kw
@@ -120,7 +130,7 @@ def _slack(
     }
     if name is not None:
         own_kw = rounding_kw.get(name, 0) * (2 if rule.startswith("ramp") else 1)
-        return noise + (drift_kwh[name] if rule.endswith("kwh") else own_kw)
+        return noise + (drift_kwh.get(name, own_kw) if rule.endswith("kwh") else own_kw)
     slack_kw: Values = noise + sum(rounding_kw.values())
     for unit in scenario.generators:
         if unit.min_kw > (own_kw := rounding_kw.get(unit.name, 0)):  # Then its 0 is exact.
@@ -149,7 +159,7 @@ def _bus(scenario: Scenario, schedule: Schedule, net: NetDemand) -> Excesses:
     yield "reserve_down", required.down_kw - held.down_kw
 
 
-def _within(power_kw: Array, least_kw: Array, most_kw: Array) -> Excesses:
+def _within(power_kw: Array, least_kw: Values, most_kw: Values) -> Excesses:
     yield "min_kw", least_kw - power_kw
     yield "max_kw", power_kw - most_kw
 
@@ -193,8 +203,14 @@ def _battery(scenario: Scenario, schedule: Schedule, battery: Battery) -> Excess
     yield "max_kwh", energy_kwh - battery.max_kwh
     yield "stored_energy", np.abs(energy_kwh - schedule.energy_kwh[battery.name])
     if battery.target_kwh > battery.min_kwh:
-        is_last = np.arange(scenario.steps) == scenario.steps - 1
-        yield "final_kwh", np.where(is_last, battery.target_kwh - energy_kwh, 0)
+        is_final = np.isin(np.arange(scenario.steps), scenario.final_steps)
+        yield "final_kwh", np.where(is_final, battery.target_kwh - energy_kwh, 0)
+
+
+def _other(scenario: Scenario, schedule: Schedule, part: Equipment) -> Excesses:
+    power_kw = schedule.power_kw[part.name]
+    yield from _within(power_kw, *part.limits_kw(scenario))
+    yield from part.excesses(scenario, power_kw)
 
 
 def _trade_cost(scenario: Scenario, schedule: Schedule) -> float:

@@ -1,80 +1,105 @@
-"""Day-ahead plans, made one day after another."""
+"""Rolling plans: each looks some hours beyond the days that are kept of it."""
 
-from collections.abc import Callable
-from typing import Protocol
+from dataclasses import replace
 
+from cachetools import LRUCache
+
+from mgsim import registry
 from mgsim.errors import PluginError, SolverError
-from mgsim.model import Scenario, Schedule, State
-from mgsim.model.rules import is_plugin
+from mgsim.model import Scenario, Schedule, Window
+from mgsim.model.window import States
 from mgsim.progress import Progress, silent
 from mgsim.scheduling.checker import check
-from mgsim.scheduling.genetic import GeneticAlgorithm
-from mgsim.scheduling.plugged import PluggedScheduler
-from mgsim.scheduling.priority_list import PriorityList
-from mgsim.scheduling.scenario_uc import ScenarioUnitCommitment
-from mgsim.scheduling.suc import StochasticUnitCommitment
-from mgsim.scheduling.swarm import BinarySwarm
+from mgsim.scheduling.protocol import Scheduler
+from mgsim.uncertainty import StatedDays, Uncertainty
+from mgsim.uncertainty.reserve import planned_range, reserve_owed
 
 _OUT_OF_REACH = {"shortfall", "surplus", "reserve_up", "reserve_down", "final_kwh"}
-"""What a built-in scheduler may fail to meet. A plug-in's breaches are only reported."""
+"""What a built-in scheduler may fail to meet."""
 
 _PLANS_KEPT = 1000
 
 
-class Scheduler(Protocol):
-    """A day-ahead method."""
-
-    def schedule(self, day: Scenario) -> Schedule:
-        """Plan a day, or `horizon_days`. Components' `initial_*` keys hold the present state."""
-
-
-SCHEDULERS: dict[str, Callable[[], Scheduler]] = {
-    "genetic": GeneticAlgorithm,
-    "priority-list": PriorityList,
-    "scenario": ScenarioUnitCommitment,
-    "suc": StochasticUnitCommitment,
-    "swarm": BinarySwarm,
-}
-
-
 class Planner:
-    """Calls a scenario's scheduler, checks what it returns, and solves like days only once."""
+    """Calls a scenario's scheduler, checks what it returns, and solves like windows only once."""
 
-    def __init__(self, scenario: Scenario) -> None:
+    def __init__(self, scenario: Scenario, uncertainty: Uncertainty) -> None:
         method = scenario.operation.scheduler
-        self._trusted = not is_plugin(method)
-        self._scheduler = SCHEDULERS[method]() if self._trusted else PluggedScheduler(method)
-        self._solved: dict[str, Schedule] = {}
+        self._scheduler: Scheduler = registry.scheduler_class(method)(method)
+        self._uncertainty, self._kept = uncertainty, scenario.steps_per_plan
+        self._overlap = scenario.overlap_steps if self._scheduler.overlaps else 0
+        self._solved: LRUCache[str, Schedule] = LRUCache(_PLANS_KEPT)
 
-    def plan(self, day: Scenario) -> Schedule:
-        key = day.model_dump_json()
+    def window(self, start: int, states: States) -> Window:
+        """What the plan that is made at step `start`, from some states, has to cover."""
+        stop = start + self._kept + self._overlap
+        return self._uncertainty.window(start, stop, self._kept).starting_from(states)
+
+    def plan(self, window: Window) -> Schedule:
+        """The plan for all steps of a window, the overlap included."""
+        key = window.model_dump_json()
         if key not in self._solved:
-            if len(self._solved) > _PLANS_KEPT:
-                self._solved.popitem()
-            schedule = self._scheduler.schedule(day)
-            self._solved[key] = _checked(day, schedule) if self._trusted else schedule
+            schedule = self._scheduler.schedule(window)
+            if not self._scheduler.runs_user_code:
+                _require_possible(window, schedule)
+            self._solved[key] = schedule
         return self._solved[key]
 
 
 def plan_days(scenario: Scenario, progress: Progress = silent) -> Schedule:
-    """Every day's plan, each made from the state in which the plan before it ends."""
-    planner, state, days = Planner(scenario), None, list[Schedule]()
+    """The kept part of every plan, each made from the state in which the one before it ends."""
+    planner = Planner(scenario, StatedDays(scenario))
+    if isinstance(scenario, Window):  # A plug-in may hand its own window on to `mgsim.schedule`.
+        return planner.plan(scenario)
+    parts, per_day = list[Schedule](), scenario.steps_per_day
+    states: States = {}
+    held_on: dict[str, int] = {}
     progress("Planning", 0, scenario.days)
-    horizon = scenario.operation.days_per_plan
-    for index in range(0, scenario.days, horizon):
-        day = scenario.day(index, min(horizon, scenario.days - index))
-        day = day if state is None else state.begin(day)
+    for start in range(0, scenario.steps, scenario.steps_per_plan):
+        window = planner.window(start, states).model_copy(update={"held_on": held_on})
         try:
-            days.append(planner.plan(day))
+            plan = planner.plan(window)
         except (PluginError, SolverError) as error:
-            raise type(error)(f"day {index + 1}: {error}") from error.__cause__
-        state = State.after(day, days[-1])
-        progress("Planning", index + day.days, scenario.days)
-    return Schedule.join(days)
+            raise type(error)(f"day {start // per_day + 1}: {error}") from error.__cause__
+        parts.append(_kept_part(window, plan))
+        states, held_on = window.states_after(plan), _counted_on(window, plan)
+        progress("Planning", (start + window.kept) // per_day, scenario.days)
+    return Schedule.join(parts)
 
 
-def _checked(day: Scenario, schedule: Schedule) -> Schedule:
-    for violation in check(day, schedule).violations:
+def _require_possible(window: Window, schedule: Schedule) -> None:
+    for violation in check(window, schedule).violations:
         if violation.rule not in _OUT_OF_REACH:
-            raise SolverError(f"the scheduler's plan is impossible: {violation.describe(day)}")
-    return schedule
+            raise SolverError(f"the scheduler's plan is impossible: {violation.describe(window)}")
+
+
+def _kept_part(window: Window, plan: Schedule) -> Schedule:
+    """Without the overlap. Its bound then holds among the plans that lead on to that overlap."""
+    if window.kept == window.steps:
+        return plan
+    part = replace(plan.part(slice(window.kept)), details=plan.details)
+    if plan.bound is None:
+        return part
+    overlap_cost = check(window, plan).cost - check(Window.of(window, 0, window.kept), part).cost
+    return replace(part, bound=plan.bound - overlap_cost)
+
+
+def _counted_on(window: Window, plan: Schedule) -> dict[str, int]:
+    """For how many steps the next plan must keep each unit on.
+
+    A unit with `stop_kw` gives up headroom as a stop nears. The next plan may not bring a stop so
+    far forward that it takes away reserve on which this plan counted.
+    """
+    held_on, last = {}, window.kept - 1
+    for unit in window.generators:
+        if unit.stop_kw is None or not plan.commitment[unit.name][last]:
+            continue
+        owed_kw = reserve_owed(window, plan).up_kw[last]
+        reach_kw = planned_range(window, plan, unit)[1][last]
+        counted_kw = min(reach_kw, plan.power_kw[unit.name][last] + owed_kw)
+        steps, ceiling_kw = 0, unit.stop_kw
+        while owed_kw > 0 and ceiling_kw < counted_kw - 1e-6 * unit.max_kw:
+            steps, ceiling_kw = steps + 1, ceiling_kw + unit.fall_kw(window.step_h)
+        if steps:
+            held_on[unit.name] = steps
+    return held_on

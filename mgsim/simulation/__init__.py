@@ -1,8 +1,8 @@
-"""The SimPy processes, each of which holds its state as arrays over a batch of replications."""
+"""The engine: SimPy processes that hold their state as arrays over a batch of replications."""
 
+from mgsim.simulation.batch_results import BatchResults
 from mgsim.simulation.causes import CAUSES
 from mgsim.simulation.recorder import Traces
-from mgsim.simulation.replications import Simulation
-from mgsim.simulation.tally import Tally
+from mgsim.simulation.replications import Simulation, plan_for
 
-__all__ = ["CAUSES", "Simulation", "Tally", "Traces"]
+__all__ = ["CAUSES", "BatchResults", "Simulation", "Traces", "plan_for"]

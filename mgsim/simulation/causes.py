@@ -1,16 +1,19 @@
-"""Why a step failed."""
+"""Why a step failed.
+
+A failure that the controller could not have avoided in its step is put down to whatever fell
+furthest short of what was counted on: the plan's reserve ranges or, with no plan, the ratings.
+"""
 
 from collections.abc import Mapping
-from weakref import WeakKeyDictionary
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from mgsim.compiler import kernel
-from mgsim.dispatch import Day, Situation
-from mgsim.dispatch.protocol import TOLERANCE_KW
-from mgsim.model.reserve import reaches, reserve_required
-from mgsim.model.spec import Array, Flags, Integers
-from mgsim.simulation.bus import Delivery
+from mgsim.control import Observation, Outlook
+from mgsim.model.devices.bus import TOLERANCE_KW, Delivery
+from mgsim.model.spec import Array, Integers
+from mgsim.uncertainty.reserve import reserve_ranges, reserve_required
 
 CAUSES = {
     "beyond_reserve": "the error was larger than the reserve",
@@ -20,56 +23,79 @@ CAUSES = {
     "reserve_missing": "the plan could not hold the supply or reserve required",
     "dispatch": "the dispatch policy left available power unused",
     "outage": "a generator, a battery or the grid was out of service",
+    "commitment": "the controller had not switched the right generators on or off",
+    "capacity": "the equipment was at its limits",
 }
 """Result files hold positions in this list, so a new cause goes last."""
-_BEYOND, _EMPTY, _FULL, _RAMP, _MISSING, _DISPATCH, _OUTAGE = range(len(CAUSES))
 
-_PROMISES: WeakKeyDictionary[Day, tuple[Array, Array]] = WeakKeyDictionary()
+_POSITIONS = {name: position for position, name in enumerate(CAUSES)}
+_BEYOND, _MISSING = _POSITIONS["beyond_reserve"], _POSITIONS["reserve_missing"]
+_DISPATCH, OUTAGE = _POSITIONS["dispatch"], _POSITIONS["outage"]
+_COMMITMENT, _CAPACITY = _POSITIONS["commitment"], _POSITIONS["capacity"]
+_COUNT = len(CAUSES)
 
 
-def _promises(day: Day) -> tuple[Array, Array]:
-    """What the plan counts on from each unit and battery, and what the reserve rule is to cover.
+def meanings(planned: bool) -> dict[str, str]:
+    """Each cause in words, for a run with a plan or without one."""
+    if planned:
+        return CAUSES
+    return {k: text.replace("the plan counted on", "was needed") for k, text in CAUSES.items()}
 
-    Both are by step and side. On the second side, that of a surplus, signs are turned round.
-    """
-    if day not in _PROMISES:
-        ranges_kw = list(reaches(day.scenario, day.plan).values())
-        limits: Array = np.reshape(ranges_kw, (-1, 2, day.scenario.steps))
-        required, net = reserve_required(day.scenario), day.net
-        firm_kw = net.expected_kw + net.curtailable_kw
-        _PROMISES[day] = (
-            np.stack([limits[:, 1].T, -limits[:, 0].T], axis=1),
-            np.column_stack([required.up_kw + net.expected_kw, required.down_kw - firm_kw]),
-        )
-    return _PROMISES[day]
+
+class _CountedOn(NamedTuple):
+    """By step and side. On the second side, that of a surplus, signs are turned round."""
+
+    parts_kw: Array
+    """From each piece of equipment, along a third axis."""
+    required_kw: Array
+    """The net demand that the reserve rule is to cover."""
+
+
+def _counted_on(outlook: Outlook) -> _CountedOn:
+    window, net = outlook.window, outlook.net
+    ranges_kw = reserve_ranges(window, outlook.plan) if outlook.plan else {}
+    parts_kw = np.empty((window.steps, 2, len(outlook.equipment)))
+    for index, part in enumerate(outlook.equipment):
+        low_kw, high_kw = ranges_kw.get(part.name) or part.limits_kw(window)
+        parts_kw[:, 0, index], parts_kw[:, 1, index] = high_kw, np.negative(low_kw)
+    required, firm_kw = reserve_required(window), net.expected_kw + net.curtailable_kw
+    sides_kw = required.up_kw + net.expected_kw, required.down_kw - firm_kw
+    return _CountedOn(parts_kw, np.column_stack(sides_kw))
 
 
 def diagnose(
-    now: Situation, delivered: Mapping[str, Delivery], failed: Integers, shortfall_kw: Array
+    now: Observation, delivered: Mapping[str, Delivery], failed: Integers, shortfall_kw: Array
 ) -> Integers:
     """The cause, as an index into `CAUSES`, in each replication that failed in this step."""
-    scenario = now.day.scenario
+    outlook = now.outlook
 
-    def theirs(values: Array | float) -> Array | float:
+    def theirs(values: Any) -> Any:
         return values[failed] if isinstance(values, np.ndarray) else values
 
-    offered_kw = np.empty((2, len(scenario.equipment), len(failed)))
-    available = np.empty(offered_kw.shape[1:], bool)
-    for index, part in enumerate(scenario.equipment):
-        low_kw, high_kw, _, in_service, standby, _ = now.offers[part.name]
-        if standby:
-            on = delivered[part.name].on
-            at_hand = on | getattr(part, "quick_start", False)
-            low_kw, high_kw = low_kw + on * standby.low_kw, high_kw + at_hand * standby.high_kw
-        offered_kw[0, index] = theirs(high_kw)
-        offered_kw[1, index], available[index] = -theirs(low_kw), theirs(in_service)
+    offered_kw = np.empty((2, len(outlook.equipment), len(failed)))
+    blamed = np.empty(offered_kw.shape, np.int8)
+    for index, part in enumerate(outlook.equipment):
+        offered = now.ranges[part.name]
+        low_kw, high_kw = offered.low_kw, offered.high_kw
+        if standby := offered.standby:
+            low_kw = low_kw + delivered[part.name].state.on * standby.low_kw
+            high_kw = high_kw + standby.high_kw
+        offered_kw[0, index], offered_kw[1, index] = theirs(high_kw), -theirs(low_kw)
+        blamed[:, index] = [[_POSITIONS[cause]] for cause in part.limit_causes]
+        if (command := now.commands.get(part.name)) and not np.all(command.by_plan):
+            on, chosen = theirs(delivered[part.name].state.on), ~theirs(command.by_plan)
+            planned = outlook.plan.commitment[part.name][now.at] if outlook.plan else None
+            wrongly_off = ~theirs(command.on) & ~on & (planned is None or planned)
+            np.copyto(blamed[0, index], _COMMITMENT, where=chosen & wrongly_off)
+            np.copyto(blamed[1, index], _COMMITMENT, where=chosen & on & (not planned))
+        np.copyto(blamed[:, index], OUTAGE, where=np.logical_not(theirs(offered.in_service)))
     need_kw = np.array([net_kw := now.net_kw[failed], -net_kw])
-    for renewable in scenario.renewables:
+    for renewable in outlook.window.renewables:
         if renewable.curtailable:
-            need_kw[1] -= theirs(now.offers[renewable.name].high_kw)
-    promised_kw, required_kw = (limits[now.step] for limits in _promises(now.day))
-    units = len(scenario.generators)
-    return _diagnose(shortfall_kw, need_kw, offered_kw, available, promised_kw, required_kw, units)
+            need_kw[1] -= theirs(now.ranges[renewable.name].high_kw)
+    counted_kw, required_kw = (by_step[now.at] for by_step in outlook.table(_counted_on))
+    has_plan = outlook.plan is not None
+    return _diagnose(shortfall_kw, need_kw, offered_kw, blamed, counted_kw, required_kw, has_plan)
 
 
 @kernel
@@ -77,26 +103,30 @@ def _diagnose(
     shortfall_kw: Array,
     need_kw: Array,
     offered_kw: Array,
-    available: Flags,
-    promised_kw: Array,
+    blamed: Array,
+    counted_kw: Array,
     required_kw: Array,
-    units: int,
+    has_plan: bool,
 ) -> Integers:
-    causes, lacking_kw = np.empty(len(shortfall_kw), np.int64), np.empty(_OUTAGE + 1)
+    causes, lacking_kw = np.empty(len(shortfall_kw), np.int64), np.empty(_COUNT)
     for i in range(len(causes)):
         side = 0 if shortfall_kw[i] > 0 else 1
-        need, offered, promised = need_kw[side, i] - TOLERANCE_KW / 2, 0.0, 0.0
+        need, offered, counted = need_kw[side, i] - TOLERANCE_KW / 2, 0.0, 0.0
         lacking_kw[:] = 0
-        for part in range(len(available)):
+        for part in range(offered_kw.shape[1]):
             offered += offered_kw[side, part, i]
-            promised += promised_kw[side, part]
-            own = _RAMP if part < units else _FULL if side else _EMPTY
-            gap_kw = promised_kw[side, part] - offered_kw[side, part, i]
-            lacking_kw[own if available[part, i] else _OUTAGE] += gap_kw
+            counted += counted_kw[side, part]
+            lacking_kw[blamed[side, part, i]] += counted_kw[side, part] - offered_kw[side, part, i]
         if need <= offered:
             causes[i] = _DISPATCH
-        elif need <= promised:
-            causes[i] = lacking_kw.argmax()
-        else:
+        elif need > counted and has_plan:
             causes[i] = _MISSING if need <= required_kw[side] + TOLERANCE_KW else _BEYOND
+        elif need > counted:
+            causes[i] = _CAPACITY
+        elif not has_plan and need <= offered + lacking_kw[OUTAGE]:
+            causes[i] = OUTAGE  # Ratings overstate a battery, so what alone would do comes first.
+        elif not has_plan and need <= offered + lacking_kw[_COMMITMENT]:
+            causes[i] = _COMMITMENT
+        else:
+            causes[i] = lacking_kw.argmax()
     return causes

@@ -1,54 +1,97 @@
 """The one simulation: a batch of replications in one SimPy environment."""
 
 from collections.abc import Iterable, Mapping, Sequence
+from itertools import chain
+from typing import cast
 
-from mgsim.dispatch import Dispatcher
+import numpy as np
+
+from mgsim.control import Controller, Observation
+from mgsim.errors import InputError
 from mgsim.model import Scenario
+from mgsim.model.devices.bus import Action, Bus, Process
 from mgsim.model.spec import Array
-from mgsim.simulation.bus import Bus, Process
-from mgsim.simulation.components import battery, grid, load, renewable
-from mgsim.simulation.generator import generator
-from mgsim.simulation.ledger import Ledger, Observer
-from mgsim.simulation.scheduler import DayPlanner, scheduler
-from mgsim.simulation.tally import Tally
+from mgsim.simulation.batch_results import BatchResults
+from mgsim.simulation.ledger import Ledger, Observer, StepResult
+from mgsim.simulation.management import EnergyManagement, Planning
 
 Draws = Mapping[str, Iterable[Array]]
 """By name, day by day: a source's realised power, or whether equipment is in service."""
 
 
-def processes(
-    bus: Bus, draws: Draws, plan_day: DayPlanner, dispatcher: Dispatcher
-) -> list[Process]:
-    """One process for each component, and the scheduler's."""
-    scenario = bus.scenario
-    return [
-        *(load(spec, bus, draws[spec.name]) for spec in scenario.loads),
-        *(renewable(spec, bus, draws[spec.name]) for spec in scenario.renewables),
-        *(generator(spec, bus, draws[spec.name]) for spec in scenario.generators),
-        *(battery(spec, bus, draws[spec.name]) for spec in scenario.batteries),
-        *(grid(spec, bus, draws[spec.name]) for spec in filter(None, [scenario.grid])),
-        scheduler(bus, plan_day, dispatcher),
-    ]
-
-
 class Engine:
-    """A batch that is ready to run, whole or as far as its `env` is told."""
+    """A process for each component, one for the energy management system, and the ledger's.
+
+    Campaigns, backtests and `live` are all loops over `observe` and `advance`.
+    """
 
     def __init__(
         self,
         scenario: Scenario,
-        size: int,
         draws: Draws,
-        plan_day: DayPlanner,
-        dispatcher: Dispatcher,
+        planning: Planning,
+        controller: Controller,
         observers: Sequence[Observer] = (),
+        *,
         weights: Array | None = None,
+        outages_under_way: Mapping[str, Array] | None = None,
     ) -> None:
-        bus = Bus(scenario, size)
-        self.env, self._ledger = bus.env, Ledger(bus, observers, weights)
-        for process in (*processes(bus, draws, plan_day, dispatcher), self._ledger.process()):
+        self.scenario, self._bus = scenario, Bus(scenario.names, scenario.step_minutes)
+        self.env = self._bus.env
+        self.devices = {p.name: p.device(scenario, controller.size) for p in scenario.components}
+        self._management = EnergyManagement(scenario, self.devices, planning, controller)
+        self._ledger = Ledger(scenario, self.devices, controller.size, weights, outages_under_way)
+        for process in self._processes(draws, observers):
             self.env.process(process)
 
-    def run(self) -> Tally:
-        self.env.run()
-        return self._ledger.tally()
+    def _processes(self, draws: Draws, observers: Sequence[Observer]) -> list[Process]:
+        bus = self._bus
+        return [
+            *(d.process(bus, chain.from_iterable(draws[name])) for name, d in self.devices.items()),
+            self._management.process(bus),
+            self._ledger.process(bus, observers),
+        ]
+
+    @property
+    def step(self) -> int:
+        """How many steps have been carried out since the replications began."""
+        return self._ledger.steps_booked
+
+    @property
+    def done(self) -> bool:
+        return self.step == self.scenario.steps
+
+    def observe(self) -> Observation:
+        """The present step: its realised demand, and each device's range and state."""
+        if self.done:
+            raise InputError(f"the replication has ended after its {self.step} steps")
+        while not self._bus.now.observation.triggered or self._is_booked():
+            self.env.step()
+        return cast(Observation, self._bus.now.observation.value)
+
+    def _is_booked(self) -> bool:
+        """Whether the bus still holds the messages of a step that has been carried out."""
+        return self._bus.now.deliveries.full.triggered
+
+    def advance(self, action: Action | None = None) -> StepResult:
+        """Carry out the present step, with an action or else with that of the controller."""
+        self.observe()
+        self._management.given = action
+        self.env.run(until=(self.step + 1) * self.scenario.step_minutes)
+        return self._ledger.last
+
+    def total_cost(self) -> Array:
+        """Each replication's objective plus penalties so far. A step's cost is its rise."""
+        rows = self.results().rows
+        objective = "cost" if self.scenario.operation.objective == "cost" else "emission_cost"
+        return np.add(rows[objective], rows["penalty_cost"])
+
+    def results(self) -> BatchResults:
+        """The accounts so far."""
+        return self._ledger.results()
+
+    def run(self) -> BatchResults:
+        """Let the controller carry out all steps that are left."""
+        while not self.done:
+            self.advance()
+        return self.results()

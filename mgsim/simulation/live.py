@@ -4,9 +4,8 @@ from collections.abc import Iterator
 
 import pandas as pd
 
-from mgsim.errors import InputError
-from mgsim.simulation.ledger import Booking
-from mgsim.simulation.moments import Moment
+from mgsim.simulation.ledger import StepResult
+from mgsim.simulation.moments import Moment, Story
 from mgsim.simulation.replications import Simulation
 
 
@@ -18,21 +17,21 @@ class Live:
         self.replication = replication
         self.log: list[Moment] = []
         """The steps so far."""
-        self.env = simulation.begin([replication], self._note).env
+        self._engine = simulation.begin([replication], self._note)
+        self.env = self._engine.env
         """SimPy's environment. Its clock counts minutes."""
 
-    def _note(self, booking: Booking) -> None:
-        self.log.append(Moment.of(self.scenario.clock(len(self.log)), booking))
+    def _note(self, result: StepResult) -> None:
+        time = self.scenario.clock(len(self.log))
+        self.log.append(Moment.of(time, Story(self._engine, result)))
 
     @property
     def done(self) -> bool:
-        return len(self.log) == self.scenario.steps
+        return self._engine.done
 
     def step(self) -> Moment:
         """Let every process take its turn in one more step, and tell what came of it."""
-        if self.done:
-            raise InputError(f"the replication has ended after its {len(self.log)} steps")
-        self.env.run(until=(len(self.log) + 1) * self.scenario.step_minutes)
+        self._engine.advance()
         return self.log[-1]
 
     def __iter__(self) -> Iterator[Moment]:

@@ -2,15 +2,15 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass
-from typing import Any, Self
+from typing import Self
 
-from mgsim.compiler import at
-from mgsim.dispatch.protocol import TOLERANCE_KW
-from mgsim.model import Battery, Generator, Grid, Source
-from mgsim.simulation.causes import CAUSES
-from mgsim.simulation.ledger import Booking
+from mgsim.model import Source
+from mgsim.model.devices.protocol import in_replication
+from mgsim.model.wording import VISIBLE_KW, amount
+from mgsim.simulation.causes import CAUSES, meanings
+from mgsim.simulation.engine import Engine
+from mgsim.simulation.ledger import StepResult
 
-_VISIBLE_KW = 0.05
 _AS_FORECAST = "as forecast"
 
 
@@ -34,100 +34,58 @@ class Moment:
     events: list[str]
 
     @classmethod
-    def of(cls, time: str, booking: Booking) -> Self:
-        """From the booking of a batch of one."""
-        scenario, offers = booking.situation.day.scenario, booking.situation.offers
-        power_kw = _each(booking.deliveries, "power_kw")
-        on, energy_kwh = _each(booking.deliveries, "on"), _each(booking.deliveries, "energy_kwh")
-        missed_kw = float(booking.shortfall_kw.sum())
+    def of(cls, time: str, booking: "Story") -> Self:
+        """From a step of a batch of one, which begins at `time`."""
+        scenario, result = booking.engine.scenario, booking.result
+        ranges, delivered = booking.ranges, booking.delivered
+        power_kw = {name: float(delivery.power_kw) for name, delivery in delivered.items()}
+        missed_kw = float(result.shortfall_kw.sum())
         return cls(
             time,
             sum(power_kw[load.name] for load in scenario.loads),
-            _each(offers, "low_kw"),
-            _each(offers, "high_kw"),
+            {name: float(offered.low_kw) for name, offered in ranges.items()},
+            {name: float(offered.high_kw) for name, offered in ranges.items()},
             power_kw,
-            {unit.name: bool(on[unit.name]) for unit in scenario.generators},
-            {battery.name: energy_kwh[battery.name] for battery in scenario.batteries},
+            {unit.name: bool(delivered[unit.name].state.on) for unit in scenario.generators},
+            {store.name: float(delivered[store.name].state) for store in scenario.stores},
             max(0.0, missed_kw),
             max(0.0, -missed_kw),
-            list(CAUSES)[booking.causes[0]] if len(booking.failed) else None,
-            float(booking.cost[0]),
-            list(_Story(booking).events()),
+            list(CAUSES)[result.causes[0]] if len(result.failed) else None,
+            booking.engine.results().rows["cost"].item(),
+            list(booking.events()),
         )
 
     def __repr__(self) -> str:
         return f"{self.time} {'; '.join(self.events)}"
 
 
-def _each(messages: Any, field: str) -> dict[str, float]:
-    return {name: float(at(getattr(message, field), 0)) for name, message in messages.items()}
+class Story:
+    """The step that a batch of one has just carried out, and what is worth telling of it."""
 
-
-def _amount(kw: float) -> str:
-    """Too little to show in tenths is still not nothing."""
-    return f"{kw:,.1f}" if kw >= _VISIBLE_KW or kw <= TOLERANCE_KW else f"{kw:.1g}"
-
-
-class _Story:
-    """What is worth telling of a step."""
-
-    def __init__(self, booking: Booking) -> None:
-        self._booking, self._now = booking, booking.situation
-        self._power_kw = _each(booking.deliveries, "power_kw")
-        self._low_kw, self._high_kw = (_each(self._now.offers, f) for f in ("low_kw", "high_kw"))
+    def __init__(self, engine: Engine, result: StepResult) -> None:
+        self.engine, self.result, self._now = engine, result, result.observation
+        self.ranges = {name: in_replication(r, 0) for name, r in self._now.ranges.items()}
+        self.delivered = {name: in_replication(d, 0) for name, d in result.deliveries.items()}
 
     def events(self) -> Iterator[str]:
-        scenario, booking = self._now.day.scenario, self._booking
+        scenario = self.engine.scenario
+        renewables = {renewable.name: renewable for renewable in scenario.renewables}
         yield self._against_forecast("demand", *scenario.loads)
-        for renewable in scenario.renewables:
-            told = self._against_forecast(renewable.name, renewable)
-            if not told.endswith(_AS_FORECAST):
+        for name, device in self.engine.devices.items():
+            told = self._against_forecast(name, renewables[name]) if name in renewables else None
+            if told and not told.endswith(_AS_FORECAST):
                 yield told
-            if (kw := self._high_kw[renewable.name] - self._power_kw[renewable.name]) > _VISIBLE_KW:
-                yield f"{renewable.name} curtailed by {_amount(kw)} kW"
-        for part in scenario.equipment:
-            if not at(self._now.offers[part.name].available, 0):
-                yield f"{part.name} out of service"
-            elif isinstance(part, Generator):
-                yield from self._generator(part)
+            if self.ranges[name].in_service:
+                yield from device.events(self.ranges[name], self.delivered[name])
             else:
-                yield from self._battery(part) if isinstance(part, Battery) else self._grid(part)
-        for kw, cause in zip(booking.shortfall_kw, booking.causes, strict=True):
-            why = list(CAUSES.values())[cause]
-            yield f"{_amount(abs(kw))} kW {'shed' if kw > 0 else 'dumped'} ({why})"
+                yield f"{name} out of service"
+        for kw, cause in zip(self.result.shortfall_kw, self.result.causes, strict=True):
+            why = list(meanings(self._now.outlook.plan is not None).values())[cause]
+            yield f"{amount(abs(kw))} kW {'shed' if kw > 0 else 'dumped'} ({why})"
 
     def _against_forecast(self, name: str, *sources: Source) -> str:
-        profiles, step = self._now.day.net.profiles, self._now.step
-        real_kw = sum(self._high_kw[source.name] for source in sources)
+        profiles, step = self._now.outlook.net.profiles, self._now.at
+        real_kw = sum(self.ranges[source.name].high_kw for source in sources)
         error_kw = real_kw - sum(profiles[source.name].expected_kw[step] for source in sources)
         how = f"{abs(error_kw):,.1f} {'above' if error_kw > 0 else 'below'} forecast"
-        return f"{name} {real_kw:,.1f} kW, {how if abs(error_kw) >= _VISIBLE_KW else _AS_FORECAST}"
-
-    def _generator(self, unit: Generator) -> Iterator[str]:
-        name, was_on = unit.name, at(self._now.offers[unit.name].state.on, 0)
-        on, power_kw = at(self._booking.deliveries[name].on, 0), self._power_kw[name]
-        if on != was_on:
-            yield f"{name} {'starts' if on else 'stops'}"
-        if on and power_kw > unit.max_kw - TOLERANCE_KW:
-            yield f"{name} at its limit"
-        elif on and abs(power_kw - self._high_kw[name]) < TOLERANCE_KW < self._high_kw[name]:
-            yield f"{name} at its ramp limit"
-        elif on and power_kw < unit.min_kw + TOLERANCE_KW:
-            yield f"{name} at its minimum"
-
-    def _battery(self, battery: Battery) -> Iterator[str]:
-        name = battery.name if len(self._now.day.storage) > 1 else "battery"
-        power_kw = self._power_kw[battery.name]
-        energy_kwh = at(self._booking.deliveries[battery.name].energy_kwh, 0)
-        if abs(power_kw) >= _VISIBLE_KW:
-            yield f"{name} {'gives' if power_kw > 0 else 'takes'} {_amount(abs(power_kw))} kW"
-        if energy_kwh < battery.min_kwh + TOLERANCE_KW:
-            yield f"{name} empty"
-        elif energy_kwh > battery.max_kwh - TOLERANCE_KW:
-            yield f"{name} full"
-
-    def _grid(self, grid: Grid) -> Iterator[str]:
-        if abs(power_kw := self._power_kw[grid.name]) >= _VISIBLE_KW:
-            room_kw = min(self._high_kw[grid.name] - power_kw, power_kw - self._low_kw[grid.name])
-            limit = ", the line's limit" * (room_kw < TOLERANCE_KW)
-            yield f"{_amount(abs(power_kw))} kW {'bought' if power_kw > 0 else 'sold'}{limit}"
+        return f"{name} {real_kw:,.1f} kW, {how if abs(error_kw) >= VISIBLE_KW else _AS_FORECAST}"

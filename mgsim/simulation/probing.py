@@ -5,20 +5,22 @@ lines through the innovations, each of which raises or lowers the net demand of 
 hours before it. Others move one source alone, which is how fat tails fail.
 """
 
-from collections.abc import Sequence
-from functools import cache
+from collections.abc import Mapping
+from functools import cache, partial
 
 import numpy as np
 from scipy import special
 
-from mgsim.dispatch import Day, Dispatcher, Follow, Lookahead
+from mgsim import registry
+from mgsim.control import Controller, Outlook
+from mgsim.control.follow import Follow
+from mgsim.control.lookahead import Lookahead
 from mgsim.errors import InputError
-from mgsim.model import Load
+from mgsim.model import Scenario
 from mgsim.model.spec import Array, Integers
-from mgsim.simulation.engine import Engine
-from mgsim.simulation.importance import DEFENSIVE, Tilt, split_by_source
-from mgsim.simulation.ledger import Booking
-from mgsim.simulation.sampling import Sampler
+from mgsim.simulation.engine import Draws, Engine
+from mgsim.uncertainty import StatedDays
+from mgsim.uncertainty.importance import DEFENSIVE, Proposal, split_by_source
 
 _DISTANCES = np.arange(1.0, 8.01, 0.25)
 _WINDOWS_H = (0, 2, 4, 8, 24)
@@ -26,26 +28,46 @@ _LINES_KEPT = 2
 _VALUES_AT_ONCE = 10_000_000
 
 
-def find_tilt(days: Sequence[Day], baseline: dict[str, float]) -> Tilt:
-    if not any(day.net.sigma_kw.any() for day in days):
+def find_proposal(scenario: Scenario, outlooks: Mapping[int, Outlook]) -> Proposal:
+    """From each day's outlook, by the step at which it begins."""
+    if not any(outlook.net.sigma_kw.any() for outlook in outlooks.values()):
         raise InputError("sampling: importance sampling tilts forecast errors, and there are none")
-    shifts = list(map(cache(_nearest_failures), days))
-    day, shift = np.repeat(np.arange(len(days)), list(map(len, shifts))), np.concatenate(shifts)
+    shifts = list(map(cache(partial(_nearest_failures, scenario)), outlooks.values()))
+    day, shift = np.repeat(np.arange(len(shifts)), list(map(len, shifts))), np.concatenate(shifts)
     # Half goes by each part's own chance, and half evenly, so that every step is estimated.
     chance = special.ndtr(-np.linalg.norm(shift, axis=1))
     probability = (1 - DEFENSIVE) * (chance / chance.sum() + 1 / max(len(chance), 1)) / 2
-    return Tilt(day, probability, shift, baseline)
+    return Proposal(day, probability, shift, _without_errors(scenario, outlooks))
 
 
-def _nearest_failures(day: Day) -> Array:
+def _stand_in(scenario: Scenario) -> type[Controller]:
+    """The scenario's own controller, or `lookahead` in place of one that is slow or a user's."""
+    own = registry.controller_class(scenario.operation.dispatch)
+    costly = own.days_per_second(scenario) or own.runs_user_code
+    return Lookahead if costly and own.needs_plan(scenario) else own
+
+
+def _in_service(scenario: Scenario) -> Draws:
+    return {part.name: [np.ones(scenario.steps, bool)] for part in scenario.equipment}
+
+
+def _without_errors(scenario: Scenario, outlooks: Mapping[int, Outlook]) -> dict[str, float]:
+    """The row of a replication in which all goes as forecast."""
+    kind = Follow if outlooks[0].plan else _stand_in(scenario)
+    draws = {**StatedDays(scenario).without_errors(), **_in_service(scenario)}
+    engine = Engine(scenario, draws, lambda step, _: outlooks[step], kind(scenario, 1, {}))
+    return {name: values.item() for name, values in engine.run().rows.items()}
+
+
+def _nearest_failures(scenario: Scenario, outlook: Outlook) -> Array:
     """For each step and direction, the innovations at which it first fails along the best lines."""
-    samplers = {source.name: Sampler(day.scenario, source) for source in day.scenario.sources}
-    slopes, steps, found = _slopes(day, samplers), np.arange(day.scenario.steps), []
-    policy = Follow() if day.scenario.operation.dispatch == "follow" else Lookahead()
+    day = outlook.window.kept_days().model_copy(update={"stress": scenario.stress})
+    uncertainty = StatedDays(day)
+    slopes, steps, found = _slopes(day, uncertainty), np.arange(day.steps), []
     at_once = max(_VALUES_AT_ONCE // (len(_DISTANCES) * _lines(day, slopes, steps[:1]).size), 1)
     for some in np.split(steps, steps[at_once::at_once]):
         lines = _lines(day, slopes, some)
-        distance = _distances(day, samplers, policy, some, lines)
+        distance = _distances(day, outlook, uncertainty, some, lines)
         ranks = distance.argsort(axis=-1, kind="stable").argsort(axis=-1)
         is_alone = np.arange(distance.shape[-1]) >= len(_WINDOWS_H)
         near = distance < distance.min(axis=-1, keepdims=True) + 1
@@ -55,41 +77,41 @@ def _nearest_failures(day: Day) -> Array:
 
 
 def _distances(
-    day: Day, samplers: dict[str, Sampler], policy: Dispatcher, steps: Integers, lines: Array
+    day: Scenario, outlook: Outlook, uncertainty: StatedDays, steps: Integers, lines: Array
 ) -> Array:
     """How far along each line its step first fails, or infinity."""
     points = (lines[..., None, :] * _DISTANCES[:, None]).reshape(-1, lines.shape[-1])
     owners, failed = np.repeat(steps, len(points) // len(steps)), np.zeros(len(points), bool)
 
-    def note_failures(booking: Booking) -> None:
-        failed[booking.failed[owners[booking.failed] == booking.situation.step]] = True
-
-    innovations, always = split_by_source(samplers, points.T), np.ones(day.scenario.steps, bool)
-    draws = {name: s.realise([innovations[name].copy()]) for name, s in samplers.items()}
-    draws |= {part.name: iter([always]) for part in day.scenario.equipment}
-    Engine(day.scenario, len(points), draws, lambda *_: day, policy, [note_failures]).run()
+    innovations = split_by_source(uncertainty.samplers, points.T)
+    sources = uncertainty.realise({name: iter([x.copy()]) for name, x in innovations.items()})
+    controller = _stand_in(day)(day, len(points), {})
+    engine = Engine(day, {**sources, **_in_service(day)}, lambda *_: outlook, controller)
+    for step in range(day.steps):
+        failing = engine.advance().failed
+        failed[failing[owners[failing] == step]] = True
 
     failed = failed.reshape(*lines.shape[:-1], -1) & lines.any(axis=-1, keepdims=True)
     return np.where(failed.any(axis=-1), _DISTANCES[failed.argmax(axis=-1)], np.inf)
 
 
-def _slopes(day: Day, samplers: dict[str, Sampler]) -> list[Array]:
+def _slopes(scenario: Scenario, uncertainty: StatedDays) -> list[Array]:
     """By uncertain source: how each step's net demand (rows) moves with its innovations."""
-    scenario, slopes = day.scenario, []
+    slopes = []
     for source in filter(lambda source: source.error, scenario.sources):
-        sampler, sign = samplers[source.name], 1 if isinstance(source, Load) else -1
+        sampler = uncertainty.samplers[source.name]
         unit = np.eye(sampler.innovations_per_day)
         above_kw, below_kw = (next(sampler.realise([way * unit])) for way in (1, -1))
-        slope_kw = sign * (above_kw - below_kw).reshape(scenario.steps, -1)
+        slope_kw = source.sign * (above_kw - below_kw).reshape(scenario.steps, -1)
         slopes.append(np.broadcast_to(slope_kw, (scenario.steps, len(unit))))
     return slopes
 
 
-def _lines(day: Day, slopes: list[Array], steps: Integers) -> Array:
+def _lines(day: Scenario, slopes: list[Array], steps: Integers) -> Array:
     """Unit vectors by step, direction and line: one for each window, then each source's own."""
     together = np.hstack(slopes)
     sums = np.cumsum(np.pad(together, ((1, 0), (0, 0))), axis=0)
-    lengths = np.maximum(np.array(_WINDOWS_H) / day.scenario.step_h, 1).astype(int)
+    lengths = np.maximum(np.array(_WINDOWS_H) / day.step_h, 1).astype(int)
     lines = sums[steps + 1, None] - sums[np.maximum(steps[:, None] + 1 - lengths, 0)]
     if len(slopes) > 1:
         own = np.repeat(np.eye(len(slopes)), [slope.shape[1] for slope in slopes], axis=1)

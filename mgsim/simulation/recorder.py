@@ -6,7 +6,7 @@ import numpy as np
 
 from mgsim.model import Scenario
 from mgsim.model.spec import Array, Flags
-from mgsim.simulation.ledger import Booking
+from mgsim.simulation.ledger import StepResult
 
 
 @dataclass(frozen=True)
@@ -26,25 +26,25 @@ class Recorder:
     """Observes the ledger and fills in `traces`."""
 
     def __init__(self, scenario: Scenario, size: int) -> None:
-        self._scenario, self._step, shape = scenario, 0, (size, scenario.steps)
+        self._units, self._stores = scenario.generators, scenario.stores
+        shape = size, scenario.steps
         self.traces = Traces(
             power_kw=np.zeros((*shape, len(scenario.names))),
             commitment=np.zeros((*shape, len(scenario.generators)), bool),
-            energy_kwh=np.zeros((*shape, len(scenario.batteries))),
+            energy_kwh=np.zeros((*shape, len(self._stores))),
             shortfall_kw=np.zeros(shape),
             surplus_kw=np.zeros(shape),
             cause=np.full(shape, -1, np.int8),
         )
 
-    def __call__(self, booking: Booking) -> None:
-        traces, step, delivered = self.traces, self._step, booking.deliveries
+    def __call__(self, result: StepResult) -> None:
+        traces, step, delivered = self.traces, result.observation.step, result.deliveries
         for column, delivery in enumerate(delivered.values()):
             traces.power_kw[:, step, column] = delivery.power_kw
-        for column, unit in enumerate(self._scenario.generators):
-            traces.commitment[:, step, column] = delivered[unit.name].on
-        for column, battery in enumerate(self._scenario.batteries):
-            traces.energy_kwh[:, step, column] = delivered[battery.name].energy_kwh
-        traces.shortfall_kw[booking.failed, step] = np.maximum(booking.shortfall_kw, 0)
-        traces.surplus_kw[booking.failed, step] = np.maximum(-booking.shortfall_kw, 0)
-        traces.cause[booking.failed, step] = booking.causes
-        self._step += 1
+        for column, unit in enumerate(self._units):
+            traces.commitment[:, step, column] = delivered[unit.name].state.on
+        for column, store in enumerate(self._stores):
+            traces.energy_kwh[:, step, column] = delivered[store.name].state
+        traces.shortfall_kw[result.failed, step] = np.maximum(result.shortfall_kw, 0)
+        traces.surplus_kw[result.failed, step] = np.maximum(-result.shortfall_kw, 0)
+        traces.cause[result.failed, step] = result.causes

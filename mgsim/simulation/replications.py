@@ -6,136 +6,163 @@ from typing import Any
 
 import numpy as np
 
-from mgsim.dispatch import Day, Dispatcher, Follow, dispatcher_for
+from mgsim import registry
+from mgsim.control import Controller, Outlook
+from mgsim.errors import note
 from mgsim.inputs.plugins import imported
-from mgsim.model import Scenario, Schedule, State
-from mgsim.model.rules import is_plugin
+from mgsim.model import Scenario, Schedule
+from mgsim.model.devices.protocol import in_replication
 from mgsim.model.spec import Array, Integers
-from mgsim.scheduling import Planner
-from mgsim.simulation.bus import Delivery
+from mgsim.progress import Progress, silent
+from mgsim.scheduling import Planner, plan_days
+from mgsim.simulation.batch_results import BatchResults
 from mgsim.simulation.engine import Engine
-from mgsim.simulation.importance import Tilt
 from mgsim.simulation.ledger import Observer
-from mgsim.simulation.outages import days_in_service
-from mgsim.simulation.probing import find_tilt
+from mgsim.simulation.outlooks import shared_outlooks
+from mgsim.simulation.probing import find_proposal
 from mgsim.simulation.recorder import Recorder, Traces
-from mgsim.simulation.sampling import Sampler
-from mgsim.simulation.scheduler import from_state
-from mgsim.simulation.tally import Tally
+from mgsim.uncertainty import StatedDays, Uncertainty
+from mgsim.uncertainty.importance import Proposal
+from mgsim.uncertainty.outages import days_in_service, under_way
+
+
+def controller_of(scenario: Scenario) -> type[Controller]:
+    return registry.controller_class(scenario.operation.dispatch)
+
+
+def plan_for(scenario: Scenario, progress: Progress = silent) -> Schedule | None:
+    """The schedule that a scenario's replications begin with, unless its controller needs none."""
+    if controller_of(scenario).needs_plan(scenario):
+        return plan_days(scenario, progress)
+    if scenario.operation.replan:
+        note("operation.replan has no effect, since this controller runs with no plan")
+    if scenario.grid and scenario.grid.imbalance_cost_per_kwh:
+        note("grid.imbalance_cost_per_kwh has no effect, since this controller runs with no plan")
+    return None
 
 
 class Simulation:
-    """A scenario, its schedule, a seed and perhaps a tilt: all that decides each replication."""
+    """All that decides each replication.
+
+    Args:
+        schedule: For all steps. Without one, a controller that needs a plan is given each day's
+            from the state reached.
+        tilt: The proposal distribution, under importance sampling.
+        uncertainty: In place of the scenario's own forecasts and errors.
+    """
 
     def __init__(
-        self, scenario: Scenario, schedule: Schedule, seed: int, tilt: Tilt | None = None
+        self,
+        scenario: Scenario,
+        schedule: Schedule | None,
+        seed: int,
+        tilt: Proposal | None = None,
+        uncertainty: Uncertainty | None = None,
     ) -> None:
         self.scenario = scenario.without_histories()
         self.schedule, self.seed, self.tilt = schedule, seed, tilt
-        self._samplers = {source.name: Sampler(scenario, source) for source in scenario.sources}
+        self.uncertainty: Uncertainty = uncertainty or StatedDays(self.scenario, tilt)
 
     def __getstate__(self) -> dict[str, Any]:
         """A worker is sent what decides the results, and works out the rest for itself."""
         operation = self.scenario.operation
         classes = {key: imported(getattr(operation, key)) for key in self.plugins}
         scenario = self.scenario.model_copy(update={"operation": operation.replace(**classes)})
-        state = {key: vars(self)[key] for key in ("schedule", "seed", "tilt", "_samplers")}
+        state = {key: vars(self)[key] for key in ("schedule", "seed", "tilt", "uncertainty")}
         return state | {"scenario": scenario}
 
     def tilted(self) -> "Simulation":
         """The same under importance sampling."""
-        calm = {name: sampler.expected_kw() for name, sampler in self._samplers.items()}
-        always = [np.ones(self.scenario.steps_per_day, bool)] * self.scenario.days
-        calm |= {part.name: always for part in self.scenario.equipment}
-        rows = Engine(self.scenario, 1, calm, lambda i, _: self._days[i], Follow()).run().rows
-        tilt = find_tilt(self._days, {name: values.item() for name, values in rows.items()})
-        return Simulation(self.scenario, self.schedule, self.seed, tilt)
+        outlooks = shared_outlooks(self.scenario, self.uncertainty, self.schedule, 1)
+        proposal = find_proposal(self.scenario, outlooks)
+        return Simulation(self.scenario, self.schedule, self.seed, proposal)
 
     @property
     def replans(self) -> bool:
-        return self.scenario.operation.replan and self.scenario.days > 1
+        """Whether each replication's later days are planned from its own state."""
+        wanted = self.scenario.operation.replan and self.scenario.days > 1
+        return wanted and self.schedule is not None
 
     @property
     def plugins(self) -> set[str]:
         """Which of `dispatch` and `scheduler` call a user's code while replications run."""
-        used = ("dispatch", "scheduler") if self.replans else ("dispatch",)
-        return {key for key in used if is_plugin(getattr(self.scenario.operation, key))}
+        called = {"dispatch": controller_of(self.scenario)}
+        if self.replans:
+            called["scheduler"] = registry.scheduler_class(self.scenario.operation.scheduler)
+        return {key for key, method in called.items() if method.runs_user_code}
 
-    def run(self, replications: Iterable[int]) -> Tally:
+    def run(self, replications: Iterable[int]) -> BatchResults:
         """Simulate replications, given by their numbers in ascending order."""
-        return Tally.join([self.begin(numbers).run() for numbers in self._groups(replications)])
+        return BatchResults.join(
+            [self.begin(numbers).run() for numbers in self._groups(replications)]
+        )
 
-    def trace(self, replications: Iterable[int]) -> tuple[Tally, Traces]:
+    def trace(self, replications: Iterable[int]) -> tuple[BatchResults, Traces]:
         """The same, with a record of every step."""
         groups = self._groups(replications)
         recorders = [Recorder(self.scenario, len(numbers)) for numbers in groups]
-        tally = Tally.join([engine.run() for engine in map(self.begin, groups, recorders)])
+        results = BatchResults.join([engine.run() for engine in map(self.begin, groups, recorders)])
         arrays = zip(*(vars(recorder.traces).values() for recorder in recorders), strict=True)
-        return tally, Traces(*map(np.concatenate, arrays))
+        return results, Traces(*map(np.concatenate, arrays))
+
+    def run_on(self, outlook: Outlook, replications: Iterable[int]) -> BatchResults:
+        """The same as `run` for a single day, given its outlook, which may see beyond that day."""
+        self._shared = {0: outlook}
+        return self.run(replications)
 
     def draws(self, numbers: Integers) -> dict[str, Iterable[Array]]:
-        samplers, scenario = self._samplers, self.scenario
-        innovations = {name: s.innovations(self.seed, numbers) for name, s in samplers.items()}
-        if self.tilt:
-            innovations = self.tilt.innovations(samplers, self.seed, numbers)
-        return {
-            **{name: sampler.realise(innovations[name]) for name, sampler in samplers.items()},
-            **{
-                p.name: days_in_service(scenario, p, self.seed, numbers) for p in scenario.equipment
-            },
-        }
+        """By name, day by day: a source's realised power, or whether equipment is in service."""
+        scenario, seed = self.scenario, self.seed
+        outages = {p.name: days_in_service(scenario, p, seed, numbers) for p in scenario.equipment}
+        return {**self.uncertainty.draw(seed, numbers), **outages}
 
     def _groups(self, replications: Iterable[int]) -> list[Integers]:
         """Those that can run as one batch, because they share their plans."""
         if isinstance(replications, range):
             replications = np.arange(replications.start, replications.stop, replications.step)
         numbers = np.asarray(replications, np.int64)
-        return list(numbers[:, None]) if self.replans else [numbers]
+        return list(numbers[:, None]) if self.replans or self._plans_as_it_goes else [numbers]
 
     def begin(self, replications: Iterable[int], *observers: Observer) -> Engine:
-        """One batch, before its first event."""
-        numbers = np.asarray(replications, np.int64)
-        weights = self.tilt.weights(self._samplers, self.seed, numbers) if self.tilt else None
-        draws, policy = self.draws(numbers), self._dispatcher
-        if "dispatch" in self.plugins:  # It may remember, so each batch has its own.
-            policy = dispatcher_for(self.scenario.operation.dispatch)
-        return Engine(self.scenario, len(numbers), draws, self._plan, policy, observers, weights)
+        """One batch, before its first step."""
+        scenario, numbers = self.scenario, np.asarray(replications, np.int64)
+        kind, size = controller_of(scenario), len(numbers)
+        future = _whole(self.draws(numbers), size) if kind.needs_foresight else {}
+        failing = [part for part in scenario.equipment if part.outages]
+        return Engine(
+            scenario,
+            self.draws(numbers),
+            self._outlook,
+            kind(scenario, size, future),
+            observers,
+            weights=self.uncertainty.weights(self.seed, numbers),
+            outages_under_way={p.name: under_way(scenario, p, self.seed, numbers) for p in failing},
+        )
 
-    def _plan(self, index: int, delivered: Mapping[str, Delivery]) -> Day:
-        if self.replans and delivered:
-            return from_state(self._planner, self.scenario.day(index), delivered)
-        return self._days[index]
+    def _outlook(self, step: int, states: Mapping[str, Any]) -> Outlook:
+        if not (self._plans_as_it_goes or (self.replans and step)):
+            return self._shared[step]
+        reached = {name: in_replication(state, 0) for name, state in states.items()}
+        window = self._planner.window(step, reached)
+        return Outlook(window, self._planner.plan(window))
 
     @cached_property
-    def _dispatcher(self) -> Dispatcher:
-        return dispatcher_for(self.scenario.operation.dispatch)
+    def _plans_as_it_goes(self) -> bool:
+        return self.schedule is None and controller_of(self.scenario).needs_plan(self.scenario)
 
     @cached_property
     def _planner(self) -> Planner:
-        return Planner(self.scenario)
+        return Planner(self.scenario, self.uncertainty)
 
     @cached_property
-    def _days(self) -> list[Day]:
-        """The schedule cut at each midnight. Like days are one object, and share its tables."""
-        days: list[Day] = []
-        known: dict[tuple[str, bytes], Day] = {}
-        days_per_plan = self.scenario.operation.days_per_plan
-        for index in range(self.scenario.days):
-            day, plan = self.scenario.day(index), self.schedule.part(self.scenario.steps_of(index))
-            if days:
-                day = State.after(days[-1].scenario, days[-1].plan).begin(day)
-            if (index + 1) % days_per_plan and index + 1 < self.scenario.days:
-                day = _ending_as_planned(day, plan)
-            arrays = (*plan.commitment.values(), *plan.power_kw.values())
-            key = day.model_dump_json(), b"".join(values.tobytes() for values in arrays)
-            days.append(known.setdefault(key, Day(day, plan)))
-        return days
+    def _shared(self) -> dict[int, Outlook]:
+        days = 1 if self.replans else controller_of(self.scenario).days_at_once
+        return shared_outlooks(self.scenario, self.uncertainty, self.schedule, days)
 
 
-def _ending_as_planned(day: Scenario, plan: Schedule) -> Scenario:
-    """Within a plan of several days, a day aims to leave what the plan leaves."""
-    ends = [
-        b.model_copy(update={"final_kwh": plan.energy_kwh[b.name][-1].item()})
-        for b in day.batteries
-    ]
-    return day.model_copy(update={"batteries": tuple(ends)})
+def _whole(draws: Mapping[str, Iterable[Array]], size: int) -> dict[str, Array]:
+    """All days end to end, by step and replication."""
+    return {
+        name: np.concatenate([np.broadcast_to(day.T, (size, len(day))).T for day in days])
+        for name, days in draws.items()
+    }

@@ -13,7 +13,7 @@ from mgsim.model import Scenario
 from mgsim.progress import Progress, silent
 from mgsim.results.journal import Journal
 from mgsim.results.stored import Stored
-from mgsim.scheduling import plan_days
+from mgsim.simulation import plan_for
 
 
 @dataclass(frozen=True)
@@ -44,7 +44,7 @@ def run_cases(scenarios: Sequence[Scenario], folder: Path, effort: Effort) -> li
     unplanned = [not (was_begun and effort.resume) for was_begun in begun]
     again: dict[str, Any] = {"resume": effort.resume, "overwrite": effort.overwrite}
     with Workers(effort.workers, effort.cluster) as workers:
-        plans = workers.map(plan_days, list(compress(scenarios, unplanned)))
+        plans = workers.map(plan_for, list(compress(scenarios, unplanned)))
         for index, (scenario, path) in enumerate(zip(scenarios, paths, strict=True)):
 
             def progress(stage: str, done: int, total: int, before: int = index * size) -> None:

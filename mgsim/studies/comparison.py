@@ -1,8 +1,6 @@
 """Differences between strategies, replication by replication on the same random days."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
-from functools import cached_property
 
 import numpy as np
 import pandas as pd
@@ -46,29 +44,8 @@ def _columns(scenario: Scenario) -> dict[str, tuple[str, float]]:
     }
 
 
-@dataclass(frozen=True, eq=False, repr=False)
-class Compared:
-    """Campaigns by label, with the same seed and size. The first is the reference."""
-
-    results: Mapping[str, ResultFile]
-
-    @property
-    def reference(self) -> ResultFile:
-        return next(iter(self.results.values()))
-
-    @property
-    def metrics(self) -> pd.DataFrame:
-        """Each case's own metrics."""
-        return pd.concat({label: r.metrics for label, r in self.results.items()}, names=["case"])
-
-    @cached_property
-    def differences(self) -> pd.DataFrame:
-        """Each later case less the first, with its paired 95 % interval and the unpaired one."""
-        others = list(self.results.items())[1:]
-        return pd.concat({label: _paired(self.reference, r) for label, r in others}, names=["case"])
-
-
-def _paired(first: ResultFile, other: ResultFile) -> pd.DataFrame:
+def paired_differences(first: ResultFile, other: ResultFile) -> pd.DataFrame:
+    """Each metric of `other` less that of `first`, with its paired and unpaired 95 % interval."""
     columns = _columns(first.scenario)
     if first.scenario.operation.objective != other.scenario.operation.objective:
         del columns["total_cost"]

@@ -4,7 +4,7 @@ import pytest
 import mgsim
 from mgsim.campaign.sequential import looks, run_until_clear, tail_at
 from mgsim.results.metrics import StepReliability
-from mgsim.simulation import Simulation, Tally
+from mgsim.simulation import BatchResults, Simulation
 from tests.microgrids import closed_form, planned
 
 
@@ -29,7 +29,8 @@ def test_repeated_looks_err_no_more_often_than_one():
     for _ in range(400):
         counts = rng.binomial(sizes, 0.0027)
         fresh = (
-            Tally({"cost": range(n)}, np.array([[k]]), np.array([k])) for n, k in zip(sizes, counts)
+            BatchResults({"cost": range(n)}, np.array([[k]]), np.array([k]))
+            for n, k in zip(sizes, counts)
         )
         early += run_until_clear(simulation, None, fresh, most) < most
         _, low, high, _ = StepReliability.of(np.cumsum(counts), np.cumsum(sizes))

@@ -6,8 +6,8 @@ from statsmodels.tsa.arima_process import arma2ma, arma_acovf
 
 import mgsim
 from mgsim.forecast import Fit, walk, with_forecasts
-from mgsim.model.reserve import reserve_required
-from mgsim.simulation.sampling import Sampler
+from mgsim.uncertainty.reserve import reserve_required
+from tests import microgrids
 from tests.microgrids import grid
 
 AR, MA = [1, -1.2, 0.5], [1, 0.4]
@@ -136,7 +136,7 @@ def test_empirical_errors_keep_their_shape_and_their_days():
     errors_kw = 4 * rng.exponential(1, (700, 1)) + rng.normal(0, 0.1, (700, 24))
     error = own_forecast(errors_kw).errors.model(mgsim.ErrorModel(distribution="empirical"))
     scenario = grid(100, error=error, reserve={"probability": 0.9})
-    drawn_kw = next(Sampler(scenario, scenario.loads[0]).days_kw(1, np.arange(20_000))) - 100
+    drawn_kw = microgrids.drawn_kw(scenario, scenario.loads[0], 20_000) - 100
     assert np.quantile(drawn_kw, [0.05, 0.95]) == pytest.approx(
         np.quantile(errors_kw, [0.05, 0.95]), abs=0.3
     )
@@ -153,7 +153,7 @@ def test_sun_stays_between_zero_and_its_rating():
     )
     sun = mgsim.Renewable(name="sun", history=hourly(sun_kw.ravel().round(6)), rated_kw=10)
     scenario = with_forecasts(grid(5, renewables=[sun]))
-    drawn_kw = next(Sampler(scenario, scenario.renewables[0]).days_kw(1, np.arange(1000)))
+    drawn_kw = microgrids.drawn_kw(scenario, scenario.renewables[0], 1000)
     assert (drawn_kw.min(), drawn_kw.max(), drawn_kw[:6].max()) == (0, 10, 0)
 
 

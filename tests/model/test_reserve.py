@@ -3,7 +3,7 @@ import pytest
 from scipy import integrate, optimize, stats
 
 import mgsim
-from mgsim.model.reserve import reserve_required
+from mgsim.uncertainty.reserve import reserve_required
 from tests.microgrids import grid, unit
 
 WIND = {"name": "wind", "forecast_kw": 200, "error": {"sigma_kw": 4, "mean_kw": -10}}

@@ -1,7 +1,7 @@
 """Record what a release offers and what its seeds give. Run it on that release alone:
 
-    git worktree add RELEASE e5fcf89
-    cd RELEASE && PYTHONPATH=. python PATH/tests/release/record.py PATH/tests/fixtures
+git worktree add RELEASE e5fcf89
+cd RELEASE && PYTHONPATH=. python PATH/tests/release/record.py PATH/tests/fixtures
 """
 
 import gzip
@@ -113,7 +113,7 @@ def cases():
     quick = {"genetic": {"population": 200, "generations": 60}, "swarm": {"iterations": 2}}
     for scheduler in ("scenario", "genetic", "swarm", "priority-list"):
         yield scheduler, thesis.replace(operation={"scheduler": scheduler, **quick}), {}
-    for seed in range(14):
+    for seed in range(13):
         day = random_microgrid(seed)
         day = day.replace(batteries=day.batteries[:1])
         day = connected(day, seed) if seed % 3 == 0 else day

@@ -7,7 +7,7 @@ import pytest
 
 import mgsim
 from mgsim.model.costs import CostCurve
-from mgsim.scheduling.merit_order import MeritOrder
+from mgsim.solvers.merit_order import MeritOrder
 from tests.microgrids import grid, simulation, unit, with_policy
 
 

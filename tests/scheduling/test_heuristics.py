@@ -72,7 +72,23 @@ def test_any_microgrid_gets_a_possible_plan_that_is_no_cheaper_than_the_optimum(
         assert "no valid schedule" in str(error)  # noqa: PT017
         assert not optimum.feasible
     else:
-        assert not plan.feasible or plan.cost >= optimum.bound * (1 - 1e-6) - 1e-6
+        assert plan.feasible or not optimum.feasible
+        if plan.feasible:
+            assert plan.cost >= optimum.bound * (1 - 1e-6) - 1e-6
+
+
+def test_most_of_those_microgrids_have_a_feasible_plan_to_find():
+    days = (day.replace(batteries=day.batteries[:1]) for day in map(random_microgrid, range(12)))
+    assert sum(mgsim.schedule(day).feasible for day in days) >= 6
+
+
+@pytest.mark.parametrize("scheduler", ["genetic", "swarm", "priority-list", "scenario"])
+def test_each_scheduler_charges_for_a_peak_just_after_midnight(scheduler):
+    demand_kw, battery = [60] * 24 + [130] + [60] * 23, store(initial_kwh=0)
+    operation = {"scheduler": scheduler, "horizon_days": 1, **QUICK}
+    plan = mgsim.schedule(grid(demand_kw, [unit()], [battery], days=2, operation=operation))
+    assert plan.feasible
+    assert plan.energy_kwh["store"][23] >= 30 - 1e-6
 
 
 @pytest.mark.parametrize("scheduler", ["genetic", "priority-list"])

@@ -4,7 +4,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from mgsim.model.costs import CostCurve
-from mgsim.scheduling.merit_order import MeritOrder
+from mgsim.solvers.merit_order import MeritOrder
 
 units = st.tuples(
     st.sampled_from([0, 0.2, 0.25, 0.3]),

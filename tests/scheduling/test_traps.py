@@ -5,7 +5,7 @@ import pulp
 import pytest
 
 import mgsim
-from mgsim.scheduling.suc import StochasticUnitCommitment
+from mgsim.scheduling.milp.suc import StochasticUnitCommitment
 from tests.microgrids import grid, store, unit
 
 

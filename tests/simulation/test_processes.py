@@ -2,8 +2,8 @@ import numpy as np
 import pytest
 
 import mgsim
-from mgsim.dispatch import POLICIES
-from mgsim.simulation import CAUSES, Simulation, engine
+from mgsim.simulation import CAUSES, Simulation
+from mgsim.simulation.engine import Engine
 from tests.microgrids import NO_RESERVE, closed_form, grid, planned, simulation, store, unit
 
 
@@ -15,20 +15,17 @@ def causes(scenario, size=2000):
 def test_the_order_of_the_processes_does_not_matter(monkeypatch):
     scenario = mgsim.load_scenario("thesis-storage-reserve")
     usual = simulation(scenario).run(range(50)).rows
-    processes = engine.processes
-    monkeypatch.setattr(engine, "processes", lambda *arguments: processes(*arguments)[::-1])
+    processes = Engine._processes
+    monkeypatch.setattr(Engine, "_processes", lambda *arguments: processes(*arguments)[::-1])
     for name, values in simulation(scenario).run(range(50)).rows.items():
         assert (values == usual[name]).all()
 
 
-def test_a_wild_policy_cannot_create_energy(monkeypatch):
-    class Wild:
-        def dispatch(self, now):
-            return {"unit": -5.0, "store": 1e9}
-
-    monkeypatch.setitem(POLICIES, "follow", Wild)
-    scenario = grid(60, [unit(min_kw=10)], [store(efficiency=0.8)], dispatch="follow")
-    tally = simulation(scenario).run([0])
+def test_a_wild_action_cannot_create_energy():
+    engine = simulation(grid(60, [unit(min_kw=10)], [store(efficiency=0.8)])).begin([0])
+    while not engine.done:
+        engine.advance(mgsim.Action({"unit": -5.0, "store": 1e9}))
+    tally = engine.results()
     assert tally.rows["unserved_kwh"] == pytest.approx(24 * (60 - 10) - 50 * 0.8)
     assert tally.failures[:, list(CAUSES).index("dispatch")].sum() == 24
 
@@ -56,3 +53,27 @@ def test_causes():
         "ramp_limit",
         "beyond_reserve",
     }
+
+
+def test_observing_changes_nothing_and_steps_count_from_the_start():
+    scenario = grid(50, [unit(quadratic=0.01)], [store()], {"sigma_kw": 20}, days=2)
+    engine, steps = simulation(scenario).begin(range(6)), []
+    while not engine.done:
+        assert engine.observe() is engine.observe()
+        steps.append((engine.observe().step, engine.advance().observation.step))
+    assert steps == [(step, step) for step in range(48)]
+    for name, values in simulation(scenario).run(range(6)).rows.items():
+        assert (engine.results().rows[name] == values).all()
+
+
+def test_each_step_has_its_cost_with_the_penalties():
+    battery = store(initial_kwh=10)
+    engine = simulation(grid(20, [unit(linear=2, fixed=1, must_run=True)], [battery])).begin([0])
+    totals = [0.0]
+    while not engine.done:
+        engine.advance(mgsim.Action({"unit": 15.0, "store": 5.0}))
+        totals.append(engine.total_cost().item())
+    shedding, refill = 5 * 20 * 2, 10 * 2
+    assert np.diff(totals) == pytest.approx(
+        [31] * 2 + [31 + shedding] * 21 + [31 + shedding + refill]
+    )

@@ -4,8 +4,7 @@ import numpy as np
 import pytest
 
 from mgsim.scheduling import check
-from mgsim.simulation.sampling import Sampler
-from tests.microgrids import planned, random_microgrid, simulation, with_policy
+from tests.microgrids import drawn_kw, planned, random_microgrid, simulation, with_policy
 
 POLICIES = ("follow", "lookahead", "hindsight")
 SEEDS = range(24)
@@ -67,7 +66,7 @@ def test_physics_and_no_needless_failure(seed):
             assert (traces.commitment[:, :, index] == on).all()
             ranges.append((power_kw[unit.name], *limits_of(unit, on, power_kw[unit.name], step_h)))
         for renewable in scenario.renewables:
-            offered = next(Sampler(scenario, renewable).days_kw(1, np.arange(SIZE))).T
+            offered = drawn_kw(scenario, renewable, SIZE).T
             ranges.append(
                 (power_kw[renewable.name], offered * (not renewable.curtailable), offered)
             )

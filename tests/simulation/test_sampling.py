@@ -2,13 +2,12 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from mgsim.simulation.sampling import Sampler
-from tests.microgrids import grid
+from tests.microgrids import drawn_kw, grid
 
 
 def draws(error, size=20_000, days=1, forecast_kw=1000, seed=1, **keys):
     scenario = grid(forecast_kw, error=error, days=days, **keys)
-    return np.concatenate(list(Sampler(scenario, scenario.loads[0]).days_kw(seed, np.arange(size))))
+    return drawn_kw(scenario, scenario.loads[0], size, seed)
 
 
 @pytest.mark.parametrize("correlation", [0, 0.8, -0.5])
@@ -51,7 +50,7 @@ def test_draws_depend_on_the_seed_and_the_name_alone():
 
     def first(source, seed=1):
         crowded = scenario.replace(loads=[load.replace(name="other"), source])
-        return next(Sampler(crowded, source).days_kw(seed, np.arange(10)))
+        return drawn_kw(crowded, source, 10, seed)
 
     assert (first(load) == draws({"sigma_kw": 1}, 10, forecast_kw=100)).all()
     assert (first(load) != first(load, seed=2)).all()

@@ -6,7 +6,6 @@ import pytest
 
 import mgsim
 from mgsim.scheduling import check
-from mgsim.studies.backtest import Outcome
 from tests.microgrids import NO_RESERVE, store, unit
 
 
@@ -59,7 +58,8 @@ def test_minimum_times_ramps_and_start_costs_carry_across_midnight():
     slow = unit("slow", 0.1, ramp_up_kw_per_h=20, ramp_down_kw_per_h=20, must_run=True)
     start = {"hot": 1, "extra": 50, "cooling_h": 20}
     peaker = unit("peaker", 1, 1, max_kw=150, min_kw=5, min_up_h=5, start_cost=start)
-    scenario = scenario_of(days_kw, [slow, peaker], forecast_kw=days_kw, reserve=NO_RESERVE)
+    rules = {"reserve": NO_RESERVE, "operation": {"overlap_h": 0}}
+    scenario = scenario_of(days_kw, [slow, peaker], forecast_kw=days_kw, **rules)
     outcome = mgsim.backtest(scenario, last_days=3)
     trace = outcome.trace
 
@@ -76,6 +76,21 @@ def test_minimum_times_ramps_and_start_costs_carry_across_midnight():
     assert outcome.daily_cost.sum() == pytest.approx(fuel + starts)
     whole = check(trace.scenario, trace.plan)
     assert {violation.rule for violation in whole.violations} <= {"surplus"}
+
+
+def test_a_backtest_prepares_for_the_peak_that_it_expects_after_midnight():
+    days_kw = np.tile([130] + [60] * 23, (20, 1))
+    scenario = scenario_of(days_kw, [unit()], [store(initial_kwh=30, final_kwh=0)])
+    assert not mgsim.backtest(scenario, last_days=3).failed.any()
+
+
+def test_the_overlap_does_not_read_a_forecast_that_is_made_later():
+    days_kw = np.full((20, 24), 60.0)
+    later_kw = days_kw.copy()
+    later_kw[-1, 0] = 130
+    parts = [unit()], [store(initial_kwh=0)]
+    outcome = mgsim.backtest(scenario_of(later_kw, *parts, forecast_kw=later_kw), last_days=2)
+    assert outcome.trace.plan.energy_kwh["store"][23] == pytest.approx(0)
 
 
 def test_each_day_is_planned_from_the_energy_really_stored():
@@ -99,7 +114,7 @@ def test_intervals_respect_the_dependence_between_days():
         shed_kw = np.outer(bad, np.arange(24) >= 18).ravel() * 1.0
         trace = mgsim.Replay(scenario, None, 0, {}, {}, {}, {}, shed_kw, 0 * shed_kw, [])
         dates = pd.date_range("2021-01-01", periods=730)
-        outcome = Outcome(
+        outcome = mgsim.Backtest(
             scenario, dates, trace, np.ones((730, 24), bool), np.ones(730), 0, None, None
         )
         _, low, high = outcome.metrics.loc["step_reliability"]

@@ -1,8 +1,11 @@
+from itertools import islice
+
 import pytest
 
 import mgsim
 from mgsim.campaign import Workers
-from mgsim.studies.papers import Bench, takano
+from mgsim.studies.papers import Bench, takano, three_sigma
+from mgsim.studies.papers.bench import shipped
 
 SAME = "same pattern on stand-in data"
 
@@ -11,8 +14,19 @@ def test_the_savings_of_the_five_batteries_are_those_of_the_proven_optima(cli):
     savings, *guarantees = cli("reproduce", "three-sigma", "--json")["findings"]
     assert savings["ours"] == "+0.00%, +0.00%, -1.06%, +6.91%, +6.02%"
     assert savings["status"] == SAME
-    for found in guarantees:
-        assert (found["status"] == SAME) == ("guarantee holds" in found["reason"])
+    # Its units hold several times the 3σ asked for, so no policy lets an hour fall short.
+    assert [found["status"] for found in guarantees] == [SAME] * 3
+    assert all("guarantee holds" in found["reason"] for found in guarantees)
+
+
+def test_a_guarantee_that_fails_is_reported_as_differing(tmp_path, monkeypatch):
+    def stressed(name, settings):
+        return shipped(name, {**settings, "stress.sigma_factor": 40})
+
+    monkeypatch.setattr(three_sigma, "shipped", stressed)
+    with Workers(1) as workers:
+        _, hindsight = islice(three_sigma.findings(Bench(1, workers, tmp_path)), 2)
+    assert hindsight.status == "differs"
 
 
 def test_storage_saves_fuel_and_wind(cli):

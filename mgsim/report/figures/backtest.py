@@ -1,5 +1,7 @@
 """The figure of a backtest."""
 
+from typing import TYPE_CHECKING
+
 import numpy as np
 from matplotlib.figure import Figure
 
@@ -13,10 +15,12 @@ from mgsim.report.figures.style import (
     time_axis,
     time_edges,
 )
-from mgsim.studies.backtest import Outcome
+
+if TYPE_CHECKING:
+    from mgsim.api.public import Backtest
 
 
-def draw_backtest(outcome: Outcome, figure: Figure) -> None:
+def draw_backtest(outcome: "Backtest", figure: Figure) -> None:
     """When steps failed, and how often each did beside the prediction."""
     figure.set_size_inches(9, 6)
     scenario, trace, (daily, by_step) = outcome.scenario, outcome.trace, figure.subplots(2)

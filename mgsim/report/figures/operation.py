@@ -7,7 +7,6 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from mgsim.model import Scenario
-from mgsim.model.reserve import reserve_held, reserve_owed
 from mgsim.model.spec import Array
 from mgsim.report.figures.style import (
     BAD,
@@ -21,6 +20,8 @@ from mgsim.report.figures.style import (
 )
 from mgsim.results import Trace
 from mgsim.scheduling import Checked
+from mgsim.uncertainty import NetDemand
+from mgsim.uncertainty.reserve import reserve_held, reserve_owed
 
 
 def draw_schedule(schedule: Checked, figure: Figure) -> None:
@@ -54,10 +55,11 @@ def draw_trace(trace: Trace, figure: Figure) -> None:
     supply, *stored, errors = _panels(figure, scenario, title)
     _supply(supply, scenario, trace.power_kw)
     for axes in stored:
-        _stored(axes, scenario, trace.energy_kwh, planned_kwh=trace.plan.energy_kwh)
-    error_kw = sum(
-        trace.power_kw[load.name] - trace.plan.power_kw[load.name] for load in scenario.loads
-    )
+        _stored(axes, scenario, trace.energy_kwh, trace.plan.energy_kwh if trace.plan else None)
+    forecast_kw = NetDemand(scenario).load_kw
+    if trace.plan:  # In a backtest, only the plans hold each day's own forecast.
+        forecast_kw = np.sum([trace.plan.power_kw[load.name] for load in scenario.loads], axis=0)
+    error_kw = sum(trace.power_kw[load.name] for load in scenario.loads) - forecast_kw
     errors.stairs(error_kw, edges, baseline=None, color=INK, label="demand less forecast")
     errors.stairs(trace.shortfall_kw, edges, fill=True, color=BAD, label="load shed")
     errors.stairs(-trace.surplus_kw, edges, fill=True, color=DUMPED, label="power dumped")
@@ -67,7 +69,7 @@ def draw_trace(trace: Trace, figure: Figure) -> None:
 
 
 def _panels(figure: Figure, scenario: Scenario, title: str) -> list[Axes]:
-    heights = [2.0, *([1.0] if scenario.batteries else []), 1.0]
+    heights = [2.0, *([1.0] if scenario.stores else []), 1.0]
     figure.set_size_inches(9, 0.6 + 1.7 * sum(heights))
     panels = list(figure.subplots(len(heights), sharex=True, height_ratios=heights))
     panels[0].set_title(title)
@@ -97,8 +99,8 @@ def _stored(
     planned_kwh: Mapping[str, Array] | None = None,
 ) -> None:
     edges, colour = time_edges(scenario), colours(scenario)
-    for battery in scenario.batteries:
-        name, first = battery.name, battery is scenario.batteries[0]
+    for battery in scenario.stores:
+        name, first = battery.name, battery is scenario.stores[0]
         axes.plot(edges, [battery.initial_kwh, *energy_kwh[name]], color=colour[name], label=name)
         if planned_kwh:
             path_kwh = [battery.initial_kwh, *planned_kwh[name]]

@@ -9,6 +9,7 @@ from mgsim.model.spec import Array
 from mgsim.report.figures.style import BAD, GREY, INK, colours, legend_beside, time_axis, time_edges
 from mgsim.results import ResultFile
 from mgsim.results.spread import Sample, cost_histogram
+from mgsim.uncertainty import NetDemand
 
 _BANDS = ((0, 100, 0.15, "all"), (5, 95, 0.4, "the middle 90 %"))
 
@@ -16,20 +17,24 @@ _BANDS = ((0, 100, 0.15, "all"), (5, 95, 0.4, "the middle 90 %"))
 def draw_bands(sample: Sample, figure: Figure) -> None:
     """The range of demand and of each battery's energy, round the plan."""
     scenario, plan, traces = sample.scenario, sample.plan, sample.traces
-    figure.set_size_inches(9, 0.6 + 2.3 * (1 + len(scenario.batteries)))
-    demand, *stored = figure.subplots(1 + len(scenario.batteries), sharex=True, squeeze=False).flat
+    figure.set_size_inches(9, 0.6 + 2.3 * (1 + len(scenario.stores)))
+    demand, *stored = figure.subplots(1 + len(scenario.stores), sharex=True, squeeze=False).flat
     edges, colour = time_edges(scenario), colours(scenario)
 
     demand_kw = traces.power_kw[:, :, : len(scenario.loads)].sum(axis=2)
-    forecast_kw = np.sum([plan.power_kw[load.name] for load in scenario.loads], axis=0)
+    forecast_kw = NetDemand(scenario).load_kw
     held = np.repeat(np.arange(scenario.steps), 2)  # Power lasts from one edge to the next.
-    _band(demand, np.repeat(edges, 2)[1:-1], demand_kw[:, held], forecast_kw[held], INK)
+    _band(demand, np.repeat(edges, 2)[1:-1], demand_kw[:, held], INK)
+    _dashed(demand, np.repeat(edges, 2)[1:-1], forecast_kw[held], "plan" if plan else "forecast")
     demand.set_ylabel("Demand (kW)")
 
-    for index, (axes, battery) in enumerate(zip(stored, scenario.batteries, strict=True)):
-        paths_kwh = np.vstack([plan.energy_kwh[battery.name], traces.energy_kwh[:, :, index]])
-        paths_kwh = np.insert(paths_kwh, 0, battery.initial_kwh, axis=1)
-        _band(axes, edges, paths_kwh[1:], paths_kwh[0], colour[battery.name])
+    for index, (axes, battery) in enumerate(zip(stored, scenario.stores, strict=True)):
+        paths_kwh = np.insert(traces.energy_kwh[:, :, index], 0, battery.initial_kwh, axis=1)
+        _band(axes, edges, paths_kwh, colour[battery.name])
+        if plan:
+            _dashed(
+                axes, edges, np.append(battery.initial_kwh, plan.energy_kwh[battery.name]), "plan"
+            )
         limits_kwh = [battery.min_kwh, battery.max_kwh]
         axes.hlines(limits_kwh, 0, edges[-1], colors=GREY, linestyles=":", label="limits")
         axes.set_ylabel(f"Stored in {battery.name} (kWh)")
@@ -38,11 +43,14 @@ def draw_bands(sample: Sample, figure: Figure) -> None:
         legend_beside(axes)
 
 
-def _band(axes: Axes, times: Array, paths: Array, planned: Array, colour: str) -> None:
+def _band(axes: Axes, times: Array, paths: Array, colour: str) -> None:
     for low, high, alpha, label in _BANDS:
         limits = np.percentile(paths, [low, high], axis=0)
         axes.fill_between(times, *limits, color=colour, alpha=alpha, linewidth=0, label=label)
-    axes.plot(times, planned, "--", color=INK, linewidth=0.9, label="plan")
+
+
+def _dashed(axes: Axes, times: Array, path: Array, label: str) -> None:
+    axes.plot(times, path, "--", color=INK, linewidth=0.9, label=label)
 
 
 def draw_costs(results: ResultFile, figure: Figure) -> None:

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from itertools import cycle
+from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
@@ -10,9 +11,9 @@ from matplotlib.figure import Figure
 
 from mgsim.report.figures.reliability import count_nines
 from mgsim.report.figures.style import BAD, GOOD, GREY, INK, SERIES, legend_beside
-from mgsim.studies.calibration import Calibrated
-from mgsim.studies.comparison import Compared
-from mgsim.studies.sweeps import Swept
+
+if TYPE_CHECKING:
+    from mgsim.api.public import Calibration, Comparison, Sweep
 
 _WORST = "worst_step_reliability"
 _BOUNDS = [_WORST, f"{_WORST}_low", f"{_WORST}_high"]
@@ -23,7 +24,7 @@ _DIFFERENCES = {
 }
 
 
-def draw_comparison(compared: Compared, figure: Figure) -> None:
+def draw_comparison(compared: "Comparison", figure: Figure) -> None:
     """Each case less the first, with paired intervals over the unpaired ones."""
     first, *others = compared.results
     figure.set_size_inches(10, 1.9 + 0.45 * len(others))
@@ -44,7 +45,7 @@ def draw_comparison(compared: Compared, figure: Figure) -> None:
     legend_beside(panels[-1])
 
 
-def draw_sweep(swept: Swept, figure: Figure) -> None:
+def draw_sweep(swept: "Sweep", figure: Figure) -> None:
     """Cost against reliability or, for keys that were varied alone, reliability against each."""
     table, target = swept.table, swept.results[0].scenario.reserve.target
     panels = _against_keys(swept, figure) if swept.alone else _against_cost(swept, figure)
@@ -56,7 +57,7 @@ def draw_sweep(swept: Swept, figure: Figure) -> None:
     legend_beside(panels[-1])
 
 
-def _against_keys(swept: Swept, figure: Figure) -> list[Axes]:
+def _against_keys(swept: "Sweep", figure: Figure) -> list[Axes]:
     figure.set_size_inches(1.5 + 2.6 * len(swept.alone), 3.8)
     panels = list(figure.subplots(1, len(swept.alone), sharey=True, squeeze=False).flat)
     for axes, key in zip(panels, swept.alone, strict=True):
@@ -67,7 +68,7 @@ def _against_keys(swept: Swept, figure: Figure) -> list[Axes]:
     return panels
 
 
-def _against_cost(swept: Swept, figure: Figure) -> list[Axes]:
+def _against_cost(swept: "Sweep", figure: Figure) -> list[Axes]:
     """The last key runs along each line and labels its points. The others tell the lines apart."""
     figure.set_size_inches(9, 5)
     table, axes, (*outer, last) = swept.table, figure.subplots(), swept.keys or ["case"]
@@ -91,7 +92,7 @@ def _against_cost(swept: Swept, figure: Figure) -> list[Axes]:
     return [axes]
 
 
-def draw_calibration(calibrated: Calibrated, figure: Figure) -> None:
+def draw_calibration(calibrated: "Calibration", figure: Figure) -> None:
     """The reliability and the cost of each plan that was tried."""
     figure.set_size_inches(9, 5.6)
     above, below = figure.subplots(2, sharex=True, height_ratios=[2, 1])

@@ -30,12 +30,17 @@ DUMPED = "#6F4C9B"
 
 # The schemes of Okabe and Ito, and of Paul Tol, which colour-blind readers can tell apart.
 SERIES = ("#0072B2", "#E69F00", "#009E73", "#CC79A7", "#56B4E9", "#D55E00", "#332288")
-_RENEWABLES = ("#56B4E9", "#F0E442", "#44AA99", "#DDCC77")
-_GENERATORS = (
-    *("#0072B2", "#E69F00", "#882255", "#88CCEE", "#999933"),
-    *("#332288", "#CC6677", "#BBBBBB", "#661100", "#AA4499"),
-)
-_BATTERIES = ("#009E73", "#CC79A7", "#117733")
+_BY_KIND = {
+    "load": (INK,),
+    "renewable": ("#56B4E9", "#F0E442", "#44AA99", "#DDCC77"),
+    "generator": (
+        *("#0072B2", "#E69F00", "#882255", "#88CCEE", "#999933"),
+        *("#332288", "#CC6677", "#BBBBBB", "#661100", "#AA4499"),
+    ),
+    "battery": ("#009E73", "#CC79A7", "#117733"),
+    "grid": ("#777777",),
+}
+_OTHERS = ("#EE8866", "#99DDFF", "#AAAA00", "#FFAABB")
 
 _SETTINGS: Any = {
     "text.parse_math": False,  # A name with a $ in it is a name.
@@ -54,14 +59,9 @@ _SETTINGS: Any = {
 
 def colours(scenario: Scenario) -> dict[str, str]:
     """Each component's colour, the same in every figure."""
-    groups: Any = (
-        (scenario.loads, (INK,)),
-        (scenario.renewables, _RENEWABLES),
-        (scenario.generators, _GENERATORS),
-        (scenario.batteries, _BATTERIES),
-        (filter(None, [scenario.grid]), ("#777777",)),
-    )
-    return {part.name: c for parts, scheme in groups for part, c in zip(parts, cycle(scheme))}
+    schemes = {kind: cycle(scheme) for kind, scheme in _BY_KIND.items()}
+    others = cycle(_OTHERS)
+    return {p.name: next(schemes.get(scenario.kind_of(p), others)) for p in scenario.components}
 
 
 def time_edges(scenario: Scenario) -> Array:

@@ -2,8 +2,8 @@
 
 from collections.abc import Iterator
 
-from mgsim.model import NetDemand
 from mgsim.studies.papers.bench import Bench, Finding, pattern, planned, shipped
+from mgsim.uncertainty import NetDemand
 
 
 def _change(without: float, with_battery: float) -> str:

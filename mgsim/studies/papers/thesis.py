@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator
 
-from mgsim.studies.comparison import Compared
+from mgsim.studies.comparison import paired_differences
 from mgsim.studies.papers.bench import DIFFERS, MATCHES, Bench, Finding, pattern, planned, shipped
 
 LIKE_FOR_LIKE = {"battery.bess.initial_kwh": 140 + 16 / 0.9}
@@ -38,7 +38,7 @@ def findings(bench: Bench) -> Iterator[Finding]:
         for policy in ("follow", "mpc")
     }
     fixed, mpc = (run.metrics.loc["total_cost", "estimate"] for run in runs.values())
-    difference, low, high, *_ = Compared(runs).differences.loc["mpc", "total_cost"]
+    difference, low, high, *_ = paired_differences(*runs.values()).loc["total_cost"]
     yield Finding(
         "cost with the fixed plan, and with MPC",
         "104.3, 19.4",

@@ -1,0 +1,44 @@
+"""CPU time of `follow` and `lookahead` beside the first release's, which is taken from git."""
+
+import io
+import os
+import statistics
+import subprocess
+import sys
+import tarfile
+import tempfile
+from pathlib import Path
+
+RELEASE, ROUNDS = "e5fcf89", 7
+ROOT = Path(__file__).resolve().parents[1]
+CASES = {"one day": ({}, 2_000_000), "ten days": ({"days": 10}, 100_000)}
+
+TIMING = """
+import mgsim
+from benchmarks.measure import campaign_seconds
+scenario = mgsim.load_scenario("thesis-storage-reserve", {settings})
+campaign_seconds(scenario, 5000)
+print(campaign_seconds(scenario, {size}))
+"""
+
+
+def seconds(checkout: Path, settings: dict[str, object], size: int) -> float:
+    command = [sys.executable, "-c", TIMING.format(settings=settings, size=size)]
+    environment = os.environ | {"PYTHONPATH": str(checkout)}
+    return float(subprocess.check_output(command, cwd=checkout, env=environment))
+
+
+def main() -> None:
+    with tempfile.TemporaryDirectory() as folder:
+        archive = subprocess.check_output(["git", "archive", RELEASE], cwd=ROOT)
+        with tarfile.open(fileobj=io.BytesIO(archive)) as files:
+            files.extractall(folder, filter="data")
+        for policy in ("follow", "lookahead"):
+            for name, (keys, size) in CASES.items():
+                settings = keys | {"operation.dispatch": policy}
+                ratios = [
+                    seconds(ROOT, settings, size) / seconds(Path(folder), settings, size)
+                    for _ in range(ROUNDS)
+                ]
+                spread = f"{min(ratios):.2f} to {max(ratios):.2f}"
+                print(f"{policy:10}{name:9}{statistics.median(ratios):.2f}× the time ({spread})")

@@ -1,0 +1,70 @@
+"""The controller that knows the future: a lower bound on cost, which no operator can reach."""
+
+from typing import ClassVar
+
+import numpy as np
+
+from mgsim.control.balance import also_starting, balance, with_starts
+from mgsim.control.hindsight.dispatch import DispatchProblem, Paths
+from mgsim.control.hindsight.future import futures
+from mgsim.control.hindsight.quick_starts import with_best_starts
+from mgsim.control.outlook import ramp_band
+from mgsim.control.protocol import Controller, Observation
+from mgsim.model import Scenario
+from mgsim.model.devices.battery import compiled_power_to_reach
+from mgsim.model.devices.bus import Action
+from mgsim.model.spec import Array, Flags
+
+
+class Hindsight(Controller):
+    """Stage 3 of Alvarado-Barrios et al. 2020 (eq. 16 to 21): one optimisation per replication.
+
+    It keeps the plan's commitment and chooses the quick starts. Like every controller it serves all
+    that the running units can in each step. Where ramps bind, the optimum may rather fail on
+    purpose, and on such a day the result can lie above the true bound.
+    """
+
+    needs_foresight = True
+    days_at_once = 7
+    caveat: ClassVar[str] = (
+        "Hindsight knows each day in advance: its cost is a lower bound, out of reach."
+    )
+
+    @classmethod
+    def days_per_second(cls, scenario: Scenario) -> int:
+        return 8 if any(unit.quick_start for unit in scenario.generators) else 128
+
+    def act(self, now: Observation) -> Action:
+        if now.at == 0:
+            self._optimise(now)
+        requests_kw = {
+            name: compiled_power_to_reach(
+                storage, now.ranges[name].state, self._paths.energy_kwh[name][:, now.at]
+            )
+            for name, storage in now.outlook.storage.items()
+        }
+        bands = {
+            name: (low[:, now.at], high[:, now.at]) for name, (low, high) in self._bands.items()
+        }
+        start = {name: on[:, now.at] for name, on in self._on.items() if now.ranges[name].standby}
+        action = balance(
+            with_starts(now, start),
+            requests_kw,
+            bands=bands,
+            optimised=True,
+            may_start=~self._paths.sheds[:, now.at],  # A converter's losses were not foreseen.
+        )
+        return also_starting(action, start)
+
+    def _optimise(self, now: Observation) -> None:
+        """Find each replication's best path through the outlook that begins now."""
+        outlook, problem = now.outlook, DispatchProblem(now.outlook)
+        known = [with_best_starts(outlook, future) for future in futures(now, self.future)]
+        self._paths = Paths.stacked([problem.solve(future) for future in known])
+        self._on: dict[str, Flags] = {}
+        self._bands: dict[str, tuple[Array, Array]] = {}
+        for unit in outlook.window.generators:
+            self._on[unit.name] = on = np.array([future.on[unit.name] for future in known])
+            if unit.has_ramp:
+                output_kw = self._paths.output_kw[unit.name]
+                self._bands[unit.name] = ramp_band(unit, on, output_kw, outlook.window.step_h)

@@ -1,0 +1,172 @@
+"""The dispatch of a known future and commitment, as a quadratic program."""
+
+from collections.abc import Sequence
+from itertools import count, islice
+from typing import NamedTuple, Self
+
+import numpy as np
+from scipy import sparse
+
+from mgsim.control.hindsight.future import Future
+from mgsim.control.outlook import Outlook
+from mgsim.errors import SolverError
+from mgsim.model.spec import Array, Flags
+from mgsim.solvers.base import Base
+from mgsim.solvers.quadratic import QuadraticProgram
+
+_MARGIN = 1e-7
+"""The share of each limit that the optimisation leaves, so that its rounding sheds nothing."""
+
+
+class Paths(NamedTuple):
+    """A solution, by step. Those of a batch are by replication and step."""
+
+    output_kw: dict[str, Array]
+    energy_kwh: dict[str, Array]
+    sheds: Flags
+
+    @classmethod
+    def stacked(cls, paths: Sequence["Paths"]) -> Self:
+        first = paths[0]
+        return cls(
+            {name: np.array([path.output_kw[name] for path in paths]) for name in first.output_kw},
+            {
+                name: np.array([path.energy_kwh[name] for path in paths])
+                for name in first.energy_kwh
+            },
+            np.array([path.sheds for path in paths]),
+        )
+
+
+class _BatteryColumns(NamedTuple):
+    discharge: int
+    charge: int
+    energy: int
+    lacking: int
+    """What is missing from the energy aimed at, in the last step."""
+
+
+class DispatchProblem:
+    """The part that all replications share. Each column stands for a variable in every step."""
+
+    def __init__(self, outlook: Outlook) -> None:
+        self._outlook, self._window = outlook, outlook.window
+        self._base, columns = Base.of(outlook.window), count()
+        self._units = {unit.name: next(columns) for unit in self._window.generators}
+        self._trade = list(islice(columns, 3 if outlook.trade else 0))
+        self._batteries = {name: _BatteryColumns(*islice(columns, 4)) for name in outlook.storage}
+        self._curtailed, self._shed, self._dumped = islice(columns, 3)
+        self._shape = next(columns), self._window.steps
+        self._linear, self._squares = self._costs()
+        self._constraints = self._matrix()
+
+    def _costs(self) -> tuple[Array, Array]:
+        window, prices = self._window, self._outlook.penalties
+        linear, squares = np.zeros((2, *self._shape))
+        for unit in window.generators:
+            curve, column = window.objective_curve(unit), self._units[unit.name]
+            chord = min(curve.quadratic, 0) * (unit.min_kw + unit.max_kw)  # Of a concave curve.
+            linear[column], squares[column] = curve.linear + chord, max(curve.quadratic, 0)
+        if self._outlook.trade:
+            linear[self._trade] = self._outlook.trade.prices.T
+        for name, columns in self._batteries.items():
+            linear[columns.lacking] = prices.refill[name] / window.step_h * (1 + _MARGIN)
+        sooner = np.linspace(1.001, 1, window.steps)  # No one fails now in order not to fail later.
+        linear[self._shed] = prices.prohibitive * sooner
+        linear[self._dumped] = min(prices.dumping, prices.prohibitive) * sooner
+        return linear, squares
+
+    def _matrix(self) -> sparse.csr_array:
+        """The balance, each battery's energy and its final level, and the ramps."""
+        steps = self._window.steps
+        same, before = sparse.eye_array(steps), sparse.eye_array(steps, k=-1)
+        supplies = [*self._units.values(), *self._trade, self._shed]
+        balance = dict.fromkeys(supplies, same) | {self._curtailed: -same, self._dumped: -same}
+        blocks = [balance]
+        for name, (discharge, charge, energy, lacking) in self._batteries.items():
+            storage = self._outlook.storage[name]
+            balance |= {discharge: same, charge: -same}
+            flows = {
+                discharge: same / storage.discharge_kw_per_kwh,
+                charge: -same / storage.charge_kw_per_kwh,
+            }
+            blocks += [flows | {energy: same - before}, {energy: same, lacking: same}]
+        ramped = (unit for unit in self._window.generators if unit.has_ramp)
+        blocks += [{self._units[unit.name]: same - before} for unit in ramped]
+        blank = sparse.csr_array((steps, steps))
+        grid = [[block.get(column, blank) for column in range(self._shape[0])] for block in blocks]
+        return sparse.block_array(grid, format="csr")
+
+    def solve(self, future: Future) -> Paths:
+        low, high = np.zeros((2, *self._shape))
+        ramp_limits = self._limit_generators(low, high, future)
+        if self._outlook.trade and (grid := self._window.grid):
+            line_kw = (kw * future.in_service[grid.name] for kw in self._window.line_kw())
+            pieces_kw = self._outlook.trade.pieces(slice(None), *line_kw)
+            low[self._trade], high[self._trade] = np.swapaxes(pieces_kw, 0, 1)
+        battery_limits = self._limit_batteries(low, high, future)
+        high[self._curtailed], high[[self._shed, self._dumped]] = future.curtailable_kw, np.inf
+
+        balance_limits = future.net_kw, future.net_kw
+        least, most = np.concatenate([balance_limits, *battery_limits, *ramp_limits], axis=1)
+        program = QuadraticProgram(
+            self._linear.ravel(),
+            self._squares.ravel(),
+            self._constraints,
+            (least, most),
+            (low.ravel(), high.ravel()),
+        )
+        if (per_unit := program.per_unit(self._base).solve()) is None:
+            raise SolverError("hindsight could not solve a day; check the scenario's magnitudes")
+        x = self._base.power_kw * per_unit.reshape(self._shape)
+        return Paths(
+            {name: x[column] for name, column in self._units.items()},
+            {name: x[columns.energy] for name, columns in self._batteries.items()},
+            x[self._shed] > 1e-3 * self._base.power_kw,
+        )
+
+    def _limit_generators(self, low: Array, high: Array, future: Future) -> list[Array]:
+        """Set the outputs' limits, and give those of the ramps."""
+        step_h, ramp_limits = self._window.step_h, []
+        for unit in self._window.generators:
+            on, column = future.on[unit.name], self._units[unit.name]
+            ceiling_kw = self._outlook.ceilings_kw[unit.name]
+            runs_on = on & np.concatenate([[False], on[:-1]])
+            least_kw, most_kw = unit.output_range(runs_on, np.nan, ceiling_kw, step_h)
+            low[column], high[column] = least_kw * on, most_kw * on
+            first = future.first[unit.name].started(on[0])
+            low[column, 0], high[column, 0] = first.low_kw, first.high_kw
+            if unit.has_ramp:
+                rise_kw = unit.rise_kw(step_h) * (1 - _MARGIN)
+                fall_kw = unit.fall_kw(step_h) * (1 - _MARGIN * (unit.stop_kw is None))
+                # A unit that begins too high to stop in time is not held to its ramp here.
+                in_time = first.low_kw <= ceiling_kw[0]
+                ramps_kw, free_kw = [[-fall_kw], [rise_kw]], [[-np.inf], [np.inf]]
+                ramp_limits.append(np.where(runs_on & in_time, ramps_kw, free_kw))
+        return ramp_limits
+
+    def _limit_batteries(self, low: Array, high: Array, future: Future) -> list[Array]:
+        """Set their limits, and give those of their energy balances and final levels.
+
+        As under every controller, a battery neither feeds the dump nor charges from load shed.
+        """
+        batteries, steps, limits = self._window.batteries, self._window.steps, []
+        supplies = [*self._units.values(), *self._trade]
+        wanted_kw = future.net_kw + future.curtailable_kw - low[supplies].sum(axis=0)
+        spare_kw = high[supplies].sum(axis=0) - future.net_kw
+        for battery in batteries:
+            discharge, charge, energy, lacking = self._batteries[battery.name]
+            others, up = [b for b in batteries if b is not battery], future.in_service[battery.name]
+            could_give_kw = wanted_kw + sum(other.charge_kw for other in others)
+            could_take_kw = spare_kw + sum(other.discharge_kw for other in others)
+            high[discharge] = could_give_kw.clip(0, battery.discharge_kw) * up
+            high[charge] = could_take_kw.clip(0, battery.charge_kw) * up
+            margin_kwh = _MARGIN * (battery.max_kwh - battery.min_kwh)
+            low[energy], high[energy] = battery.min_kwh + margin_kwh, battery.max_kwh - margin_kwh
+            high[lacking, -1] = np.inf
+
+            flow, final = np.zeros((2, steps)), np.full((2, steps), np.inf)
+            flow[:, 0] = np.clip(future.first[battery.name].state, low[energy, 0], high[energy, 0])
+            final[0, :-1], final[0, -1] = -np.inf, self._outlook.aim_kwh(battery, steps - 1)
+            limits += [flow, final]
+        return limits

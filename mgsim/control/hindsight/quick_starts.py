@@ -1,0 +1,77 @@
+"""The best quick starts in a replication whose future is known."""
+
+from typing import Any
+
+import numpy as np
+
+from mgsim.control.hindsight.future import Future
+from mgsim.control.outlook import Outlook
+from mgsim.model import Generator, Window
+from mgsim.model.spec import Array
+from mgsim.scheduling.cases import Case
+from mgsim.scheduling.milp.given import Given
+from mgsim.scheduling.milp.outer_approximation import OuterApproximation
+from mgsim.uncertainty.reserve import UpDown
+
+
+def with_best_starts(outlook: Outlook, future: Future) -> Future:
+    """The same future with each quick-start unit also on wherever that lowers the total cost.
+
+    It is the unit commitment for the realised demand, with no reserve and with the penalties.
+    """
+    free = {
+        unit.name
+        for unit in outlook.window.generators
+        if unit.quick_start and (future.in_service[unit.name] & ~future.on[unit.name]).any()
+    }
+    if not free:
+        return future
+    window, prices, steps = _window(outlook, future), outlook.penalties, outlook.window.steps
+    case = Case(
+        1.0,
+        future.net_kw,
+        future.curtailable_kw,
+        UpDown(*np.zeros((2, steps))),
+        shedding=np.full(steps, prices.value_of_lost_load),
+        dumping=np.full(steps, prices.dumping),
+        refill=prices.refill,
+    )
+    given = Given(
+        commitment={name: on for name, on in future.on.items() if name not in free},
+        on_at_least={name: future.on[name] & _is_firm(outlook, name) for name in free},
+        ceiling_kw={unit.name: _ceiling_kw(outlook, unit) for unit in window.generators},
+        outages={name: ~flags for name, flags in future.in_service.items()},
+        trade_kw=window.grid and outlook.schedule.power_kw[window.grid.name],
+    )
+    return future._replace(on=OuterApproximation(window, [case], given).solve().commitment)
+
+
+def _is_firm(outlook: Outlook, name: str) -> Any:
+    """The steps that no earlier quick start could change: the first, and those of the plan."""
+    return outlook.schedule.commitment[name] | (np.arange(outlook.window.steps) == 0)
+
+
+def _window(outlook: Outlook, future: Future) -> Window:
+    """From the state reached, without the keys that only bind a plan or that `Given` replaces."""
+    window = outlook.window.starting_from({name: r.state for name, r in future.first.items()})
+    last, others = window.steps - 1, {part.name for part in outlook.other_equipment}
+    unbound = {"must_run": False, "stop_kw": None, "reserve_cost_per_kw": 0.0}
+    changes = {
+        "generators": tuple(unit.model_copy(update=unbound) for unit in window.generators),
+        "batteries": tuple(
+            b.model_copy(update={"final_kwh": outlook.aim_kwh(b, last)}) for b in window.batteries
+        ),
+        "grid": window.grid and window.grid.model_copy(update={"reserve_cost_per_kw": 0.0}),
+        "reserve": window.reserve.model_copy(update={"n_minus_1": False}),
+        "finals": (last,),
+    }
+    return window.model_copy(update=changes).with_components(
+        lambda part: None if part.name in others else part
+    )
+
+
+def _ceiling_kw(outlook: Outlook, unit: Generator) -> Array:
+    """The plan's, unless the unit begins too high to fall to it in time."""
+    steps = np.arange(1, outlook.window.steps + 1)
+    falling_kw = (unit.initial_kw or 0.0) - steps * unit.fall_kw(outlook.window.step_h)
+    return np.maximum(outlook.ceilings_kw[unit.name], falling_kw)

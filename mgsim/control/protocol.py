@@ -1,0 +1,70 @@
+"""What a controller is given, and what it returns."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any, ClassVar
+
+from mgsim.control.outlook import Outlook
+from mgsim.model import Scenario
+from mgsim.model.devices.bus import Action, Command, OperatingRange
+from mgsim.model.spec import Array, Values
+
+
+@dataclass(frozen=True)
+class Observation:
+    """The present step in every replication of a batch. Of the future it holds only forecasts."""
+
+    step: int
+    """Counted from the replication's start."""
+    outlook: Outlook
+    at: int
+    """Where this step stands in the outlook."""
+    commands: Mapping[str, Command]
+    """What each generator was told before this step."""
+    ranges: Mapping[str, OperatingRange]
+    """What each component can give in this step, and its state. A load's range is its demand."""
+    net_kw: Array
+    """Realised demand less what the renewables offer."""
+
+
+class Controller:
+    """Decides the steps of one batch. Its class says what it needs, so that nothing else has to."""
+
+    needs_foresight: ClassVar[bool] = False
+    """Whether it is given the `future`, as no operator would be."""
+    runs_user_code: ClassVar[bool] = False
+    days_at_once: ClassVar[int] = 1
+    """How many days each of its outlooks keeps, where the plans are known that far."""
+    caveat: ClassVar[str] = ""
+    """What readers must know before they trust its results."""
+
+    @classmethod
+    def needs_plan(cls, scenario: Scenario) -> bool:
+        """If not, no unit commitment is solved, and each outlook's `plan` is None."""
+        return True
+
+    @classmethod
+    def days_per_second(cls, scenario: Scenario) -> int | None:
+        """Roughly, if it calls a solver in each replication. None if it serves a batch at once."""
+        return None
+
+    def __init__(self, scenario: Scenario, size: int, future: Mapping[str, Array]) -> None:
+        """`future` has all draws by name, step and replication, and is empty without foresight."""
+        self.size, self.future = size, future
+
+    def first_commitment(self, outlook: Outlook) -> Mapping[str, Any]:
+        """`Action.on` for the replication's first step, before anything has been seen."""
+        return {}
+
+    def act(self, now: Observation) -> Action:
+        """This step's set-points, and on or off for the next."""
+        raise NotImplementedError
+
+
+def total(values: list[Values]) -> Values:
+    """A sum that adds shared numbers first, so that each array is passed over only once."""
+    arrays = [value for value in values if not isinstance(value, float)]
+    shared = sum((value for value in values if isinstance(value, float)), 0.0)
+    if not arrays:
+        return shared
+    return sum(arrays[1:], arrays[0] + shared if shared else arrays[0])

@@ -1,0 +1,40 @@
+"""The grid connection as three more units in the merit order."""
+
+from itertools import pairwise
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from mgsim.model import Scenario, Schedule
+from mgsim.model.spec import Array
+
+
+class Trade(NamedTuple):
+    """The cost of trading is linear but for two corners: at zero, and at the planned trade."""
+
+    edges_kw: Array
+    """By step: the export limit, the two corners, and the import limit."""
+    prices: Array
+    """By step: the rising price of a kWh in each of the three pieces between them."""
+
+    @classmethod
+    def of(cls, window: Scenario, plan: Schedule | None) -> "Trade":
+        assert window.grid
+        (low_kw, high_kw), (buy, sell) = window.line_kw(), window.trade_prices()
+        planned_kw, penalty = np.zeros(window.steps), 0.0
+        if plan:
+            planned_kw = plan.power_kw[window.grid.name].clip(low_kw, high_kw)
+            penalty = window.grid.imbalance_cost_per_kwh
+        edges_kw = [low_kw, planned_kw.clip(max=0), planned_kw.clip(0), high_kw]
+        between = np.where(planned_kw > 0, buy - penalty, sell + penalty)
+        prices = [sell - penalty, between, buy + penalty]
+        return cls(np.column_stack(edges_kw), np.column_stack(prices))
+
+    def pieces(self, step: int | slice, low_kw: Any, high_kw: Any) -> list[tuple[Any, Any]]:
+        """Each piece's limits when the line has these. The pieces' powers add up to the trade."""
+        edges_kw, limits = self.edges_kw[step].T, []
+        for piece, (start_kw, end_kw) in enumerate(pairwise(edges_kw)):
+            base_kw = start_kw if piece else 0.0
+            low, high = (np.clip(kw, start_kw, end_kw) - base_kw for kw in (low_kw, high_kw))
+            limits.append((low, high))
+        return limits

@@ -1,0 +1,176 @@
+"""A battery: its keys, its physics and its device. Power is positive when it discharges.
+
+The physics are plain functions of numbers or arrays, so that kernels can compile them as they are.
+"""
+
+from collections.abc import Iterator
+from typing import TYPE_CHECKING, Any, ClassVar, NamedTuple, Self
+
+import numpy as np
+from pydantic import model_validator
+
+from mgsim.compiler import kernel
+from mgsim.model.devices.bus import TOLERANCE_KW, Action, Delivery, OperatingRange
+from mgsim.model.devices.converter import ChargeController, Converter
+from mgsim.model.devices.protocol import Accounts, Device, Store, exchange
+from mgsim.model.spec import Amount, Array, Efficiency, Values, require_order
+from mgsim.model.wording import span
+
+if TYPE_CHECKING:
+    from mgsim.model.penalties import Penalties
+    from mgsim.model.scenario import Scenario
+
+
+class Storage(NamedTuple):
+    """A battery's limits as they act over one step."""
+
+    min_kwh: float
+    max_kwh: float
+    charge_kw: float
+    discharge_kw: float
+    charge_kw_per_kwh: float
+    """Power drawn for one step to store one kWh: 1 / (η_c·Δt)."""
+    discharge_kw_per_kwh: float
+    """Power given for one step by one stored kWh: η_d / Δt."""
+
+
+class Battery(Store):
+    """Storage with constant efficiencies and no self-discharge."""
+
+    final_kwh: Amount | None = None
+    """Least energy planned at the end of each day. Unset: `initial_kwh`."""
+    charge_kw: Amount
+    """Most power drawn from the bus."""
+    discharge_kw: Amount
+    """Most power given to the bus."""
+    charge_efficiency: Efficiency = 1.0
+    """Share of the power drawn that is stored."""
+    discharge_efficiency: Efficiency = 1.0
+    """Share of the energy taken out that reaches the bus."""
+    converter: Converter | None = None
+    """A converter's further losses, in the simulation only. `{}` takes the defaults."""
+    charge_controller: ChargeController | None = None
+    """A taper of the charge, in the simulation only."""
+
+    limit_causes: ClassVar[tuple[str, str]] = ("battery_empty", "battery_full")
+
+    @model_validator(mode="after")
+    def _consistent(self) -> Self:
+        require_order(self, "min_kwh", "max_kwh")
+        require_order(self, "min_kwh", "initial_kwh")
+        require_order(self, "initial_kwh", "max_kwh")
+        require_order(self, "final_kwh", "max_kwh")
+        if self.charge_controller and self.charge_controller.capacity_kwh < self.max_kwh:
+            raise ValueError("charge_controller.capacity_kwh is below max_kwh")
+        return self
+
+    @property
+    def target_kwh(self) -> float:
+        """Least energy planned at the end of a day."""
+        return self.initial_kwh if self.final_kwh is None else self.final_kwh
+
+    def over(self, step_h: float) -> Storage:
+        """Its limits as they act over a step of `step_h` hours."""
+        return Storage(
+            self.min_kwh,
+            self.max_kwh,
+            self.charge_kw,
+            self.discharge_kw,
+            1 / (self.charge_efficiency * step_h),
+            self.discharge_efficiency / step_h,
+        )
+
+    def limits_kw(self, scenario: "Scenario") -> tuple[float, float]:
+        return -self.charge_kw, self.discharge_kw
+
+    def stored_kwh(self, power_kw: Array, step_h: float) -> Array:
+        return self.initial_kwh + np.cumsum(energy_after(self.over(step_h), 0.0, power_kw))
+
+    def resumed(self, state: float) -> Self:
+        return super().resumed(state).model_copy(update={"final_kwh": self.target_kwh})
+
+    def describe(self, scenario: "Scenario") -> tuple[str, str]:
+        energy = span(self.min_kwh, self.max_kwh, unit=" kWh")
+        return span(*self.limits_kw(scenario), unit=" kW"), f"{energy}, from {self.initial_kwh:g}"
+
+    def device(self, scenario: "Scenario", size: int) -> "BatteryDevice":
+        return BatteryDevice(self, scenario, size)
+
+
+def power_range(storage: Storage, energy_kwh: Any) -> tuple[Any, Any]:
+    """Least (charging) and most power that the ratings and the stored energy allow."""
+    room_kw = (storage.max_kwh - energy_kwh) * storage.charge_kw_per_kwh
+    stock_kw = (energy_kwh - storage.min_kwh) * storage.discharge_kw_per_kwh
+    return -np.minimum(room_kw, storage.charge_kw), np.minimum(stock_kw, storage.discharge_kw)
+
+
+def energy_after(storage: Storage, energy_kwh: Any, power_kw: Any) -> Any:
+    """Stored energy at the end of a step (Alvarado-Barrios et al. 2020, eq. 9)."""
+    taken_kwh = np.maximum(power_kw, 0.0) * (1 / storage.discharge_kw_per_kwh)
+    stored_kwh = np.maximum(-power_kw, 0.0) * (1 / storage.charge_kw_per_kwh)
+    return energy_kwh - taken_kwh + stored_kwh
+
+
+def power_to_reach(storage: Storage, energy_kwh: Any, target_kwh: Any) -> Any:
+    """The power that moves the stored energy to a target in one step, whatever the ratings."""
+    excess_kwh = energy_kwh - target_kwh
+    return (
+        np.maximum(excess_kwh, 0.0) * storage.discharge_kw_per_kwh
+        + np.minimum(excess_kwh, 0.0) * storage.charge_kw_per_kwh
+    )
+
+
+compiled_power_range = kernel(power_range)
+compiled_energy_after = kernel(energy_after)
+compiled_power_to_reach = kernel(power_to_reach)
+
+
+class BatteryDevice(Device[Battery]):
+    """Follows each set-point as far as outages, the ratings and the stored energy allow."""
+
+    def __init__(self, spec: Battery, scenario: "Scenario", size: int) -> None:
+        super().__init__(spec, scenario, size)
+        self.state = np.full(size, spec.initial_kwh)
+        self._storage = spec.over(self.step_h)
+        self._rated_kw = max(spec.charge_kw, spec.discharge_kw)
+
+    def operating_range(self, step: int, drawn: Any, command: Any) -> OperatingRange:
+        low_kw, high_kw = self._range_at_bus()
+        if self.spec.outages:
+            low_kw, high_kw = low_kw * drawn, high_kw * drawn
+        return OperatingRange(low_kw, high_kw, in_service=drawn, state=self.state)
+
+    def _range_at_bus(self) -> tuple[Array, Array]:
+        """Least and most power, through the charge controller and the converter, if any."""
+        spec, storage = self.spec, self._storage
+        cells = storage._replace(discharge_kw=np.inf) if spec.converter else storage
+        low_kw, high_kw = compiled_power_range(cells, self.state)
+        if controller := spec.charge_controller:
+            room_kwh = spec.max_kwh - self.state
+            low_kw = -controller.most_kw(room_kwh, spec.charge_kw, storage.charge_kw_per_kwh)
+        if spec.converter:
+            at_bus = (spec.converter.to_bus(kw, self._rated_kw) for kw in (low_kw, high_kw))
+            low_kw, high_kw = (kw.clip(-spec.charge_kw, spec.discharge_kw) for kw in at_bus)
+        return low_kw, high_kw
+
+    def follow(self, offered: OperatingRange, action: Action) -> Values:
+        power_kw = inner_kw = super().follow(offered, action)
+        if self.spec.converter:
+            inner_kw = self.spec.converter.from_bus(power_kw, self._rated_kw)
+        self.state = compiled_energy_after(self._storage, self.state, inner_kw)
+        return power_kw
+
+    def totals(self, given_kwh: Array) -> Accounts:
+        return {"discharged_kwh": given_kwh / self.spec.discharge_efficiency}
+
+    def final_penalty(self, prices: "Penalties") -> Values:
+        lacking_kwh = self.spec.target_kwh - self.state
+        return prices.refill[self.spec.name] * lacking_kwh * (lacking_kwh > TOLERANCE_KW)
+
+    def events(self, offered: OperatingRange, delivery: Delivery) -> Iterator[str]:
+        name = self.spec.name if len(self.scenario.batteries) > 1 else "battery"
+        yield from exchange(name, float(delivery.power_kw))
+        if delivery.state < self.spec.min_kwh + TOLERANCE_KW:
+            yield f"{name} empty"
+        elif delivery.state > self.spec.max_kwh - TOLERANCE_KW:
+            yield f"{name} full"

@@ -1,0 +1,142 @@
+"""The bus, through which all processes talk, and the messages that they send.
+
+Every message is a SimPy event, so the order of the processes is free. Power is positive into the
+bus, but a load's is its demand. A value is an array over the batch, or a number that all share.
+"""
+
+from collections.abc import Generator, Iterable, Mapping
+from dataclasses import dataclass, field
+from typing import Any, Generic, NamedTuple, TypeAlias, TypeVar
+
+import numpy as np
+import simpy
+
+from mgsim.compiler import at, kernel
+from mgsim.model.spec import Array, Values
+
+Process: TypeAlias = Generator[simpy.Event, Any, None]
+T = TypeVar("T")
+
+TOLERANCE_KW = 1e-6
+"""A step fails when more than this is shed or dumped."""
+
+
+class Command(NamedTuple):
+    """What a generator is told before a step, while nothing of that step has been seen."""
+
+    on: Any
+    ceiling_kw: Values
+    """The most that it may give, so that it can still make a planned stop."""
+    by_plan: Any
+    """Whether this is the plan's word, and not the controller's."""
+
+
+class OperatingRange(NamedTuple):
+    """The least and most power that a device can give in this step."""
+
+    low_kw: Values
+    high_kw: Values
+    in_service: Any = True
+    """False during a forced outage."""
+    state: Any = None
+    """As the step begins: a generator's `UnitState`, or a store's energy in kWh."""
+    on: Any = True
+    """Whether a generator runs in this step, quick starts apart."""
+    standby: "OperatingRange | None" = None
+    """What a quick-start unit adds if it is started now. Its `on` is where that is possible."""
+
+    def clip(self, requested_kw: Values) -> Values:
+        """The power in the range that is nearest to a request."""
+        if isinstance(requested_kw, float):
+            return np.clip(requested_kw, self.low_kw, self.high_kw)
+        return _clip(requested_kw, self.low_kw, self.high_kw)
+
+    def started(self, start: Any) -> "OperatingRange":
+        """The range once a quick-start unit has been started in some replications."""
+        if (standby := self.standby) is None:
+            return self
+        start = start & standby.on
+        waits = standby.on & ~start
+        return self._replace(
+            low_kw=self.low_kw + start * standby.low_kw,
+            high_kw=self.high_kw + start * standby.high_kw,
+            on=self.on | start,
+            standby=OperatingRange(standby.low_kw * waits, standby.high_kw * waits, on=waits),
+        )
+
+
+@kernel
+def _clip(values: Array, low: Any, high: Any) -> Array:
+    clipped = np.empty_like(values)
+    for i in range(len(values)):
+        clipped[i] = min(max(values[i], at(low, i)), at(high, i))
+    return clipped
+
+
+@dataclass(frozen=True)
+class Action:
+    """A controller's decision in one step. Each part is by component name.
+
+    Devices follow it as far as their limits, minimum times and outages allow.
+    """
+
+    power_kw: Mapping[str, Any] = field(default_factory=dict)
+    """This step's set-points in kW. A battery's is positive to discharge."""
+    on: Mapping[str, Any] = field(default_factory=dict)
+    """Whether each generator is to run in the next step.
+
+    One that is left out follows the plan or, if there is no plan, the last word that it was given.
+    """
+    start: Mapping[str, Any] = field(default_factory=dict)
+    """Whether each `quick_start` unit is to run in this very step."""
+
+
+class Delivery(NamedTuple):
+    """What a device really did in a step."""
+
+    power_kw: Values
+    state: Any = None
+    """As the step ends."""
+
+
+class Mailbox(Generic[T]):
+    """One message from each of some senders. Its event fires when the last one is in."""
+
+    def __init__(self, env: simpy.Environment, senders: Iterable[str]) -> None:
+        self.full = env.event()
+        self._messages: dict[str, T | None] = dict.fromkeys(senders)
+        self._missing = len(self._messages)
+
+    def post(self, name: str, message: T) -> None:
+        self._messages[name] = message
+        self._missing -= 1
+        if not self._missing:
+            self.full.succeed(self._messages)
+
+
+class Step:
+    """The messages of one step, in the order in which they are sent."""
+
+    def __init__(self, env: simpy.Environment, names: list[str], minutes: int) -> None:
+        self.commands = env.event()
+        """A `Command` for each generator, by name."""
+        self.ranges: Mailbox[OperatingRange] = Mailbox(env, names)
+        self.observation = env.event()
+        self.action = env.event()
+        self.deliveries: Mailbox[Delivery] = Mailbox(env, names)
+        self.end = env.timeout(minutes)
+
+
+class Bus:
+    """The meeting place of one batch of replications. Its clock counts minutes."""
+
+    now: Step
+    """The present step's messages."""
+
+    def __init__(self, names: list[str], step_minutes: int) -> None:
+        self.env, self._names, self._step_minutes = simpy.Environment(), names, step_minutes
+        self._begin_step()
+
+    def _begin_step(self, *_: simpy.Event) -> None:
+        self.now = Step(self.env, self._names, self._step_minutes)
+        self.now.end.callbacks.append(self._begin_step)  # Before any process wakes.

@@ -1,0 +1,268 @@
+"""A dispatchable unit: its limits, clocks and costs, and its device."""
+
+import math
+from collections.abc import Iterator
+from typing import TYPE_CHECKING, Annotated, Any, ClassVar, NamedTuple, Self
+
+import numpy as np
+from pydantic import Field, model_validator
+
+from mgsim.compiler import at, kernel
+from mgsim.model.costs import CostCurve, FuelCost, StartCost
+from mgsim.model.devices.bus import TOLERANCE_KW, Action, Command, Delivery, OperatingRange
+from mgsim.model.devices.protocol import Accounts, Device, Equipment, emissions
+from mgsim.model.minimum_times import is_held
+from mgsim.model.spec import Amount, Array, Flags, Number, Positive, Values, require_order
+from mgsim.model.wording import span
+
+if TYPE_CHECKING:
+    from mgsim.model.scenario import Scenario
+    from mgsim.model.schedule import Schedule
+
+Pollutant = Annotated[str, Field(pattern=r"^[\w.+ -]+$")]
+
+
+class UnitState(NamedTuple):
+    """A generator between two steps: numbers, or in a simulation arrays over the batch."""
+
+    on: Any
+    hours: Any
+    """How long it has been on, or off."""
+    last_kw: Any
+    """Its output in the step before, or NaN if that is not known."""
+    tripped: Any = np.False_
+    """Whether it has been off since a forced outage, whose repair stands in for its rest."""
+
+
+class Generator(Equipment):
+    """A diesel engine, turbine or any other unit that is committed and dispatched."""
+
+    min_kw: Amount = 0.0
+    """Least output while on."""
+    max_kw: Positive
+    """Most output."""
+    fuel_cost: FuelCost = FuelCost()
+    """Fuel per hour on, as `{ fixed, linear, quadratic }`."""
+    maintenance_cost_per_kwh: Amount = 0.0
+    """Wear, in proportion to output."""
+    start_cost: StartCost = 0.0
+    """A number, `{ hot, cold, cold_after_h }` or `{ hot, extra, cooling_h }`."""
+    reserve_cost_per_kw: Amount = 0.0
+    """Cost per hour of each kW between the planned output and `max_kw`."""
+    emissions_kg_per_kwh: dict[Pollutant, Amount] = {}
+    """Emission of each pollutant, such as `{ co2 = 0.65 }`."""
+    min_up_h: Amount = 0.0
+    """Once started, the unit runs at least this long."""
+    min_down_h: Amount = 0.0
+    """Once stopped, it rests at least this long."""
+    ramp_up_kw_per_h: Positive | None = None
+    """Fastest rise between two running steps."""
+    ramp_down_kw_per_h: Positive | None = None
+    """Fastest fall between two running steps."""
+    start_kw: Amount | None = None
+    """Most output in the first running step."""
+    stop_kw: Amount | None = None
+    """Most output in the last running step."""
+    initial_state_h: Number | None = None
+    """Hours on (positive) or off (negative) before the start. Unset: off for long."""
+    initial_kw: Amount | None = None
+    """Output just before the start. Unset: the first step is free of ramps."""
+    must_run: bool = False
+    """Keep the unit on in every step."""
+    quick_start: bool = False
+    """Let dispatch start the unit when supply is short. It counts for no reserve while off."""
+
+    limit_causes: ClassVar[tuple[str, str]] = ("ramp_limit", "ramp_limit")
+
+    @model_validator(mode="after")
+    def _consistent(self) -> Self:
+        require_order(self, "min_kw", "max_kw")
+        for key in ("start_kw", "stop_kw", *(["initial_kw"] if self.initially_on else [])):
+            require_order(self, "min_kw", key)
+            require_order(self, key, "max_kw")
+        if self.running_cost.marginal(self.max_kw) < 0:
+            raise ValueError("fuel_cost: is so concave that the cost falls before max_kw")
+        if self.initial_state_h == 0:
+            raise ValueError("initial_state_h must be positive (hours on) or negative (hours off)")
+        if self.initial_kw and not self.initially_on:
+            raise ValueError("initial_kw needs a running unit: give a positive initial_state_h")
+        if self.must_run and not self.initially_on and self.initial_hours < self.min_down_h:
+            raise ValueError("must_run cannot hold: initial_state_h is within min_down_h")
+        return self
+
+    @property
+    def initially_on(self) -> bool:
+        return (self.initial_state_h or 0) > 0
+
+    @property
+    def initial_hours(self) -> float:
+        """How long the unit has been on, or off, before the start."""
+        return math.inf if self.initial_state_h is None else abs(self.initial_state_h)
+
+    @property
+    def has_ramp(self) -> bool:
+        return self.ramp_up_kw_per_h is not None or self.ramp_down_kw_per_h is not None
+
+    @property
+    def running_cost(self) -> CostCurve:
+        """Fuel and maintenance."""
+        fuel = self.fuel_cost
+        return CostCurve(fuel.fixed, fuel.linear + self.maintenance_cost_per_kwh, fuel.quadratic)
+
+    def cost_of_start(self, off_h: Values) -> Values:
+        cost = self.start_cost
+        return cost if isinstance(cost, float) else cost.after(off_h)
+
+    def rise_kw(self, step_h: float) -> float:
+        """How far the output may rise in one step."""
+        return (self.ramp_up_kw_per_h or math.inf) * step_h
+
+    def fall_kw(self, step_h: float) -> float:
+        """How far the output may fall in one step."""
+        return (self.ramp_down_kw_per_h or math.inf) * step_h
+
+    def ceiling_kw(self, commitment: Flags, step_h: float) -> Array:
+        """Most output in each step of a commitment from which its stops can still be made."""
+        ceiling = np.full(len(commitment), self.max_kw)
+        if self.stop_kw is not None:
+            for step in reversed(range(len(commitment) - 1)):
+                onward = ceiling[step + 1] + self.fall_kw(step_h)
+                ceiling[step] = min(self.max_kw, onward) if commitment[step + 1] else self.stop_kw
+        return ceiling
+
+    def output_range(
+        self, was_on: Any, last_kw: Any, ceiling_kw: Any, step_h: float
+    ) -> tuple[Any, Any]:
+        """Least and most output of a running step. `last_kw` is NaN where it is not known."""
+        low_kw, high_kw = self.min_kw, ceiling_kw
+        if self.start_kw is not None:
+            high_kw = np.where(was_on, high_kw, np.minimum(high_kw, self.start_kw))
+        if self.has_ramp:
+            last_kw = np.where(was_on, last_kw, np.nan)
+            low_kw = np.fmax(low_kw, last_kw - self.fall_kw(step_h))
+            high_kw = np.maximum(low_kw, np.fmin(high_kw, last_kw + self.rise_kw(step_h)))
+        return low_kw, high_kw
+
+    def limits_kw(self, scenario: "Scenario") -> tuple[float, float]:
+        return self.min_kw * self.must_run, self.max_kw
+
+    def state_after(self, plan: "Schedule", step_h: float) -> UnitState:
+        on = plan.commitment[self.name]
+        if (changes := np.flatnonzero(on != on[-1])).size:
+            hours = (len(on) - 1 - changes[-1]) * step_h
+        else:
+            hours = len(on) * step_h + (self.initial_hours if self.initially_on == on[-1] else 0)
+        return UnitState(bool(on[-1]), hours, plan.power_kw[self.name][-1])
+
+    def resumed(self, state: UnitState) -> Self:
+        hours = round(float(state.hours), 12)
+        state_h: float | None = None
+        if state.on:
+            state_h = min(hours, max(self.min_up_h, 1.0))
+        elif hours <= self._memory_h:
+            state_h = -max(hours, self.min_down_h) if state.tripped else -hours
+        ties_steps = self.has_ramp or self.stop_kw is not None
+        matters = state.on and ties_steps and np.isfinite(state.last_kw)
+        last_kw = min(max(float(state.last_kw), self.min_kw), self.max_kw) if matters else None
+        return self.model_copy(update={"initial_state_h": state_h, "initial_kw": last_kw})
+
+    @property
+    def _memory_h(self) -> float:
+        """After this long a stop, a unit is no different from one that has always been off."""
+        cost = self.start_cost
+        return max(self.min_down_h, 0.0 if isinstance(cost, float) else cost.cold_h)
+
+    def describe(self, scenario: "Scenario") -> tuple[str, str]:
+        curve = "{:g} + {:g}·P + {:g}·P² an hour".format(*self.running_cost)
+        return span(self.min_kw, self.max_kw, unit=" kW"), curve
+
+    def device(self, scenario: "Scenario", size: int) -> "GeneratorDevice":
+        return GeneratorDevice(self, scenario, size)
+
+
+class GeneratorDevice(Device[Generator]):
+    """Follows each command and set-point, as far as outages, minimum times and ramps allow.
+
+    Each part of its state is one number until the replications differ in it.
+    """
+
+    state: UnitState
+
+    def __init__(self, spec: Generator, scenario: "Scenario", size: int) -> None:
+        super().__init__(spec, scenario, size)
+        last_kw = np.nan if spec.initial_kw is None else spec.initial_kw
+        self.state = self._before = UnitState(
+            np.bool_(spec.initially_on), spec.initial_hours, last_kw
+        )
+        self._curve = tuple(spec.running_cost)
+
+    def operating_range(self, step: int, drawn: Any, command: Command) -> OperatingRange:
+        spec, last, may_run = self.spec, self.state, drawn
+        if spec.min_down_h:
+            may_run = drawn & (last.on | last.tripped | np.invert(self._rests()))
+        all_on = command.on.ndim == 0 and command.on
+        on = may_run if all_on else (command.on & may_run) | (drawn & last.on & self._must_stay())
+        low_kw, high_kw = spec.output_range(last.on, last.last_kw, command.ceiling_kw, self.step_h)
+        standby = None
+        if spec.quick_start and not all_on:
+            waits = may_run & ~on
+            standby = OperatingRange(low_kw * waits, high_kw * waits, on=waits)
+        return OperatingRange(low_kw * on, high_kw * on, drawn, last, on, standby)
+
+    def _rests(self) -> Any:
+        return is_held(self.spec.min_down_h, self.state.hours)
+
+    def _must_stay(self) -> Any:
+        """Whether a running unit has run too briefly, or too high, to stop."""
+        spec, last = self.spec, self.state
+        stays = is_held(spec.min_up_h, last.hours)
+        if spec.stop_kw is not None:
+            stays = stays | (last.last_kw > spec.stop_kw + 1e-6 * spec.max_kw)
+        return stays
+
+    def follow(self, offered: OperatingRange, action: Action) -> Values:
+        if self.spec.name in action.start:
+            offered = offered.started(action.start[self.spec.name])
+        on, last = offered.on, self.state
+        power_kw = super().follow(offered, action) if _anywhere(on) else 0.0
+        hours = np.where(on == last.on, last.hours, 0.0)[()] + self.step_h
+        tripped = (last.tripped | ~offered.in_service) & ~on if self.spec.min_down_h else np.False_
+        self._before, self.state = last, UnitState(on, hours, power_kw, tripped)
+        return power_kw
+
+    def book(
+        self, accounts: Accounts, step: int, power_kw: Values, planned_kw: float | None
+    ) -> None:
+        if _anywhere(on := self.state.on):
+            _spend(accounts["cost"], self._curve, self.step_h, on, power_kw)
+            if _anywhere(starts := on & ~self._before.on):
+                accounts["starts"] += starts
+                accounts["cost"] += starts * self.spec.cost_of_start(self._before.hours)
+
+    def totals(self, given_kwh: Array) -> Accounts:
+        return emissions(self.scenario, self.spec, given_kwh)
+
+    def events(self, offered: OperatingRange, delivery: Delivery) -> Iterator[str]:
+        name, on, power_kw = self.spec.name, delivery.state.on, float(delivery.power_kw)
+        high_kw = float(offered.high_kw)
+        if on != offered.state.on:
+            yield f"{name} {'starts' if on else 'stops'}"
+        if on and power_kw > self.spec.max_kw - TOLERANCE_KW:
+            yield f"{name} at its limit"
+        elif on and abs(power_kw - high_kw) < TOLERANCE_KW < high_kw:
+            yield f"{name} at its ramp limit"
+        elif on and power_kw < self.spec.min_kw + TOLERANCE_KW:
+            yield f"{name} at its minimum"
+
+
+def _anywhere(flags: Any) -> bool:
+    """`any`, which on a NumPy scalar is slow."""
+    return flags.any() if flags.ndim else bool(flags)
+
+
+@kernel
+def _spend(cost: Array, curve: tuple[float, ...], step_h: float, on: Any, power_kw: Any) -> None:
+    fixed, linear, quadratic = curve
+    for i in range(len(cost)):
+        power = at(power_kw, i)
+        cost[i] += step_h * (fixed * at(on, i) + power * (linear + quadratic * power))

@@ -1,0 +1,174 @@
+"""What every kind of device has: a `Component` of fixed keys, and a `Device` that runs."""
+
+from collections.abc import Iterable, Iterator
+from typing import TYPE_CHECKING, Any, ClassVar, Generic, Self, TypeAlias, TypeVar
+
+import numpy as np
+
+from mgsim.model.devices.bus import Action, Bus, Delivery, OperatingRange, Process
+from mgsim.model.outages import Outages
+from mgsim.model.spec import Amount, Array, Name, Spec, Values
+from mgsim.model.wording import VISIBLE_KW, amount, span
+
+if TYPE_CHECKING:
+    from mgsim.model.penalties import Penalties
+    from mgsim.model.scenario import Scenario
+    from mgsim.model.schedule import Schedule
+
+Accounts: TypeAlias = dict[str, Array]
+"""Columns of the batch's results, such as `cost`, with a value for each replication."""
+
+
+class Component(Spec):
+    """Anything on the bus."""
+
+    name: Name
+    """Unique among all components."""
+
+    def device(self, scenario: "Scenario", size: int) -> "Device[Any]":
+        """This component at the start of a batch of `size` replications."""
+        raise NotImplementedError
+
+    def describe(self, scenario: "Scenario") -> tuple[str, str]:
+        """Its power, and what else is worth knowing, in a few words for the report."""
+        raise NotImplementedError
+
+    def state_after(self, plan: "Schedule", step_h: float) -> Any:
+        """Its state once the steps of a plan have gone as planned, or None if it has no state."""
+        return None
+
+    def resumed(self, state: Any) -> Self:
+        """A copy whose `initial_*` keys hold the state of one replication."""
+        return self
+
+
+class Equipment(Component):
+    """What is dispatched, and can break down.
+
+    The SUC plans any kind of it from `limits_kw`, `price` and `constrain`. The checker tests it by
+    `limits_kw` and `excesses`.
+    """
+
+    outages: Outages | None = None
+    """Forced outages, as `{ mttf_h, mttr_h }` or `{ scripted_h }`."""
+
+    limit_causes: ClassVar[tuple[str, str]] = ("capacity", "capacity")
+    """The cause of a shortfall, and of a surplus, when its range is narrower than counted on."""
+
+    def limits_kw(self, scenario: "Scenario") -> tuple[Values, Values]:
+        """The least and most power that it can ever give: numbers, or a value for each step."""
+        raise NotImplementedError
+
+    def price(self) -> float:
+        """What each kWh that it gives costs."""
+        return 0.0
+
+    def constrain(self, program: Any, scenario: "Scenario", power: list[Any]) -> None:
+        """Add to a unit commitment's `Program` what else binds its `power` in each step."""
+
+    def excesses(self, scenario: "Scenario", power_kw: Array) -> Iterator[tuple[str, Array]]:
+        """For the checker: each rule of its own, and by how much each step of a plan breaks it."""
+        return iter(())
+
+    def describe(self, scenario: "Scenario") -> tuple[str, str]:
+        return span(*self.limits_kw(scenario), unit=" kW"), f"{self.price():g} a kWh"
+
+
+class Store(Equipment):
+    """Equipment whose state is the energy that it holds, which plans and traces show."""
+
+    min_kwh: Amount = 0.0
+    """Least stored energy."""
+    max_kwh: Amount
+    """Most stored energy."""
+    initial_kwh: Amount
+    """Stored energy at the start."""
+
+    def stored_kwh(self, power_kw: Array, step_h: float) -> Array:
+        """The energy at the end of each step of `step_h` hours in which it gives `power_kw`."""
+        raise NotImplementedError
+
+    def state_after(self, plan: "Schedule", step_h: float) -> float:
+        return plan.energy_kwh[self.name][-1]
+
+    def resumed(self, state: float) -> Self:
+        kwh = min(max(round(float(state), 9), self.min_kwh), self.max_kwh)
+        return self.model_copy(update={"initial_kwh": kwh})
+
+
+C = TypeVar("C", bound=Component)
+
+
+class Device(Generic[C]):
+    """A component as it runs, in every replication of a batch at once.
+
+    It enforces its own physics, so a wrong controller can lose load but never create energy.
+    """
+
+    state: Any = None
+    """What it carries from one step to the next."""
+
+    def __init__(self, spec: C, scenario: "Scenario", size: int) -> None:
+        self.spec, self.scenario, self.step_h = spec, scenario, scenario.step_h
+
+    def process(self, bus: Bus, draws: Iterable[Any]) -> Process:
+        """Offer a range in each step, and then follow the set-point as far as that allows.
+
+        `draws` has each step's power of a source, or whether equipment is in service.
+        """
+        name = self.spec.name
+        for step, drawn in enumerate(draws):
+            commands = yield bus.now.commands
+            offered = self.operating_range(step, drawn, commands.get(name))
+            bus.now.ranges.post(name, offered)
+            action = yield bus.now.action
+            power_kw = self.follow(offered, action)
+            bus.now.deliveries.post(name, Delivery(power_kw, self.state))
+            yield bus.now.end
+
+    def operating_range(self, step: int, drawn: Any, command: Any) -> OperatingRange:
+        """What it can give in a step, counted from the replication's start."""
+        raise NotImplementedError
+
+    def follow(self, offered: OperatingRange, action: Action) -> Values:
+        """The power in kW that it gives. A device with a state moves that on here."""
+        return offered.clip(action.power_kw.get(self.spec.name, 0.0))
+
+    def book(
+        self, accounts: Accounts, step: int, power_kw: Values, planned_kw: float | None
+    ) -> None:
+        """Add to the accounts what must be counted step by step."""
+
+    def totals(self, given_kwh: Array) -> Accounts:
+        """What to add to the accounts for all the energy that it has given so far."""
+        return {"cost": self.spec.price() * given_kwh} if isinstance(self.spec, Equipment) else {}
+
+    def final_penalty(self, prices: "Penalties") -> Values:
+        """What the state in which it ends a replication costs."""
+        return 0.0
+
+    def events(self, offered: OperatingRange, delivery: Delivery) -> Iterator[str]:
+        """What is worth telling of one replication's step. Both arguments hold plain numbers."""
+        yield from exchange(self.spec.name, float(delivery.power_kw))
+
+
+def exchange(name: str, power_kw: float) -> Iterator[str]:
+    if abs(power_kw) >= VISIBLE_KW:
+        yield f"{name} {'gives' if power_kw > 0 else 'takes'} {amount(abs(power_kw))} kW"
+
+
+def emissions_column(pollutant: str) -> str:
+    return f"emissions_{pollutant}_kg"
+
+
+def emissions(scenario: "Scenario", emitter: Any, given_kwh: Array) -> Accounts:
+    """The mass of each pollutant that goes with some energy, and their cost."""
+    masses = {emissions_column(n): kg * given_kwh for n, kg in emitter.emissions_kg_per_kwh.items()}
+    return masses | {"emission_cost": scenario.emission_cost_per_kwh(emitter) * given_kwh}
+
+
+def in_replication(value: Any, index: int) -> Any:
+    """One replication's part of a message or a state, with a number in place of each array."""
+    if isinstance(value, tuple):
+        return type(value)(*(in_replication(part, index) for part in value))
+    return value[index] if np.ndim(value) else value

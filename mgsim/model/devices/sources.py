@@ -1,0 +1,195 @@
+"""Loads and renewables: power that is forecast rather than chosen."""
+
+import math
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any, ClassVar, Self
+
+import numpy as np
+from pydantic import Field, model_validator
+
+from mgsim.model.devices.bus import Action, Bus, Delivery, OperatingRange, Process
+from mgsim.model.devices.protocol import Accounts, Component, Device
+from mgsim.model.error_model import ErrorModel
+from mgsim.model.history import History
+from mgsim.model.spec import AmountSeries, Array, Fraction, Positive, Values, expand
+from mgsim.model.weather import Pv, Turbine
+from mgsim.model.wording import VISIBLE_KW, amount, span
+
+if TYPE_CHECKING:
+    from mgsim.model.scenario import Scenario
+
+
+@dataclass(frozen=True)
+class Profile:
+    """A load or renewable laid out step by step."""
+
+    centre_kw: Array
+    """Forecast plus the error's mean."""
+    sigma_kw: Array
+    limit_kw: float
+    error: ErrorModel
+    first_step: int = 0
+    """The step of the day at which it begins."""
+
+    @property
+    def expected_kw(self) -> Array:
+        """What the plan is made for."""
+        return np.clip(self.centre_kw, 0, self.limit_kw)
+
+    def quantiles_kw(self, scores: Array) -> Array:
+        """Realised power in each step (rows) at each normal score (columns)."""
+        errors = self.error.quantiles(scores, len(self.sigma_kw), self.first_step)
+        return np.clip(self.centre_kw[:, None] + self.sigma_kw[:, None] * errors, 0, self.limit_kw)
+
+    def part(self, steps: slice) -> "Profile":
+        first_step = self.first_step + steps.start
+        return Profile(
+            self.centre_kw[steps], self.sigma_kw[steps], self.limit_kw, self.error, first_step
+        )
+
+
+class Source(Component):
+    """What loads and renewables have in common."""
+
+    forecast_kw: AmountSeries | None = None
+    """The day-ahead forecast, a series."""
+    error: ErrorModel | None = None
+    """Distribution of the forecast's error. Unset: the forecast is exact."""
+    history: History | None = Field(default=None, exclude=True, repr=False)
+    """Measurements from which the forecast and its error are fitted."""
+    reserve_fraction: Fraction = 0.0
+    """Share of its own forecast that is added to the up reserve."""
+
+    sign: ClassVar[int]
+    """How its power counts in the net demand: 1 or -1."""
+
+    @model_validator(mode="after")
+    def _has_forecast(self) -> Self:
+        if self.history is None and self.forecast_kw is None:
+            raise ValueError("needs forecast_kw or history")
+        if self.history is None and self.error is not None and not self.error.has_spread:
+            raise ValueError("error needs sigma_kw or sigma_fraction")
+        return self
+
+    @property
+    def limit_kw(self) -> float:
+        """Most power that can be realised."""
+        return math.inf
+
+    @property
+    def needs_fit(self) -> bool:
+        return self.history is not None and not (
+            self.forecast_kw is not None and self.error is not None and self.error.has_spread
+        )
+
+    def profile(self, steps: int, first_step: int = 0) -> Profile:
+        """Its forecast and error over `steps` steps, from the step of the day `first_step`."""
+        if self.forecast_kw is None or self.needs_fit:
+            raise ValueError(f"the history of '{self.name}' has not been fitted")
+        forecast_kw = expand(self.forecast_kw, steps)
+        error = self.error or ErrorModel()
+        sigma_kw = expand(error.sigma_kw or 0.0, steps)
+        sigma_kw += expand(error.sigma_fraction or 0.0, steps) * forecast_kw
+        centre_kw = forecast_kw + expand(error.mean_kw, steps)
+        return Profile(centre_kw, sigma_kw, self.limit_kw, error, first_step)
+
+    def describe(self, scenario: "Scenario") -> tuple[str, str]:
+        if self.history:
+            return "measured", "forecast from its history"
+        profile = self.profile(scenario.steps)
+        error = f"{profile.error.distribution} error, σ {span(profile.sigma_kw, unit=' kW')}"
+        power = span(profile.expected_kw, unit=" kW")
+        return power, error if profile.sigma_kw.any() else "known exactly"
+
+
+class Load(Source):
+    """Demand. It is shed when it cannot be served."""
+
+    critical_fraction: Fraction = 1.0
+    """The share that is critical. In an island, `reserve.load_fraction` applies to it alone."""
+
+    sign: ClassVar[int] = 1
+
+    def device(self, scenario: "Scenario", size: int) -> "LoadDevice":
+        return LoadDevice(self, scenario, size)
+
+
+class Renewable(Source):
+    """Wind, sun or any other free supply."""
+
+    curtailable: bool = True
+    """Whether its output may be turned down."""
+    rated_kw: Positive | None = None
+    """Most output, whatever the error."""
+    pv: Pv | None = Field(default=None, exclude=True, repr=False)
+    """In place of `forecast_kw`: panels and their weather."""
+    turbine: Turbine | None = Field(default=None, exclude=True, repr=False)
+    """In place of `forecast_kw`: a wind turbine and its wind."""
+
+    sign: ClassVar[int] = -1
+
+    def model_post_init(self, context: Any) -> None:
+        """Turn the weather into a forecast, which is all that is kept of it."""
+        if (plant := self.pv or self.turbine) is None:
+            return
+        if self.forecast_kw is not None or self.history or (self.pv and self.turbine):
+            raise ValueError("give one of forecast_kw, history, pv and turbine")
+        power_kw = plant.power_kw()
+        if self.turbine:
+            vars(self)["rated_kw"] = self.rated_kw or self.turbine.rated_kw
+        power_kw = power_kw.clip(max=self.limit_kw).tolist()
+        forecast_kw = tuple(power_kw) if isinstance(power_kw, list) else power_kw
+        vars(self).update(forecast_kw=forecast_kw, pv=None, turbine=None)
+        self.model_fields_set.update(("forecast_kw", "rated_kw"))
+
+    @model_validator(mode="after")
+    def _within_rating(self) -> Self:
+        if (peak_kw := np.max(self.forecast_kw or 0.0)) > self.limit_kw:
+            raise ValueError(f"forecast_kw ({peak_kw:g}) is above rated_kw ({self.limit_kw:g})")
+        return self
+
+    @property
+    def limit_kw(self) -> float:
+        return self.rated_kw or math.inf
+
+    def device(self, scenario: "Scenario", size: int) -> "RenewableDevice":
+        return RenewableDevice(self, scenario, size)
+
+
+class LoadDevice(Device[Load]):
+    """Asks for the realised demand. What is not supplied, the ledger books as shed."""
+
+    def process(self, bus: Bus, draws: Iterable[Any]) -> Process:
+        for demand_kw in draws:
+            bus.now.ranges.post(self.spec.name, OperatingRange(demand_kw, demand_kw))
+            bus.now.deliveries.post(self.spec.name, Delivery(demand_kw))
+            yield bus.now.end
+
+    def events(self, offered: OperatingRange, delivery: Delivery) -> Iterator[str]:
+        return iter(())
+
+
+class RenewableDevice(Device[Renewable]):
+    """Gives what the weather allows, or less if it is asked to and can be curtailed."""
+
+    _offered_kw: Values
+
+    def operating_range(self, step: int, drawn: Any, command: Any) -> OperatingRange:
+        self._offered_kw = drawn
+        return OperatingRange(0.0 if self.spec.curtailable else drawn, drawn)
+
+    def follow(self, offered: OperatingRange, action: Action) -> Values:
+        if self.spec.curtailable and self.spec.name in action.power_kw:
+            return super().follow(offered, action)
+        return offered.high_kw
+
+    def book(
+        self, accounts: Accounts, step: int, power_kw: Values, planned_kw: float | None
+    ) -> None:
+        if self.spec.curtailable:
+            accounts["curtailed_kwh"] += (self._offered_kw - power_kw) * self.step_h
+
+    def events(self, offered: OperatingRange, delivery: Delivery) -> Iterator[str]:
+        if (curtailed_kw := float(offered.high_kw - delivery.power_kw)) > VISIBLE_KW:
+            yield f"{self.spec.name} curtailed by {amount(curtailed_kw)} kW"

@@ -1,0 +1,18 @@
+"""The rule for minimum up and down times. Only the checker has one of its own."""
+
+import math
+from typing import Any
+
+from mgsim.model.costs import HOURS_TOLERANCE
+
+
+def is_held(minimum_h: float, elapsed_h: Any) -> Any:
+    """Whether a unit that has been on, or off, for `elapsed_h` may not switch yet."""
+    return elapsed_h < minimum_h - HOURS_TOLERANCE
+
+
+def steps_held(minimum_h: float, elapsed_h: float, step_h: float) -> int:
+    """For how many more steps `is_held` is true."""
+    if not is_held(minimum_h, elapsed_h):
+        return 0
+    return math.ceil((minimum_h - elapsed_h - HOURS_TOLERANCE) / step_h)

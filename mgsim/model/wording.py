@@ -1,0 +1,19 @@
+"""How devices put power into words."""
+
+from typing import Any
+
+import numpy as np
+
+VISIBLE_KW = 0.05
+"""Less than this does not show in tenths of a kW."""
+
+
+def amount(kw: float) -> str:
+    """In tenths. Too little to show in those is still not nothing."""
+    return f"{kw:,.1f}" if kw >= VISIBLE_KW or kw <= 1e-6 else f"{kw:.1g}"
+
+
+def span(*values: Any, unit: str) -> str:
+    """The least and the most of some numbers or series, as in `5 to 80 kW`."""
+    ends = (f"{end + 0:,.6g}" for end in np.percentile(np.hstack(values), [0, 100]).round(2))
+    return f"{' to '.join(dict.fromkeys(ends))}{unit}"

@@ -1,0 +1,48 @@
+"""The one list of schedulers and controllers, by the names that scenarios use.
+
+A class is imported when it is first needed. Other code asks it what it needs and offers, and
+never tests its name.
+"""
+
+from pkgutil import resolve_name
+from typing import Any
+
+SCHEDULERS = {
+    "suc": "mgsim.scheduling.milp.suc:StochasticUnitCommitment",
+    "scenario": "mgsim.scheduling.milp.scenario_uc:ScenarioUnitCommitment",
+    "genetic": "mgsim.scheduling.heuristics.genetic:GeneticAlgorithm",
+    "swarm": "mgsim.scheduling.heuristics.swarm:BinarySwarm",
+    "priority-list": "mgsim.scheduling.heuristics.priority_list:PriorityList",
+}
+CONTROLLERS = {
+    "lookahead": "mgsim.control.lookahead:Lookahead",
+    "follow": "mgsim.control.follow:Follow",
+    "hindsight": "mgsim.control.hindsight:Hindsight",
+    "mpc": "mgsim.control.mpc:ModelPredictiveControl",
+}
+DEFAULT_SCHEDULER, DEFAULT_CONTROLLER = "suc", "lookahead"
+
+
+def method_name(method: Any) -> str:
+    """A method as it is written in a scenario: its name, or a plug-in's `module:Class`."""
+    if isinstance(method, str):
+        return method
+    kind = method if isinstance(method, type) else type(method)
+    return f"{kind.__module__}:{kind.__name__}"
+
+
+def is_plugin(method: Any) -> bool:
+    """Whether a method is a user's own class, an instance of it, or its `module:Class`."""
+    return ":" in method_name(method)
+
+
+def scheduler_class(method: Any) -> Any:
+    """The `Scheduler` for `operation.scheduler`. A plug-in gets an adapter, and is not imported."""
+    adapter = "mgsim.scheduling.plugged:PluggedScheduler"
+    return resolve_name(adapter if is_plugin(method) else SCHEDULERS[method])
+
+
+def controller_class(method: Any) -> Any:
+    """The `Controller` for `operation.dispatch`. A plug-in gets an adapter, and is not imported."""
+    adapter = "mgsim.control.plugged:PluggedController"
+    return resolve_name(adapter if is_plugin(method) else CONTROLLERS[method])

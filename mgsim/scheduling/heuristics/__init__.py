@@ -1,0 +1,1 @@
+"""Schedulers that search or list, and prove no bound."""

@@ -1,0 +1,122 @@
+"""The genetic algorithm of Alvarado-Barrios 2020 (thesis section 4.3).
+
+An individual is every generator's output in every step. The whole population is one array.
+"""
+
+import numpy as np
+
+from mgsim.compiler import kernel
+from mgsim.errors import SolverError
+from mgsim.inputs.schedules import complete
+from mgsim.model import Schedule, Window
+from mgsim.model.spec import Array, Integers
+from mgsim.scheduling.heuristics.genome import DEAD, Problem, evaluate
+from mgsim.scheduling.heuristics.refusals import require_plain_island
+from mgsim.scheduling.protocol import Scheduler
+
+_HAND_OVER = 0.25
+"""The share of mutations that move output between units for a span of steps."""
+
+
+class GeneticAlgorithm(Scheduler):
+    """μ + λ with tournaments of three. Its mode follows the objective and the reserve."""
+
+    def schedule(self, window: Window) -> Schedule:
+        require_plain_island(window)
+        settings = window.operation.genetic
+        rng = np.random.Generator(np.random.SFC64(window.operation.seed))
+        problem, size = Problem.of(window), settings.population
+        most_kw = np.array([unit.max_kw for unit in window.generators], float)
+        shape = (size, window.steps, len(most_kw))
+        genes = np.empty((2 * size, *shape[1:]))
+        genes[:size] = rng.random(shape) * most_kw
+        genes[:size] *= rng.random(shape) < rng.uniform(0.5, 1.5, (size, 1, 1))  # Some are off.
+        genes[0] = most_kw / 2
+        fitness = np.empty(2 * size)
+        parents, children = np.arange(size), np.arange(size, 2 * size)
+        evaluate(problem, genes, parents, fitness)
+
+        flat = genes.reshape(2 * size, -1)
+        sigma_kw = np.tile(settings.mutation_fraction * most_kw, window.steps)
+        variation = settings.crossover_probability, settings.crossover == "sbx", settings.eta
+        for _ in range(settings.generations if window.generators else 0):
+            _breed(rng, flat, fitness, parents, children, sigma_kw, len(most_kw), *variation)
+            evaluate(problem, genes, children, fitness)
+            parents, children = _survivors(fitness, size)
+
+        best = parents[fitness[parents].argmin()]
+        if fitness[best] >= DEAD:
+            raise SolverError(
+                'the genetic algorithm found no valid schedule; "suc" tells what is missing'
+            )
+        columns = {unit.name: genes[best, :, index] for index, unit in enumerate(window.generators)}
+        flags = {f"{name}_on": 1.0 * (kw > 0) for name, kw in columns.items()}
+        return complete(window, columns | flags | problem.storage_columns(window, genes[best]))
+
+
+def _survivors(fitness: Array, size: int) -> tuple[Integers, Integers]:
+    """The better half, in which a copy of a fitter one ranks last, and the places left free."""
+    order = np.argsort(fitness, kind="stable")
+    is_copy = np.diff(fitness[order], prepend=-np.inf) < 1e-6 * np.abs(fitness[order])
+    order = order[np.argsort(is_copy, kind="stable")]
+    return order[:size], order[size:]
+
+
+@kernel
+def _tournament(rng: np.random.Generator, fitness: Array, parents: Integers) -> int:
+    winner = parents[int(rng.random() * len(parents))]
+    for _ in range(2):
+        rival = parents[int(rng.random() * len(parents))]
+        winner = rival if fitness[rival] < fitness[winner] else winner
+    return winner
+
+
+@kernel
+def _hand_over(rng: np.random.Generator, output_kw: Array) -> None:
+    """For a span of steps, one unit takes all or part of another's output, or they change places.
+
+    Single genes cannot move a run from one unit to another, since each step on the way costs more.
+    """
+    steps, units = output_kw.shape
+    giver, taker, kind = int(rng.random() * units), int(rng.random() * units), rng.random()
+    one, other = int((1.4 * rng.random() - 0.2) * steps), int((1.4 * rng.random() - 0.2) * steps)
+    for row in output_kw[max(min(one, other), 0) : max(one, other, -1) + 1]:
+        moved_kw = row[giver] - row[taker] if kind < 0.4 else row[giver] * min(3 * (1 - kind), 1)
+        row[giver] -= moved_kw
+        row[taker] += moved_kw
+
+
+@kernel
+def _breed(
+    rng: np.random.Generator,
+    genes: Array,
+    fitness: Array,
+    parents: Integers,
+    children: Integers,
+    sigma_kw: Array,
+    units: int,
+    crossover_probability: float,
+    sbx: bool,
+    eta: float,
+) -> None:
+    length = genes.shape[1]
+    for place in children:
+        child = genes[place]
+        child[:] = genes[_tournament(rng, fitness, parents)]
+        if rng.random() >= crossover_probability:
+            if rng.random() < _HAND_OVER:
+                _hand_over(rng, child.reshape(-1, units))
+                continue
+            for _ in range(1 + int(4 * rng.random())):
+                gene = int(rng.random() * length)
+                child[gene] += sigma_kw[gene] * rng.standard_normal()
+            continue
+        mate = genes[_tournament(rng, fitness, parents)]
+        one, other = int(rng.random() * (length + 1)), int(rng.random() * (length + 1))
+        for gene in range(min(one, other), max(one, other)):
+            if not sbx:
+                child[gene] = mate[gene]
+            elif child[gene] != mate[gene]:
+                luck = rng.random()
+                spread = (2 * luck if luck <= 0.5 else 0.5 / (1 - luck)) ** (1 / (eta + 1))
+                child[gene] = ((1 - spread) * child[gene] + (1 + spread) * mate[gene]) / 2

@@ -1,0 +1,185 @@
+"""Reading individuals of the genetic algorithm as schedules, and pricing them.
+
+Genes are first moved into what the clocks, the ramps and the battery allow, and keep those values.
+An individual that still breaks a rule gets the death penalty.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from mgsim.compiler import kernel
+from mgsim.model import Battery, Generator, Window, minimum_times
+from mgsim.model.costs import HOURS_TOLERANCE
+from mgsim.model.devices import battery as physics
+from mgsim.model.spec import Array, Integers
+from mgsim.scheduling.cases import Case
+
+DEAD = 1e200
+_NOISE_KW = 1e-8
+_NO_BATTERY = Battery(name="none", max_kwh=0, initial_kwh=0, charge_kw=0, discharge_kw=0)
+
+_power_range, _energy_after = physics.compiled_power_range, physics.compiled_energy_after
+_power_to_reach, _is_held = physics.compiled_power_to_reach, kernel(minimum_times.is_held)
+
+_NUMBERS = (
+    *("min_kw", "max_kw", "rise_kw", "fall_kw", "start_kw", "stop_kw", "min_up_h", "min_down_h"),
+    *("fixed", "linear", "quadratic", "initial_kw", "initial_h"),
+)
+UNIT = np.dtype(
+    [(name, float) for name in _NUMBERS] + [("initially_on", bool), ("forced", int)], align=True
+)
+
+
+class Problem(NamedTuple):
+    """A window as plain arrays."""
+
+    units: np.ndarray
+    start_costs: Array
+    """By unit and steps off: after a stop within the window (0), or one before it (1)."""
+    net_kw: Array
+    curtailable_kw: Array
+    up_kw: Array
+    down_kw: Array
+    storage: physics.Storage
+    initial_kwh: float
+    final_kwh: Array
+    """By step: the least energy to be left at its end, or minus infinity."""
+    reading: int
+    """Of the battery's reserve: 0 for none, 1 for its power, 2 for its energy."""
+    n_minus_1: bool
+    step_h: float
+
+    @classmethod
+    def of(cls, window: Window) -> "Problem":
+        step_h, in_money = window.step_h, window.operation.objective == "cost"
+        starts = np.zeros((len(window.generators), 2, window.steps))
+        for costs, unit in zip(starts, window.generators if in_money else (), strict=False):
+            off_h = np.add.outer([0, unit.initial_hours], np.arange(window.steps) * step_h)
+            costs[:] = unit.cost_of_start(off_h)
+        forecast, (battery,) = Case.forecast(window), window.batteries or (_NO_BATTERY,)
+        final_kwh = np.full(window.steps, -np.inf)
+        final_kwh[list(window.final_steps)] = battery.target_kwh
+        return cls(
+            np.array([_record(window, unit) for unit in window.generators], UNIT),
+            starts,
+            *(forecast.net_kw, forecast.curtailable_kw, *forecast.required),
+            *(battery.over(step_h), battery.initial_kwh, final_kwh),
+            ("none", "power", "energy").index(window.reserve.storage),
+            window.reserve.n_minus_1,
+            step_h,
+        )
+
+    def storage_columns(self, window: Window, outputs_kw: Array) -> dict[str, Array]:
+        """The battery's power in an individual."""
+        low, high = np.empty((2, *outputs_kw.shape))
+        stored = np.empty((window.steps, 4))
+        _walk(self, outputs_kw.copy(), low, high, stored, np.empty((len(self.units), 3)))
+        return {battery.name: stored[:, 0] for battery in window.batteries}
+
+
+def _record(window: Window, unit: Generator) -> tuple[float, ...]:
+    """In the order of `UNIT`. The cost of the headroom is folded into the curve."""
+    fixed, linear, quadratic = window.objective_curve(unit)
+    idle = unit.reserve_cost_per_kw * (window.operation.objective == "cost")
+    return (
+        *(unit.min_kw, unit.max_kw, unit.rise_kw(window.step_h), unit.fall_kw(window.step_h)),
+        *(unit.max_kw if kw is None else kw for kw in (unit.start_kw, unit.stop_kw)),
+        *(unit.min_up_h, unit.min_down_h, fixed + idle * unit.max_kw, linear - idle, quadratic),
+        np.nan if unit.initial_kw is None else unit.initial_kw,
+        *(unit.initial_hours, unit.initially_on, window.must_run(unit).sum()),
+    )
+
+
+@kernel
+def evaluate(problem: Problem, genes: Array, places: Integers, fitness: Array) -> None:
+    """Mend and price some individuals. Among the dead, those that got further rank higher."""
+    low, high = np.empty_like(genes[0]), np.empty_like(genes[0])
+    stored, clocks = np.empty((genes.shape[1], 4)), np.empty((genes.shape[2], 3))
+    for place in places:
+        cost, broken = _walk(problem, genes[place], low, high, stored, clocks)
+        broken += _missing_reserve_kw(problem, genes[place], low, high, stored)
+        fitness[place] = DEAD * (1 + broken) if broken else cost
+
+
+@kernel
+def _walk(
+    problem: Problem, output: Array, low: Array, high: Array, stored: Array, clocks: Array
+) -> tuple[float, float]:
+    """Go through the day. Gives the cost, and the kW and kWh by which rules are broken.
+
+    Fills in each unit's range, and the battery's power and range with the curtailment.
+    """
+    units, storage, step_h = problem.units, problem.storage, problem.step_h
+    cost, broken, energy, steps = 0.0, 0.0, problem.initial_kwh, len(output)
+    for g in range(len(units)):
+        clocks[g] = 1.0 * units[g].initially_on, units[g].initial_h, units[g].initial_kw
+    for t in range(steps):
+        least = most = asked = 0.0
+        for g in range(len(units)):
+            unit, was_on, hours, last = units[g], clocks[g, 0] > 0, clocks[g, 1], clocks[g, 2]
+            on = t < unit.forced or output[t, g] > unit.min_kw / 2
+            if was_on:
+                on = on or _is_held(unit.min_up_h, hours) or last > unit.stop_kw
+            else:
+                on = on and not _is_held(unit.min_down_h, hours)
+            floor, ceiling = max(unit.min_kw, _NOISE_KW), unit.max_kw if was_on else unit.start_kw
+            if was_on and not np.isnan(last):
+                floor, ceiling = max(floor, last - unit.fall_kw), min(ceiling, last + unit.rise_kw)
+            low[t, g], high[t, g] = floor * on, max(ceiling, floor) * on
+            output[t, g] = min(max(output[t, g], low[t, g]), high[t, g])
+            least, most, asked = least + low[t, g], most + high[t, g], asked + output[t, g]
+            if on and not was_on:
+                before = hours > t * step_h + HOURS_TOLERANCE
+                off_steps = t if before else round(hours / step_h)
+                cost += problem.start_costs[g, int(before), off_steps]
+            clocks[g, 0], clocks[g, 1] = on, hours + step_h if on == was_on else step_h
+
+        can_take, can_give = _power_range(storage, energy)
+        net, room, give = problem.net_kw[t], problem.curtailable_kw[t], can_give
+        if problem.final_kwh[t] > -np.inf:
+            give = max(min(give, _power_to_reach(storage, energy, problem.final_kwh[t])), can_take)
+        top = most - problem.up_kw[t] if problem.reading == 0 else most
+        total = min(max(min(asked, top), net - give), net + room - can_take)
+        total = min(max(total, least), most)
+        span = (most if total > asked else least) - asked
+        way = (total - asked) / span if total != asked else 0.0
+        for g in range(len(units)):
+            unit, limit = units[g], high[t, g] if total > asked else low[t, g]
+            power = output[t, g] + way * (limit - output[t, g])
+            output[t, g] = clocks[g, 2] = power
+            fuel = unit.fixed * clocks[g, 0] + power * (unit.linear + unit.quadratic * power)
+            cost += step_h * fuel
+        power = min(max(net - total, can_take), can_give)
+        curtailed = min(max(total + power - net, 0.0), room)
+        broken += max(abs(total + power - curtailed - net) - 10 * _NOISE_KW, 0.0)
+        stored[t] = power, can_take, can_give, curtailed
+        energy = _energy_after(storage, energy, power)
+        broken += max(problem.final_kwh[t] - energy - 10 * _NOISE_KW, 0.0)
+    return cost, broken
+
+
+@kernel
+def _missing_reserve_kw(
+    problem: Problem, output: Array, low: Array, high: Array, stored: Array
+) -> float:
+    for g in range(len(problem.units)):  # A stop ahead lowers what a unit may reach.
+        unit, ceiling = problem.units[g], np.inf
+        for t in range(len(output) - 2, -1, -1):
+            ceiling = ceiling + unit.fall_kw if output[t + 1, g] > 0 else unit.stop_kw
+            high[t, g] = max(min(high[t, g], ceiling), output[t, g])
+    missing = 0.0
+    for t in range(len(output)):
+        power, bottom, top, curtailed = stored[t]
+        if problem.reading == 0:
+            bottom = top = power
+        elif problem.reading == 1:
+            bottom, top = -problem.storage.charge_kw, problem.storage.discharge_kw
+        up, down, largest = top - power, power - bottom + problem.curtailable_kw[t] - curtailed, top
+        for g in range(len(problem.units)):
+            up, down = up + high[t, g] - output[t, g], down + output[t, g] - low[t, g]
+            largest = max(largest, high[t, g])
+        up -= problem.n_minus_1 * max(largest, 0.0)
+        missing += max(problem.up_kw[t] - up - 10 * _NOISE_KW, 0.0)
+        missing += max(problem.down_kw[t] - down - 10 * _NOISE_KW, 0.0)
+    return missing

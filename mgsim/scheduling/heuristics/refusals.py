@@ -1,0 +1,16 @@
+"""What the simpler heuristics cannot plan."""
+
+from mgsim.errors import InputError
+from mgsim.model import Window
+from mgsim.registry import method_name
+
+
+def require_plain_island(window: Window) -> None:
+    """Refuse, by name, all but generators and one battery."""
+    refusal = f'scheduler = "{method_name(window.operation.scheduler)}" cannot honour'
+    if window.grid:
+        raise InputError(f'{refusal} [grid]; use "suc" or "swarm"')
+    if len(window.batteries) > 1:
+        raise InputError(f"{refusal} more than one [[battery]]")
+    for part in window.other_equipment:
+        raise InputError(f'{refusal} {window.place_of(part)}; use "suc" or "swarm"')

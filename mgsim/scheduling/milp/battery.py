@@ -1,0 +1,67 @@
+"""A battery's variables and constraints in the unit commitment."""
+
+import numpy as np
+
+from mgsim.model import Battery, Window
+from mgsim.model.spec import Flags
+from mgsim.scheduling.milp.given import Given
+from mgsim.solvers.program import Program, Term, values
+
+
+class BatteryConstraints:
+    """One battery in one case (Alvarado-Barrios et al. 2020, eq. 7 to 9).
+
+    Until `forbid_waste` is called it may charge and discharge at once, which is a relaxation.
+    """
+
+    def __init__(self, program: Program, window: Window, battery: Battery, given: Given) -> None:
+        self._program, self.battery = program, battery
+        self._storage = storage = battery.over(window.step_h)
+        in_service = given.in_service(battery.name, window.steps).tolist()
+        self._charge = [program.amount(0, battery.charge_kw * up) for up in in_service]
+        self._discharge = [program.amount(0, battery.discharge_kw * up) for up in in_service]
+        self._charging: list[Term] = []
+        self.power = [out - into for out, into in zip(self._discharge, self._charge, strict=True)]
+        self.energy = program.amounts(battery.min_kwh, battery.max_kwh)
+        self._before = [battery.initial_kwh, *self.energy[:-1]]
+        for t in program.steps:
+            stored = self._charge[t] * (1 / storage.charge_kw_per_kwh)
+            taken = self._discharge[t] * (1 / storage.discharge_kw_per_kwh)
+            program.require(self.energy[t] == self._before[t] + stored - taken)
+        self.highest, self.lowest = self._reserve_range(window.reserve.storage)
+
+    def _reserve_range(self, reading: str) -> tuple[list[Term], list[Term]]:
+        """The most and least power that the battery counts for in the reserve."""
+        program, storage = self._program, self._storage
+        if reading == "none":
+            return self.power, self.power
+        highest = program.amounts(0, storage.discharge_kw)
+        lowest = program.amounts(-storage.charge_kw, 0)
+        for t in program.steps if reading == "energy" else ():
+            stock, room = self._before[t] - storage.min_kwh, storage.max_kwh - self._before[t]
+            program.require(highest[t] <= storage.discharge_kw_per_kwh * stock)
+            program.require(lowest[t] >= -storage.charge_kw_per_kwh * room)
+        return highest, lowest
+
+    def wastes(self) -> bool:
+        """Whether the solution burns energy by charging and discharging in one step."""
+        if self._charging or self._storage.charge_kw_per_kwh == self._storage.discharge_kw_per_kwh:
+            return False
+        both_kw = np.minimum(values(self._charge), values(self._discharge))
+        return both_kw.max() > 1e-7 * self._program.base.power_kw
+
+    def forbid_waste(self) -> None:
+        self._charging = self._program.binaries()
+        for t, charging in enumerate(self._charging):
+            self._program.require(self._charge[t] <= self.battery.charge_kw * charging)
+            self._program.require(self._discharge[t] <= self.battery.discharge_kw * (1 - charging))
+
+    def directions(self) -> Flags:
+        """The steps in which the solution charges."""
+        if self._charging:
+            return values(self._charging) > 0.5
+        return values(self.energy) >= values(self._before)
+
+    def fix_directions(self, charging: Flags) -> None:
+        for t in self._program.steps:
+            self._program.fix(self._discharge[t] if charging[t] else self._charge[t], 0)

@@ -1,0 +1,134 @@
+"""One case's balance, final energy and reserve in the unit commitment."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from mgsim.model import Window
+from mgsim.model.spec import Array
+from mgsim.scheduling.cases import Case
+from mgsim.scheduling.milp.battery import BatteryConstraints
+from mgsim.scheduling.milp.commitment import Commitment
+from mgsim.scheduling.milp.equipment import EquipmentConstraints
+from mgsim.scheduling.milp.generator import GeneratorConstraints
+from mgsim.scheduling.milp.given import Given
+from mgsim.scheduling.milp.grid import GridConstraints
+from mgsim.solvers.program import Program, Term, total, value, values
+
+SlackLimits = Sequence[float | None]
+"""By how much the balance, the batteries' final energy and the reserve may be missed, in all.
+
+They are in order of importance. None sets no limit.
+"""
+
+
+class Dispatch:
+    """The dispatch of one case. Every other case shares the commitment of the `base` case."""
+
+    units: list[GeneratorConstraints]
+    batteries: list[BatteryConstraints]
+    lines: list[GridConstraints]
+
+    def __init__(
+        self,
+        program: Program,
+        window: Window,
+        case: Case,
+        slack_limits: SlackLimits,
+        given: Given,
+        base: "Dispatch | None",
+    ) -> None:
+        self._program, self._window, self.case = program, window, case
+        commitments = (
+            (unit.commitment for unit in base.units)
+            if base
+            else (Commitment(program, window, unit, given) for unit in window.generators)
+        )
+        self.units = [GeneratorConstraints(program, window, c, given) for c in commitments]
+        if base and not case.own_storage:
+            self.batteries = base.batteries
+        else:
+            self.batteries = [
+                BatteryConstraints(program, window, b, given) for b in window.batteries
+            ]
+        planned = base.lines[0].power if base and base.lines else given.trade_kw
+        grids = filter(None, [window.grid])
+        self.lines = [GridConstraints(program, window, grid, given, planned) for grid in grids]
+        self.others = [EquipmentConstraints(program, window, e) for e in window.other_equipment]
+        self.curtailed = [program.amount(0, kw) for kw in case.curtailable_kw.tolist()]
+        self._suppliers: list[Any] = [*self.units, *self.batteries, *self.lines, *self.others]
+        self._conditioned: set[int] = set()
+
+        self._penalties: list[list[Term]] = [[] for _ in program.steps]
+        balance, final, reserve = (None if limit != 0 else 0.0 for limit in slack_limits)
+        self.slacks = [self._balance(balance), self._final(final), self._reserve(reserve)]
+
+    def cost(self, steps: slice) -> Term:
+        """What depends on the output in some steps, with what the case pays for failing."""
+        priced: list[Any] = [*self.units, *self.lines, *self.others]
+        curtailing = self._window.step_h * self.case.curtailing * total(self.curtailed[steps])
+        penalties = total(term for terms in self._penalties[steps] for term in terms)
+        return total(part.cost(steps) for part in priced) + curtailing + penalties
+
+    def _at_a_price(self, prices: Array | None) -> list[Term]:
+        """Shedding or dumping, in the steps in which the case allows it."""
+        amounts: list[Term] = [0.0] * self._window.steps
+        if prices is None:
+            return amounts
+        for t in np.flatnonzero(np.isfinite(prices)):
+            amounts[t] = self._program.amount()
+            self._penalties[t].append(self._window.step_h * float(prices[t]) * amounts[t])
+        return amounts
+
+    def _balance(self, most_slack: float | None) -> Term:
+        short, over = (self._program.amounts(0, most_slack) for _ in range(2))
+        shed, dumped = map(self._at_a_price, (self.case.shedding, self.case.dumping))
+        for t, net_kw in enumerate(self.case.net_kw.tolist()):
+            supply = total(part.power[t] for part in self._suppliers) - self.curtailed[t]
+            self._program.require(supply + short[t] - over[t] + shed[t] - dumped[t] == net_kw)
+        return total(short + over)
+
+    def _final(self, most_slack: float | None) -> Term:
+        slacks, prices = [], self.case.refill
+        for stored in self.batteries if self.case.own_storage else ():
+            for t in self._window.final_steps:
+                lacking = self._program.amount(0, None if prices else most_slack)
+                self._program.require(stored.energy[t] + lacking >= stored.battery.target_kwh)
+                if prices:
+                    self._penalties[t].append(prices[stored.battery.name] * lacking)
+                else:
+                    slacks.append(lacking)
+        return total(slacks)
+
+    def _reserve(self, most_slack: float | None) -> Term:
+        slacks, required, n_minus_1 = [], self.case.required, self._window.reserve.n_minus_1
+        for t in np.flatnonzero(n_minus_1 + required.up_kw + required.down_kw):
+            up = total(part.highest[t] - part.power[t] for part in self._suppliers)
+            down = total(part.power[t] - part.lowest[t] for part in self._suppliers)
+            down += float(self.case.curtailable_kw[t]) - self.curtailed[t]
+            ups = [up, *(up - part.highest[t] for part in self._suppliers if n_minus_1)]
+            for helds, needed_kw in ((ups, required.up_kw[t]), ([down], required.down_kw[t])):
+                if needed_kw > 0 or len(helds) > 1:
+                    slacks.append(self._program.amount(0, most_slack))
+                    for held in helds:
+                        self._program.require(held + slacks[-1] >= float(needed_kw))
+        return total(slacks)
+
+    def forbid_needless_curtailment(self) -> bool:
+        """Zein Alabedin et al. 2012, eq. 8, with a binary only where the solution needs one."""
+        if not self.case.curtails_at_minimum:
+            return False
+        net_kw, added = self.case.net_kw.tolist(), False
+        noise_kw = 1e-6 * self._program.base.power_kw
+        curtailing = set(np.flatnonzero(values(self.curtailed) > noise_kw).tolist())
+        for t in curtailing - self._conditioned:
+            least = total(part.unit.min_kw * part.on[t] for part in self.units)
+            if value(least) < net_kw[t] - noise_kw:
+                allowed = self._program.binary()
+                room_kw = float(self.case.curtailable_kw[t])
+                self._program.require(self.curtailed[t] <= room_kw * allowed)
+                self._program.require(least >= net_kw[t] * allowed)
+                self._conditioned.add(t)
+                added = True
+        return added

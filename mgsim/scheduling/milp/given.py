@@ -1,0 +1,27 @@
+"""What a unit commitment is told, and does not choose."""
+
+from collections.abc import Mapping
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from mgsim.model.spec import Array, Flags
+
+
+class Given(NamedTuple):
+    """Each mapping is by component name, and each array by step."""
+
+    commitment: Mapping[str, Flags] = {}
+    first_step: Mapping[str, bool] = {}
+    """Whether a generator is on in the first step."""
+    on_at_least: Mapping[str, Flags] = {}
+    """The steps in which a generator is on, whatever else is chosen."""
+    ceiling_kw: Mapping[str, Array] = {}
+    """A generator's most output."""
+    outages: Mapping[str, Flags] = {}
+    """The steps in which equipment is out of service, which only hindsight knows."""
+    trade_kw: Any = None
+    """The planned trade, from which to stray is an imbalance."""
+
+    def in_service(self, name: str, steps: int) -> Flags:
+        return ~self.outages.get(name, np.zeros(steps, bool))

@@ -1,0 +1,46 @@
+"""The grid connection's variables and constraints in the unit commitment."""
+
+from collections.abc import Sequence
+
+from mgsim.model import Grid, Window
+from mgsim.scheduling.milp.given import Given
+from mgsim.solvers.program import Program, Term, total
+
+
+class GridConstraints:
+    """Zein Alabedin et al. 2012, eq. 13 to 15. To stray from a `planned` trade is an imbalance."""
+
+    highest: list[Term]
+    lowest: list[Term]
+
+    def __init__(
+        self,
+        program: Program,
+        window: Window,
+        grid: Grid,
+        given: Given,
+        planned: Sequence[Term] | None,
+    ) -> None:
+        in_service = given.in_service(grid.name, window.steps)
+        self.name, self._step_h = grid.name, window.step_h
+        low_kw, high_kw = ((limit * in_service).tolist() for limit in window.line_kw())
+        bought = [program.amount(0, kw) for kw in high_kw]
+        sold = [program.amount(0, -kw) for kw in low_kw]
+        self.power = [into - out for into, out in zip(bought, sold, strict=True)]
+        self.highest = high_kw if grid.reserve else self.power
+        self.lowest = low_kw if grid.reserve else self.power
+
+        buy, sell = (price.tolist() for price in window.trade_prices())
+        reserve_price = grid.reserve_cost_per_kw * (window.operation.objective == "cost")
+        self._per_hour = [
+            buy[t] * bought[t] - sell[t] * sold[t] + reserve_price * (high_kw[t] - bought[t])
+            for t in program.steps
+        ]
+        if planned is not None and grid.imbalance_cost_per_kwh:
+            more, less = program.amounts(), program.amounts()
+            for t in filter(in_service.__getitem__, program.steps):
+                program.require(self.power[t] - planned[t] == more[t] - less[t])
+                self._per_hour[t] += grid.imbalance_cost_per_kwh * (more[t] + less[t])
+
+    def cost(self, steps: slice) -> Term:
+        return self._step_h * total(self._per_hour[steps])

@@ -1,0 +1,184 @@
+"""Solving a unit commitment to a proven gap, by outer approximation (Duran and Grossmann 1986).
+
+A master problem, which sees the quadratic fuel cost from below, proposes a commitment and proves a
+bound. That commitment is dispatched exactly, and the master is tightened there, until the best
+true cost and the bound meet.
+"""
+
+import math
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from mgsim.errors import SolverError, note
+from mgsim.model import Schedule, Window
+from mgsim.scheduling.cases import Case
+from mgsim.scheduling.milp.formulation import Formulation
+from mgsim.scheduling.milp.given import Given
+from mgsim.solvers.base import Base
+from mgsim.solvers.milp import OutOfTime, Solver
+from mgsim.solvers.program import column, values
+
+_SLACK_GAP = 1e-4
+_NOTHING = Given()
+
+
+class OuterApproximation:
+    """The unit commitment of a window, for some `cases` or by default for the forecast."""
+
+    def __init__(self, window: Window, cases: Sequence[Case] = (), given: Given = _NOTHING) -> None:
+        self._window, self._gap, self._given = window, window.operation.gap, given
+        self._cases = cases or [Case.forecast(window)]
+        self._solver, self._base = Solver(window.operation), Base.of(window)
+        self._slack_limits: list[float | None] = [0.0, 0.0, 0.0]
+        self.kept_cost = math.inf
+        """Of the solution's kept steps: over all cases, with what they pay to shed and curtail."""
+        self.unproved = math.inf
+        """By how much the solution's cost may lie above the optimum."""
+
+    def solve(self) -> Schedule:
+        """The cheapest schedule that meets every aim or, if none does, that misses least."""
+        if schedule := self._cheapest():
+            return schedule
+        for margin in (1e-9, 1e-6, 1e-4):  # More only if the solver cannot repeat its own optimum.
+            if self._find_least_slacks(margin) and (schedule := self._cheapest()):
+                return schedule
+        raise SolverError("the solver found no schedule, even one that misses the demand")
+
+    def _formulate(self, master: Formulation | None = None) -> Formulation:
+        """Anew, or with a master's commitment and its outputs of the concave units."""
+        given = self._given._replace(commitment=master.commitment()) if master else self._given
+        formulation = Formulation(self._window, self._cases, self._slack_limits, given)
+        for part, proposed in zip(formulation.units, master.units if master else (), strict=False):
+            if part.fuel.quadratic < 0:
+                limits_kw = np.outer([part.unit.min_kw, part.unit.max_kw], part.on)
+                outputs_kw = values(proposed.power).clip(*limits_kw)
+                for power, kw in zip(part.power, outputs_kw, strict=True):
+                    formulation.program.fix(power, kw)
+        return formulation
+
+    def _first_master(self) -> Formulation:
+        master = self._formulate()
+        tangents = 12 if self._gap < 1e-3 else 3  # A wide gap is better served by a small problem.
+        for part in master.units:
+            for kw in np.unique(np.linspace(part.unit.min_kw, part.unit.max_kw, tangents)):
+                part.fuel.add_tangents(np.full(self._window.steps, kw))
+        return master
+
+    def _cheapest(self) -> Schedule | None:
+        """The optimum within the present slack limits, or None if there is no schedule at all."""
+        master, tried = self._first_master(), set[bytes]()
+        best, least, whole_cost, bound = None, math.inf, 0.0, -math.inf
+        while True:
+            try:
+                solved = self._solver.solve(master.program, self._gap / 2)
+            except OutOfTime:
+                if best is None:
+                    raise
+                break
+            if solved is None:
+                break
+            bound = max(bound, solved.bound)
+            if master.forbid_needless_curtailment():
+                continue
+            wasteful = [battery for battery in master.batteries if battery.wastes()]
+            exact = self._dispatch(master) or master
+            if (exact is not master or not wasteful) and exact.true_objective() < least:
+                best, least = exact.schedule(), exact.true_objective()
+                costs = exact.true_costs()
+                self.kept_cost, whole_cost = costs[0], sum(costs)
+            if best is not None and least - bound <= self._gap * abs(least):
+                break
+            if (choices := _choices(master)) in tried and not wasteful:
+                break  # What is left of the gap is the solver's own tolerance.
+            tried.add(choices)
+            for part, dispatched in zip(master.units, exact.units, strict=True):
+                part.fuel.tighten(values(dispatched.power))
+            for battery in wasteful:
+                battery.forbid_waste()
+        if best is None:
+            return None
+        self.unproved = max(least - bound, 0.0)
+        self._report_missed_gap(least)
+        proved = float(whole_cost - self.unproved) if bound > -math.inf else None
+        return replace(best, bound=proved)
+
+    def _report_missed_gap(self, objective: float) -> None:
+        if self.unproved <= self._gap * abs(objective) + 1e-9 * self._base.money:
+            return
+        where = (
+            "with no bound" if math.isinf(self.unproved) else f"{self.unproved:.4g} above its bound"
+        )
+        if self._solver.seconds_left:
+            note(
+                f"the unit commitment stopped {where}, short of operation.gap = {self._gap:g}; "
+                "the solver's tolerances allow no closer proof"
+            )
+        else:
+            note(
+                f"the unit commitment stopped at operation.time_limit_s, {where}; another machine "
+                "may stop at another schedule, unless operation.gap is widened"
+            )
+
+    def _find_least_slacks(self, margin: float) -> bool:
+        """Find how little each aim can be missed by, the most important first."""
+        self._slack_limits, base_kw = [None, None, None], self._base.power_kw
+        for aim in range(len(self._slack_limits)):
+            trial = self._formulate()
+            trial.program.minimise(trial.slacks[aim], unit=base_kw)
+            while solved := self._solver.solve(trial.program, _SLACK_GAP, time_share=0.25):
+                wasteful = [battery for battery in trial.batteries if battery.wastes()]
+                if not (trial.forbid_needless_curtailment() or wasteful):
+                    break
+                for battery in wasteful:
+                    battery.forbid_waste()
+            if solved is None:
+                return False
+            least = solved.objective / base_kw
+            if least - solved.bound / base_kw > 2 * _SLACK_GAP * least + 1e-6:
+                note("operation.time_limit_s ended the search for the schedule that misses least")
+            limit = least + margin * (1 + least) if least + margin > 2e-9 else 0.0
+            self._slack_limits[aim] = limit * base_kw
+        return True
+
+    def _dispatch(self, master: Formulation) -> Formulation | None:
+        """The exact dispatch of the master's commitment, with no battery wasting energy."""
+        if not (master.program.problem.isMIP() or any(u.fuel.quadratic > 0 for u in master.units)):
+            return None  # The master's own is exact.
+        fixed = self._formulate(master)
+        if not self._solve_exactly(fixed):
+            return None
+        if any(battery.wastes() for battery in fixed.batteries):
+            fixed = self._formulate(master)
+            for battery, proposed in zip(fixed.batteries, master.batteries, strict=True):
+                battery.fix_directions(proposed.directions())
+            if not self._solve_exactly(fixed):
+                return None
+        return None if fixed.forbid_needless_curtailment() else fixed
+
+    def _solve_exactly(self, fixed: Formulation) -> bool:
+        """Solve the quadratic program, then find a clean vertex at the same outputs.
+
+        Two tangents, equally far to either side of an output, cross right above it. So the
+        linear program has its optimum there too.
+        """
+        if curved := [part for part in fixed.units if part.fuel.quadratic > 0]:
+            if (per_unit := fixed.quadratic().solve()) is None:
+                return False
+            for part in curved:
+                outputs_kw = self._base.power_kw * per_unit[list(map(column, part.power))]
+                for offset_kw in (-0.05 * part.unit.max_kw, 0.05 * part.unit.max_kw):
+                    part.fuel.add_tangents((outputs_kw + offset_kw) * part.on)
+        return self._solver.solve(fixed.program, 0, time_share=None) is not None
+
+
+def _choices(master: Formulation) -> bytes:
+    """All that decides a master's exact dispatch."""
+    parts: list[np.ndarray] = [
+        *master.commitment().values(),
+        *(battery.directions() for battery in master.batteries),
+    ]
+    concave = (part for part in master.units if part.fuel.quadratic < 0)
+    parts += [(values(part.power) / part.unit.max_kw).round(6) for part in concave]
+    return b"".join(map(np.ndarray.tobytes, parts))

@@ -1,0 +1,105 @@
+"""Scenario-based unit commitment (Zein Alabedin, El-Saadany and Salama 2012)."""
+
+import math
+from collections.abc import Iterator
+from dataclasses import replace
+from itertools import product
+
+import numpy as np
+import scipy  # Its slow parts load on first use.
+
+from mgsim.errors import InputError, suggestion
+from mgsim.model import Penalties, Schedule, Window
+from mgsim.model.spec import Array
+from mgsim.scheduling.cases import Case, net_and_curtailable_kw, normal_states
+from mgsim.scheduling.milp.outer_approximation import OuterApproximation
+from mgsim.scheduling.protocol import Scheduler
+from mgsim.uncertainty import NetDemand, StatedDays
+from mgsim.uncertainty.reserve import UpDown, fixed_reserve_kw
+
+_MOST_SCENARIOS, _MOST_SAMPLES = 1000, 5000
+
+Scenarios = Iterator[tuple[float, dict[str, Array]]]
+"""Each scenario's probability and its sources' power. The forecast comes first."""
+
+
+class ScenarioUnitCommitment(Scheduler):
+    """One commitment for all scenarios, at the least expected cost. The plan is the forecast's."""
+
+    def schedule(self, window: Window) -> Schedule:
+        scenarios = _sampled(window) if window.operation.scenarios.samples else _from_states(window)
+        forecast, *others = (_case(window, chance, power_kw) for chance, power_kw in scenarios)
+        # The plan itself answers to the whole reserve rule, and to the checker's.
+        forecast = replace(
+            forecast, required=Case.forecast(window).required, curtails_at_minimum=False
+        )
+        solver = OuterApproximation(window, [forecast, *others])
+        plan = solver.solve()
+        details = {"scenarios": 1 + len(others), "expected_cost": solver.kept_cost}
+        if plan.bound is not None:
+            details["expected_cost_bound"] = solver.kept_cost - solver.unproved
+        return replace(plan, bound=None if others else plan.bound, details=details)
+
+
+def _case(window: Window, probability: float, power_kw: dict[str, Array]) -> Case:
+    """Load may be shed only where all capacity together is too little (eq. 7)."""
+    net_kw, curtailable_kw = net_and_curtailable_kw(window, power_kw)
+    reserve_kw, prices = fixed_reserve_kw(window, power_kw), Penalties.of(window)
+    import_kw = window.line_kw()[1] if window.grid else 0
+    capacity_kw = sum(unit.max_kw for unit in window.generators) + import_kw
+    return Case(
+        probability,
+        net_kw,
+        curtailable_kw,
+        UpDown(reserve_kw, 0 * reserve_kw),
+        shedding=np.where(net_kw + reserve_kw > capacity_kw, prices.value_of_lost_load, np.inf),
+        curtailing=window.operation.scenarios.curtailment_cost_per_kwh,
+        curtails_at_minimum=True,
+    )
+
+
+def _from_states(window: Window) -> Scenarios:
+    """Every combination of the sources' states, each lasting the whole window (eq. 1 to 6)."""
+    states, profiles = window.operation.scenarios.states, NetDemand(window).profiles
+    for name in states.keys() - profiles.keys() if isinstance(states, dict) else ():
+        raise InputError(
+            f"operation.scenarios.states: no source '{name}'; {suggestion(name, profiles)}"
+        )
+    choices = []
+    for name, profile in profiles.items():
+        count = states.get(name, 5) if isinstance(states, dict) else states
+        scores, chances = normal_states(count if profile.sigma_kw.any() else 1)
+        levels_kw = [profile.expected_kw, *profile.quantiles_kw(scores[1:]).T]
+        choices.append(list(zip(chances, levels_kw, strict=True)))
+    if (count := math.prod(map(len, choices))) > _MOST_SCENARIOS:
+        raise InputError(
+            f"operation.scenarios.states: make {count:,} scenarios; use samples instead"
+        )
+    for combination in product(*choices):
+        chances, levels_kw = zip(*combination, strict=True)
+        yield math.prod(chances), dict(zip(profiles, levels_kw, strict=True))
+
+
+def _sampled(window: Window) -> Scenarios:
+    """Drawn days, reduced by fast forward selection (Heitsch and Römisch 2003)."""
+    settings = window.operation.scenarios
+    if (size := settings.samples or 0) > _MOST_SAMPLES:
+        raise InputError(f"operation.scenarios.samples: must be at most {_MOST_SAMPLES:,}")
+    drawn_kw = _forecast_and_draws_kw(window, size)
+    points = np.hstack(list(drawn_kw.values()))
+    distances, kept = scipy.spatial.distance.cdist(points, points[1:]), [0]
+    while len(kept) < settings.keep and (nearest := distances[kept].min(axis=0)).any():
+        kept.append(int(np.minimum(distances, nearest).sum(axis=1).argmin()))
+    counts = np.bincount(distances[kept].argmin(axis=0), minlength=len(kept)).clip(1)
+    for index, count in zip(kept, counts, strict=True):
+        yield count / counts.sum(), {name: days_kw[index] for name, days_kw in drawn_kw.items()}
+
+
+def _forecast_and_draws_kw(window: Window, size: int) -> dict[str, Array]:
+    """By source: the forecast, and below it `size` draws that no replication shares."""
+    drawn = StatedDays(window).draw(window.operation.seed, np.arange(size), kind="scenario")
+    stacked = {}
+    for name, profile in NetDemand(window).profiles.items():
+        drawn_kw = np.broadcast_to(np.concatenate(list(drawn[name])).T, (size, window.steps))
+        stacked[name] = np.vstack([profile.expected_kw, drawn_kw])
+    return stacked

@@ -1,0 +1,80 @@
+"""The energy management system: the process that calls the unit commitment and the dispatch."""
+
+from collections.abc import Callable, Mapping
+from typing import Any, TypeAlias
+
+import numpy as np
+
+from mgsim.control import Controller, Observation, Outlook
+from mgsim.control.protocol import total
+from mgsim.model import Generator, Scenario
+from mgsim.model.devices.bus import Action, Bus, Command, OperatingRange, Process
+from mgsim.model.devices.protocol import Device
+from mgsim.model.spec import Array
+
+Planning: TypeAlias = Callable[[int, Mapping[str, Any]], Outlook]
+"""Gives the outlook that begins at a step, from each device's state by name."""
+
+
+class EnergyManagement:
+    """Plans whenever the kept steps of a plan run out, and dispatches in every step."""
+
+    def __init__(
+        self,
+        scenario: Scenario,
+        devices: Mapping[str, Device[Any]],
+        planning: Planning,
+        controller: Controller,
+    ) -> None:
+        self._scenario, self._devices = scenario, devices
+        self._planning, self._controller = planning, controller
+        self.given: Action | None = None
+        """An action from outside, which takes the place of the controller's in this step."""
+        self._last = {
+            unit.name: Command(np.bool_(unit.initially_on | unit.must_run), unit.max_kw, np.False_)
+            for unit in scenario.generators
+        }
+
+    def process(self, bus: Bus) -> Process:
+        step, on = 0, None
+        while step < self._scenario.steps:
+            outlook = self._planning(step, {name: d.state for name, d in self._devices.items()})
+            if on is None:
+                on = self._controller.first_commitment(outlook)
+            for at in range(outlook.window.kept):
+                now, commands = bus.now, self._commands(outlook, at, on)
+                now.commands.succeed(commands)
+                ranges = yield now.ranges.full
+                observation = Observation(step, outlook, at, commands, ranges, self._net_kw(ranges))
+                yield now.observation.succeed(observation)
+                action, self.given = self.given or self._controller.act(observation), None
+                now.action.succeed(action)
+                step, on = step + 1, action.on
+                yield now.end
+
+    def _commands(self, outlook: Outlook, at: int, on: Mapping[str, Any]) -> dict[str, Command]:
+        """The controller's word where it gave one, and otherwise the plan's or the last one."""
+        commands = {}
+        for unit in self._scenario.generators:
+            usual = self._last[unit.name]
+            if outlook.plan:
+                usual = outlook.command(unit, at, self._devices[unit.name].state)
+            commands[unit.name] = (
+                _overruled(unit, usual, on[unit.name]) if unit.name in on else usual
+            )
+        self._last = commands
+        return commands
+
+    def _net_kw(self, ranges: Mapping[str, OperatingRange]) -> Array:
+        demand = [ranges[load.name].high_kw for load in self._scenario.loads]
+        supply = [-ranges[renewable.name].high_kw for renewable in self._scenario.renewables]
+        net_kw = total(demand + supply)
+        return np.full(self._controller.size, net_kw) if isinstance(net_kw, float) else net_kw
+
+
+def _overruled(unit: Generator, usual: Command, on: Any) -> Command:
+    """`on` may be a masked array, which leaves the usual command where it is masked."""
+    own = Command(np.asarray(on, bool)[()] | unit.must_run, unit.max_kw, np.False_)
+    if not np.ma.is_masked(on):
+        return own
+    return Command(*(np.where(on.mask, *both) for both in zip(usual, own, strict=True)))

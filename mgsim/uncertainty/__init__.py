@@ -1,0 +1,7 @@
+"""What is not known in advance: its distribution, its random draws, and the reserve against it."""
+
+from mgsim.uncertainty.net_demand import NetDemand
+from mgsim.uncertainty.protocol import Uncertainty
+from mgsim.uncertainty.stated import StatedDays
+
+__all__ = ["NetDemand", "StatedDays", "Uncertainty"]

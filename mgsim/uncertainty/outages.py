@@ -1,0 +1,77 @@
+"""Whether equipment is in service, step by step."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from mgsim.compiler import kernel
+from mgsim.model import Scenario
+from mgsim.model.devices.protocol import Equipment
+from mgsim.model.outages import Outages
+from mgsim.model.spec import Array, Flags, Integers
+from mgsim.uncertainty.streams import BLOCK, Stream
+
+
+def days_in_service(
+    scenario: Scenario, part: Equipment, seed: int, replications: Integers
+) -> Iterator[Flags]:
+    """Each day's flags by step and replication, or by step alone if nothing is random."""
+    outages, at_random = part.outages, None
+    if outages and outages.mttf_h:
+        at_random = _chain(scenario, outages, Stream(seed, part.name, "outage", replications))
+    for day in range(scenario.days):
+        up = np.ones(scenario.steps_per_day, bool)
+        if outages:
+            up = ~outages.scripted(scenario.steps_of(day), scenario.step_h)
+        yield up if at_random is None else next(at_random) & up[:, None]
+
+
+def under_way(scenario: Scenario, part: Equipment, seed: int, replications: Integers) -> Flags:
+    """Whether each replication begins within a random outage that began before its first step.
+
+    The process is reversible, so the step before is drawn from the first as the next one is.
+    """
+    if not (part.outages and part.outages.mttf_h):
+        return np.zeros(len(replications), bool)
+    first, before = (Stream(seed, part.name, k, replications) for k in ("outage", "outage before"))
+    _, repair = part.outages.chances(scenario.step_h)
+    return (first.uniforms() < part.outages.unavailability) & (before.uniforms() >= repair)
+
+
+def _chain(scenario: Scenario, outages: Outages, stream: Stream) -> Iterator[Flags]:
+    """The Markov process seen at each step, from its steady state. Only its jumps are drawn."""
+    # Steps to a jump are geometric: 1 + floor(exponential / rate). Indexed by being in service.
+    rates = -np.log1p(-np.array(outages.chances(scenario.step_h))[::-1])
+    states = []
+    for block in stream.blocks:
+        up = block.generator.random(BLOCK) >= outages.unavailability
+        waits = block.generator.standard_exponential(BLOCK) / rates[1 * up]
+        states.append((up, 1 + np.floor(waits)))
+    while True:
+        day = np.empty((scenario.steps_per_day, stream.size), bool)
+        for block, (up, jumps) in zip(stream.blocks, states, strict=True):
+            _advance(*block, up, jumps, rates, day)
+        yield day
+
+
+@kernel
+def _advance(
+    generator: np.random.Generator,
+    places: Integers,
+    start: int,
+    up: Flags,
+    jumps: Array,
+    rates: Array,
+    day: Flags,
+) -> None:
+    """Take a block through one day. `jumps` counts the steps from midnight to each next jump."""
+    columns = np.full(BLOCK, -1)
+    columns[places] = start + np.arange(len(places))
+    day[:, start : start + len(places)] = up[places]
+    for i in range(BLOCK):
+        while jumps[i] < len(day):
+            up[i] = not up[i]
+            if columns[i] >= 0:
+                day[int(jumps[i]) :, columns[i]] = up[i]
+            jumps[i] += 1 + np.floor(generator.standard_exponential() / rates[int(up[i])])
+        jumps[i] -= len(day)

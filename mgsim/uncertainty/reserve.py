@@ -1,0 +1,115 @@
+"""The spinning reserve that a scenario requires and that a schedule holds."""
+
+from collections.abc import Mapping
+from typing import Any, NamedTuple
+
+import numpy as np
+from scipy import special
+
+from mgsim.model.devices.battery import Battery, power_range
+from mgsim.model.devices.generator import Generator
+from mgsim.model.scenario import Scenario
+from mgsim.model.schedule import Schedule, shifted
+from mgsim.model.spec import Array, expand
+from mgsim.uncertainty.net_demand import NetDemand
+
+DEFAULT_SIGMAS = 3.0
+
+
+class UpDown(NamedTuple):
+    """Power in each step by which the supply can, or must be able to, rise and fall."""
+
+    up_kw: Array
+    down_kw: Array
+
+
+def reserve_required(scenario: Scenario) -> UpDown:
+    """The reserve against the error, plus the fixed fractions upwards."""
+    net = NetDemand(scenario)
+    up_kw, down_kw = error_reserve(scenario, net)
+    fixed_kw = fixed_reserve_kw(scenario, {n: p.expected_kw for n, p in net.profiles.items()})
+    return UpDown(up_kw + fixed_kw, down_kw)
+
+
+def error_reserve(scenario: Scenario, net: NetDemand) -> UpDown:
+    """Alvarado-Barrios et al. 2020, eq. 14 and 15, or the error's own quantiles."""
+    rule = scenario.reserve
+    if rule.probability is None:
+        sigmas = DEFAULT_SIGMAS if rule.sigmas is None else rule.sigmas
+        up_kw = down_kw = expand(sigmas, scenario.steps) * net.sigma_kw
+    else:
+        scores = special.ndtri([(1 - rule.probability) / 2, (1 + rule.probability) / 2])
+        low_kw, high_kw = net.error_quantiles_kw(scores).T
+        up_kw, down_kw = np.maximum(high_kw, 0), np.maximum(-low_kw, 0)
+    return UpDown(up_kw * ("up" in rule.directions), down_kw * ("down" in rule.directions))
+
+
+def fixed_reserve_kw(scenario: Scenario, power_kw: Mapping[str, Array]) -> Array:
+    """The up reserve that goes by the sources' power (Zein Alabedin et al. 2012, eq. 17)."""
+    rule, island = scenario.reserve, scenario.grid is None
+    shares = {r.name: rule.renewable_fraction for r in scenario.renewables}
+    shares |= {
+        x.name: rule.load_fraction * (x.critical_fraction if island else 1) for x in scenario.loads
+    }
+    parts_kw = [(shares[s.name] + s.reserve_fraction) * power_kw[s.name] for s in scenario.sources]
+    return np.sum(parts_kw, axis=0)
+
+
+def reserve_owed(scenario: Scenario, schedule: Schedule) -> UpDown:
+    """What is required of a schedule. Under N-1 that includes its largest single loss."""
+    required = reserve_required(scenario)
+    if not scenario.reserve.n_minus_1:
+        return required
+    losses_kw = [high_kw for _, high_kw in reserve_ranges(scenario, schedule).values()]
+    largest_kw = np.max([0 * required.up_kw, *losses_kw], axis=0)
+    return required._replace(up_kw=required.up_kw + largest_kw)
+
+
+def reserve_held(scenario: Scenario, schedule: Schedule) -> UpDown:
+    """All the reserve of a schedule (eq. 10 to 13). Output that may be curtailed counts down."""
+    up_kw, down_kw = np.zeros((2, scenario.steps))
+    for name, (low_kw, high_kw) in reserve_ranges(scenario, schedule).items():
+        up_kw += high_kw - schedule.power_kw[name]
+        down_kw += schedule.power_kw[name] - low_kw
+    curtailable_kw = sum(schedule.power_kw[r.name] for r in scenario.renewables if r.curtailable)
+    return UpDown(up_kw, down_kw + curtailable_kw)
+
+
+def reserve_ranges(scenario: Scenario, schedule: Schedule) -> dict[str, tuple[Array, Array]]:
+    """The least and most power that each piece of equipment counts for in each step."""
+    ranges: dict[str, Any] = {
+        unit.name: planned_range(scenario, schedule, unit) for unit in scenario.generators
+    }
+    ranges |= {b.name: _counted_range(scenario, schedule, b) for b in scenario.batteries}
+    if grid := scenario.grid:
+        traded_kw = schedule.power_kw[grid.name]
+        ranges[grid.name] = scenario.line_kw() if grid.reserve else (traded_kw, traded_kw)
+    ranges |= {part.name: (schedule.power_kw[part.name],) * 2 for part in scenario.other_equipment}
+    return {
+        name: (
+            np.minimum(low_kw, schedule.power_kw[name]),
+            np.maximum(high_kw, schedule.power_kw[name]),
+        )
+        for name, (low_kw, high_kw) in ranges.items()
+    }
+
+
+def planned_range(scenario: Scenario, schedule: Schedule, unit: Generator) -> tuple[Array, Array]:
+    """Least and most output of a unit in each step, if the step before went as planned."""
+    on = schedule.commitment[unit.name]
+    low_kw, high_kw = unit.output_range(
+        was_on=shifted(on, unit.initially_on),
+        last_kw=shifted(schedule.power_kw[unit.name], unit.initial_kw),
+        ceiling_kw=unit.ceiling_kw(on, scenario.step_h),
+        step_h=scenario.step_h,
+    )
+    return low_kw * on, high_kw * on
+
+
+def _counted_range(scenario: Scenario, schedule: Schedule, battery: Battery) -> tuple[Any, Any]:
+    if scenario.reserve.storage == "none":
+        return schedule.power_kw[battery.name], schedule.power_kw[battery.name]
+    if scenario.reserve.storage == "power":
+        return -battery.charge_kw, battery.discharge_kw
+    start_kwh = shifted(schedule.energy_kwh[battery.name], battery.initial_kwh)
+    return power_range(battery.over(scenario.step_h), start_kwh)

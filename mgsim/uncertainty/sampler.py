@@ -1,0 +1,103 @@
+"""Realised power of a load or renewable, drawn from its error model."""
+
+from collections.abc import Iterable, Iterator
+
+import numpy as np
+
+from mgsim.compiler import kernel
+from mgsim.model import Scenario, Source
+from mgsim.model.error_model import rank_of
+from mgsim.model.spec import Array, Integers
+from mgsim.uncertainty.streams import Stream
+
+
+class Sampler:
+    """Draws one source's days. What all batches share is worked out once."""
+
+    def __init__(self, scenario: Scenario, source: Source) -> None:
+        self._name, self._profile = source.name, source.profile(scenario.steps, scenario.first_step)
+        if scenario.stress:
+            self._profile = scenario.stress.applied(source, self._profile)
+        self._days = [scenario.steps_of(day) for day in range(scenario.days)]
+        correlation = self._profile.error.score_correlation()
+        self._lag_one = 0.0 if correlation.ndim else float(correlation)
+        self._factor = _cholesky(correlation) if correlation.ndim else None
+        samples = self._profile.error.samples
+        self.innovations_per_day = 1 if samples else scenario.steps_per_day
+        if source.error is None:
+            self.innovations_per_day = 0
+        self._samples = None if samples is None else np.array(sorted(samples, key=sum)).T
+
+    def innovations(
+        self, seed: int, replications: Integers, kind: str = "error"
+    ) -> Iterator[Array]:
+        """Each day's independent standard normal numbers (rows) in each replication."""
+        stream = Stream(seed, self._name, kind, replications)
+        for _ in self._days:
+            yield stream.normals(self.innovations_per_day)
+
+    def expected_kw(self) -> list[Array]:
+        return [self._profile.expected_kw[steps] for steps in self._days]
+
+    def realise(self, innovations: Iterable[Array]) -> Iterator[Array]:
+        """Each day's power by step and replication, or by step alone if it is known exactly."""
+        profile = self._profile
+        if not profile.sigma_kw.any():
+            yield from self.expected_kw()
+            return
+        for steps, errors in zip(self._days, self._errors(innovations), strict=True):
+            errors = errors[: steps.stop - steps.start]  # A window may end within a day.
+            _realise(errors, profile.centre_kw[steps], profile.sigma_kw[steps], profile.limit_kw)
+            yield errors
+
+    def _errors(self, innovations: Iterable[Array]) -> Iterator[Array]:
+        """Each day's errors in standard deviations. Only a lag-one correlation spans midnight."""
+        last = np.empty(0)
+        for scores in innovations:
+            if self._samples is not None:
+                yield self._samples.take(rank_of(scores[0], self._samples.shape[1]), axis=1)
+                continue
+            if self._factor is not None:
+                _mix(scores, self._factor)
+            elif self._lag_one:
+                _autoregress(scores, self._lag_one, last)
+                last = scores[-1].copy()
+            yield self._profile.error.standardised(scores)
+
+
+def _cholesky(correlation: Array) -> Array:
+    """The lower factor of the nearest matrix that is safely positive definite."""
+    eigenvalues, vectors = np.linalg.eigh(correlation)
+    factor = np.linalg.cholesky((vectors * np.maximum(eigenvalues, 1e-9)) @ vectors.T)
+    return factor / np.linalg.norm(factor, axis=1, keepdims=True)
+
+
+@kernel
+def _mix(scores: Array, factor: Array) -> None:
+    """`factor @ scores` in place. BLAS would round differently for each size of batch."""
+    for step in range(len(scores) - 1, -1, -1):
+        row = scores[step]
+        row *= factor[step, step]
+        for earlier in range(step):
+            weight, other = factor[step, earlier], scores[earlier]
+            for i in range(len(row)):
+                row[i] += weight * other[i]
+
+
+@kernel
+def _autoregress(scores: Array, correlation: float, last: Array) -> None:
+    """A stationary AR(1) process in place. With no `last`, the first row stands as drawn."""
+    fresh = np.sqrt(1 - correlation**2)
+    for step in range(len(scores)):
+        row = scores[step]
+        for i in range(len(last)):
+            row[i] = correlation * last[i] + fresh * row[i]
+        last = row
+
+
+@kernel
+def _realise(errors: Array, centre_kw: Array, sigma_kw: Array, limit_kw: float) -> None:
+    for step in range(len(errors)):
+        row, centre, sigma = errors[step], centre_kw[step], sigma_kw[step]
+        for i in range(len(row)):
+            row[i] = min(max(centre + sigma * row[i], 0.0), limit_kw)

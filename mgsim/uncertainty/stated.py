@@ -1,0 +1,41 @@
+"""Days whose forecasts and errors stand in the scenario, as typed or as fitted to a history."""
+
+from mgsim.model import Scenario, Window
+from mgsim.model.spec import Array, Integers
+from mgsim.uncertainty.importance import Proposal
+from mgsim.uncertainty.protocol import Days
+from mgsim.uncertainty.sampler import Sampler
+
+
+class StatedDays:
+    """Every forecast is known from the start. With a `proposal`, draws are importance-sampled."""
+
+    def __init__(self, scenario: Scenario, proposal: Proposal | None = None) -> None:
+        self._scenario, self._proposal = scenario, proposal
+        self.samplers = {source.name: Sampler(scenario, source) for source in scenario.sources}
+
+    def window(self, start: int, stop: int, kept: int) -> Window:
+        return Window.of(self._scenario, start, stop, kept)
+
+    def draw(self, seed: int, replications: Integers, kind: str = "error") -> dict[str, Days]:
+        """Draws of another `kind` are independent of those that are simulated."""
+        if self._proposal:
+            innovations = self._proposal.innovations(self.samplers, seed, replications)
+        else:
+            innovations = {
+                name: sampler.innovations(seed, replications, kind)
+                for name, sampler in self.samplers.items()
+            }
+        return self.realise(innovations)
+
+    def realise(self, innovations: dict[str, Days]) -> dict[str, Days]:
+        """The power that goes with each source's standard normal numbers."""
+        return {name: sampler.realise(innovations[name]) for name, sampler in self.samplers.items()}
+
+    def without_errors(self) -> dict[str, Days]:
+        return {name: iter(sampler.expected_kw()) for name, sampler in self.samplers.items()}
+
+    def weights(self, seed: int, replications: Integers) -> Array | None:
+        if self._proposal is None:
+            return None
+        return self._proposal.weights(self.samplers, seed, replications)
