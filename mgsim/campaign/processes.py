@@ -67,9 +67,9 @@ def _to_file(path: Path, task: Callable[[range], BatchResults], batch: range) ->
 
     A few files take turns, since writing over one costs the system far less than making one.
     """
-    tally = task(batch)
+    results = task(batch)
     with path.open("r+b" if path.exists() else "wb") as file:
-        pickle.dump(tally, file, protocol=5)
+        pickle.dump(results, file, protocol=5)
     return path
 
 

@@ -128,7 +128,7 @@ class Campaign:
         schedule = self.schedule or plan_for(self.scenario, progress)
         seed = pick_seed() if self.seed is None else self.seed
         simulation = Simulation(self.scenario, schedule, seed)
-        return simulation.tilted() if self.sampling == "importance" else simulation
+        return simulation.importance_sampled() if self.sampling == "importance" else simulation
 
 
 @dataclass(frozen=True)
@@ -147,23 +147,23 @@ class _Run:
         count, start = self.count, self.stored.replications if self.stored else 0
         attributes: dict[str, float] = {}
         with closing(self.journal.recording(self._fresh(start), start)) as fresh:
-            tallies: Iterator[BatchResults] = chain(
+            finished: Iterator[BatchResults] = chain(
                 self.stored.tallies() if self.stored else (), fresh
             )
             if self.campaign.until_decided:  # The file's size is known only at the end.
                 count = sequential.run_until_clear(self.simulation, self.stored, fresh, count)
                 fresh.close()
-                tallies = Stored(self.campaign.path).tallies()
+                finished = Stored(self.campaign.path).tallies()
                 attributes["tail"] = sequential.tail_at(count)
             with atomically(self.campaign.path, scratch=self.journal.folder) as temporary:
-                self.campaign.write(temporary, self.simulation, tallies, count, **attributes)
+                self.campaign.write(temporary, self.simulation, finished, count, **attributes)
 
     def _fresh(self, done: int) -> Iterator[BatchResults]:
         stops = sequential.looks(self.count) if self.campaign.until_decided else [self.count]
         todo = batches(self.simulation.scenario, done, stops, self.workers.size)
         self.progress("Simulating", done, self.count)
-        for tally in self.workers.run(self.simulation, todo, self.count - done):
-            yield tally
-            self.progress("Simulating", done := done + len(tally), self.count)
+        for results in self.workers.run(self.simulation, todo, self.count - done):
+            yield results
+            self.progress("Simulating", done := done + len(results), self.count)
             if self.pressed.is_set():
                 raise KeyboardInterrupt

@@ -42,6 +42,6 @@ def run_until_clear(
             _, low, high = steps.worst()
             if done == most or not low < simulation.scenario.reserve.target <= high:
                 return done
-        tally = next(fresh)
-        done += len(tally)
-        failures, squares = failures + tally.failures, squares + tally.squares
+        results = next(fresh)
+        done += len(results)
+        failures, squares = failures + results.failures, squares + results.squares

@@ -81,9 +81,9 @@ class Workers:
             return
         for index, batch in enumerate(batches):
             start = time.monotonic()
-            tally, total = simulation.run(batch), total - len(batch)
+            results, total = simulation.run(batch), total - len(batch)
             taken_s = time.monotonic() - start
-            yield tally
+            yield results
             if taken_s * total / len(batch) > 2 * _WORTH_STARTING_S and (index or taken_s > 20):
                 return
 

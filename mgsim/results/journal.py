@@ -28,7 +28,7 @@ class Journal:
     def _part(self, start: int) -> Path:
         return self.folder / f"{start:012}.npz"
 
-    def tallies(self, start: int) -> Iterator[BatchResults]:
+    def batches(self, start: int) -> Iterator[BatchResults]:
         """The saved batches from replication `start`, as far as they follow on and are sound."""
         while (path := self._part(start)).exists():
             try:
@@ -39,28 +39,28 @@ class Journal:
                 return
             failures, squares = arrays.pop("step.failures"), arrays.pop("step.squares")
             failures = np.pad(failures, ((0, 0), (0, len(CAUSES) - failures.shape[1])))  # Format 1.
-            yield (tally := BatchResults(arrays, failures, squares))
-            start += len(tally)
+            yield (results := BatchResults(arrays, failures, squares))
+            start += len(results)
 
     def recording(
-        self, tallies: Iterable[BatchResults], start: int
+        self, finished: Iterable[BatchResults], start: int
     ) -> Generator[BatchResults, None, None]:
         """Pass on new batches and save them, also when an error or Ctrl-C ends the run."""
         pending, saved_at = list[BatchResults](), -_FLUSH_S
         try:
-            for tally in tallies:
-                pending.append(tally)
+            for results in finished:
+                pending.append(results)
                 if time.monotonic() - saved_at >= _FLUSH_S or sum(map(len, pending)) >= _FLUSH_ROWS:
                     batch, pending = BatchResults.join(pending), []
                     self._save(batch, start)
                     start, saved_at = start + len(batch), time.monotonic()
-                yield tally
+                yield results
         finally:
             if pending:
                 self._save(BatchResults.join(pending), start)
 
-    def _save(self, tally: BatchResults, start: int) -> None:
-        arrays = tally.rows | {"step.failures": tally.failures, "step.squares": tally.squares}
+    def _save(self, results: BatchResults, start: int) -> None:
+        arrays = results.rows | {"step.failures": results.failures, "step.squares": results.squares}
         with atomically(self._part(start)) as temporary, temporary.open("wb") as file:
             np.savez(file, allow_pickle=False, **arrays)
         if hasattr(os, "posix_fadvise"):  # Only a resume reads it, so the cache can let it go.

@@ -161,9 +161,11 @@ def _duration(
 ) -> Interval:
     """Steps per loss of load: one, plus a ratio of means whose interval is by the delta method."""
     events = moments["shed_events"]
-    if events.mean <= 0:
-        seen = moments["shed_steps"].mean * events.count  # Of losses that began before the start.
-        return Interval(seen, min(seen, 1), max(scenario.steps, seen / -np.log(1 - TAIL)))
+    repairs_h = [p.outages.mttr_h for p in scenario.equipment if p.outages and p.outages.mttr_h]
+    if events.mean <= 0:  # Any loss that was seen began before the start.
+        longest = max([scenario.steps, *(hours / scenario.step_h for hours in repairs_h)])
+        seen = min(moments["shed_steps"].mean * events.count, longest)
+        return Interval(longest if seen else 0, seen / -np.log(TAIL), longest)
     ratio, residuals = max(moments["shed_steps"].mean / events.mean, 1), Moments()
     for rows in pieces("shed_steps", "shed_events"):
         steps, begun = (_weighted(rows, name, baseline) for name in ("shed_steps", "shed_events"))
@@ -171,5 +173,4 @@ def _duration(
     further = Moments(count=events.count, mean=ratio - 1, squares=residuals.squares)
     unseen = scenario.steps / (events.count * events.mean)  # With none seen to last, few can.
     _, low, high = amount(further, unseen * events.count)
-    outlasts = any(part.outages and part.outages.mttr_h for part in scenario.equipment)
-    return Interval(ratio, 1 + low, 1 + high if outlasts else min(1 + high, scenario.steps))
+    return Interval(ratio, 1 + low, 1 + high if repairs_h else min(1 + high, scenario.steps))

@@ -117,8 +117,8 @@ class ResultFile(Stored):
             for index in np.flatnonzero(file["traces/replication"][()] == replication):
                 traces = Traces(**{name: file["traces"][name][index][None] for name in SERIES})
         if traces is None:
-            tally, traces = self.simulation(**plugins).trace([replication])
-            stored, row = row, {name: values.item() for name, values in tally.rows.items()}
+            results, traces = self.simulation(**plugins).trace([replication])
+            stored, row = row, {name: values.item() for name, values in results.rows.items()}
             if not all(np.isclose(row[name], stored[name], 1e-9, 1e-6) for name in stored):
                 note(
                     f"{self.path}: replication {replication} now runs differently than it did "

@@ -53,10 +53,10 @@ class Stored:
             self.squares = file["steps/squares"][()]
 
         self.replications = self.filed
-        for tally in self._journal.tallies(self.filed) if planned else ():
-            self.replications += len(tally)
-            self.failures = self.failures + tally.failures
-            self.squares = self.squares + tally.squares
+        for results in self._journal.batches(self.filed) if planned else ():
+            self.replications += len(results)
+            self.failures = self.failures + results.failures
+            self.squares = self.squares + results.squares
         self.planned: int = planned or self.replications
         self.partial = planned is not None and (self.replications < planned or not self.filed)
         """Whether the campaign was interrupted, or is still running."""
@@ -68,16 +68,16 @@ class Stored:
             columns = {name: data for name, data in file["replications"].items() if name in wanted}
             for start in range(0, self.filed, _ROWS_AT_ONCE):
                 yield {name: data[start : start + _ROWS_AT_ONCE] for name, data in columns.items()}
-        yield from (tally.rows for tally in self._journaled())
+        yield from (results.rows for results in self._journaled())
 
     def _journaled(self) -> Iterator[BatchResults]:
         """Those that were there on opening, although a running campaign adds more."""
-        tallies, done = self._journal.tallies(self.filed), self.filed
+        finished, done = self._journal.batches(self.filed), self.filed
         while done < self.replications:
-            if (tally := next(tallies, None)) is None:
+            if (results := next(finished, None)) is None:
                 raise InputError(f"{self.path}: has changed since it was opened; open it again")
-            done += len(tally)
-            yield tally
+            done += len(results)
+            yield results
 
     def tallies(self) -> Iterator[BatchResults]:
         """Everything again as batches. The counts by step come with the first."""

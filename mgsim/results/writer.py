@@ -37,14 +37,14 @@ _PLUGIN_TRACES = 500
 def write_results(
     path: Path,
     simulation: Simulation,
-    tallies: Iterable[BatchResults],
+    finished: Iterable[BatchResults],
     replications: int,
     *,
     all_traces: bool = False,
     forecasts: Mapping[str, Diagnostics] | None = None,
     **attributes: Any,
 ) -> None:
-    """Write the tallies, which must hold replications 0 to `replications - 1` in order."""
+    """Write the finished, which must hold replications 0 to `replications - 1` in order."""
     scenario = simulation.scenario
     at_once = most_traces(scenario)
     leading = _PLUGIN_TRACES if simulation.plugins else _FIRST_TRACES
@@ -57,7 +57,7 @@ def write_results(
             _write_tilt(file.create_group("tilt"), simulation.tilt)
         if simulation.schedule:
             _write_schedule(file.create_group("schedule"), scenario, simulation.schedule)
-        failing = _write_tallies(file, scenario, tallies, replications)
+        failing = _write_batches(file, scenario, finished, replications)
         first = np.arange(replications if all_traces else min(replications, leading))
         if not all_traces:
             first, failing = first[: at_once // 2], failing[: at_once // 2]
@@ -115,8 +115,8 @@ def _write_schedule(group: h5py.Group, scenario: Scenario, schedule: Schedule) -
         group.attrs["rounding_kw"] = json.dumps(schedule.rounding_kw)
 
 
-def _write_tallies(
-    file: h5py.File, scenario: Scenario, tallies: Iterable[BatchResults], replications: int
+def _write_batches(
+    file: h5py.File, scenario: Scenario, finished: Iterable[BatchResults], replications: int
 ) -> Integers:
     """Write the rows and the counts by step, and give the worst and the first that failed."""
     rows = file.create_group("replications")
@@ -124,20 +124,22 @@ def _write_tallies(
     datasets, meanings = {"replication": rows["replication"]}, columns(scenario) | WEIGHT
     failures, squares = np.zeros((scenario.steps, len(CAUSES))), np.zeros(scenario.steps)
     failing, worst, start = np.empty(0, np.int64), list[Worst](), 0
-    for tally in tallies:
-        numbers = np.arange(start, start + len(tally))
-        for name, values in sorted((tally.rows | {"replication": numbers}).items()):
+    for results in finished:
+        numbers = np.arange(start, start + len(results))
+        for name, values in sorted((results.rows | {"replication": numbers}).items()):
             if name not in datasets:
                 datasets[name] = add_variable(
                     rows, name, ["replication"], values.dtype, *meanings[name]
                 )
-            datasets[name].write_direct(values, dest_sel=np.s_[start : start + len(tally)])
-        failures += tally.failures
-        squares += tally.squares
+            datasets[name].write_direct(values, dest_sel=np.s_[start : start + len(results)])
+        failures += results.failures
+        squares += results.squares
         if len(failing) < _FAILING_TRACES:
-            failing = np.append(failing, numbers[tally.rows["failed_steps"] > 0])[:_FAILING_TRACES]
-        worst = [max([*worst, worst_of(tally.rows, start)])]
-        start += len(tally)
+            failing = np.append(failing, numbers[results.rows["failed_steps"] > 0])[
+                :_FAILING_TRACES
+            ]
+        worst = [max([*worst, worst_of(results.rows, start)])]
+        start += len(results)
 
     steps = file.create_group("steps")
     _add_steps(steps, scenario)

@@ -5,7 +5,7 @@ from dataclasses import replace
 from cachetools import LRUCache
 
 from mgsim import registry
-from mgsim.errors import PluginError, SolverError
+from mgsim.errors import PluginError, SolverError, note
 from mgsim.model import Scenario, Schedule, Window
 from mgsim.model.window import States
 from mgsim.progress import Progress, silent
@@ -28,6 +28,8 @@ class Planner:
         self._scheduler: Scheduler = registry.scheduler_class(method)(method)
         self._uncertainty, self._kept = uncertainty, scenario.steps_per_plan
         self._overlap = scenario.overlap_steps if self._scheduler.overlaps else 0
+        if scenario.operation.overlap_h and not self._scheduler.overlaps:
+            note("operation.overlap_h needs a scheduler whose class says overlaps = True")
         self._solved: LRUCache[str, Schedule] = LRUCache(_PLANS_KEPT)
 
     def window(self, start: int, states: States) -> Window:

@@ -30,9 +30,12 @@ CAUSES = {
 
 _POSITIONS = {name: position for position, name in enumerate(CAUSES)}
 _BEYOND, _MISSING = _POSITIONS["beyond_reserve"], _POSITIONS["reserve_missing"]
-_DISPATCH, OUTAGE = _POSITIONS["dispatch"], _POSITIONS["outage"]
+_DISPATCH, _OUTAGE = _POSITIONS["dispatch"], _POSITIONS["outage"]
 _COMMITMENT, _CAPACITY = _POSITIONS["commitment"], _POSITIONS["capacity"]
 _COUNT = len(CAUSES)
+
+WHATEVER_IS_OUT = np.isin(np.arange(_COUNT), [_BEYOND, _MISSING, _CAPACITY])
+"""By cause: whether the step would have failed with all equipment in service."""
 
 
 def meanings(planned: bool) -> dict[str, str]:
@@ -88,7 +91,7 @@ def diagnose(
             wrongly_off = ~theirs(command.on) & ~on & (planned is None or planned)
             np.copyto(blamed[0, index], _COMMITMENT, where=chosen & wrongly_off)
             np.copyto(blamed[1, index], _COMMITMENT, where=chosen & on & (not planned))
-        np.copyto(blamed[:, index], OUTAGE, where=np.logical_not(theirs(offered.in_service)))
+        np.copyto(blamed[:, index], _OUTAGE, where=np.logical_not(theirs(offered.in_service)))
     need_kw = np.array([net_kw := now.net_kw[failed], -net_kw])
     for renewable in outlook.window.renewables:
         if renewable.curtailable:
@@ -123,8 +126,8 @@ def _diagnose(
             causes[i] = _MISSING if need <= required_kw[side] + TOLERANCE_KW else _BEYOND
         elif need > counted:
             causes[i] = _CAPACITY
-        elif not has_plan and need <= offered + lacking_kw[OUTAGE]:
-            causes[i] = OUTAGE  # Ratings overstate a battery, so what alone would do comes first.
+        elif not has_plan and need <= offered + lacking_kw[_OUTAGE]:
+            causes[i] = _OUTAGE  # Ratings overstate a battery, so what alone would do comes first.
         elif not has_plan and need <= offered + lacking_kw[_COMMITMENT]:
             causes[i] = _COMMITMENT
         else:

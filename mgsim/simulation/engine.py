@@ -9,7 +9,7 @@ import numpy as np
 from mgsim.control import Controller, Observation
 from mgsim.errors import InputError
 from mgsim.model import Scenario
-from mgsim.model.devices.bus import Action, Bus, Process
+from mgsim.model.devices.bus import Action, Bus, Command, Process
 from mgsim.model.spec import Array
 from mgsim.simulation.batch_results import BatchResults
 from mgsim.simulation.ledger import Ledger, Observer, StepResult
@@ -60,6 +60,10 @@ class Engine:
     @property
     def done(self) -> bool:
         return self.step == self.scenario.steps
+
+    def begin_with(self, commands: Mapping[str, Command]) -> None:
+        """Take the generators' commands for the first step from a run that this one continues."""
+        self._management.first_commands = dict(commands)
 
     def observe(self) -> Observation:
         """The present step: its realised demand, and each device's range and state."""

@@ -12,7 +12,8 @@ from mgsim.model.devices.bus import TOLERANCE_KW, Bus, Delivery, Process
 from mgsim.model.devices.protocol import Device
 from mgsim.model.spec import Array, Flags, Integers
 from mgsim.simulation.batch_results import BatchResults, columns
-from mgsim.simulation.causes import CAUSES, OUTAGE, diagnose
+from mgsim.simulation.beginnings import InheritedLosses
+from mgsim.simulation.causes import CAUSES, WHATEVER_IS_OUT, diagnose
 
 
 class StepResult(NamedTuple):
@@ -43,8 +44,8 @@ class Ledger:
         weights: Array | None,
         outages_under_way: Mapping[str, Flags] | None,
     ) -> None:
-        self._scenario, self._devices, self._size = scenario, devices, size
-        self._under_way = outages_under_way or {}
+        self._scenario, self._devices = scenario, devices
+        self._inherited = InheritedLosses(scenario, size, outages_under_way or {})
         self._rows = {
             name: np.zeros(size, np.int32 if unit == "1" else float)
             for name, (unit, _) in columns(scenario).items()
@@ -65,6 +66,7 @@ class Ledger:
             shortfall_kw = self._balance(now, delivered)
             failed = causes = _beyond(shortfall_kw, TOLERANCE_KW)
             shortfall_kw = shortfall_kw[failed]
+            self._inherited.update(now)
             if len(failed):
                 causes = diagnose(now, delivered, failed, shortfall_kw)
                 self._book_failures(now, failed, shortfall_kw, causes)
@@ -95,23 +97,16 @@ class Ledger:
         weights = rows["weight"][failed] if "weight" in rows else np.ones(len(failed))
         self._failures[step] = np.bincount(causes, weights, len(CAUSES))
         self._squares[step] = (weights**2).sum()
-        if step == 0:
-            self._last_shed[failed[(causes == OUTAGE) & self._began_before(now)[failed]]] = -1
         shed, day = failed[shortfall_kwh > 0], step // self._scenario.steps_per_day
         rows["failed_steps"][failed] += 1
         rows["failed_days"][failed] += self._last_failed_day[failed] < day
         rows["shed_steps"][shed] += 1
-        rows["shed_events"][shed] += self._last_shed[shed] < step - 1
+        inherited = self._inherited.pending[shed] & ~WHATEVER_IS_OUT[causes[shortfall_kwh > 0]]
+        rows["shed_events"][shed] += (self._last_shed[shed] < step - 1) & ~inherited
+        self._inherited.pending[shed] = False
         self._last_shed[shed], self._last_failed_day[failed] = step, day
         rows["unserved_kwh"][failed] += np.maximum(shortfall_kwh, 0)
         rows["surplus_kwh"][failed] += np.maximum(-shortfall_kwh, 0)
-
-    def _began_before(self, first: Observation) -> Flags:
-        """Where every outage of the first step was under way before the replication began."""
-        earlier = np.ones(self._size, bool)
-        for name in self._given_kw:
-            earlier &= first.ranges[name].in_service | self._under_way.get(name, np.False_)
-        return earlier
 
     def results(self) -> BatchResults:
         """The books as they stand. What a final state costs counts only after the last step."""
@@ -126,7 +121,8 @@ class Ledger:
                 rows["penalty_cost"] += self._devices[name].final_penalty(prices)
         if not ended:
             rows = {name: values.copy() for name, values in rows.items()}
-        return BatchResults(rows, self._failures, self._squares)
+        booked = slice(self.steps_booked)
+        return BatchResults(rows, self._failures[booked], self._squares[booked])
 
 
 @kernel

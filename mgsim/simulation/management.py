@@ -30,6 +30,7 @@ class EnergyManagement:
         self._planning, self._controller = planning, controller
         self.given: Action | None = None
         """An action from outside, which takes the place of the controller's in this step."""
+        self.first_commands: dict[str, Command] | None = None
         self._last = {
             unit.name: Command(np.bool_(unit.initially_on | unit.must_run), unit.max_kw, np.False_)
             for unit in scenario.generators
@@ -42,7 +43,9 @@ class EnergyManagement:
             if on is None:
                 on = self._controller.first_commitment(outlook)
             for at in range(outlook.window.kept):
-                now, commands = bus.now, self._commands(outlook, at, on)
+                inherited = self.first_commands if step == 0 else None
+                now, commands = bus.now, inherited or self._commands(outlook, at, on)
+                self._last = commands
                 now.commands.succeed(commands)
                 ranges = yield now.ranges.full
                 observation = Observation(step, outlook, at, commands, ranges, self._net_kw(ranges))
@@ -62,7 +65,6 @@ class EnergyManagement:
             commands[unit.name] = (
                 _overruled(unit, usual, on[unit.name]) if unit.name in on else usual
             )
-        self._last = commands
         return commands
 
     def _net_kw(self, ranges: Mapping[str, OperatingRange]) -> Array:

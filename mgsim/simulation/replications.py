@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from mgsim import registry
-from mgsim.control import Controller, Outlook
+from mgsim.control import Controller, Observation, Outlook
 from mgsim.errors import note
 from mgsim.inputs.plugins import imported
 from mgsim.model import Scenario, Schedule
@@ -34,11 +34,21 @@ def plan_for(scenario: Scenario, progress: Progress = silent) -> Schedule | None
     """The schedule that a scenario's replications begin with, unless its controller needs none."""
     if controller_of(scenario).needs_plan(scenario):
         return plan_days(scenario, progress)
-    if scenario.operation.replan:
-        note("operation.replan has no effect, since this controller runs with no plan")
-    if scenario.grid and scenario.grid.imbalance_cost_per_kwh:
-        note("grid.imbalance_cost_per_kwh has no effect, since this controller runs with no plan")
+    if unused := _keys_of_plans(scenario):
+        note(f"this controller runs with no plan, so these have no effect: {', '.join(unused)}")
     return None
+
+
+def _keys_of_plans(scenario: Scenario) -> list[str]:
+    """Those that are set, and that only a plan would use."""
+    changed = scenario.model_dump(include={"operation", "reserve", "grid"}, exclude_defaults=True)
+    keys = [f"{table}.{key}" for table, values in changed.items() for key in values]
+    of_plans = (
+        *("operation.scheduler", "operation.replan", "operation.horizon_days", "reserve."),
+        *("grid.imbalance_cost_per_kwh", "grid.reserve"),
+    )
+    of_verdicts = ("reserve.target", "reserve.pool")
+    return [key for key in keys if key.startswith(of_plans) and key not in of_verdicts]
 
 
 class Simulation:
@@ -71,7 +81,7 @@ class Simulation:
         state = {key: vars(self)[key] for key in ("schedule", "seed", "tilt", "uncertainty")}
         return state | {"scenario": scenario}
 
-    def tilted(self) -> "Simulation":
+    def importance_sampled(self) -> "Simulation":
         """The same under importance sampling."""
         outlooks = shared_outlooks(self.scenario, self.uncertainty, self.schedule, 1)
         proposal = find_proposal(self.scenario, outlooks)
@@ -105,10 +115,24 @@ class Simulation:
         arrays = zip(*(vars(recorder.traces).values() for recorder in recorders), strict=True)
         return results, Traces(*map(np.concatenate, arrays))
 
-    def run_on(self, outlook: Outlook, replications: Iterable[int]) -> BatchResults:
-        """The same as `run` for a single day, given its outlook, which may see beyond that day."""
-        self._shared = {0: outlook}
-        return self.run(replications)
+    def branching(self, now: Observation, replications: Iterable[int]) -> BatchResults:
+        """Random outcomes of the day that begins with an observation of a single replication.
+
+        They start from its state and commands, and keep to its plan and its forecasts.
+        """
+        states = {name: in_replication(offered.state, 0) for name, offered in now.ranges.items()}
+        window = now.outlook.window.starting_from(states)
+        changes = {
+            "stress": self.scenario.stress,
+            "operation": window.operation.replace(replan=False),
+        }
+        branch = Simulation(window.model_copy(update=changes), now.outlook.plan, self.seed)
+        branch._shared = {0: now.outlook}
+        engine = branch.begin(replications)
+        engine.begin_with({name: in_replication(c, 0) for name, c in now.commands.items()})
+        for _ in range(window.kept):
+            engine.advance()
+        return engine.results()
 
     def draws(self, numbers: Integers) -> dict[str, Iterable[Array]]:
         """By name, day by day: a source's realised power, or whether equipment is in service."""

@@ -9,7 +9,6 @@ from mgsim.campaign.batches import default_replications
 from mgsim.control import Outlook
 from mgsim.forecast.past_days import MeasuredDays
 from mgsim.model import Scenario, Schedule, Window
-from mgsim.model.devices.protocol import in_replication
 from mgsim.model.spec import Array
 from mgsim.progress import Progress
 from mgsim.results import Trace
@@ -39,12 +38,14 @@ class Walk:
     def run(self, progress: Progress) -> Trace:
         """Walk through all days, and give them end to end."""
         scenario, recorder = self._scenario, Recorder(self._scenario, 1)
-        engine = Simulation(scenario, None, self._seed, uncertainty=self.days).begin([0], recorder)
+        simulation = Simulation(scenario, None, self._seed, uncertainty=self.days)
+        engine = simulation.begin([0], recorder)
         for day in range(scenario.days):
             progress("Walking", day, scenario.days)
             now = engine.observe()
             self._note_plan(now.outlook)
-            self._predict(day, now.outlook, {name: r.state for name, r in now.ranges.items()})
+            numbers = range(1 + day * self._size, 1 + (day + 1) * self._size)
+            self._predictions.append(simulation.branching(now, numbers))
             for _ in range(scenario.steps_per_day):
                 engine.advance()
             self._rows_so_far.append({k: v.item() for k, v in engine.results().rows.items()})
@@ -57,15 +58,6 @@ class Walk:
             window = outlook.window
             self._plans.append(plan := outlook.plan.part(slice(window.kept)))
             self.infeasible_days += not check(Window.of(window, 0, window.kept), plan).feasible
-
-    def _predict(self, day: int, outlook: Outlook, states: dict[str, Any]) -> None:
-        reached = {name: in_replication(state, 0) for name, state in states.items()}
-        today = outlook.window.starting_from(reached).kept_days()
-        today = today.model_copy(update={"stress": self._scenario.stress})
-        numbers = range(1 + day * self._size, 1 + (day + 1) * self._size)
-        self._predictions.append(
-            Simulation(today, outlook.plan, self._seed).run_on(outlook, numbers)
-        )
 
     def daily(self, column: str) -> Array:
         """What each day added to a column of the results, such as `cost`."""

@@ -91,8 +91,8 @@ class ReserveSearch:
     def _try(self, sigmas: Array) -> Trial:
         plan = plan_days(scenario := self._with(sigmas))
         todo = batches(scenario, 0, [self.replications], self.workers.size)
-        tallies = self.workers.run(Simulation(scenario, plan, self.seed), todo, self.replications)
-        failures = sum((t.failures for t in tallies), np.zeros((scenario.steps, len(CAUSES))))
+        finished = self.workers.run(Simulation(scenario, plan, self.seed), todo, self.replications)
+        failures = sum((t.failures for t in finished), np.zeros((scenario.steps, len(CAUSES))))
         audit = check(scenario, plan)
         steps = StepReliability.of_counts(failures, None, self.replications)
         return Trial(scenario, plan, audit.feasible, audit.cost, steps)

@@ -39,12 +39,12 @@ def test_a_lasting_error_is_foreseen_and_the_fixed_plan_sheds_it():
 def test_clocks_hold_and_a_replication_alone_equals_its_row():
     settings = {"operation": {"mpc": {"horizon_h": 4}}, "reserve": NO_RESERVE, "days": 2}
     scenario = grid(DEMAND_KW, UNITS, [store(kw=10)], {"sigma_kw": 8}, "mpc", **settings)
-    tally, traces = simulation(scenario).trace(range(2))
+    results, traces = simulation(scenario).trace(range(2))
     for on in traces.commitment[:, :, 1]:
         runs = np.split(on, np.flatnonzero(np.diff(on)) + 1)[1:-1]
         assert runs
         assert all(len(run) >= (3 if run[0] else 2) for run in runs)
-    assert simulation(scenario).run([1]).rows["cost"][0] == tally.rows["cost"][1]
+    assert simulation(scenario).run([1]).rows["cost"][0] == results.rows["cost"][1]
 
 
 def test_a_limit_on_stopping_does_not_cap_a_running_unit():

@@ -72,9 +72,9 @@ def test_hindsight_is_the_optimum_of_the_realised_day():
 def test_energy_left_below_the_final_level_is_charged_at_the_dearest_unit():
     base = unit(linear=2, max_kw=50, must_run=True)
     battery = store(max_kwh=1000, initial_kwh=500, efficiency=0.8)
-    tally, traces = simulation(grid(50, [base], [battery], {"sigma_kw": 3}, "follow")).trace(
+    results, traces = simulation(grid(50, [base], [battery], {"sigma_kw": 3}, "follow")).trace(
         range(50)
     )
     lacking_kwh = np.maximum(500 - traces.energy_kwh[:, -1, 0], 0)
     assert lacking_kwh.max() > 1
-    assert tally.rows["penalty_cost"] == pytest.approx(lacking_kwh * 2 / 0.8)
+    assert results.rows["penalty_cost"] == pytest.approx(lacking_kwh * 2 / 0.8)

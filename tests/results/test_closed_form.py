@@ -59,9 +59,9 @@ def test_intervals_cover_95_per_cent_of_the_time(correlation, size):
     truth = exact(stats.norm(), correlation=correlation)
     covered = dict.fromkeys(truth, 0)
     for seed in range(seeds):
-        tally = Simulation(scenario, planned(scenario), seed).run(range(size))
-        steps = StepReliability.of(tally.failures.sum(axis=1), size)
-        metrics = estimate_metrics(scenario, lambda *_, rows=tally.rows: [rows], steps)
+        results = Simulation(scenario, planned(scenario), seed).run(range(size))
+        steps = StepReliability.of(results.failures.sum(axis=1), size)
+        metrics = estimate_metrics(scenario, lambda *_, rows=results.rows: [rows], steps)
         for name, value in truth.items():
             covered[name] += metrics[name].low <= value <= metrics[name].high
     assert covered.pop("worst_step_reliability") / seeds >= 0.95  # Conservative when steps tie.

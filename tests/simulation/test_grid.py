@@ -94,12 +94,12 @@ def test_the_line_is_used_up_before_a_step_fails(seed):
     totals = {}
     for policy in POLICIES:
         scenario = connected(random_microgrid(seed, dispatch=policy), seed)
-        tally, traces = simulation(scenario).trace(range(20))
+        results, traces = simulation(scenario).trace(range(20))
         traded_kw, (low_kw, high_kw) = traces.power_kw[:, :, -1], scenario.line_kw()
         assert np.abs(traded_kw.clip(low_kw, high_kw) - traded_kw).max() < 1e-9
         assert np.abs((traded_kw - high_kw) * (traces.shortfall_kw > 0)).max() < 1e-5
         assert np.abs((traded_kw - low_kw) * (traces.surplus_kw > 0)).max() < 1e-5
-        totals[policy] = (tally.rows["cost"] + tally.rows["penalty_cost"]).mean()
+        totals[policy] = (results.rows["cost"] + results.rows["penalty_cost"]).mean()
     assert totals["hindsight"] <= min(totals.values()) + 1e-4 * abs(totals["follow"])
 
 

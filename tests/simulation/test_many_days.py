@@ -61,12 +61,12 @@ def test_stored_energy_carries_over_and_plans_may_follow_it(replan, solves):
     )
     runner = simulation(scenario)
     solves.clear()
-    tally, traces = runner.trace(range(3))
+    results, traces = runner.trace(range(3))
     energy_kwh, power_kw = traces.energy_kwh[:, :, 0], traces.power_kw[:, :, 2]
     assert np.diff(energy_kwh) == pytest.approx(-power_kw[:, 1:])
     planned_from = [day.batteries[0].initial_kwh for day in solves]
     assert planned_from == pytest.approx(energy_kwh[:, 23].tolist() if replan else [])
-    assert runner.run([2]).rows["cost"] == tally.rows["cost"][2]
+    assert runner.run([2]).rows["cost"] == results.rows["cost"][2]
 
 
 @pytest.mark.parametrize("seed", [2, 5, 7, 9, 10, 11])
@@ -79,12 +79,12 @@ def test_outages_and_quick_starts_on_random_microgrids(seed):
     )
     for policy in ("follow", "lookahead", "hindsight"):
         runner = simulation(scenario.replace(operation=scenario.operation.replace(dispatch=policy)))
-        tally, traces = runner.trace(range(4094, 4102))
+        results, traces = runner.trace(range(4094, 4102))
         demand_kw = traces.power_kw[:, :, : len(scenario.loads)].sum(axis=2)
         unbalanced_kw = (
             traces.power_kw.sum(axis=2) - 2 * demand_kw + traces.shortfall_kw - traces.surplus_kw
         )
         assert np.abs(unbalanced_kw).max() < 2e-6
-        unused = tally.failures[:, list(mgsim.simulation.CAUSES).index("dispatch")].sum()
+        unused = results.failures[:, list(mgsim.simulation.CAUSES).index("dispatch")].sum()
         assert unused == 0 or policy == "hindsight"  # It may find a start dearer than shedding.
-        assert runner.run([4100]).rows["cost"] == tally.rows["cost"][6]
+        assert runner.run([4100]).rows["cost"] == results.rows["cost"][6]

@@ -80,6 +80,32 @@ def test_without_the_overlap_it_is_missed_at_midnight_alone(event):
     assert failed_steps(event, 0, MIDNIGHT, "follow", overlap_h=0) > 0
 
 
+@pytest.mark.parametrize("hour", [NOON, MIDNIGHT - 1, MIDNIGHT])
+class TestAChargedBattery:
+    """It is to end each day full, unless the next morning needs otherwise."""
+
+    def plan(self, demand_kw, scheduler, initial_kwh, error=None, **keys):
+        operation = {"scheduler": scheduler, "horizon_days": 1}
+        operation["genetic"] = {"population": 300, "generations": 100}
+        parts = [unit(must_run=True, **keys)], [store(initial_kwh=initial_kwh, efficiency=0.9)]
+        return mgsim.schedule(grid(demand_kw, *parts, error, days=2, operation=operation))
+
+    def test_it_makes_room_for_the_down_reserve(self, hour):
+        demand_kw = np.where(hour == HOURS, 42, 80)
+        assert self.plan(demand_kw, "suc", 100, {"sigma_kw": 5}, min_kw=40, max_kw=130).feasible
+
+    @pytest.mark.parametrize("scheduler", ["suc", "priority-list", "genetic"])
+    def test_it_makes_room_for_a_dip(self, hour, scheduler):
+        demand_kw = np.where(hour == HOURS, 10, 80)
+        assert self.plan(demand_kw, scheduler, 100, min_kw=40, max_kw=130).feasible
+
+    @pytest.mark.parametrize("scheduler", ["suc", "scenario", "priority-list"])
+    def test_it_serves_a_peak(self, hour, scheduler):
+        assert self.plan(
+            np.where(np.isin(HOURS, [hour - 1, hour]), 140, 80), scheduler, 60
+        ).feasible
+
+
 def test_the_overlap_grows_with_the_minimum_times():
     peaker = unit("peaker", 1, 3, min_down_h=18)
     demand_kw = np.where(np.isin(HOURS, [22, 39]), 150, 60)

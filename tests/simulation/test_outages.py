@@ -47,20 +47,20 @@ def test_rts_79(data):
 @pytest.mark.parametrize("policy", POLICIES)
 def test_a_scripted_outage_drains_the_battery_and_then_sheds(policy):
     engine = unit(must_run=True, start_cost=7, initial_state_h=1, outages={"scripted_h": [[0, 4]]})
-    tally, traces = simulation(grid(20, [engine], [store()], dispatch=policy)).trace([0])
+    results, traces = simulation(grid(20, [engine], [store()], dispatch=policy)).trace([0])
     assert traces.shortfall_kw[0, :5] == pytest.approx([0, 0, 10, 20, 0], abs=1e-4)
     assert [list(CAUSES)[cause] for cause in traces.cause[0, 2:4]] == ["outage"] * 2
     assert traces.commitment[0, :, 0].tolist() == [False] * 4 + [True] * 20
-    assert tally.rows["cost"] == pytest.approx(traces.power_kw[0, :, 1].sum() + 7)
+    assert results.rows["cost"] == pytest.approx(traces.power_kw[0, :, 1].sum() + 7)
 
 
 @pytest.mark.parametrize("policy", POLICIES)
 def test_a_battery_that_is_out_neither_gives_nor_takes(policy):
     battery = store(max_kwh=1000, initial_kwh=500, final_kwh=0, outages={"mttf_h": 8, "mttr_h": 2})
-    tally, traces = simulation(grid(10, [], [battery], dispatch=policy)).trace(range(300))
+    results, traces = simulation(grid(10, [], [battery], dispatch=policy)).trace(range(300))
     assert set(traces.power_kw[:, :, 1].round(9).ravel()) == {0, 10}
-    assert tally.rows["shed_steps"].mean() == pytest.approx(24 * 0.2, rel=0.1)
-    assert tally.failures[:, list(CAUSES).index("outage")].sum() == tally.failures.sum()
+    assert results.rows["shed_steps"].mean() == pytest.approx(24 * 0.2, rel=0.1)
+    assert results.failures[:, list(CAUSES).index("outage")].sum() == results.failures.sum()
 
 
 def test_hindsight_foresees_an_outage():
@@ -88,13 +88,13 @@ def test_a_quick_start_unit_runs_only_when_short_and_keeps_its_minimum_times(pol
         "base", 0.1, must_run=True, initial_state_h=1, outages={"scripted_h": [[5, 6], [9, 11]]}
     )
     keys = {"min_kw": 10, "min_up_h": 2, "min_down_h": 3, "start_cost": 4, "quick_start": True}
-    tally, traces = simulation(
+    results, traces = simulation(
         grid(50, [base, unit("spare", 1, 1, **keys)], dispatch=policy)
     ).trace([0])
     assert np.flatnonzero(traces.commitment[0, :, 1]).tolist() == [5, 6, 10, 11]
     assert traces.power_kw[0, [5, 6], 2] == pytest.approx([50, 10])
     assert np.flatnonzero(traces.shortfall_kw[0]).tolist() == [9]
-    assert tally.rows["cost"] == pytest.approx(0.1 * (21 * 50 - 20) + 120 + 4 + 2 * 4)
+    assert results.rows["cost"] == pytest.approx(0.1 * (21 * 50 - 20) + 120 + 4 + 2 * 4)
 
 
 def test_the_n_minus_1_rule():
@@ -127,6 +127,28 @@ def test_an_outage_under_way_at_the_start_is_no_beginning(days):
     estimate = mgsim.run(grid(50, [only], days=days), 800_000 // days, 1).metrics["estimate"]
     assert estimate["lolf"] == pytest.approx(days * 24 / 350, rel=0.025)
     assert estimate["lold_h"] == pytest.approx(50, rel=0.025)
+
+
+def test_nor_is_it_one_if_the_battery_bridges_its_first_hours():
+    only = unit(must_run=True, outages={"mttf_h": 100, "mttr_h": 25})
+    scenario = grid(50, [only], [store(initial_kwh=100)], dispatch="follow")
+    estimate = mgsim.run(scenario, 100_000, 1).metrics["estimate"]
+    assert estimate["lold_h"] == pytest.approx(25, rel=0.06)  # What is left of a repair: no memory.
+
+
+def test_a_loss_at_the_evening_peak_begins_then_however_old_the_outage():
+    units = [
+        unit("a", must_run=True),
+        unit("b", must_run=True, outages={"mttf_h": 900, "mttr_h": 100}),
+    ]
+    estimate = mgsim.run(grid([50] * 18 + [150] + [50] * 5, units), 20_000, 1).metrics["estimate"]
+    assert (estimate["lolf"], estimate["lold_h"]) == pytest.approx((0.1, 1), rel=0.06)
+
+
+def test_with_no_beginning_seen_the_duration_is_bounded_by_the_repair():
+    only = unit(must_run=True, outages={"mttf_h": 1e6, "mttr_h": 1e6})
+    _, low, high = mgsim.run(grid(50, [only]), 200, 1).metrics.loc["lold_h"]
+    assert 24 < low < 1e6 <= high
 
 
 def test_a_scripted_outage_from_the_first_step_is_a_beginning():

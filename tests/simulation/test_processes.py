@@ -25,9 +25,9 @@ def test_a_wild_action_cannot_create_energy():
     engine = simulation(grid(60, [unit(min_kw=10)], [store(efficiency=0.8)])).begin([0])
     while not engine.done:
         engine.advance(mgsim.Action({"unit": -5.0, "store": 1e9}))
-    tally = engine.results()
-    assert tally.rows["unserved_kwh"] == pytest.approx(24 * (60 - 10) - 50 * 0.8)
-    assert tally.failures[:, list(CAUSES).index("dispatch")].sum() == 24
+    results = engine.results()
+    assert results.rows["unserved_kwh"] == pytest.approx(24 * (60 - 10) - 50 * 0.8)
+    assert results.failures[:, list(CAUSES).index("dispatch")].sum() == 24
 
 
 def test_a_generator_keeps_its_minimum_times_whatever_the_plan():

@@ -37,7 +37,7 @@ def limits_of(unit, on, power_kw, step_h):
 def test_physics_and_no_needless_failure(seed):
     for policy in POLICIES:
         scenario = random_microgrid(seed, dispatch=policy)
-        tally, traces = simulation(scenario).trace(range(SIZE))
+        results, traces = simulation(scenario).trace(range(SIZE))
         power_kw, step_h = (
             dict(zip(scenario.names, traces.power_kw.transpose(2, 0, 1))),
             scenario.step_h,
@@ -80,10 +80,12 @@ def test_physics_and_no_needless_failure(seed):
         assert np.abs(traces.surplus_kw - np.maximum(least_kw - demand_kw, 0)).max() < 1e-5
 
         failed = traces.shortfall_kw + traces.surplus_kw > 0
-        assert tally.rows["unserved_kwh"] == pytest.approx(traces.shortfall_kw.sum(axis=1) * step_h)
-        assert tally.rows["surplus_kwh"] == pytest.approx(traces.surplus_kw.sum(axis=1) * step_h)
-        assert (tally.rows["failed_steps"] == failed.sum(axis=1)).all()
-        assert (tally.failures.sum(axis=1) == failed.sum(axis=0)).all()
+        assert results.rows["unserved_kwh"] == pytest.approx(
+            traces.shortfall_kw.sum(axis=1) * step_h
+        )
+        assert results.rows["surplus_kwh"] == pytest.approx(traces.surplus_kw.sum(axis=1) * step_h)
+        assert (results.rows["failed_steps"] == failed.sum(axis=1)).all()
+        assert (results.failures.sum(axis=1) == failed.sum(axis=0)).all()
 
 
 @pytest.mark.parametrize("seed", SEEDS)

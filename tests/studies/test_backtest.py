@@ -84,6 +84,35 @@ def test_a_backtest_prepares_for_the_peak_that_it_expects_after_midnight():
     assert not mgsim.backtest(scenario, last_days=3).failed.any()
 
 
+@pytest.mark.parametrize("policy", ["follow", "lookahead", "hindsight"])
+def test_with_no_error_the_monte_carlo_is_the_backtest(policy):
+    days_kw = np.tile([130] + [60] * 22 + [150], (20, 1))
+    parts = [unit()], [store(initial_kwh=30, kw=30)]
+    scenario = scenario_of(days_kw, *parts, forecast_kw=days_kw, operation={"dispatch": policy})
+    outcome = mgsim.backtest(scenario, last_days=3)
+    for name in ("eens_kwh", "cost"):
+        assert outcome.predicted.loc[name, "estimate"] == pytest.approx(
+            outcome.metrics.loc[name, "estimate"]
+        )
+
+
+def test_the_monte_carlo_takes_over_the_word_given_before_midnight():
+    class RestsAtEleven:
+        needs_plan = False
+
+        def dispatch(self, now):
+            return mgsim.Action(on={"unit": now.step != 22})
+
+    days_kw, operation = np.full((20, 24), 60.0), {"dispatch": RestsAtEleven}
+    scenario = scenario_of(days_kw, [unit(initial_state_h=1)], operation=operation)
+    outcome = mgsim.backtest(scenario, last_days=3)
+    assert (
+        outcome.predicted.loc["lole_h", "estimate"]
+        == outcome.metrics.loc["lole_h", "estimate"]
+        == 1
+    )
+
+
 def test_the_overlap_does_not_read_a_forecast_that_is_made_later():
     days_kw = np.full((20, 24), 60.0)
     later_kw = days_kw.copy()

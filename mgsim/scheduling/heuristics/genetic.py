@@ -11,6 +11,7 @@ from mgsim.inputs.schedules import complete
 from mgsim.model import Schedule, Window
 from mgsim.model.spec import Array, Integers
 from mgsim.scheduling.heuristics.genome import DEAD, Problem, evaluate
+from mgsim.scheduling.heuristics.midnight import serving_first
 from mgsim.scheduling.heuristics.refusals import require_plain_island
 from mgsim.scheduling.protocol import Scheduler
 
@@ -23,6 +24,9 @@ class GeneticAlgorithm(Scheduler):
 
     def schedule(self, window: Window) -> Schedule:
         require_plain_island(window)
+        return serving_first(window, self._plan)
+
+    def _plan(self, window: Window) -> Schedule:
         settings = window.operation.genetic
         rng = np.random.Generator(np.random.SFC64(window.operation.seed))
         problem, size = Problem.of(window), settings.population

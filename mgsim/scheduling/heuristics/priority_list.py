@@ -10,6 +10,7 @@ from mgsim.model.devices.battery import energy_after, power_range, power_to_reac
 from mgsim.model.spec import Array
 from mgsim.scheduling.cases import Case
 from mgsim.scheduling.heuristics.listing import Listing
+from mgsim.scheduling.heuristics.midnight import serving_first
 from mgsim.scheduling.heuristics.refusals import require_plain_island
 from mgsim.scheduling.protocol import Scheduler
 from mgsim.uncertainty import NetDemand
@@ -24,6 +25,9 @@ class PriorityList(Scheduler):
 
     def schedule(self, window: Window) -> Schedule:
         require_plain_island(window)
+        return serving_first(window, self._plan)
+
+    def _plan(self, window: Window) -> Schedule:
         idle_kw = np.zeros(window.steps)
         plan = Listing(window, idle_kw).solve()  # Step 1.
         if not window.batteries:
@@ -33,10 +37,12 @@ class PriorityList(Scheduler):
         peaks = (net.load_kw >= net.load_kw.mean()) & (spare_kw == 0)  # Step 4.
         reference_kw = np.where(peaks, net.expected_kw.clip(0), -spare_kw)  # Step 5.
 
+        if not window.final_steps:
+            battery = battery.model_copy(update={"final_kwh": battery.min_kwh})
         plans, most_kw, last_kw = [plan], battery.discharge_kw, idle_kw
         for _ in range(_ROUNDS):
-            wishes_kw = _follow(battery, window.step_h, reference_kw, most_kw)  # Steps 6 and 7.
-            battery_kw = _secured(window, battery, wishes_kw)
+            requests_kw = _follow(battery, window.step_h, reference_kw, most_kw)  # Steps 6 and 7.
+            battery_kw = _secured(window, battery, requests_kw)
             if np.allclose(battery_kw, last_kw):
                 break
             plans.append(plan := Listing(window, last_kw := battery_kw).solve())  # Steps 8 and 9.
@@ -72,10 +78,10 @@ def _follow(battery: Battery, step_h: float, reference_kw: Array, most_kw: float
     return np.array(power_kw)
 
 
-def _secured(window: Window, battery: Battery, wishes_kw: Array) -> Array:
+def _secured(window: Window, battery: Battery, requests_kw: Array) -> Array:
     """Beyond the paper: hold what the final level needs, and what the units cannot cover.
 
-    Where the wishes leave too little for that, the units charge the battery as late as they can.
+    Where the requests leave too little for that, the units charge the battery as late as they can.
     """
     storage, forecast = battery.over(window.step_h), Case.forecast(window)
     beyond_kw = forecast.net_kw - sum(unit.max_kw for unit in window.generators)
@@ -93,8 +99,8 @@ def _secured(window: Window, battery: Battery, wishes_kw: Array) -> Array:
         floor_kwh = max(onward_kwh, battery.min_kwh + stocks_kwh[t], finals_kwh[t - 1])
         floors_kwh.append(min(floor_kwh, battery.max_kwh))
     energy_kwh, power_kw = battery.initial_kwh, []
-    for wish, least, floor_kwh in zip(wishes_kw, least_kw, reversed(floors_kwh), strict=True):
-        kw = max(min(wish, power_to_reach(storage, energy_kwh, floor_kwh)), least)
+    for request, least, floor_kwh in zip(requests_kw, least_kw, reversed(floors_kwh), strict=True):
+        kw = max(min(request, power_to_reach(storage, energy_kwh, floor_kwh)), least)
         power_kw.append(np.clip(kw, *power_range(storage, energy_kwh)))
         energy_kwh = energy_after(storage, energy_kwh, power_kw[-1])
     return np.array(power_kw)

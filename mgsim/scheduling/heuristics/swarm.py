@@ -10,6 +10,7 @@ from mgsim.model import Penalties, Schedule, Window
 from mgsim.model.spec import Array, Flags
 from mgsim.scheduling.cases import Case, normal_states
 from mgsim.scheduling.heuristics.repair import with_minimum_times
+from mgsim.scheduling.milp.dispatch import AIMS
 from mgsim.scheduling.milp.formulation import Formulation
 from mgsim.scheduling.milp.given import Given
 from mgsim.scheduling.milp.outer_approximation import OuterApproximation
@@ -63,7 +64,7 @@ class _Fitness:
     """The cost of a commitment's best dispatch, with a price on all that it misses."""
 
     def __init__(self, window: Window, cases: list[Case]) -> None:
-        formulation = Formulation(window, cases, [None] * 3, Given())
+        formulation = Formulation(window, cases, [None] * AIMS, Given())
         self._units = [unit.commitment for unit in formulation.base.units]
         self._program = formulation.quadratic()
         self._known: dict[bytes, float] = {}

@@ -1,6 +1,6 @@
 """One case's balance, final energy and reserve in the unit commitment."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -17,10 +17,12 @@ from mgsim.scheduling.milp.grid import GridConstraints
 from mgsim.solvers.program import Program, Term, total, value, values
 
 SlackLimits = Sequence[float | None]
-"""By how much the balance, the batteries' final energy and the reserve may be missed, in all.
+"""By how much each of four aims may be missed in all. None sets no limit.
 
-They are in order of importance. None sets no limit.
+In order of importance they are the balance, the batteries' energy at the window's end, the reserve,
+and the batteries' energy at a midnight within it, which must not keep them from the next morning.
 """
+AIMS = 4
 
 
 class Dispatch:
@@ -61,8 +63,14 @@ class Dispatch:
         self._conditioned: set[int] = set()
 
         self._penalties: list[list[Term]] = [[] for _ in program.steps]
-        balance, final, reserve = (None if limit != 0 else 0.0 for limit in slack_limits)
-        self.slacks = [self._balance(balance), self._final(final), self._reserve(reserve)]
+        balance, final, reserve, midnight = (None if limit != 0 else 0.0 for limit in slack_limits)
+        inner = [t for t in window.final_steps if t < window.steps - 1]
+        self.slacks = [
+            self._balance(balance),
+            self._stored(window.final_steps[len(inner) :], final, case.refill),
+            self._reserve(reserve),
+            self._stored(inner, midnight, case.refill or self._below_shedding()),
+        ]
 
     def cost(self, steps: slice) -> Term:
         """What depends on the output in some steps, with what the case pays for failing."""
@@ -89,10 +97,19 @@ class Dispatch:
             self._program.require(supply + short[t] - over[t] + shed[t] - dumped[t] == net_kw)
         return total(short + over)
 
-    def _final(self, most_slack: float | None) -> Term:
-        slacks, prices = [], self.case.refill
+    def _below_shedding(self) -> dict[str, float] | None:
+        """Where load may be shed at a price, a stored kWh must be worth well below that."""
+        if self.case.shedding is None or np.isinf(price := self.case.shedding.min()):
+            return None
+        return {b.name: 0.5 * float(price) * b.discharge_efficiency for b in self._window.batteries}
+
+    def _stored(
+        self, steps: Sequence[int], most_slack: float | None, prices: Mapping[str, float] | None
+    ) -> Term:
+        """Hold `final_kwh` after some steps, or else pay a price for what is lacking."""
+        slacks = []
         for stored in self.batteries if self.case.own_storage else ():
-            for t in self._window.final_steps:
+            for t in steps:
                 lacking = self._program.amount(0, None if prices else most_slack)
                 self._program.require(stored.energy[t] + lacking >= stored.battery.target_kwh)
                 if prices:

@@ -14,6 +14,7 @@ import numpy as np
 from mgsim.errors import SolverError, note
 from mgsim.model import Schedule, Window
 from mgsim.scheduling.cases import Case
+from mgsim.scheduling.milp.dispatch import AIMS
 from mgsim.scheduling.milp.formulation import Formulation
 from mgsim.scheduling.milp.given import Given
 from mgsim.solvers.base import Base
@@ -31,7 +32,7 @@ class OuterApproximation:
         self._window, self._gap, self._given = window, window.operation.gap, given
         self._cases = cases or [Case.forecast(window)]
         self._solver, self._base = Solver(window.operation), Base.of(window)
-        self._slack_limits: list[float | None] = [0.0, 0.0, 0.0]
+        self._slack_limits: list[float | None] = [0.0] * AIMS
         self.kept_cost = math.inf
         """Of the solution's kept steps: over all cases, with what they pay to shed and curtail."""
         self.unproved = math.inf
@@ -123,9 +124,12 @@ class OuterApproximation:
 
     def _find_least_slacks(self, margin: float) -> bool:
         """Find how little each aim can be missed by, the most important first."""
-        self._slack_limits, base_kw = [None, None, None], self._base.power_kw
-        for aim in range(len(self._slack_limits)):
+        self._slack_limits, base_kw = [None] * AIMS, self._base.power_kw
+        for aim in range(AIMS):
             trial = self._formulate()
+            if not trial.slacks[aim].items():
+                self._slack_limits[aim] = 0.0
+                continue
             trial.program.minimise(trial.slacks[aim], unit=base_kw)
             while solved := self._solver.solve(trial.program, _SLACK_GAP, time_share=0.25):
                 wasteful = [battery for battery in trial.batteries if battery.wastes()]
