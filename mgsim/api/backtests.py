@@ -14,17 +14,19 @@ from mgsim.inputs import load_scenario
 from mgsim.model import Scenario
 from mgsim.model.spec import Array, Flags, Integers
 from mgsim.progress import Progress, silent
-from mgsim.report import tables
+from mgsim.report import tables, trust
 from mgsim.report.tables import TextTable
 from mgsim.results import Guarantee, Trace
 from mgsim.results.batch_means import in_blocks, share
 from mgsim.results.ceilings import ceilings
 from mgsim.results.export import write_table
 from mgsim.results.intervals import Interval, amount, effective_trials, signed
-from mgsim.results.metrics import StepReliability, metrics_frame
+from mgsim.results.metrics import StepReliability, metrics_frame, with_total
+from mgsim.results.pools import by_pool
 from mgsim.results.verdict import judge
 from mgsim.simulation import CAUSES
 from mgsim.studies.backtest import Walk
+from mgsim.studies.model_fit import ModelFit
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -47,6 +49,10 @@ class Backtest(Paged):
     predicted: pd.DataFrame
     """The Monte Carlo's metrics for the same plans, from the same states."""
     predicted_steps: StepReliability
+    daily_total_cost: Array | None = None
+    """With the penalties. That on `final_kwh` falls on the last day alone."""
+    fit: ModelFit | None = None
+    """How well the error model foretold the measured power."""
 
     @property
     def days(self) -> int:
@@ -71,27 +77,37 @@ class Backtest(Paged):
 
     @cached_property
     def step_reliability(self) -> StepReliability:
-        chances, trials = np.maximum(self.scored.sum(axis=0), 1), []
-        for failed, scored, count in zip(self.failed.T, self.scored.T, chances, strict=True):
-            blocks = in_blocks(failed, scored)
-            trials.append(effective_trials(blocks, count / blocks.count))
-        return StepReliability.of(self.failed.sum(axis=0) / chances * trials, np.array(trials))
+        return _reliability(self.failed.T, self.scored.T)
+
+    @cached_property
+    def pool_reliability(self) -> StepReliability:
+        """The same for what the verdict tests, which `reserve.pool` decides."""
+        return _reliability(
+            *(by_pool(self.scenario, flags.T) for flags in (self.failed, self.scored))
+        )
 
     @cached_property
     def _metrics(self) -> dict[str, Interval]:
-        steps, each, most = self.scored.sum(axis=1), np.ones(self.days), ceilings(self.scenario)
+        steps, each, most = (
+            self.scored.sum(axis=1),
+            np.ones(self.days),
+            with_total(self.scenario, ceilings(self.scenario)),
+        )
         shed_kwh = self._by_day(self.trace.shortfall_kw) * self.scenario.step_h
         dumped_kwh = self._by_day(self.trace.surplus_kw) * self.scenario.step_h
 
         def per_day(values: Array, column: str) -> Interval:
             blocks = in_blocks(values, each)
             length = self.days / blocks.count
-            estimate = signed if column == "cost" and self.scenario.grid else amount
+            estimate = signed if column.endswith("cost") and self.scenario.grid else amount
             return estimate(blocks, most[column] * length).times(1 / length)
 
         # The worst step is no better than the average one, which few days show far more sharply.
         overall = share(self.failed.sum(axis=1), steps).complement()
-        worst = self.step_reliability.worst()
+        worst = self.pool_reliability.worst()
+        totals = {}
+        if self.daily_total_cost is not None:
+            totals["total_cost"] = per_day(self.daily_total_cost, "total_cost")
         return {
             "step_reliability": overall,
             "worst_step_reliability": worst._replace(high=min(worst.high, overall.high)),
@@ -100,6 +116,7 @@ class Backtest(Paged):
             "eens_kwh": per_day(shed_kwh.sum(axis=1), "unserved_kwh"),
             "surplus_kwh": per_day(dumped_kwh.sum(axis=1), "surplus_kwh"),
             "cost": per_day(self.daily_cost, "cost"),
+            **totals,
         }
 
     @property
@@ -110,11 +127,17 @@ class Backtest(Paged):
     def guarantee(self) -> Guarantee:
         return judge(
             self.scenario,
-            self.step_reliability,
+            self.pool_reliability,
             self._failures,
             self._metrics,
             self.trace.plan is not None,
         )
+
+    @property
+    def agrees(self) -> bool:
+        """Whether the Monte Carlo's share of balanced steps lies in the measured one's interval."""
+        _, low, high = self.metrics.loc["step_reliability"]
+        return bool(low <= self.predicted.loc["step_reliability", "estimate"] <= high)
 
     def to_frame(self) -> pd.DataFrame:
         """Every step: each component's kW, each battery's kWh, what failed, and if it counts."""
@@ -136,6 +159,9 @@ class Backtest(Paged):
             "predicted": self.predicted.to_dict("index"),
             "causes": self.causes,
             "infeasible_days": self.infeasible_days,
+            "fit": self.fit.to_dict() if self.fit else None,
+            "agrees": self.agrees,
+            "agreement": trust.agreement(self),
         }
 
     def to_csv(self, path: PathName, *, overwrite: bool = False) -> Path:
@@ -143,10 +169,23 @@ class Backtest(Paged):
         return write_table(frame, writable(path, overwrite=overwrite))
 
     def _summary(self) -> tuple[list[str], TextTable | None]:
-        return [str(self.guarantee), tables.backtest_span(self)], tables.backtest_table(self)
+        return [
+            str(self.guarantee),
+            trust.agreement(self),
+            tables.backtest_span(self),
+        ], tables.backtest_table(self)
 
     def __repr__(self) -> str:
         return f"<Backtest of {self.scenario.name} on {self.days} days: {self.guarantee}>"
+
+
+def _reliability(failed: Array, scored: Array) -> StepReliability:
+    """From the failed and the measured steps of each pool (rows) on each day."""
+    chances, trials = np.maximum(scored.sum(axis=1), 1), []
+    for own_failed, own_scored, count in zip(failed, scored, chances, strict=True):
+        blocks = in_blocks(own_failed, own_scored)
+        trials.append(effective_trials(blocks, count / blocks.count))
+    return StepReliability.of(failed.sum(axis=1) / chances * trials, np.array(trials))
 
 
 def backtest(
@@ -163,12 +202,15 @@ def backtest(
     scenario = scenario if isinstance(scenario, Scenario) else load_scenario(scenario, fit=False)
     walk = Walk(scenario, last_days, seed)
     trace = walk.run(progress)
+    reserve = walk.days.day(0).reserve.model_copy(update={"pool": scenario.pool})
     return Backtest(
-        walk.days.day(0),
+        walk.days.day(0).model_copy(update={"period": "next-day", "reserve": reserve}),
         walk.days.dates,
         trace,
         walk.days.scored(),
         walk.daily("cost"),
         walk.infeasible_days,
         *walk.predicted(),
+        walk.daily("total_cost"),
+        ModelFit.of(walk.days, seed),
     )

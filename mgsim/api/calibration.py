@@ -21,10 +21,17 @@ from mgsim.report import tables
 from mgsim.report.tables import TextTable
 from mgsim.results import Guarantee
 from mgsim.results.intervals import TAIL
+from mgsim.results.metrics import spells
 from mgsim.results.verdict import explain
 from mgsim.results.wording import percent
 from mgsim.simulation.replications import controller_of
 from mgsim.studies.calibration import ReserveSearch
+
+_TESTED = {
+    "step": "in every step",
+    "hour-of-day": "in every hour of the day",
+    "all": "over all steps",
+}
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -66,14 +73,15 @@ class Calibration(Drawn):
         target, sigmas = self.guarantee.target, np.array(self.scenario.reserve.sigmas)
         size = f"{sigmas.min():g}σ" + (f" to {sigmas.max():g}σ" if np.ptp(sigmas) else "")
         if self.reached:
+            where = _TESTED[self.scenario.pool]
             usual = abs(self.three_sigma_cost)
             share = f" ({self.extra_cost / usual:+.2%})" if usual else ""
             return (
-                f"A reserve of {size} delivers {100 * target:g} % in every step, confirmed on "
+                f"A reserve of {size} delivers {100 * target:g} % {where}, confirmed on "
                 f"fresh days; its plan costs {self.extra_cost:+,.3f}{share} beside the 3σ plan."
             )
         if self.dominant_cause is None:
-            needed = math.ceil(math.log(TAIL) / math.log(target))
+            needed = math.ceil(math.log(TAIL) / math.log(target) / spells(self.scenario))
             return (
                 f"No step failed with {size}, but to show {100 * target:.10g} % takes at least "
                 f"{needed:,} replications."

@@ -16,6 +16,7 @@ from mgsim.forecast.diagnostics import Diagnostics
 from mgsim.inputs.columns import history_column
 from mgsim.inputs.starter import starter_text
 from mgsim.model import History
+from mgsim.model.shapes import KNOTS
 from mgsim.report import tables
 from mgsim.report.tables import TextTable
 
@@ -26,7 +27,10 @@ class Forecast(Fit, Drawn):
     drawing = "draw_forecast"
 
     def to_frame(self) -> pd.DataFrame:
-        """Each step's forecast and error, and the band of 3σ round their sum."""
+        """Each step's forecast, its normal error with the band of 3σ, and the conditional band.
+
+        That holds the central 99.73 % of the conditional error, which scenarios use by default.
+        """
         errors, step = self.errors, f"{self.timeline.step_minutes}min"
         times = pd.date_range(self.next_day, periods=len(self.forecast_kw), freq=step)
         centre_kw = self.forecast_kw + errors.mean_kw
@@ -37,6 +41,11 @@ class Forecast(Fit, Drawn):
             "sigma_kw": errors.sigma_kw,
         }
         band = {"low_kw": low_kw, "high_kw": high_kw}
+        edges_kw = self.conditional.quantiles_kw[self.past_days][:, np.isin(KNOTS, [-3, 0, 3])]
+        band |= {
+            f"conditional_{e}_kw": kw
+            for e, kw in zip(("low", "median", "high"), edges_kw.T, strict=True)
+        }
         return pd.DataFrame(columns | band, times.strftime("%H:%M").rename("time"))
 
     def to_dict(self) -> dict[str, Any]:
@@ -89,7 +98,7 @@ def fit_forecast(
         path = Path(history)
         history = history_column(path, column, options).read_history(path, step_minutes)
     forecast = Forecast(history, step_minutes, limit_kw=rated_kw or math.inf)
-    forecast.report_doubts("normal")
+    forecast.report_doubts("conditional")
     return forecast
 
 
@@ -98,13 +107,32 @@ def new_scenario(
     history: PathName | None = None,
     column: str | Sequence[str] | None = None,
     *,
+    wind: str | Sequence[str] | None = None,
+    solar: str | Sequence[str] | None = None,
     overwrite: bool = False,
     **options: Any,
 ) -> Path:
-    """Write a commented scenario that runs as it is, sized to a history if one is given."""
-    if history is None and (column or options):
+    """Write a commented scenario that runs as it is, and give its path.
+
+    Args:
+        history: A table of measurements. The scenario walks through its days, and its assumed
+            equipment is sized to their peak.
+        column: The demand's column, or several to add. By default it is looked for.
+        wind, solar: The columns of the same table that hold those plants' measured power.
+        options: Any keys of a `history`, such as `date_order`. They apply to every column, but
+            `forecast_column` only to the demand.
+    """
+    if history is None and (column or wind or solar or options):
         raise InputError("a column and table options need a history")
     path = Path(path, "scenario.toml") if Path(path).is_dir() else Path(path)
-    text = starter_text(path, history_column(Path(history), column, options) if history else None)
+    demand, renewables = None, {}
+    if history:
+        demand = history_column(Path(history), column, options)
+        shared = {key: value for key, value in options.items() if key != "forecast_column"}
+        named = {name: own for name, own in {"wind": wind, "solar": solar}.items() if own}
+        renewables = {
+            name: history_column(Path(history), own, shared) for name, own in named.items()
+        }
+    text = starter_text(path, demand, renewables)
     writable(path, overwrite=overwrite).write_text(text, "utf-8")
     return path

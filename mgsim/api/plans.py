@@ -42,7 +42,8 @@ class Plan(Checked, Drawn):
         parts = (*scenario.equipment, *curtailable)
         columns = {part.name: self.power_kw[part.name] for part in parts}
         flags = {f"{name}_on": on.astype(int) for name, on in self.commitment.items()}
-        frame = pd.DataFrame(columns | flags, self.to_frame().index)
+        undated = scenario.model_copy(update={"dates": ()})  # A history may skip days.
+        frame = pd.DataFrame(columns | flags, step_frame(undated, {}, {}).index)
         return write_table(
             frame.reset_index(allow_duplicates=True), writable(path, overwrite=overwrite)
         )

@@ -60,6 +60,10 @@ class Results(ResultFile, Paged):
         return {
             "scenario": self.scenario.name,
             "file": str(self.path),
+            "days": self.scenario.days,
+            "first_day": str(dates[0]) if (dates := self.scenario.dates) else None,
+            "last_day": str(dates[-1]) if dates else None,
+            "pool": self.scenario.pool,
             "replications": self.replications,
             "planned_replications": self.planned,
             "partial": self.partial,

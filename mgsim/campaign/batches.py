@@ -5,6 +5,7 @@ from collections.abc import Iterator, Sequence
 
 from mgsim.model import Scenario
 from mgsim.simulation.replications import controller_of
+from mgsim.uncertainty.streams import BLOCK
 
 _STEPS_AT_ONCE = 800_000
 
@@ -40,7 +41,7 @@ def batches(
     fitting = 2 ** math.floor(math.log2(_STEPS_AT_ONCE / scenario.steps))
     size = min(max(fitting, 1024), 32_768)
     if scenario.days > 30:
-        size = min(size, max(math.ceil((stops[-1] - start) / workers), 128))
+        size = min(BLOCK, max(math.ceil((stops[-1] - start) / workers), 128))
     if controller_of(scenario).runs_user_code:
         size = min(size, 4096)
     if slow := _days_per_second(scenario):

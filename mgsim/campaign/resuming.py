@@ -16,9 +16,8 @@ def require_same(
     stored: Stored, scenario: Scenario, seed: int | None, sampling: str | None
 ) -> None:
     """Refuse another scenario, seed or sampling. What is not given is taken from the file."""
-    dumps = (
-        s.model_dump(by_alias=True, exclude={"description"}) for s in (stored.scenario, scenario)
-    )
+    unnoted = {"description"} if stored.scenario.dates else {"description", "dates"}
+    dumps = (s.model_dump(by_alias=True, exclude=unnoted) for s in (stored.scenario, scenario))
     differences = list(_differences("", *dumps))
     was = {"seed": stored.seed, "sampling": "importance" if stored.tilt else "plain"}
     for key, now in (("seed", seed), ("sampling", sampling)):
@@ -34,6 +33,8 @@ def require_same(
 
 
 def _differences(place: str, was: Any, now: Any) -> Iterator[str]:
+    if was == now:
+        return
     if isinstance(was, dict) and isinstance(now, dict):
         for key in was | now:
             yield from _differences(f"{place}.{key}".lstrip("."), was.get(key), now.get(key))
@@ -47,7 +48,7 @@ def _differences(place: str, was: Any, now: Any) -> Iterator[str]:
     elif isinstance(was, float) and isinstance(now, float):
         if not math.isclose(was, now, rel_tol=1e-9, abs_tol=1e-9):  # A fit rounds by the machine.
             yield f"{place} was {was:.10g}, and is now {now:.10g}"
-    elif was != now:
+    else:
         yield f"{place} was {_brief(was)}, and is now {_brief(now)}"
 
 

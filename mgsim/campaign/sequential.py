@@ -7,10 +7,8 @@ together err no more often than a single one would.
 
 from collections.abc import Iterator
 
-import numpy as np
-
 from mgsim.results.intervals import TAIL
-from mgsim.results.metrics import StepReliability
+from mgsim.results.pools import pool_reliability
 from mgsim.results.stored import Stored
 from mgsim.simulation import BatchResults, Simulation
 
@@ -32,16 +30,16 @@ def run_until_clear(
     simulation: Simulation, stored: Stored | None, fresh: Iterator[BatchResults], most: int
 ) -> int:
     """Take batches until a look decides or there are no more, and give the replications by then."""
-    done, failures, squares = 0, np.zeros((1, 1)), np.zeros(1)
+    scenario, done = simulation.scenario, 0
+    counts = BatchResults.no_counts(scenario)
     if stored:
-        done, failures, squares = stored.replications, stored.failures, stored.squares
+        done = stored.replications
+        counts = BatchResults({}, stored.failures, stored.squares, stored.pool_squares)
     while True:
         if done in looks(most):
-            weighted = squares if simulation.tilt else None
-            steps = StepReliability.of_counts(failures, weighted, done, tail_at(done))
-            _, low, high = steps.worst()
-            if done == most or not low < simulation.scenario.reserve.target <= high:
+            tested = pool_reliability(scenario, counts, done, bool(simulation.tilt), tail_at(done))
+            _, low, high = tested.worst()
+            if done == most or not low < scenario.reserve.target <= high:
                 return done
         results = next(fresh)
-        done += len(results)
-        failures, squares = failures + results.failures, squares + results.squares
+        done, counts = done + len(results), counts.counts_with(results)

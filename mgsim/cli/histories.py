@@ -90,6 +90,12 @@ def new(
         Path | None, Option(metavar="FILE", help="Measured demand, to forecast and to size for.")
     ] = None,
     column: Columns = None,
+    wind: Annotated[
+        list[str] | None, Option(metavar="NAME", help="The history's column of wind power.")
+    ] = None,
+    solar: Annotated[
+        list[str] | None, Option(metavar="NAME", help="The history's column of solar power.")
+    ] = None,
     settings: TableSettings = None,
     overwrite: Overwrite = False,
     json: Json = False,
@@ -97,7 +103,9 @@ def new(
     """Write a commented scenario to start from."""
     with table_options(settings, "--set") as options:
         column = options.pop("column", column)
-        written = mgsim.new_scenario(path, history, column, overwrite=overwrite, **options)
+        written = mgsim.new_scenario(
+            path, history, column, wind=wind, solar=solar, overwrite=overwrite, **options
+        )
     if json:
         print_json({"file": str(written)})
     else:

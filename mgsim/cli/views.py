@@ -2,12 +2,15 @@
 
 from collections.abc import Iterable, Mapping
 
+import numpy as np
+
 from mgsim.api import public as api
 from mgsim.cli.console import print_table, say
 from mgsim.forecast.diagnostics import Diagnostics
-from mgsim.report import tables
+from mgsim.report import tables, trust
 from mgsim.report.tables import TextTable
 from mgsim.results import Guarantee
+from mgsim.results.pools import pool_labels
 
 _MOST_STEPS = 300
 _STYLES = {"holds": "bold green", "fails": "bold red", "undecided": "bold yellow"}
@@ -27,8 +30,10 @@ def show_results(results: api.Results, *, detail: bool = False) -> None:
     _say_all(tables.caveats(results), "yellow")
     if results.plan:
         say(f"The plan costs {results.plan.cost:,.3f}.")
-        _show_violations(results.plan)
+        _show_violations(results.plan, most=5 if results.scenario.period == "history" else 50)
     print_table(*tables.metrics_table(results.metrics, detail=detail))
+    if results.scenario.period == "history" and (spells := tables.spells_table(results)).rows:
+        print_table(*spells)
     _show_verdict(results.guarantee, results.causes)
 
 
@@ -49,14 +54,23 @@ def show_forecast(forecast: api.Forecast) -> None:
     say(f"The forecast for {forecast.next_day:%A %Y-%m-%d}, in kW")
     digits = 1 if history["mean_kw"] > 10 else 3
     frame = forecast.to_frame().map(lambda kw: f"{kw:,.{digits}f}")
-    _show_steps(TextTable(["time", *frame.columns], list(frame.itertuples(name=None))))
+    _show_steps(
+        TextTable(
+            ["time", *(c.replace("conditional_", "conditional\n") for c in frame)],
+            list(frame.itertuples(name=None)),
+        )
+    )
     _say_all(tables.forecast_findings(found))
 
 
 def show_backtest(backtest: api.Backtest) -> None:
     say(f"{backtest.scenario.name}: {tables.backtest_span(backtest)}")
     print_table(*tables.backtest_table(backtest))
+    if backtest.fit:
+        print_table(*trust.fit_table(backtest.fit))
+        print_table(*trust.means_table(backtest.fit))
     _say_all(tables.backtest_caveats(backtest))
+    say(trust.agreement(backtest), None if backtest.agrees else "bold red")
     _show_verdict(backtest.guarantee, backtest.causes)
 
 
@@ -93,7 +107,9 @@ def show_calibration(found: api.Calibration) -> None:
     scenario = found.scenario
     say(f"{scenario.name}: {len(found.trials)} plans tried, seed {found.seed}")
     if isinstance(sigmas := scenario.reserve.sigmas, tuple):
-        raised = [f"{scenario.clock(t)} {s:g}σ" for t, s in enumerate(sigmas) if s > min(sigmas)]
+        labels = np.array(pool_labels(scenario))[scenario.pools()]
+        by_label = dict(zip(labels, sigmas, strict=True))
+        raised = [f"{label} {s:g}σ" for label, s in by_label.items() if s > min(sigmas)]
         say(f"Reserve: {min(sigmas):g}σ" + (f", and at {', '.join(raised)}" if raised else ""))
     say(f"On {found.replications:,} fresh replications:")
     print_table(*tables.metrics_table(found.metrics))
@@ -105,8 +121,8 @@ def _say_all(sentences: Iterable[str], style: str | None = None) -> None:
         say(sentence, style)
 
 
-def _show_violations(plan: api.Plan) -> None:
-    lines = tables.broken_rules(plan)
+def _show_violations(plan: api.Plan, most: int = 50) -> None:
+    lines = tables.broken_rules(plan, most)
     _say_all(lines[:1], "bold red")
     _say_all(f"  {line}" for line in lines[1:])
 

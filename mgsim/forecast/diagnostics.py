@@ -11,6 +11,7 @@ from scipy import special
 from mgsim.errors import InputError
 from mgsim.forecast.fit import Fit, fit_source
 from mgsim.model import Scenario
+from mgsim.model.shapes import KNOTS
 from mgsim.model.spec import Array
 
 _DAYS_SHOWN, _QUANTILES = 7, 300
@@ -25,7 +26,7 @@ class Diagnostics(BaseModel):
     next_day: date
     step_minutes: int
     band_kw: list[Gappy]
-    """The low edge, middle and high edge of the 3σ band, on the last days and the next."""
+    """The low edge, middle and high edge of the 99.73 % band, on the last days and the next."""
     measured_kw: Gappy
     """On those last days."""
     step_mae_kw: Gappy
@@ -39,22 +40,33 @@ class Diagnostics(BaseModel):
     quantiles: list[float]
     dof: float
     best_distribution: str
+    within_conditional: float | None = None
+    """The share of the holdout within the conditional error's central 99.73 %, if that is used."""
 
     @classmethod
-    def of(cls, fit: Fit) -> Self:
+    def of(cls, fit: Fit, conditional: bool = True) -> Self:
+        """With the band of the `conditional` error, or else with that of the normal one."""
         holdout, errors, per_day = fit.holdout, fit.errors, fit.measured_kw.shape[1]
         shown = slice(-min(_DAYS_SHOWN, len(holdout.forecast_kw)), None)
         past_kw = (holdout.forecast_kw + holdout.mean_kw)[shown]
         centre_kw = np.append(past_kw, fit.forecast_kw[:per_day] + errors.mean_kw)
         sigma_kw = np.append(holdout.sigma_kw[shown], errors.sigma_kw)
         scores, quantiles = _thinned(errors.standardised[np.isfinite(errors.standardised)])
-        pattern = " round the pattern" * (fit.history.method == "seasonal")
+        band_kw, within = (centre_kw + np.outer([-3, 0, 3], sigma_kw)).clip(0, fit.limit_kw), None
+        if conditional:
+            days = slice(fit.past_days - len(holdout.measured_kw), fit.past_days + 1)
+            edges_kw = fit.conditional.quantiles_kw[days][..., np.isin(KNOTS, [-3, 0, 3])]
+            band_kw = edges_kw.reshape(-1, 3)[-len(centre_kw) :].T
+            seen_kw = np.minimum(holdout.measured_kw, fit.limit_kw)
+            beyond_kw = np.maximum(edges_kw[:-1, :, 0] - seen_kw, seen_kw - edges_kw[:-1, :, 2])
+            within = float(np.mean(beyond_kw[np.isfinite(beyond_kw)] <= 1e-9))
         return cls(
             label=fit.timeline.label,
-            model=f"ARMA{fit.order}{pattern}" if fit.order else "your own forecast",
+            model=_model(fit),
             next_day=fit.next_day.date(),
             step_minutes=fit.timeline.step_minutes,
-            band_kw=(centre_kw + np.outer([-3, 0, 3], sigma_kw)).clip(0, fit.limit_kw).tolist(),
+            band_kw=band_kw.tolist(),
+            within_conditional=within,
             measured_kw=fit.measured_kw[shown].ravel().tolist(),
             step_mae_kw=_step_mae_kw(holdout.errors_kw),
             naive_step_mae_kw=_step_mae_kw(holdout.measured_kw - holdout.yesterday_kw),
@@ -68,15 +80,23 @@ class Diagnostics(BaseModel):
         )
 
 
+def _model(fit: Fit) -> str:
+    if fit.order is None:
+        return "your own forecast"
+    if fit.falls_back:
+        return '"same as yesterday", which has taken over,'
+    blended = fit.history.method == "seasonal"
+    return f"the blend with ARMA{fit.order} round the pattern" if blended else f"ARMA{fit.order}"
+
+
 def diagnose(scenario: Scenario) -> dict[str, Diagnostics]:
     """Of each source whose error was fitted, if its history is long enough for a holdout."""
     found = {}
     for source in scenario.sources:
-        if source.history and source.error:
+        if source.history and source.error and "error" in source.history.model_fields_set:
             with suppress(InputError):
-                fit = fit_source(scenario, source)
-                if np.array_equal(fit.errors.sigma_kw, source.error.sigma_kw or ()):
-                    found[source.name] = Diagnostics.of(fit)
+                conditional = source.error.distribution == "conditional"
+                found[source.name] = Diagnostics.of(fit_source(scenario, source), conditional)
     return found
 
 

@@ -3,22 +3,25 @@
 import math
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any
 
 import numpy as np
 import pandas as pd
 from scipy import special
 
 from mgsim.errors import InputError, note
+from mgsim.forecast.conditional import Conditional, fit_conditional
 from mgsim.forecast.error_fit import ErrorFit
 from mgsim.forecast.timeline import Timeline
 from mgsim.forecast.walk import Forecaster, Forecasts
 from mgsim.model import History, Scenario, Source
-from mgsim.model.spec import Array, Flags
+from mgsim.model.spec import Array, Flags, expand
 
 LEAST_DAYS = 14
 LEAST_ERRORS = 4
 _TRAINING_SHARE = 0.7
+_MOST_OVER_NAIVE = 1.03
+_TAIL_DAYS = 155
+"""In this many days, ten hourly errors are expected in a tail of 0.27 %."""
 
 
 @dataclass(frozen=True)
@@ -56,6 +59,9 @@ class Holdout:
 class Fit:
     """A history's forecasts, past and future. Each part is worked out when first asked for."""
 
+    looks_back = True
+    """Whether the score on the holdout may choose the method, which no past day could have done."""
+
     def __init__(
         self, history: History, step_minutes: int = 60, days: int = 1, limit_kw: float = math.inf
     ) -> None:
@@ -92,8 +98,50 @@ class Fit:
 
         Your own forecasts reach one day ahead, so for any later day they are repeated.
         """
-        days_kw = self._forecaster.walk(lead) if self._own_kw is None else self._own_kw
+        days_kw = self._own_kw
+        if days_kw is None:
+            days_kw = (
+                self._forecaster.yesterday() if self.falls_back else self._forecaster.walk(lead)
+            )
         return np.minimum(days_kw[: self.past_days], self.limit_kw)
+
+    @cached_property
+    def all_forecasts_kw(self) -> Array:
+        """By day and step: of the past days, and then of the days ahead."""
+        return np.concatenate([self.past_forecasts_kw, self.forecast_kw.reshape(self._days, -1)])
+
+    @cached_property
+    def conditional(self) -> Conditional:
+        """The distribution of each of those days, given its forecast."""
+        forecasts_kw = self.all_forecasts_kw if self.looks_back else self.past_forecasts_kw
+        ahead = (0, len(forecasts_kw) - self.past_days), (0, 0)
+        measured_kw = np.pad(self.measured_kw, ahead, constant_values=np.nan)
+        return fit_conditional(forecasts_kw, measured_kw, self.limit_kw)
+
+    @cached_property
+    def _holdout_start(self) -> int:
+        measured = np.flatnonzero(np.isfinite(self.measured_kw).any(axis=1))
+        return int(measured[round(_TRAINING_SHARE * len(measured))])
+
+    @cached_property
+    def _over_naive(self) -> float:
+        """The fitted forecast's error on the holdout, over that of "same as yesterday"."""
+        first = self._holdout_start
+        fitted_kw = self._forecaster.fitted_before(first).days_kw[first : self.past_days]
+        forecasts_kw = np.array(
+            [fitted_kw.clip(max=self.limit_kw), self.measured_kw[first - 1 : -1]]
+        )
+        errors_kw = np.abs(forecasts_kw - self.measured_kw[first:])
+        fitted, naive = errors_kw[:, np.isfinite(errors_kw).all(axis=0)].sum(axis=1)
+        return (fitted + 1e-9) / (naive + 1e-9)
+
+    @cached_property
+    def falls_back(self) -> bool:
+        """Whether "same as yesterday" did clearly better on the holdout, and so takes over."""
+        is_default = (
+            self._own_kw is None and self.history.method == "seasonal" and not self.history.order
+        )
+        return self.looks_back and is_default and self._over_naive > _MOST_OVER_NAIVE
 
     @cached_property
     def has_errors_before(self) -> Flags:
@@ -101,12 +149,16 @@ class Fit:
         counts = np.isfinite(self.measured_kw - self.past_forecasts_kw).cumsum(axis=0)
         return np.append(False, counts.min(axis=1) >= LEAST_ERRORS)
 
-    def errors_before(self, day: int) -> ErrorFit:
+    def require_errors_before(self, day: int) -> None:
         if not self.has_errors_before[day]:
             raise InputError(
                 f"{self.timeline.label}: the history is too short: some time of day has fewer "
                 f"than {LEAST_ERRORS} forecast errors to fit"
             )
+
+    def errors_before(self, day: int) -> ErrorFit:
+        """The errors before a day, by time of day alone."""
+        self.require_errors_before(day)
         return ErrorFit.of((self.measured_kw - self.past_forecasts_kw)[:day])
 
     @cached_property
@@ -116,6 +168,8 @@ class Fit:
     def _fitted_before(self, day: int) -> Forecasts:
         if self._own_kw is not None:
             return Forecasts(np.minimum(self._own_kw, self.limit_kw), None)
+        if self.falls_back:
+            return Forecasts(np.minimum(self._forecaster.yesterday(), self.limit_kw), (0, 0))
         days_kw, order = self._forecaster.fitted_before(day)
         return Forecasts(np.minimum(days_kw, self.limit_kw), order)
 
@@ -128,11 +182,13 @@ class Fit:
         """The ARMA order, or None for a forecast of the user's own."""
         return self._future.order
 
-    @property
+    @cached_property
     def forecast_kw(self) -> Array:
         """The days ahead, step by step. A user's forecast that ends sooner gives its last day."""
         days_kw = self._future.days_kw
-        ahead_kw = days_kw[self.past_days : self.past_days + self._days]
+        ahead_kw = days_kw[self.past_days : self.past_days + self._days].copy()
+        if self._own_kw is None and not self.falls_back and len(ahead_kw) > 1:
+            ahead_kw[1:] = self._forecaster.after_the_next(self.past_days).clip(max=self.limit_kw)
         if len(ahead_kw) == self._days and np.isfinite(ahead_kw).all():
             return ahead_kw.ravel()
         label, whole = self.timeline.label, np.flatnonzero(np.isfinite(days_kw).all(axis=1))
@@ -144,8 +200,7 @@ class Fit:
 
     @cached_property
     def holdout(self) -> Holdout:
-        measured = np.flatnonzero(np.isfinite(self.measured_kw).any(axis=1))
-        first = int(measured[round(_TRAINING_SHARE * len(measured))])
+        first = self._holdout_start
         forecast_kw = self._fitted_before(first).days_kw[first : self.past_days]
         yesterday_kw = self.measured_kw[first - 1 : -1]
         scored = np.isfinite(self.measured_kw[first:] + forecast_kw + yesterday_kw)
@@ -166,46 +221,55 @@ class Fit:
         )
 
     def report_doubts(self, distribution: str) -> None:
-        """Note what a user should know before trusting the fit."""
+        """Note what a user should know before trusting the fit, with errors of a `distribution`."""
         label, errors = self.timeline.label, self.errors
         self.timeline.report_gaps()
         if above := int((self.measured_kw > self.limit_kw * 1.05).sum()):
             note(f"{label}: {above:,} measurements are above rated_kw ({self.limit_kw:g})")
+        if self.falls_back:
+            note(
+                f'{label}: the forecast is "same as yesterday", since on the last 30 % the '
+                f"fitted one had {self._over_naive:.3g} times its error"
+            )
         if errors.days < 30:
             note(f"{label}: σ rests on only {errors.days} days of errors, so it is rough")
-        centre_kw = self.forecast_kw[: len(errors.mean_kw)] + errors.mean_kw
+        self.report_short_tail()
+        if distribution != "conditional":
+            self._doubt_the_shape(distribution)
+
+    def report_short_tail(self) -> None:
+        label = self.timeline.label
+        if (days := np.isfinite(self.measured_kw).mean(axis=1).sum()) < _TAIL_DAYS:
+            note(
+                f"{label}: {days:.0f} days are too short a history to speak of a 0.27 % tail, "
+                f"which takes about {_TAIL_DAYS}; that far out, the errors are extrapolated"
+            )
+
+    def _doubt_the_shape(self, distribution: str) -> None:
+        label, errors = self.timeline.label, self.errors
+        centre_kw = self.past_forecasts_kw[-1] if not self.looks_back else self.forecast_kw
+        centre_kw = centre_kw[: len(errors.mean_kw)] + errors.mean_kw
         scores = special.ndtri((np.arange(50) + 0.5) / 50)
         drawn_kw = (centre_kw + np.outer(scores, errors.sigma_kw)).clip(0, self.limit_kw).mean()
         if drawn_kw > 1.1 * (planned_kw := centre_kw.clip(0).mean()):
             note(
                 f"{label}: the errors are large beside the forecast and are cut off at zero, which "
-                f"lifts the simulated mean from {planned_kw:.3g} to about {drawn_kw:.3g} kW"
+                f"lifts the simulated mean from {planned_kw:.3g} to about {drawn_kw:.3g} kW; "
+                'distribution = "conditional" does not'
             )
         if distribution == "normal" and errors.normality_rejected:
             note(
                 f"{label}: normality of the errors is rejected, so 3σ need not cover 99.73 %; "
-                f'distribution = "{errors.best_distribution}" fits best'
+                f'distribution = "{errors.best_distribution}" fits best of those that know only '
+                'the time of day, and "conditional" also follows the forecast'
             )
 
 
 def fit_source(scenario: Scenario, source: Source) -> Fit:
+    """For the scenario's days ahead, with any forecast of them that the source has of its own."""
     assert source.history is not None
-    return Fit(source.history, scenario.step_minutes, scenario.days, source.limit_kw)
-
-
-def with_forecasts(scenario: Scenario) -> Scenario:
-    """The scenario with a forecast and an error model fitted to each history that lacks them."""
-
-    def fitted(source: Source) -> Source:
-        if not source.needs_fit:
-            return source
-        fit, changes = fit_source(scenario, source), dict[str, Any]()
-        fit.report_doubts(source.error.distribution if source.error else "normal")
-        if source.forecast_kw is None:
-            changes["forecast_kw"] = fit.forecast_kw
-        if source.error is None or not source.error.has_spread:
-            changes["error"] = fit.errors.model(source.error)
-            changes["history"] = fit.history.model_copy(update={"error": source.error})
-        return source.replace(**changes)
-
-    return scenario.with_sources(fitted)
+    days = 1 if scenario.period == "history" else scenario.days
+    fit = Fit(source.history, scenario.step_minutes, days, source.limit_kw)
+    if source.needs_fit and source.forecast_kw is not None and scenario.period != "history":
+        fit.forecast_kw = expand(source.forecast_kw, scenario.steps)
+    return fit

@@ -1,58 +1,62 @@
 """A scenario's histories as a run of past days, each as it looked on the evening before."""
 
-from functools import cache
+import math
+from typing import Any, TypeVar
 
 import numpy as np
 import pandas as pd
+from pydantic import ValidationError
 
 from mgsim.errors import InputError, note, plural
-from mgsim.forecast.fit import LEAST_DAYS, Fit, fit_source
-from mgsim.model import Scenario, Source, Window
-from mgsim.model.spec import Flags, Integers
-from mgsim.uncertainty.protocol import Days
-from mgsim.uncertainty.sampler import Sampler
+from mgsim.forecast.errors import (
+    dependence,
+    distribution_of,
+    fitted_error,
+    links_before,
+    wanted_error,
+)
+from mgsim.forecast.fit import LEAST_DAYS, Fit
+from mgsim.forecast.pattern import past_mean
+from mgsim.model import Scenario, Source
+from mgsim.model.spec import Array, Flags, Integers
+
+S = TypeVar("S", bound=Scenario)
 
 _LEARNING_DAYS = 28
+_BIAS_HALF_LIFE_DAYS = 30
+_MOST_LEAD_DAYS = 7
 
 
-class MeasuredDays:
-    """The `Uncertainty` of a backtest: forecasts from each day's past, and what was measured.
+class _PastFit(Fit):
+    looks_back = False
 
-    It has the days that every history has mostly measured, and has enough past to forecast.
-    """
+
+class PastDays:
+    """The days that every history has mostly measured, and has enough past to forecast."""
 
     def __init__(self, scenario: Scenario, last_days: int | None) -> None:
-        self._scenario = scenario
-        self.fits = {s.name: fit_source(scenario, s) for s in scenario.sources if s.history}
-        if not self.fits:
-            raise InputError(
-                f"{scenario.name}: a backtest needs a load or renewable with a history"
-            )
-        if scenario.days != 1 or (scenario.operation.horizon_days or 1) != 1:
-            raise InputError(f"{scenario.name}: a backtest needs days and horizon_days of 1")
-        if any(part.outages and part.outages.scripted_h for part in scenario.equipment):
-            raise InputError(f"{scenario.name}: scripted_h: a backtest takes no scripted outages")
-        if last_days is not None and last_days < 1:
-            raise InputError(f"last_days: must be at least 1, but is {last_days}")
-        for fit in self.fits.values():
-            fit.timeline.report_gaps()
-
+        self._given, step_minutes = scenario, scenario.step_minutes
+        self.fits: dict[str, Fit] = {
+            source.name: _PastFit(source.history, step_minutes, limit_kw=source.limit_kw)
+            for source in scenario.sources
+            if source.history
+        }
+        self._wanted = {s.name: wanted_error(s) for s in scenario.sources if s.history}
         dates = self._usable(_LEARNING_DAYS)
         if len(dates) < (last_days or 1):
             dates = self._usable(LEAST_DAYS)
         if dates.empty:
             raise InputError(
-                f"{scenario.name}: the histories are too short, or do not overlap: a backtest "
-                f"needs days with {LEAST_DAYS} measured days before them"
+                f"{scenario.name}: the histories are too short, or do not overlap: to walk through "
+                f"them needs days with {LEAST_DAYS} measured days before them"
             )
         if last_days and len(dates) < last_days:
             note(f"only {plural(len(dates), 'day')} can be tested, not {last_days}")
         self.dates = dates[-last_days:] if last_days else dates
         if skipped := (self.dates[-1] - self.dates[0]).days + 1 - len(self.dates):
             note(f"skipped {plural(skipped, 'day')} with too few measurements")
-        self._outlooks_kw = cache(lambda name, lead: self.fits[name].past_outlooks_kw(lead))
-        self.scenario = self.day(0).model_copy(update={"days": len(self.dates)})
-        """All the days as one replication. Its sources are those of the first."""
+        self.scenario = self._end_to_end()
+        """All the days as one replication. Errors are joined as they were known on the last."""
 
     def _usable(self, learning_days: int) -> pd.DatetimeIndex:
         common = None
@@ -65,65 +69,75 @@ class MeasuredDays:
             common = dates if common is None else common.intersection(dates)
         return common
 
-    def _row(self, fit: Fit, index: int) -> int:
-        return (self.dates[index] - fit.timeline.first_day).days
+    def _rows(self, name: str) -> Integers:
+        """Where the days stand in a source's own history."""
+        return (self.dates - self.fits[name].timeline.first_day).days.to_numpy()
+
+    def _links(self, index: int) -> dict[str, dict[str, Any]]:
+        joined = [name for name, e in self._wanted.items() if distribution_of(e) == "conditional"]
+        return links_before({name: self.fits[name] for name in joined}, self.dates[index])
+
+    def _end_to_end(self) -> Scenario:
+        links = self._links(-1)
+
+        def fitted(source: Source) -> Source:
+            if (fit := self.fits.get(source.name)) is None:
+                return source
+            rows, wanted = self._rows(source.name), self._wanted[source.name]
+            return source.replace(
+                forecast_kw=fit.past_forecasts_kw[rows].ravel(),
+                error=fitted_error(fit, wanted, rows, links.get(source.name, {})),
+                later_kw=self._later_kw(fit)[rows].tolist(),
+                history=fit.history.model_copy(update={"error": wanted}),
+            )
+
+        days = {"period": "history", "days": len(self.dates), "dates": tuple(self.dates.date)}
+        try:
+            return self._given.with_sources(fitted).replace(**days)
+        except ValidationError as error:  # Only now is it known how long other series must be.
+            raise InputError(str(error.errors()[0]["ctx"]["error"])) from None
+
+    def _later_kw(self, fit: Fit) -> Array:
+        """As each day began: the days of its overlap as forecast, plus the recent mean error."""
+        overlap_days = math.ceil(self._given.overlap_steps / self._given.steps_per_day)
+        days_kw = []
+        for lead in range(1, min(max(overlap_days, 1), _MOST_LEAD_DAYS) + 1):
+            forecast_kw = fit.past_outlooks_kw(lead)
+            errors_kw = fit.measured_kw - pd.DataFrame(forecast_kw).shift(lead).to_numpy()
+            days_kw.append(forecast_kw + np.nan_to_num(past_mean(errors_kw, _BIAS_HALF_LIFE_DAYS)))
+        return np.hstack(days_kw).clip(0, fit.limit_kw)
+
+    def with_dependence_of(self, index: int, scenario: S) -> S:
+        """Some of the days, with their errors joined as was known on the eve of one of them."""
+        links = self._links(index)
+
+        def as_then(source: Any) -> Source:
+            if (fit := self.fits.get(name := source.name)) is None:
+                return source
+            keys = dependence(fit, self._wanted[name], self._rows(name)[index], links.get(name, {}))
+            return source.model_copy(update={"error": source.error.model_copy(update=keys)})
+
+        return scenario.with_sources(as_then)
 
     def day(self, index: int) -> Scenario:
         """One day, with forecasts and errors fitted to what was known before it."""
+        return self.with_dependence_of(index, self.scenario.day(index))
 
-        def as_then(source: Source) -> Source:
+    def normal_day(self, index: int) -> Scenario:
+        """The same with the independent normal errors of the three-sigma paper."""
+
+        def normal(source: Source) -> Source:
             if (fit := self.fits.get(source.name)) is None:
                 return source
-            row = self._row(fit, index)
-            wanted = source.error if source.needs_fit else fit.history.error
-            error = fit.errors_before(row).model(wanted)
-            return source.replace(forecast_kw=fit.past_forecasts_kw[row], error=error)
+            error = fit.errors_before(self._rows(source.name)[index]).model()
+            return source.model_copy(update={"error": error})
 
-        return self._scenario.with_sources(as_then)
+        return self.scenario.day(index).with_sources(normal)
 
-    def window(self, start: int, stop: int, kept: int) -> Window:
-        per_day = self._scenario.steps_per_day
-        index, window = start // per_day, Window.of(self.scenario, start, stop, kept)
-        today = {source.name: source for source in self.day(index).without_histories().sources}
-
-        def as_then(source: Source) -> Source:
-            if (fit := self.fits.get(source.name)) is None:
-                return source
-            known, row = today[source.name], self._row(fit, index)
-            days_kw = [self._outlooks_kw(source.name, lead)[row] for lead in range(window.days)]
-            return known.model_copy(update={"forecast_kw": tuple(np.concatenate(days_kw).tolist())})
-
-        steps = range(window.steps)
-        return window.with_sources(as_then).with_series(
-            lambda v: tuple(v[t % len(v)] for t in steps)
-        )
-
-    def draw(self, seed: int, replications: Integers) -> dict[str, Days]:
-        """A source with an error but no history is drawn."""
-        drawn = {}
-        for source in self.scenario.sources:
-            if source.name in self.fits:
-                drawn[source.name] = self._measured_kw(source.name)
-            else:
-                sampler = Sampler(self.scenario, source)
-                drawn[source.name] = sampler.realise(sampler.innovations(seed, replications))
-        return drawn
-
-    def weights(self, seed: int, replications: Integers) -> None:
-        return None
-
-    def _measured_kw(self, name: str) -> Days:
-        """Each day's measurements, with a line through its gaps that uses no other day."""
-        fit = self.fits[name]
-        for index in range(len(self.dates)):
-            day_kw = fit.measured_kw[self._row(fit, index)]
-            known = np.flatnonzero(np.isfinite(day_kw))
-            yield np.interp(np.arange(len(day_kw)), known, day_kw[known])
+    def measured_kw(self, name: str) -> Array:
+        """By day and step, with NaN where nothing was measured."""
+        return self.fits[name].measured_kw[self._rows(name)]
 
     def scored(self) -> Flags:
         """By day and step: whether every history has a measurement."""
-        days = range(len(self.dates))
-        known = [
-            np.isfinite(f.measured_kw[[self._row(f, d) for d in days]]) for f in self.fits.values()
-        ]
-        return np.all(known, axis=0)
+        return np.isfinite(np.sum([self.measured_kw(name) for name in self.fits], axis=0))

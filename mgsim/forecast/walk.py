@@ -4,8 +4,10 @@ from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
+import pandas as pd
 
 from mgsim.forecast.arma import Arma, fit_arma
+from mgsim.forecast.blend import Blend
 from mgsim.forecast.cache import Arrays, cached
 from mgsim.forecast.pattern import Pattern, idle
 from mgsim.model.history import Method
@@ -26,6 +28,8 @@ class Forecaster:
     def __init__(self, days_kw: Array, first_weekday: int, method: Method) -> None:
         self._days_kw, self._first_weekday, self._method = days_kw, first_weekday, method
         self._measured = np.flatnonzero(~np.isnan(days_kw).all(axis=1))
+        self._walks: dict[int, Array] = {}
+        self._blends: dict[bytes, Blend] = {}
 
     @cached_property
     def _pattern(self) -> Pattern:
@@ -33,19 +37,47 @@ class Forecaster:
         return Pattern(self._days_kw, self._first_weekday, seasonal=seasonal)
 
     def walk(self, lead: int = 0) -> Array:
-        """As each day begins: the forecast of the day `lead` days later.
-
-        The model is fitted again whenever the history has doubled.
-        """
-        forecasts_kw, known = np.full_like(self._days_kw, np.nan), _FIRST_FIT_DAYS
-        while known < len(self._measured):
-            first = self._measured[known - 1] + 1
-            forecasts_kw[first:] = self.fitted_before(first, lead).days_kw[first:]
-            known *= 2
-        return forecasts_kw
+        """As each day begins: the forecast of the day `lead` days later."""
+        return self._blended(self._walk(0), self._walk(lead), lead)
 
     def fitted_before(self, day: int, lead: int = 0) -> Forecasts:
-        """Fit to the days before `day`, then forecast from each later midnight."""
+        """The same from `day` on, with the pattern and the ARMA model fitted before that day."""
+        next_kw, order = self._modelled(day, 0)
+        next_kw = np.concatenate([self._walk(0)[:day], next_kw[day:]])
+        return Forecasts(self._blended(next_kw, self._modelled(day, lead).days_kw, lead), order)
+
+    def after_the_next(self, day: int) -> Array:
+        """The days that follow the first unmeasured one, `day`, as forecast at its start."""
+        later_kw = self._modelled(day, 0).days_kw
+        leads = range(1, len(later_kw) - day)
+        next_kw = np.concatenate([self._walk(0)[:day], later_kw[day:]])
+        return np.array([self._blended(next_kw, np.roll(later_kw, -k, 0), k)[day] for k in leads])
+
+    def yesterday(self) -> Array:
+        """Each day's "same as yesterday": the latest measurement at each time of day."""
+        return pd.DataFrame(self._days_kw).shift(1).ffill().to_numpy(copy=True)
+
+    def _blended(self, next_kw: Array, later_kw: Array, lead: int) -> Array:
+        if self._method.method != "seasonal":
+            return later_kw.copy()
+        key = next_kw.tobytes()
+        if key not in self._blends:
+            self._blends[key] = Blend(self._days_kw, next_kw)
+        return self._blends[key].forecast_kw(later_kw, lead)
+
+    def _walk(self, lead: int) -> Array:
+        """By the pattern and ARMA, which are fitted again whenever the history has doubled."""
+        if lead not in self._walks:
+            forecasts_kw, known = np.full_like(self._days_kw, np.nan), _FIRST_FIT_DAYS
+            while known < len(self._measured):
+                first = self._measured[known - 1] + 1
+                forecasts_kw[first:] = self._modelled(first, lead).days_kw[first:]
+                known *= 2
+            self._walks[lead] = forecasts_kw
+        return self._walks[lead]
+
+    def _modelled(self, day: int, lead: int) -> Forecasts:
+        """By the pattern and ARMA as fitted to the days before `day`, from each later midnight."""
         # The pattern of the first days rests on too little to learn from.
         settled = self._measured[min(7, max(1, int((self._measured < day).sum()) // 3))]
         weights = self._pattern.weights(slice(settled, day))

@@ -8,6 +8,7 @@ from typing import Any
 
 from mgsim.errors import InputError, suggestion
 from mgsim.forecast import with_forecasts
+from mgsim.forecast.scenarios import without_fit
 from mgsim.inputs.bundled import bundled, bundled_folder
 from mgsim.inputs.columns import Column, HistoryColumn
 from mgsim.inputs.documents import (
@@ -60,14 +61,24 @@ def varied(
     """A file's scenario, or a typed one, with some dotted keys changed."""
     if not isinstance(source, Scenario):
         return load_scenario(source, overrides, data=data)
-    scenario = with_forecasts(source)
+    refitted = {"period", "days", "operation.overlap_h"} & overrides.keys() and "history" in (
+        source.period,
+        overrides.get("period"),
+    )
+    scenario = without_fit(source) if refitted else with_forecasts(source)
     document = scenario.model_dump(mode="json", by_alias=True, exclude_none=True)
     document["operation"] |= {
         key: getattr(scenario.operation, key) for key in ("scheduler", "dispatch")
     }
     with _within(scenario.name):
+        if "days" not in scenario.model_fields_set:
+            del document["days"]
         _override(document, overrides, Path())
         _read_tables(document, [Path(data or ".")])
+        histories = {s.name: s for s in scenario.sources if s.needs_fit}
+        for entry in (*entries(document, "load"), *entries(document, "renewable")):
+            if entry.get("name") in histories:
+                entry["history"] = histories[entry["name"]].history
         return with_forecasts(validated(Scenario, document))
 
 

@@ -1,13 +1,15 @@
 """A commented scenario to start from."""
 
 import json
+import math
 import os
+from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from mgsim.forecast import Fit
+from mgsim.forecast.fit import LEAST_DAYS, Fit
 from mgsim.inputs.columns import HistoryColumn
 
 _DAY_KW = [40, 37, 35, 35, 37, 45, 60, 72, 70, 65, 62, 62]
@@ -23,27 +25,41 @@ error = {{ sigma_fraction = 0.05, correlation = 0.8 }}
 _HISTORY = """\
 # The forecast and its error are fitted to these measurements.
 history = {{ {keys} }}
-# error = {{ distribution = "empirical" }}   # or "student-t"; the default is "normal"\
+# error = {{ distribution = "normal" }}   # as in the papers; the default is "conditional"\
 """
+
+_PERIOD = """\
+period = "history"   # each replication walks through the measured days; or "next-day"
+# days = 90          # only the last so many, which is quicker
+"""
+
+_NO_RENEWABLE = """\
+# [[renewable]]
+# name = "wind"
+# forecast_kw = {wind:g}
+# error = {{ sigma_fraction = 0.2 }}"""
+
+_RENEWABLE = """\
+[[renewable]]
+name = "{name}"
+history = {{ {keys} }}
+rated_kw = {rated:g}   # ASSUMED: the largest measured value, rounded up"""
 
 _TEMPLATE = """\
 # Power is in kW, energy in kWh and time in hours. The equipment and its costs are ASSUMED,
 # and sized to a peak demand of {peak:g} kW: put in your own.
 #
-#   mgsim schedule FILE   plans the day
+#   mgsim schedule FILE   plans each day
 #   mgsim run FILE        tests the guarantee by Monte Carlo
 #   mgsim backtest FILE   tests it on a history, if there is one
 name = {name}
 step_minutes = 60
-
+{period}
 [[load]]
 name = "demand"
 {demand}
 
-# [[renewable]]
-# name = "wind"
-# forecast_kw = {wind:g}
-# error = {{ sigma_fraction = 0.2 }}
+{renewables}
 
 [[generator]]
 name = "base"
@@ -95,21 +111,43 @@ _SHARES_OF_PEAK = {
 }
 
 
-def starter_text(path: Path, history: HistoryColumn | None) -> str:
+def starter_text(
+    path: Path, history: HistoryColumn | None, renewables: Mapping[str, HistoryColumn]
+) -> str:
     """The scenario to be saved at `path`, sized to the peak of a history if there is one."""
-    peak_kw, demand = float(max(_DAY_KW)), _FORECAST
+    peak_kw, demand, period, sections = float(max(_DAY_KW)), _FORECAST, "", []
     if history:
-        measured_kw = Fit(history.read_history(Path(history.file), 60)).measured_kw
-        peak_kw = float(np.nanquantile(measured_kw, 0.9995)) or 1.0  # Not a meter's one glitch.
-        column = history.column[0] if len(history.column) == 1 else history.column
-        file = _relative(Path(history.file), path.parent)
-        keys: dict[str, Any] = {"file": file, "column": column}
-        keys = keys | history.model_dump(exclude_unset=True, exclude=set(keys))
-        demand = _HISTORY.format(keys=", ".join(f"{key} = {_toml(v)}" for key, v in keys.items()))
+        fits = {name: _fit(column) for name, column in {"demand": history, **renewables}.items()}
+        peak_kw = float(np.nanquantile(fits["demand"].measured_kw, 0.9995)) or 1.0  # Not a glitch.
+        demand = _HISTORY.format(keys=_keys(history, path))
+        measured_days = (np.isfinite(fit.measured_kw).mean(axis=1) >= 0.5 for fit in fits.values())
+        if min(map(np.sum, measured_days)) > LEAST_DAYS:
+            period = _PERIOD
+        for name, column in renewables.items():
+            rated_kw = _rounded_up(float(np.nanmax(fits[name].measured_kw)) or 1.0)
+            sections.append(_RENEWABLE.format(name=name, keys=_keys(column, path), rated=rated_kw))
     sizes = {name: share * peak_kw for name, share in _SHARES_OF_PEAK.items()}
     sizes["quadratic"] = 0.04 / peak_kw
     sizes = {name: float(f"{size:.3g}") for name, size in sizes.items()}
-    return _TEMPLATE.format(name=_toml(path.stem), demand=demand, **sizes)
+    parts = {"demand": demand, "renewables": "\n\n".join(sections) or _NO_RENEWABLE.format(**sizes)}
+    return _TEMPLATE.format(name=_toml(path.stem), period=period, **parts, **sizes)
+
+
+def _fit(column: HistoryColumn) -> Fit:
+    return Fit(column.read_history(Path(column.file), 60))
+
+
+def _keys(history: HistoryColumn, path: Path) -> str:
+    column = history.column[0] if len(history.column) == 1 else history.column
+    keys: dict[str, Any] = {"file": _relative(Path(history.file), path.parent), "column": column}
+    keys |= history.model_dump(exclude_unset=True, exclude=set(keys))
+    return ", ".join(f"{key} = {_toml(value)}" for key, value in keys.items())
+
+
+def _rounded_up(kw: float) -> float:
+    """To three digits."""
+    unit = 10.0 ** (math.floor(math.log10(kw)) - 2)
+    return math.ceil(kw / unit - 1e-9) * unit
 
 
 def _toml(value: Any) -> str:

@@ -12,7 +12,9 @@ import numpy as np
 from pydantic import BeforeValidator, Field, model_validator
 from scipy import special
 
-from mgsim.model.spec import AmountSeries, Array, Integers, Matrix, Number, Series, Spec
+from mgsim.model.links import Link
+from mgsim.model.shapes import KNOTS, at_scores
+from mgsim.model.spec import AmountSeries, Array, Integers, Matrix, Number, Rows, Series, Spec
 
 SCORES = np.linspace(-8.0, 8.0, 2**14 + 1)
 """Normal scores at which a Student-t shape is tabulated; linear in between."""
@@ -37,8 +39,9 @@ def _correlation(value: Any) -> float | Matrix:
 class ErrorModel(Spec):
     """The distribution of realised minus forecast power."""
 
-    distribution: Literal["normal", "student-t", "empirical"] = "normal"
-    """The shape of the error in each step. `empirical` resamples whole days of a history."""
+    distribution: Literal["normal", "student-t", "empirical", "conditional"] = "normal"
+    """The shape of the error in each step. With a history, unset: `conditional`, which follows the
+    forecast's level and the time of day. `empirical` resamples whole days of a history."""
     dof: Annotated[Number, Field(gt=2)] | None = None
     """Degrees of freedom of `student-t`. Above 2, or σ would not exist."""
     sigma_kw: AmountSeries | None = None
@@ -51,6 +54,16 @@ class ErrorModel(Spec):
     """Lag-one correlation between steps, or a matrix of all pairs of steps within a day."""
     samples: Matrix | None = Field(default=None, repr=False)
     """The days that `empirical` resamples, one row each, in standard deviations from the mean."""
+    correlated_with: dict[str, Annotated[Number, Field(ge=-1, le=1)]] = {}
+    """Correlation with other sources' errors in the same step, such as `{ wind = -0.3 }`. None of
+    them may have a history."""
+    shapes: Rows | None = Field(default=None, repr=False)
+    """Written by the fit of `conditional`: each step's quantiles at the normal scores −4.5, −4,
+    ..., 4.5, in standard deviations from the mean."""
+    own_link: Link | None = Field(default=None, repr=False)
+    """Written by that fit: how the error's normal score depends on its own past."""
+    links: dict[str, Link] = Field(default={}, repr=False)
+    """Written by that fit: how it depends on other sources' scores."""
 
     @model_validator(mode="after")
     def _consistent(self) -> Self:
@@ -68,6 +81,23 @@ class ErrorModel(Spec):
             raise ValueError("samples must all have the same length")
         return self
 
+    @model_validator(mode="after")
+    def _conditional_is_whole(self) -> Self:
+        conditional = self.distribution == "conditional"
+        if conditional and self.has_spread and not (self.shapes and self.own_link):
+            raise ValueError('distribution = "conditional" needs a history in place of a sigma')
+        if not conditional and (self.shapes or self.own_link or self.links):
+            raise ValueError('shapes and links need distribution = "conditional"')
+        if self.shapes and {len(row) for row in self.shapes} != {len(KNOTS)}:
+            raise ValueError(f"shapes: each row needs {len(KNOTS)} values")
+        if self.shapes and (np.diff(self.shapes) < 0).any():
+            raise ValueError("shapes: each row must rise")
+        if self.own_link and min(self.own_link.noise, self.own_link.midnight_noise) <= 0:
+            raise ValueError("own_link: its noises must be above 0")
+        if conditional and (self.correlation or self.correlated_with):
+            raise ValueError("a conditional error takes its correlations from its history")
+        return self
+
     @property
     def has_spread(self) -> bool:
         return self.sigma_kw is not None or self.sigma_fraction is not None
@@ -79,8 +109,10 @@ class ErrorModel(Spec):
     def quantiles(self, scores: Array, steps: int, first_step: int = 0) -> Array:
         """The same in `steps` steps (rows) from the step of the day `first_step`.
 
-        This also serves `empirical`, whose shape differs from step to step.
+        This also serves `empirical` and `conditional`, whose shapes differ from step to step.
         """
+        if self.shapes is not None:
+            return at_scores(np.resize(self.shapes, (steps, len(KNOTS))), self.standardised(scores))
         if self.samples is None:
             return np.broadcast_to(self.standardised(scores), (steps, len(scores)))
         ranked = np.sort(self.samples, axis=0)

@@ -31,6 +31,9 @@ class Reserve(Spec):
     """Hold the up reserve even after the loss of any one generator, battery or the grid."""
     target: Probability = 0.9973
     """The reliability of each step that the verdict tests."""
+    pool: Literal["step", "hour-of-day", "all"] | None = None
+    """Which steps the verdict tests together. Unset: `hour-of-day` with `period = "history"`, and
+    otherwise each `step` on its own."""
 
     @field_validator("directions", mode="before")
     @classmethod

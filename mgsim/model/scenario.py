@@ -3,12 +3,14 @@
 import math
 from collections import Counter
 from collections.abc import Callable, Iterator
-from typing import Any, Self, TypeVar
+from datetime import date
+from typing import Any, Literal, Self, TypeVar
 
 import numpy as np
-from pydantic import field_validator, model_validator
+from pydantic import Field, field_validator, model_validator
 
 from mgsim.errors import suggestion
+from mgsim.model.correlations import require_possible_correlations
 from mgsim.model.costs import HOURS_TOLERANCE, CostCurve
 from mgsim.model.devices import Devices
 from mgsim.model.devices.generator import Generator
@@ -16,7 +18,7 @@ from mgsim.model.devices.grid import Grid
 from mgsim.model.devices.protocol import Equipment, Store
 from mgsim.model.devices.sources import Source
 from mgsim.model.rules import Operation, Reserve
-from mgsim.model.spec import Amount, Array, Count, Name, Spec, expand, series_keys
+from mgsim.model.spec import Amount, Array, Count, Integers, Name, Spec, expand, series_keys
 from mgsim.model.stress import Stress
 
 S = TypeVar("S", bound=Spec)
@@ -34,7 +36,12 @@ class Scenario(Devices):
     step_minutes: Count = 60
     """Length of a step. It must divide an hour."""
     days: Count = 1
-    """Length of one replication."""
+    """Length of one replication. With `period = "history"`: the last so many days, and if unset
+    every day that a backtest would test."""
+    period: Literal["next-day", "history"] = "next-day"
+    """Whether a replication begins when the histories end, or walks through their own days."""
+    dates: tuple[date, ...] = Field(default=(), repr=False)
+    """Written by the fit of a history: the date of each day."""
     reserve: Reserve = Reserve()
     operation: Operation = Operation()
     stress: Stress | None = None
@@ -57,6 +64,8 @@ class Scenario(Devices):
 
     @model_validator(mode="after")
     def _series_fit_the_horizon(self) -> Self:
+        if self.awaits_history:
+            return self
         whole = f" or {self.steps} (all {self.days} days)" if self.days > 1 else ""
         for place, spec in self._series_holders():
             for key, series in _lists(spec).items():
@@ -97,7 +106,7 @@ class Scenario(Devices):
     def _outages_fit_the_horizon(self) -> Self:
         for part in self.equipment:
             for start_h, _ in part.outages.scripted_h if part.outages else ():
-                if start_h >= 24 * self.days:
+                if start_h >= 24 * self.days and not self.awaits_history:
                     raise ValueError(
                         f"{self.place_of(part)}.outages.scripted_h: hour {start_h:g} is beyond "
                         f"the replication's {24 * self.days}"
@@ -116,6 +125,29 @@ class Scenario(Devices):
                 )
         return self
 
+    @model_validator(mode="after")
+    def _period_has_its_days(self) -> Self:
+        if self.period != "history":
+            return self
+        if (self.operation.horizon_days or 1) > 1:
+            raise ValueError('operation.horizon_days: period = "history" plans a day at a time')
+        if self.awaits_history and not any(source.history for source in self.sources):
+            raise ValueError('period: "history" needs a load or renewable with a history')
+        rows = [self.dates, *(source.later_kw for source in self.sources if source.later_kw)]
+        if not self.awaits_history and {len(by_day) for by_day in rows} != {self.days}:
+            raise ValueError(f"days: the history has been fitted for {len(self.dates)} days")
+        return self
+
+    @model_validator(mode="after")
+    def _correlations_are_possible(self) -> Self:
+        require_possible_correlations(self)
+        return self
+
+    @property
+    def awaits_history(self) -> bool:
+        """Whether it is to walk through a history, whose days have not been fitted yet."""
+        return self.period == "history" and not any(source.later_kw for source in self.sources)
+
     def unforeseen(self) -> Self:
         """The scenario as an operator knows it: with no stress, scripted outage or history."""
 
@@ -125,8 +157,10 @@ class Scenario(Devices):
             random = part.outages.mttf_h and part.outages.model_copy(update={"scripted_h": ()})
             return part.model_copy(update={"outages": random or None})
 
-        known = self.without_histories().with_components(unscripted)
-        return known.model_copy(update={"stress": None})
+        unknown = {"history": None, "later_kw": None}
+        known = self.with_sources(lambda source: source.model_copy(update=unknown))
+        plain = {"stress": None, "period": "next-day", "dates": ()}
+        return known.with_components(unscripted).model_copy(update=plain)
 
     def widened_outages(self) -> list[str]:
         """A sentence on each scripted outage that is simulated as longer than it is stated."""
@@ -167,7 +201,8 @@ class Scenario(Devices):
     @property
     def steps_per_plan(self) -> int:
         """How many steps are kept of each plan."""
-        return self.operation.days_per_plan * self.steps_per_day
+        days = 1 if self.period == "history" else self.operation.days_per_plan
+        return days * self.steps_per_day
 
     @property
     def overlap_steps(self) -> int:
@@ -223,10 +258,24 @@ class Scenario(Devices):
         return [part.name for part in self.components]
 
     def clock(self, step: int) -> str:
-        """When a step begins, such as `13:00` or `day 2 13:00`."""
+        """When a step begins, such as `13:00`, `day 2 13:00` or `2020-03-06 13:00`."""
         day, minutes = divmod((self.first_step + int(step)) * self.step_minutes, 24 * 60)
         time = f"{minutes // 60:02}:{minutes % 60:02}"
+        if self.period == "history" and self.dates:
+            return f"{self.dates[day]} {time}"
         return f"day {day + 1} {time}" if self.days > 1 else time
+
+    @property
+    def pool(self) -> str:
+        """`reserve.pool`, or its default."""
+        return self.reserve.pool or ("hour-of-day" if self.period == "history" else "step")
+
+    def pools(self) -> Integers:
+        """By step: the number of the pool in which the verdict tests it."""
+        steps = np.arange(self.steps)
+        if self.pool == "hour-of-day":
+            return (self.first_step + steps) * self.step_minutes // 60 % 24
+        return steps if self.pool == "step" else 0 * steps
 
     def steps_of(self, day: int) -> slice:
         """The steps of a day, counted from 0."""
@@ -271,7 +320,11 @@ class Scenario(Devices):
         """One or more days as a scenario of their own, still with the first day's initial state."""
         steps = slice(index * self.steps_per_day, (index + count) * self.steps_per_day)
         cut = self.with_series(lambda v: v[steps] if len(v) > self.steps_per_day else v)
-        return cut.model_copy(update={"days": count})
+        days = slice(index, index + count)
+        cut = cut.with_sources(
+            lambda s: s.model_copy(update={"later_kw": s.later_kw and s.later_kw[days]})
+        )
+        return cut.model_copy(update={"days": count, "dates": self.dates[days]})
 
     def with_series(self, change: Callable[[tuple[float, ...]], tuple[float, ...]]) -> Self:
         """A copy in which every series that is given step by step has been changed."""

@@ -25,6 +25,8 @@ class Schedule:
     """By how much each component's power may be off, if it comes from a rounded table."""
     details: dict[str, float] = field(default_factory=dict)
     """What else the scheduler has to tell, such as an `expected_cost`. They add up over days."""
+    overlaps: tuple["Schedule", ...] = ()
+    """By day, what its plan held for the overlap, if later plans had newer forecasts to go by."""
 
     @classmethod
     def join(cls, days: Sequence["Schedule"]) -> Self:

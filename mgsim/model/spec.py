@@ -81,6 +81,10 @@ Amount = Annotated[Number, Field(ge=0)]
 Positive = Annotated[Number, Field(gt=0)]
 Matrix = tuple[tuple[float, ...], ...]
 
+BY_STEP = "by step"
+Rows = Annotated[Matrix, BY_STEP]
+"""A series with a row of numbers for each step."""
+
 # Tuples keep a spec immutable and comparable. Lists, arrays and pandas series are converted.
 Series = Annotated[float | tuple[float, ...], BeforeValidator(_series)]
 AmountSeries = Annotated[Series, AfterValidator(_never_negative)]
@@ -106,7 +110,8 @@ def series_keys(kind: type[Spec]) -> tuple[str, ...]:
     def takes_series(annotation: Any) -> bool:
         wraps = get_origin(annotation) in (Annotated, Union, UnionType)
         inner = get_args(annotation) if wraps else ()
-        return annotation == tuple[float, ...] or any(map(takes_series, inner))
+        by_step = BY_STEP in getattr(annotation, "__metadata__", ())
+        return by_step or annotation == tuple[float, ...] or any(map(takes_series, inner))
 
     return tuple(key for key, field in kind.model_fields.items() if takes_series(field.annotation))
 

@@ -7,7 +7,9 @@ import numpy as np
 from pydantic import Field
 
 from mgsim.model.devices.sources import Profile, Source
-from mgsim.model.spec import Amount, Number, Spec
+from mgsim.model.links import Link
+from mgsim.model.shapes import NODES, WEIGHTS
+from mgsim.model.spec import Amount, Array, Number, Spec
 
 
 class Stress(Spec):
@@ -18,7 +20,7 @@ class Stress(Spec):
     bias_sigmas: Number = 0.0
     """Raises demand, and lowers renewables, by this many of their stated σ."""
     dof: Annotated[Number, Field(gt=2)] | None = None
-    """Makes the errors Student-t with these degrees of freedom."""
+    """Makes the errors, or the scores of a conditional one, Student-t with this many degrees."""
     correlation: Annotated[Number, Field(ge=-1, le=1)] | None = None
     """Replaces the correlation between steps by this lag-one correlation."""
     components: tuple[str, ...] = ()
@@ -28,6 +30,8 @@ class Stress(Spec):
         if self.components and source.name not in self.components:
             return profile
         error, changes = profile.error, dict[str, Any]()
+        if profile.shapes is not None:
+            return self._applied_to_conditional(source, profile)
         if error.samples and (self.dof or self.correlation is not None):  # No longer whole days.
             samples = np.array(error.samples)
             matrix = samples.T @ samples / len(samples)
@@ -44,3 +48,29 @@ class Stress(Spec):
             sigma_kw=self.sigma_factor * profile.sigma_kw,
             error=error.replace(**changes) if changes else error,
         )
+
+    def _applied_to_conditional(self, source: Source, profile: Profile) -> Profile:
+        """Its shape is kept, and `dof` fattens its tails. Only the bias may move its mean."""
+        changes: dict[str, Any] = {"dof": self.dof}
+        if self.correlation is not None:
+            changes["own_link"] = Link.lag_one(self.correlation)
+            changes["links"] = {
+                name: link.only_noise() for name, link in profile.error.links.items()
+            }
+        error = profile.error.model_copy(update=changes)
+        stressed = replace(profile, sigma_kw=self.sigma_factor * profile.sigma_kw, error=error)
+        if self.sigma_factor == 1 and not (self.dof or self.bias_sigmas):
+            return stressed
+        mean_kw = profile.centre_kw + source.sign * self.bias_sigmas * profile.sigma_kw
+        return _with_mean(stressed, mean_kw.clip(0, profile.limit_kw))
+
+
+def _with_mean(profile: Profile, mean_kw: Array) -> Profile:
+    """Shifted until it has this mean, although it is cut off at zero and its rating."""
+    errors_kw = profile.sigma_kw[:, None] * profile.shape_at(NODES)
+    low_kw, high_kw = mean_kw - errors_kw[:, -1], mean_kw - errors_kw[:, 0]
+    for _ in range(30):
+        centre_kw = (low_kw + high_kw) / 2
+        above = (centre_kw[:, None] + errors_kw).clip(0, profile.limit_kw) @ WEIGHTS > mean_kw
+        low_kw, high_kw = np.where(above, low_kw, centre_kw), np.where(above, centre_kw, high_kw)
+    return replace(profile, centre_kw=low_kw)

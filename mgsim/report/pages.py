@@ -16,7 +16,8 @@ from mgsim import __version__
 from mgsim.atomic import atomically
 from mgsim.errors import InputError
 from mgsim.inputs.scenario_text import scenario_text
-from mgsim.report import figures, setting, tables
+from mgsim.model import Scenario
+from mgsim.report import excerpts, figures, setting, tables, trust
 from mgsim.results import ResultFile, spread
 from mgsim.results.metrics import meaning
 from mgsim.scheduling import check
@@ -29,6 +30,13 @@ def _images(drawing: str, subject: Any) -> list[str]:
     return [f"data:image/svg+xml;base64,{base64.b64encode(svg).decode()}" for svg in drawn]
 
 
+def _scenario_text(scenario: Scenario) -> str:
+    """A history's fitted days would make megabytes."""
+    if scenario.period != "history":
+        return scenario_text(scenario)
+    return "# Its first day. The result file holds them all.\n" + scenario_text(scenario.day(0))
+
+
 _TEMPLATES = Environment(
     loader=PackageLoader("mgsim.report"),
     autoescape=True,
@@ -39,9 +47,10 @@ _TEMPLATES = Environment(
 _TEMPLATES.globals.update(
     images=_images,
     meaning=meaning,
-    scenario_text=scenario_text,
+    scenario_text=_scenario_text,
     setting=setting,
     tables=tables,
+    trust=trust,
     version=__version__,
 )
 
@@ -57,10 +66,27 @@ def _of_run(results: ResultFile) -> dict[str, Any]:
     with suppress(InputError):  # It has no trace, and needs a plug-in.
         worst = results.replay(number)
     events = [] if results.needs_plugins else ["--events"]
+    scenario, sample = results.scenario, spread.sample(results)
+    plan = shown = check(scenario, results.schedule) if results.schedule else None
+    week = worst_week = ""
+    if scenario.days > excerpts.LONG_DAYS:
+        risky = excerpts.Week(scenario, results.failures.sum(axis=1))
+        shown, sample = plan and risky.of_plan(plan), sample and risky.of_sample(sample)
+        week = (
+            f" This is {risky.caption}"
+            + ", in which most steps fail" * bool(results.failures.any())
+            + "."
+        )
+        if worst:
+            own = excerpts.Week(scenario, worst.shortfall_kw + worst.surplus_kw)
+            worst, worst_week = own.of_trace(worst), f" This is {own.caption}."
     return {
-        "plan": results.schedule and check(results.scenario, results.schedule),
-        "sample": spread.sample(results),
+        "plan": plan,
+        "shown_plan": shown,
+        "sample": sample,
+        "week": week,
         "worst": worst,
+        "worst_week": worst_week,
         "command": shlex.join(["mgsim", "replay", results.path.as_posix(), str(number), *events]),
     }
 

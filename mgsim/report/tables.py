@@ -19,7 +19,6 @@ from mgsim.simulation.replications import controller_of
 if TYPE_CHECKING:
     from mgsim.api.public import Backtest, Comparison, Sweep
 
-_MOST_VIOLATIONS = 50
 _SUMMARY = {
     "cost": "cost",
     "total_cost": "with penalties",
@@ -38,6 +37,8 @@ class TextTable(NamedTuple):
 def campaign_size(results: ResultFile) -> str:
     days = results.scenario.days
     size = plural(results.replications, "day" if days == 1 else f"{days}-day replication")
+    if dates := results.scenario.dates:
+        size += f" of {dates[0]}" + f" to {dates[-1]}" * (days > 1)
     return f"{size}, {results.scenario.operation.dispatch} dispatch, seed {results.seed}"
 
 
@@ -47,12 +48,32 @@ def caveats(results: ResultFile) -> list[str]:
     if results.tilt:
         size = results.effective_sample_size
         lines.append(f"Importance sampling: effective sample size {size:,.0f}.")
-    return lines + _scenario_caveats(results.scenario)
+    return lines + _scenario_caveats(results.scenario, results.schedule is not None)
 
 
-def _scenario_caveats(scenario: Scenario) -> list[str]:
-    widened = [f"{sentence}." for sentence in scenario.widened_outages()]
-    return widened + list(filter(None, [controller_of(scenario).caveat]))
+def _scenario_caveats(scenario: Scenario, planned: bool) -> list[str]:
+    lines = [f"{sentence}." for sentence in scenario.widened_outages()]
+    if scenario.dates and scenario.period != "history":
+        first, last = scenario.dates[0], scenario.dates[-1]
+        lines.append(
+            f"This speaks for {first}{f' to {last}' * (last != first)} alone, just after the "
+            'history. For the history\'s own days and seasons, set period = "history".'
+        )
+    elif scenario.dates and planned and scenario.stores and not scenario.operation.replan:
+        lines.append(
+            "Each day is planned from the stored energy that the plan before it foresaw. A "
+            "backtest, or operation.replan, plans from the energy really reached."
+        )
+    return lines + list(filter(None, [controller_of(scenario).caveat]))
+
+
+def spells_table(results: ResultFile) -> TextTable:
+    rows = [
+        (first, last, f"{failed_h:,.3g}", f"{100 * peak:.3g} %", cause.replace("_", " "))
+        for first, last, failed_h, peak, cause in results.spells.itertuples(index=False)
+    ]
+    header = "worst spells, from", "to", "hours failed", "worst chance", "mostly"
+    return TextTable(header, rows)
 
 
 def plan_cost(plan: Checked) -> str:
@@ -64,14 +85,14 @@ def plan_cost(plan: Checked) -> str:
     return f"Cost {plan.cost:,.3f}; {which} less than {plan.bound:,.3f}."
 
 
-def broken_rules(plan: Checked) -> list[str]:
+def broken_rules(plan: Checked, most: int = 50) -> list[str]:
     """A heading, and a line for each violation. A feasible plan has neither."""
     if plan.feasible:
         return []
     proved = "No schedule meets every rule. This one misses least:"
     lines = ["The schedule breaks these rules:" if plan.bound is None else proved]
-    lines += [violation.describe(plan.scenario) for violation in plan.violations[:_MOST_VIOLATIONS]]
-    more = len(plan.violations) - _MOST_VIOLATIONS
+    lines += [violation.describe(plan.scenario) for violation in plan.violations[:most]]
+    more = len(plan.violations) - most
     return lines + [f"and {more:,} more, which --json lists"] * (more > 0)
 
 
@@ -125,11 +146,18 @@ def causes_table(counts: Mapping[str, float], planned: bool = True) -> TextTable
 
 
 def forecast_findings(found: Diagnostics) -> list[str]:
+    conditional = []
+    if (within := found.within_conditional) is not None:
+        conditional.append(
+            f"{100 * within:.2f} % lie within the conditional error's central 99.73 %."
+        )
     return [
         f"On the last 30 %, {found.model} has a mean absolute error of {found.mae_kw:.4g} kW, "
         f'against {found.naive_mae_kw:.4g} kW for "same as yesterday".',
-        f"{100 * found.within_3_sigma:.2f} % of those errors lie within 3σ, against 99.73 %.",
-        f"The error distribution that fits best: {found.best_distribution}.",
+        f"{100 * found.within_3_sigma:.2f} % of those errors lie within the normal 3σ, "
+        "against 99.73 %.",
+        *conditional,
+        f"Of the errors that know only the time of day, {found.best_distribution} fits best.",
     ]
 
 
@@ -188,7 +216,7 @@ def comparison_caveats(compared: "Comparison") -> list[str]:
         if results.plan and not results.plan.feasible
     ]
     for results in compared.results.values():
-        lines += _scenario_caveats(results.scenario)
+        lines += _scenario_caveats(results.scenario, results.schedule is not None)
     return list(dict.fromkeys(lines))
 
 

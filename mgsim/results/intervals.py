@@ -71,23 +71,26 @@ def binomial_bounds(events: Any, trials: Any, tail: float = TAIL) -> tuple[Array
     return np.where(events > 0, low, 0.0), np.where(others > 0, high, 1.0)
 
 
-def effective_trials(counts: Moments, out_of: float) -> float:
+def effective_trials(counts: Moments, out_of: float, spells: float = 1.0) -> float:
     """How many independent trials would give a share this precisely (Korn and Graubard 1998).
 
     `counts` are each replication's events in `out_of` steps or days, within which they cluster.
-    With no spread to go by, a replication is one trial.
+    With no spread to go by, a replication is as many trials as it has independent `spells`.
     """
     share = counts.mean / out_of
     plain = counts.largest_weight == 1
     if (plain and out_of == 1) or counts.count == 1 or not 0 < share < 1:
-        return counts.plain_count
+        return counts.plain_count * spells
     spread, most = share * (1 - share), counts.count * out_of if plain else 1e15
     return spread / max(counts.error_variance / out_of**2, spread / most)
 
 
-def proportion(counts: Moments, out_of: float) -> Interval:
+def proportion(counts: Moments, out_of: float, spells: float = 1.0) -> Interval:
     """The share of steps or days with an event: the exact interval at the effective trials."""
-    share, trials = min(max(counts.mean / out_of, 0.0), 1.0), effective_trials(counts, out_of)
+    share, trials = (
+        min(max(counts.mean / out_of, 0.0), 1.0),
+        effective_trials(counts, out_of, spells),
+    )
     low, high = binomial_bounds(share * trials, trials)
     return Interval(share, float(low), float(high))
 

@@ -38,8 +38,9 @@ class Journal:
                 note(f"{path}: is damaged, so the replications from {start:,} on do not count")
                 return
             failures, squares = arrays.pop("step.failures"), arrays.pop("step.squares")
+            pool_squares = arrays.pop("pool.squares", np.zeros(0))
             failures = np.pad(failures, ((0, 0), (0, len(CAUSES) - failures.shape[1])))  # Format 1.
-            yield (results := BatchResults(arrays, failures, squares))
+            yield (results := BatchResults(arrays, failures, squares, pool_squares))
             start += len(results)
 
     def recording(
@@ -61,6 +62,7 @@ class Journal:
 
     def _save(self, results: BatchResults, start: int) -> None:
         arrays = results.rows | {"step.failures": results.failures, "step.squares": results.squares}
+        arrays["pool.squares"] = results.pool_squares
         with atomically(self._part(start)) as temporary, temporary.open("wb") as file:
             np.savez(file, allow_pickle=False, **arrays)
         if hasattr(os, "posix_fadvise"):  # Only a resume reads it, so the cache can let it go.

@@ -1,6 +1,7 @@
 """Reliability and cost, each with its interval."""
 
 from collections.abc import Callable, Iterable, Mapping
+from functools import partial
 from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
@@ -28,7 +29,7 @@ Pieces: TypeAlias = Callable[..., Iterable[Rows]]
 
 MAIN_METRICS = {
     "step_reliability": "share of all steps that balance",
-    "worst_step_reliability": "chance that the worst step balances",
+    "worst_step_reliability": "chance that the worst step, or pool of steps, balances",
     "day_reliability": "share of days in which every step balances",
     "lole_h": "hours with load shed",
     "eens_kwh": "energy not served",
@@ -97,6 +98,17 @@ class StepReliability(NamedTuple):
         return Interval(self.estimate.min(), self.low.min(), self.joint_high.min())
 
 
+def spells(scenario: Scenario) -> float:
+    """A replication's independent stretches, for when no failure shows how failures cluster.
+
+    Where steps are pooled, those are weeks, or twice the longest time to repair if that is more.
+    """
+    if scenario.pool == "step":
+        return 1.0
+    repairs_h = [p.outages.mttr_h or 0 for p in scenario.equipment if p.outages]
+    return max(24 * scenario.days / max([7 * 24, *(2 * hours for hours in repairs_h)]), 1.0)
+
+
 def with_total(scenario: Scenario, rows: Rows) -> Rows:
     objective = "cost" if scenario.operation.objective == "cost" else "emission_cost"
     return {**rows, "total_cost": rows[objective] + rows["penalty_cost"]}
@@ -132,12 +144,13 @@ def estimate_metrics(
     cost = Distribution(
         lambda: pieces("cost"), min(costs), max(costs), most["cost"], largest_weight
     )
+    shares = partial(proportion, spells=spells(scenario))
     priced = ["emission_cost"] if scenario.emission_cost_per_kg else []
     metrics = {
-        "step_reliability": proportion(moments["failed_steps"], scenario.steps).complement(),
+        "step_reliability": shares(moments["failed_steps"], scenario.steps).complement(),
         "worst_step_reliability": steps.worst(),
-        "day_reliability": proportion(moments["failed_days"], scenario.days).complement(),
-        "lole_h": proportion(moments["shed_steps"], scenario.steps).times(24 * scenario.days),
+        "day_reliability": shares(moments["failed_days"], scenario.days).complement(),
+        "lole_h": shares(moments["shed_steps"], scenario.steps).times(24 * scenario.days),
         "eens_kwh": means["unserved_kwh"],
         **{n: means[n] for n in ("surplus_kwh", "cost", *priced, "penalty_cost", "total_cost")},
         "lolf": means["shed_events"],

@@ -8,9 +8,11 @@ import numpy as np
 import pandas as pd
 
 from mgsim.errors import InputError, note
+from mgsim.results import seasons
 from mgsim.results.intervals import Interval
 from mgsim.results.layout import SERIES, opened
 from mgsim.results.metrics import StepReliability, estimate_metrics, metrics_frame
+from mgsim.results.pools import by_pool, pool_labels, pool_reliability
 from mgsim.results.selection import most_traces
 from mgsim.results.stored import Stored
 from mgsim.results.trace import Trace
@@ -48,9 +50,14 @@ class ResultFile(Stored):
         return StepReliability.of_counts(self.failures, weighted, self.replications, self.tail)
 
     @cached_property
+    def pool_reliability(self) -> StepReliability:
+        """The same for what the verdict tests, which `reserve.pool` decides."""
+        return pool_reliability(self.scenario, self, self.replications, bool(self.tilt), self.tail)
+
+    @cached_property
     def _metrics(self) -> dict[str, Interval]:
         baseline = self.tilt.baseline if self.tilt else None
-        return estimate_metrics(self.scenario, self.pieces, self.step_reliability, baseline)
+        return estimate_metrics(self.scenario, self.pieces, self.pool_reliability, baseline)
 
     @property
     def metrics(self) -> pd.DataFrame:
@@ -64,10 +71,31 @@ class ResultFile(Stored):
     @property
     def steps(self) -> pd.DataFrame:
         """Each step's reliability with its own 95 % interval, and its failures by cause."""
-        index = pd.Index(map(self.scenario.clock, range(self.scenario.steps)), name="time")
-        estimate, low, high, _ = self.step_reliability
-        counts = dict(zip(CAUSES, self._counts.T, strict=True))
-        return pd.DataFrame({"reliability": estimate, "low": low, "high": high} | counts, index)
+        times = list(map(self.scenario.clock, range(self.scenario.steps)))
+        return _reliability_frame(times, self.step_reliability, self._counts)
+
+    @property
+    def pools(self) -> pd.DataFrame:
+        """The same for each pool of steps that the verdict tests."""
+        counts = by_pool(self.scenario, self._counts).astype(self._counts.dtype)
+        return _reliability_frame(pool_labels(self.scenario), self.pool_reliability, counts)
+
+    @property
+    def months(self) -> pd.DataFrame:
+        """With `period = "history"`: the share of steps that balance, by month and hour of day."""
+        if self.scenario.period != "history":
+            raise InputError(f'{self.path}: has no months, since its period is not "history"')
+        return seasons.by_month_and_hour(self.scenario, 1 - self.step_reliability.estimate)
+
+    @property
+    def spells(self) -> pd.DataFrame:
+        """The five stretches in which most hours fail: when, for how long, how surely, and why."""
+        clock, causes = self.scenario.clock, list(CAUSES)
+        rows = [
+            (clock(spell.first), clock(spell.last), spell.failed_h, spell.peak, causes[spell.cause])
+            for spell in seasons.worst_spells(self.scenario, self.failures / self.replications)
+        ]
+        return pd.DataFrame(rows, columns=["first", "last", "failed_h", "peak_chance", "cause"])
 
     @property
     def causes(self) -> dict[str, float]:
@@ -77,7 +105,7 @@ class ResultFile(Stored):
     @cached_property
     def guarantee(self) -> Guarantee:
         planned = self.schedule is not None
-        return judge(self.scenario, self.step_reliability, self.failures, self._metrics, planned)
+        return judge(self.scenario, self.pool_reliability, self.failures, self._metrics, planned)
 
     @property
     def needs_plugins(self) -> bool:
@@ -125,3 +153,12 @@ class ResultFile(Stored):
                     f"with mgsim {self.versions['mgsim']} and numba {self.versions['numba']}"
                 )
         return Trace.of(self.scenario, self.schedule, replication, row, traces)
+
+
+def _reliability_frame(
+    times: list[str], shares: StepReliability, counts: np.ndarray
+) -> pd.DataFrame:
+    columns = {"reliability": shares.estimate, "low": shares.low, "high": shares.high}
+    return pd.DataFrame(
+        columns | dict(zip(CAUSES, counts.T, strict=True)), pd.Index(times, name="time")
+    )

@@ -33,7 +33,7 @@ def sample(results: ResultFile) -> Sample | None:
     scenario, plan = results.scenario, results.schedule
     traces, rate = results.first_traces(), controller_of(scenario).days_per_second(scenario)
     stored_only = results.needs_plugins or results.simulation().replans or (rate or _QUICK) < _QUICK
-    if not stored_only:
+    if not (stored_only or (scenario.period == "history" and not results.tilt)):
         simulation = Simulation(results.simulation().scenario, plan, results.seed)
         most = _QUICK if rate else _SAMPLE
         size = min(results.replications, most // scenario.days, most_traces(scenario))

@@ -2,6 +2,7 @@
 
 import json
 from collections.abc import Iterator
+from itertools import pairwise
 from os import PathLike
 from pathlib import Path
 from typing import Any
@@ -51,12 +52,14 @@ class Stored:
             counts = pd.DataFrame(file["steps/failures"][()], None, file["steps/cause"].asstr()[()])
             self.failures = counts.reindex(columns=list(CAUSES), fill_value=0).to_numpy(float)
             self.squares = file["steps/squares"][()]
+            self.pool_squares = file["pools/squares"][()] if "pools" in file else np.zeros(0)
 
         self.replications = self.filed
         for results in self._journal.batches(self.filed) if planned else ():
             self.replications += len(results)
             self.failures = self.failures + results.failures
             self.squares = self.squares + results.squares
+            self.pool_squares = self.pool_squares + results.pool_squares
         self.planned: int = planned or self.replications
         self.partial = planned is not None and (self.replications < planned or not self.filed)
         """Whether the campaign was interrupted, or is still running."""
@@ -81,10 +84,9 @@ class Stored:
 
     def tallies(self) -> Iterator[BatchResults]:
         """Everything again as batches. The counts by step come with the first."""
-        failures, squares = self.failures, self.squares
-        for rows in self.pieces():
-            yield BatchResults(rows, failures, squares)
-            failures, squares = 0 * failures, 0 * squares
+        counts = self.failures, self.squares, self.pool_squares
+        for index, rows in enumerate(self.pieces()):
+            yield BatchResults(rows, *(values * (index == 0) for values in counts))
 
     def simulation(self, *, dispatch: Any = None, scheduler: Any = None) -> Simulation:
         """The campaign's simulation. A plug-in that it needs must come from the caller."""
@@ -108,14 +110,23 @@ def _read_schedule(group: h5py.Group) -> Schedule:
         columns: np.ndarray = np.ascontiguousarray(group[name][()].T, dtype)
         return dict(zip(group[SERIES[name][0]].asstr(), columns, strict=True))
 
-    bound = group.attrs.get("bound")
+    bound, has_overlaps = (
+        group.attrs.get("bound"),
+        group.name == "/schedule" and "overlaps" in group.file,
+    )
     return Schedule(
         by_name("commitment", bool),
         by_name("power_kw", float),
         by_name("energy_kwh", float),
         None if bound is None else float(bound),
         json.loads(group.attrs.get("rounding_kw", "{}")),
+        overlaps=_read_overlaps(group.file["overlaps"]) if has_overlaps else (),
     )
+
+
+def _read_overlaps(group: h5py.Group) -> tuple[Schedule, ...]:
+    end_to_end, ends = _read_schedule(group), np.cumsum([0, *group["length"][()]])
+    return tuple(end_to_end.part(slice(*steps)) for steps in pairwise(ends))
 
 
 def _read_tilt(group: h5py.Group) -> Proposal:

@@ -11,6 +11,7 @@ from mgsim.model import Scenario
 from mgsim.model.spec import Array
 from mgsim.results.intervals import Interval
 from mgsim.results.metrics import StepReliability
+from mgsim.results.pools import by_pool, pool_labels
 from mgsim.results.wording import percent
 from mgsim.simulation import causes
 
@@ -25,7 +26,7 @@ class Guarantee:
     target: float
     verdict: Verdict
     failing_steps: list[int]
-    """The steps that are shown to be below the target."""
+    """The steps that are shown to be below the target; pooled by hour, those of one day."""
     sentence: str
 
     def __str__(self) -> str:
@@ -39,18 +40,24 @@ def judge(
     metrics: Mapping[str, Interval],
     planned: bool,
 ) -> Guarantee:
-    """`failures` counts the failed replications by step and cause, in a run that was
-    `planned` or not."""
+    """Test the guarantee on `steps`, the reliability of each of the scenario's pools.
+
+    `failures` counts the failed replications by step and cause, in a run that was `planned` or not.
+    """
     target, worst = scenario.reserve.target, metrics["worst_step_reliability"]
     claim = f"The {100 * target:g} % guarantee"
-    step = "hour" if scenario.step_minutes == 60 else "step"
-    worst_step = f"the worst {step}, {scenario.clock(int(steps.estimate.argmin()))},"
+    unit = "hour" if scenario.step_minutes == 60 else "step"
+    step = "hour of the day" if scenario.pool == "hour-of-day" else unit
+    labels, failures = pool_labels(scenario), by_pool(scenario, failures)
+    worst_step = f"the worst {step}, {labels[steps.estimate.argmin()]},"
     failing = np.flatnonzero(steps.joint_high < target).tolist()
+    if scenario.pool == "all":
+        worst_step, failing = f"the average {unit}", []
 
     verdict: Verdict
     if failing:
         verdict = "fails"
-        where = f"in any {step}" if len(failing) == scenario.steps else _at(scenario, failing)
+        where = f"in any {step}" if len(failing) == len(labels) else _at(labels, failing)
         which = worst_step if len(failing) > 1 else f"that {step}"
         sentence = (
             f"{claim} does not hold {where}: {which} balances only {percent(worst.estimate)} "
@@ -60,23 +67,26 @@ def judge(
         verdict = "fails"
         sentence = (
             f"{claim} does not hold: only {percent(metrics['step_reliability'].estimate)} of all "
-            f"{step}s balance, and {explain(failures.sum(axis=0), planned)}."
+            f"{unit}s balance, and {explain(failures.sum(axis=0), planned)}."
         )
     elif worst.low >= target:
-        verdict = "holds"
+        verdict, tested = "holds", worst_step if scenario.pool == "all" else f"every {step}"
         days = f"{percent(metrics['day_reliability'].estimate)} of days pass without any failure"
         sentence = (
-            f"{claim} holds: with 95 % confidence every {step} balances at least "
+            f"{claim} holds: with 95 % confidence {tested} balances at least "
             f"{percent(worst.low)} of the time, and {days if failures.any() else 'no day failed'}."
         )
     else:
         verdict = "undecided"
-        which = worst_step if failures.any() else f"no {step} failed, but the worst"
+        which = worst_step if failures.any() else f"no {unit} failed, but the worst"
         sentence = (
             f"{claim} is undecided: {which} balances between {percent(worst.low)} and "
             f"{percent(worst.high)} of the time, so more days are needed to tell."
         )
-    return Guarantee(target, verdict, failing, sentence)
+    first_day = scenario.pools()[: None if scenario.pool == "step" else scenario.steps_per_day]
+    return Guarantee(
+        target, verdict, np.flatnonzero(np.isin(first_day, failing)).tolist(), sentence
+    )
 
 
 def explain(counts: Array, planned: bool = True) -> str:
@@ -88,10 +98,10 @@ def explain(counts: Array, planned: bool = True) -> str:
     return f"in {how_many} {list(causes.meanings(planned).values())[counts.argmax()]}"
 
 
-def _at(scenario: Scenario, steps: Sequence[int]) -> str:
+def _at(labels: Sequence[str], steps: Sequence[int]) -> str:
     runs = np.split(np.asarray(steps), np.flatnonzero(np.diff(steps) > 1) + 1)
     spans = [
-        scenario.clock(run[0]) + (f" to {scenario.clock(run[-1])}" if len(run) > 1 else "")
+        labels[run[0]] + (f" to {labels[run[-1]]}" if len(run) > 1 else "")
         for run in runs[:_SPANS_NAMED]
     ]
     if len(runs) > _SPANS_NAMED:

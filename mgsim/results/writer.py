@@ -23,15 +23,17 @@ from mgsim.results.layout import (
     add_variable,
     created,
 )
+from mgsim.results.pools import pool_labels
 from mgsim.results.selection import Worst, most_traces, worst_of
 from mgsim.simulation import CAUSES, BatchResults, Simulation
 from mgsim.simulation.batch_results import WEIGHT, columns
+from mgsim.simulation.replications import controller_of
 from mgsim.uncertainty.importance import Proposal
 
 _LIBRARIES = "numpy scipy numba simpy pulp highspy clarabel statsmodels h5py"
 _FIRST_TRACES, _FAILING_TRACES = 5, 20
-_PLUGIN_TRACES = 500
-"""More, since a replay cannot simulate again without being given the plug-in."""
+_MANY_TRACES = 500
+"""Where to simulate again takes a user's plug-in, or the tables of a history's many days."""
 
 
 def write_results(
@@ -47,7 +49,10 @@ def write_results(
     """Write the finished, which must hold replications 0 to `replications - 1` in order."""
     scenario = simulation.scenario
     at_once = most_traces(scenario)
-    leading = _PLUGIN_TRACES if simulation.plugins else _FIRST_TRACES
+    hard_to_repeat = simulation.plugins or (
+        scenario.period == "history" and _is_batched(simulation)
+    )
+    leading = _MANY_TRACES if hard_to_repeat else _FIRST_TRACES
     with created(path) as file:
         _write_header(file, simulation)
         file.attrs.update(attributes)
@@ -62,6 +67,11 @@ def write_results(
         if not all_traces:
             first, failing = first[: at_once // 2], failing[: at_once // 2]
         _write_traces(file.create_group("traces"), simulation, np.union1d(first, failing), at_once)
+
+
+def _is_batched(simulation: Simulation) -> bool:
+    scenario = simulation.scenario
+    return not (simulation.replans or controller_of(scenario).days_per_second(scenario))
 
 
 def _write_header(file: h5py.File, simulation: Simulation) -> None:
@@ -90,8 +100,8 @@ def _write_tilt(group: h5py.Group, tilt: Proposal) -> None:
     group.attrs["baseline"] = json.dumps(tilt.baseline)
 
 
-def _add_steps(group: h5py.Group, scenario: Scenario) -> None:
-    add_dimension(group, "step", np.arange(scenario.steps))
+def _add_steps(group: h5py.Group, scenario: Scenario, steps: int | None = None) -> None:
+    add_dimension(group, "step", np.arange(scenario.steps if steps is None else steps))
     group["step"].attrs["step_minutes"] = scenario.step_minutes
 
 
@@ -102,17 +112,30 @@ def _add_components(group: h5py.Group, scenario: Scenario) -> None:
 
 
 def _write_schedule(group: h5py.Group, scenario: Scenario, schedule: Schedule) -> None:
-    _add_steps(group, scenario)
+    _add_steps(group, scenario, _length(schedule))
     _add_components(group, scenario)
     for name, dtype in (("power_kw", float), ("commitment", bool), ("energy_kwh", float)):
         dimension, unit, meaning = SERIES[name]
         dataset = add_variable(group, name, ("step", str(dimension)), dtype, unit, meaning)
-        if parts := [getattr(schedule, name)[part] for part in group[dimension].asstr()]:
+        parts = [getattr(schedule, name)[part] for part in group[dimension].asstr()]
+        if dataset.size:
             dataset[...] = np.column_stack(parts)
     if schedule.bound is not None:
         group.attrs["bound"] = schedule.bound
     if schedule.rounding_kw:
         group.attrs["rounding_kw"] = json.dumps(schedule.rounding_kw)
+    if schedule.overlaps:
+        overlaps = group.file.create_group("overlaps")
+        _write_schedule(overlaps, scenario, Schedule.join(schedule.overlaps))
+        add_dimension(overlaps, "day", np.arange(scenario.days))
+        length = add_variable(
+            overlaps, "length", ["day"], np.int64, "1", "Steps in the day's overlap"
+        )
+        length[...] = list(map(_length, schedule.overlaps))
+
+
+def _length(schedule: Schedule) -> int:
+    return len(next(iter(schedule.power_kw.values())))
 
 
 def _write_batches(
@@ -122,7 +145,7 @@ def _write_batches(
     rows = file.create_group("replications")
     rows.create_dataset("replication", (replications,), np.int64).make_scale("replication")
     datasets, meanings = {"replication": rows["replication"]}, columns(scenario) | WEIGHT
-    failures, squares = np.zeros((scenario.steps, len(CAUSES))), np.zeros(scenario.steps)
+    counts = BatchResults.no_counts(scenario)
     failing, worst, start = np.empty(0, np.int64), list[Worst](), 0
     for results in finished:
         numbers = np.arange(start, start + len(results))
@@ -132,8 +155,7 @@ def _write_batches(
                     rows, name, ["replication"], values.dtype, *meanings[name]
                 )
             datasets[name].write_direct(values, dest_sel=np.s_[start : start + len(results)])
-        failures += results.failures
-        squares += results.squares
+        counts = counts.counts_with(results)
         if len(failing) < _FAILING_TRACES:
             failing = np.append(failing, numbers[results.rows["failed_steps"] > 0])[
                 :_FAILING_TRACES
@@ -141,14 +163,23 @@ def _write_batches(
         worst = [max([*worst, worst_of(results.rows, start)])]
         start += len(results)
 
+    _write_counts(file, scenario, counts)
+    return np.array([*(one.replication for one in worst), *failing], np.int64)
+
+
+def _write_counts(file: h5py.File, scenario: Scenario, counts: BatchResults) -> None:
     steps = file.create_group("steps")
     _add_steps(steps, scenario)
     add_dimension(steps, "cause", list(CAUSES))
     meaning = "Replications in which the step failed, by cause, each counted by its weight"
-    add_variable(steps, "failures", ("step", "cause"), float, "1", meaning)[...] = failures
+    add_variable(steps, "failures", ("step", "cause"), float, "1", meaning)[...] = counts.failures
     meaning = "The sum of those weights squared"
-    add_variable(steps, "squares", ("step",), float, "1", meaning)[...] = squares
-    return np.array([*(one.replication for one in worst), *failing], np.int64)
+    add_variable(steps, "squares", ("step",), float, "1", meaning)[...] = counts.squares
+    if len(counts.pool_squares):
+        pools = file.create_group("pools")
+        add_dimension(pools, "pool", pool_labels(scenario))
+        meaning = "The sum of each replication's weighted failures in the pool, squared"
+        add_variable(pools, "squares", ("pool",), float, "1", meaning)[...] = counts.pool_squares
 
 
 def _write_traces(

@@ -11,7 +11,7 @@ from mgsim.model.window import States
 from mgsim.progress import Progress, silent
 from mgsim.scheduling.checker import check
 from mgsim.scheduling.protocol import Scheduler
-from mgsim.uncertainty import StatedDays, Uncertainty
+from mgsim.uncertainty import Uncertainty, uncertainty_of
 from mgsim.uncertainty.reserve import planned_range, reserve_owed
 
 _OUT_OF_REACH = {"shortfall", "surplus", "reserve_up", "reserve_down", "final_kwh"}
@@ -27,14 +27,15 @@ class Planner:
         method = scenario.operation.scheduler
         self._scheduler: Scheduler = registry.scheduler_class(method)(method)
         self._uncertainty, self._kept = uncertainty, scenario.steps_per_plan
-        self._overlap = scenario.overlap_steps if self._scheduler.overlaps else 0
+        self.overlap = scenario.overlap_steps if self._scheduler.overlaps else 0
+        """In steps."""
         if scenario.operation.overlap_h and not self._scheduler.overlaps:
             note("operation.overlap_h needs a scheduler whose class says overlaps = True")
         self._solved: LRUCache[str, Schedule] = LRUCache(_PLANS_KEPT)
 
     def window(self, start: int, states: States) -> Window:
         """What the plan that is made at step `start`, from some states, has to cover."""
-        stop = start + self._kept + self._overlap
+        stop = start + self._kept + self.overlap
         return self._uncertainty.window(start, stop, self._kept).starting_from(states)
 
     def plan(self, window: Window) -> Schedule:
@@ -50,10 +51,10 @@ class Planner:
 
 def plan_days(scenario: Scenario, progress: Progress = silent) -> Schedule:
     """The kept part of every plan, each made from the state in which the one before it ends."""
-    planner = Planner(scenario, StatedDays(scenario))
+    planner = Planner(scenario, uncertainty_of(scenario))
     if isinstance(scenario, Window):  # A plug-in may hand its own window on to `mgsim.schedule`.
         return planner.plan(scenario)
-    parts, per_day = list[Schedule](), scenario.steps_per_day
+    parts, overlaps, per_day = list[Schedule](), list[Schedule](), scenario.steps_per_day
     states: States = {}
     held_on: dict[str, int] = {}
     progress("Planning", 0, scenario.days)
@@ -64,9 +65,11 @@ def plan_days(scenario: Scenario, progress: Progress = silent) -> Schedule:
         except (PluginError, SolverError) as error:
             raise type(error)(f"day {start // per_day + 1}: {error}") from error.__cause__
         parts.append(_kept_part(window, plan))
+        overlaps.append(plan.part(slice(window.kept, None)))
         states, held_on = window.states_after(plan), _counted_on(window, plan)
         progress("Planning", (start + window.kept) // per_day, scenario.days)
-    return Schedule.join(parts)
+    renewed = scenario.period == "history" and planner.overlap > 0
+    return replace(Schedule.join(parts), overlaps=tuple(overlaps) if renewed else ())
 
 
 def _require_possible(window: Window, schedule: Schedule) -> None:

@@ -1,13 +1,14 @@
 """The outcome of some replications."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 
 from mgsim.model import Scenario
 from mgsim.model.devices.protocol import emissions_column
 from mgsim.model.spec import Array
+from mgsim.simulation.causes import CAUSES
 
 _COLUMNS = {
     "cost": ("money", "Fuel, maintenance, starts and trade"),
@@ -23,6 +24,8 @@ _COLUMNS = {
     "shed_events": ("1", "Unbroken runs of such steps"),
     "starts": ("1", "Starts of generators"),
 }
+COUNTS = ("failures", "squares", "pool_squares")
+"""The parts of a batch's results that add up over replications."""
 WEIGHT = {"weight": ("ratio", "Likelihood ratio under importance sampling")}
 
 
@@ -40,6 +43,8 @@ class BatchResults:
     """By step and cause: the summed weights of the replications that failed, 1 each by default."""
     squares: Array
     """By step: the sum of those weights squared."""
+    pool_squares: Array = field(default_factory=lambda: np.zeros(0))
+    """By pool, if steps are pooled: the sum of each replication's weighted failures, squared."""
 
     def __len__(self) -> int:
         return len(self.rows["cost"])
@@ -49,5 +54,15 @@ class BatchResults:
         if len(batches) == 1:
             return batches[0]
         rows = {name: np.concatenate([b.rows[name] for b in batches]) for name in batches[0].rows}
-        failures = np.sum([batch.failures for batch in batches], axis=0)
-        return cls(rows, failures, np.sum([batch.squares for batch in batches], axis=0))
+        return cls(rows, *(np.sum([getattr(b, key) for b in batches], axis=0) for key in COUNTS))
+
+    def counts_with(self, other: "BatchResults") -> "BatchResults":
+        """The counts of both, without any rows."""
+        return BatchResults({}, *(getattr(self, key) + getattr(other, key) for key in COUNTS))
+
+    @classmethod
+    def no_counts(cls, scenario: Scenario) -> "BatchResults":
+        pools = 0 if scenario.pool == "step" else scenario.pools().max() + 1
+        return cls(
+            {}, np.zeros((scenario.steps, len(CAUSES))), np.zeros(scenario.steps), np.zeros(pools)
+        )

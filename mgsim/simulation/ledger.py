@@ -52,8 +52,10 @@ class Ledger:
         }
         if weights is not None:
             self._rows["weight"] = weights
-        self._failures = np.zeros((scenario.steps, len(CAUSES)))
-        self._squares = np.zeros(scenario.steps)
+        counts = BatchResults.no_counts(scenario)
+        self._failures, self._squares = counts.failures, counts.squares
+        self._pools, self._pooled = scenario.pools(), np.zeros((len(counts.pool_squares), size))
+        """By pool and replication: the failures, each counted by its weight."""
         self._given_kw = {part.name: np.zeros(size) for part in scenario.equipment}
         """The power that each has given to the bus, summed over the steps."""
         self._last_shed, self._last_failed_day = np.full((2, size), -2, np.int32)
@@ -97,6 +99,8 @@ class Ledger:
         weights = rows["weight"][failed] if "weight" in rows else np.ones(len(failed))
         self._failures[step] = np.bincount(causes, weights, len(CAUSES))
         self._squares[step] = (weights**2).sum()
+        if len(self._pooled):
+            self._pooled[self._pools[step], failed] += weights
         shed, day = failed[shortfall_kwh > 0], step // self._scenario.steps_per_day
         rows["failed_steps"][failed] += 1
         rows["failed_days"][failed] += self._last_failed_day[failed] < day
@@ -122,7 +126,9 @@ class Ledger:
         if not ended:
             rows = {name: values.copy() for name, values in rows.items()}
         booked = slice(self.steps_booked)
-        return BatchResults(rows, self._failures[booked], self._squares[booked])
+        return BatchResults(
+            rows, self._failures[booked], self._squares[booked], (self._pooled**2).sum(axis=1)
+        )
 
 
 @kernel

@@ -21,6 +21,8 @@ def shared_outlooks(
         window, plan, arrays = window.starting_from(states), None, []
         if schedule:
             plan = schedule.part(slice(start, start + window.steps))
+            if schedule.overlaps and days_at_once == 1:
+                plan = Schedule.join([plan.part(slice(kept)), schedule.overlaps[start // kept]])
             arrays = [*plan.commitment.values(), *plan.power_kw.values()]
             states = window.states_after(plan)
         key = window.model_dump_json(), b"".join(values.tobytes() for values in arrays)

@@ -97,13 +97,20 @@ def _distances(
 
 def _slopes(scenario: Scenario, uncertainty: StatedDays) -> list[Array]:
     """By uncertain source: how each step's net demand (rows) moves with its innovations."""
+    sizes = {name: sampler.innovations_per_day for name, sampler in uncertainty.samplers.items()}
+
+    def power_kw(moved: str, way: int) -> list[Array]:
+        numbers = {name: np.zeros((size, sizes[moved])) for name, size in sizes.items()}
+        numbers[moved] = way * np.eye(sizes[moved])
+        days = uncertainty.realise({name: iter([day]) for name, day in numbers.items()})
+        return [source.sign * next(days[source.name]) for source in scenario.sources]
+
     slopes = []
-    for source in filter(lambda source: source.error, scenario.sources):
-        sampler = uncertainty.samplers[source.name]
-        unit = np.eye(sampler.innovations_per_day)
-        above_kw, below_kw = (next(sampler.realise([way * unit])) for way in (1, -1))
-        slope_kw = source.sign * (above_kw - below_kw).reshape(scenario.steps, -1)
-        slopes.append(np.broadcast_to(slope_kw, (scenario.steps, len(unit))))
+    for name in filter(sizes.__getitem__, sizes):
+        slope_kw = np.zeros((scenario.steps, sizes[name]))
+        for above_kw, below_kw in zip(power_kw(name, 1), power_kw(name, -1), strict=True):
+            slope_kw += (above_kw - below_kw).reshape(scenario.steps, -1)
+        slopes.append(slope_kw)
     return slopes
 
 

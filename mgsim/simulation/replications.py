@@ -21,7 +21,7 @@ from mgsim.simulation.ledger import Observer
 from mgsim.simulation.outlooks import shared_outlooks
 from mgsim.simulation.probing import find_proposal
 from mgsim.simulation.recorder import Recorder, Traces
-from mgsim.uncertainty import StatedDays, Uncertainty
+from mgsim.uncertainty import Uncertainty, uncertainty_of
 from mgsim.uncertainty.importance import Proposal
 from mgsim.uncertainty.outages import days_in_service, under_way
 
@@ -71,15 +71,19 @@ class Simulation:
     ) -> None:
         self.scenario = scenario.without_histories()
         self.schedule, self.seed, self.tilt = schedule, seed, tilt
-        self.uncertainty: Uncertainty = uncertainty or StatedDays(self.scenario, tilt)
+        self._given_uncertainty = uncertainty
 
     def __getstate__(self) -> dict[str, Any]:
         """A worker is sent what decides the results, and works out the rest for itself."""
         operation = self.scenario.operation
         classes = {key: imported(getattr(operation, key)) for key in self.plugins}
         scenario = self.scenario.model_copy(update={"operation": operation.replace(**classes)})
-        state = {key: vars(self)[key] for key in ("schedule", "seed", "tilt", "uncertainty")}
+        state = {key: vars(self)[key] for key in ("schedule", "seed", "tilt", "_given_uncertainty")}
         return state | {"scenario": scenario}
+
+    @cached_property
+    def uncertainty(self) -> Uncertainty:
+        return self._given_uncertainty or uncertainty_of(self.scenario, self.tilt)
 
     def importance_sampled(self) -> "Simulation":
         """The same under importance sampling."""
@@ -125,6 +129,7 @@ class Simulation:
         changes = {
             "stress": self.scenario.stress,
             "operation": window.operation.replace(replan=False),
+            "reserve": window.reserve.model_copy(update={"pool": None}),
         }
         branch = Simulation(window.model_copy(update=changes), now.outlook.plan, self.seed)
         branch._shared = {0: now.outlook}

@@ -7,12 +7,14 @@ import pandas as pd
 
 from mgsim.campaign.batches import default_replications
 from mgsim.control import Outlook
-from mgsim.forecast.past_days import MeasuredDays
+from mgsim.errors import InputError
+from mgsim.forecast.measured import MeasuredDays
+from mgsim.forecast.past_days import PastDays
 from mgsim.model import Scenario, Schedule, Window
 from mgsim.model.spec import Array
 from mgsim.progress import Progress
 from mgsim.results import Trace
-from mgsim.results.metrics import StepReliability, estimate_metrics, metrics_frame
+from mgsim.results.metrics import StepReliability, estimate_metrics, metrics_frame, with_total
 from mgsim.scheduling import check
 from mgsim.simulation import BatchResults, Simulation
 from mgsim.simulation.recorder import Recorder
@@ -25,11 +27,15 @@ class Walk:
     """
 
     def __init__(self, scenario: Scenario, last_days: int | None, seed: int) -> None:
-        self.days, self._seed = MeasuredDays(scenario, last_days), seed
-        whole = self.days.scenario
-        operation = whole.operation.replace(horizon_days=1)
-        self._scenario = whole.model_copy(update={"operation": operation})
-        self._size = max(default_replications(scenario) // whole.days, 1)
+        _require_testable(scenario, last_days)
+        if scenario.period == "history" and "days" in scenario.model_fields_set:
+            last_days = last_days or scenario.days
+        self.days, self._seed = PastDays(scenario, last_days), seed
+        for fit in self.days.fits.values():
+            fit.timeline.report_gaps()
+            fit.report_short_tail()
+        self._scenario = self.days.scenario
+        self._size = max(default_replications(self.days.day(0)) // self._scenario.days, 1)
         self._plans: list[Schedule] = []
         self._rows_so_far: list[dict[str, Any]] = []
         self._predictions: list[BatchResults] = []
@@ -38,7 +44,7 @@ class Walk:
     def run(self, progress: Progress) -> Trace:
         """Walk through all days, and give them end to end."""
         scenario, recorder = self._scenario, Recorder(self._scenario, 1)
-        simulation = Simulation(scenario, None, self._seed, uncertainty=self.days)
+        simulation = Simulation(scenario, None, self._seed, uncertainty=MeasuredDays(self.days))
         engine = simulation.begin([0], recorder)
         for day in range(scenario.days):
             progress("Walking", day, scenario.days)
@@ -61,11 +67,26 @@ class Walk:
 
     def daily(self, column: str) -> Array:
         """What each day added to a column of the results, such as `cost`."""
-        return np.diff([row[column] for row in self._rows_so_far], prepend=0)
+        return np.diff(
+            [with_total(self._scenario, row)[column] for row in self._rows_so_far], prepend=0
+        )
 
     def predicted(self) -> tuple[pd.DataFrame, StepReliability]:
         """The Monte Carlo's metrics for one day, and its reliability by time of day."""
         failures = np.sum([batch.failures.sum(axis=1) for batch in self._predictions], axis=0)
         steps = StepReliability.of(failures, self._size * len(self._predictions))
-        rows = [batch.rows for batch in self._predictions]
-        return metrics_frame(estimate_metrics(self.days.day(0), lambda *_: rows, steps)), steps
+        rows, day = [batch.rows for batch in self._predictions], self.days.day(0)
+        day = day.model_copy(update={"reserve": day.reserve.model_copy(update={"pool": "step"})})
+        return metrics_frame(estimate_metrics(day, lambda *_: rows, steps)), steps
+
+
+def _require_testable(scenario: Scenario, last_days: int | None) -> None:
+    if not any(source.history for source in scenario.sources):
+        raise InputError(f"{scenario.name}: a backtest needs a load or renewable with a history")
+    several = scenario.days != 1 and scenario.period != "history"
+    if several or (scenario.operation.horizon_days or 1) != 1:
+        raise InputError(f"{scenario.name}: a backtest needs days and horizon_days of 1")
+    if any(part.outages and part.outages.scripted_h for part in scenario.equipment):
+        raise InputError(f"{scenario.name}: scripted_h: a backtest takes no scripted outages")
+    if last_days is not None and last_days < 1:
+        raise InputError(f"last_days: must be at least 1, but is {last_days}")

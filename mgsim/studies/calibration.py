@@ -8,6 +8,7 @@ to pass cannot flatter it.
 
 import tempfile
 from dataclasses import dataclass, field
+from functools import reduce
 from pathlib import Path
 from typing import NamedTuple
 
@@ -22,8 +23,9 @@ from mgsim.progress import Progress, silent
 from mgsim.results import Guarantee, ResultFile
 from mgsim.results.intervals import TAIL
 from mgsim.results.metrics import StepReliability
+from mgsim.results.pools import pool_reliability
 from mgsim.scheduling import check, plan_days
-from mgsim.simulation import CAUSES, Simulation
+from mgsim.simulation import BatchResults, Simulation
 from mgsim.uncertainty import NetDemand
 from mgsim.uncertainty.reserve import DEFAULT_SIGMAS, reserve_held, reserve_owed
 
@@ -47,7 +49,7 @@ class Confirmation(NamedTuple):
     guarantee: Guarantee
     causes: dict[str, float]
     short: Array
-    """The steps that are not shown to meet the target."""
+    """The pools of steps that are not shown to meet the target."""
 
 
 @dataclass
@@ -92,9 +94,11 @@ class ReserveSearch:
         plan = plan_days(scenario := self._with(sigmas))
         todo = batches(scenario, 0, [self.replications], self.workers.size)
         finished = self.workers.run(Simulation(scenario, plan, self.seed), todo, self.replications)
-        failures = sum((t.failures for t in finished), np.zeros((scenario.steps, len(CAUSES))))
-        audit = check(scenario, plan)
-        steps = StepReliability.of_counts(failures, None, self.replications)
+        counts = reduce(BatchResults.counts_with, finished, BatchResults.no_counts(scenario))
+        audit, steps = (
+            check(scenario, plan),
+            pool_reliability(scenario, counts, self.replications, False),
+        )
         return Trial(scenario, plan, audit.feasible, audit.cost, steps)
 
     def _raised(self, trial: Trial, sigmas: Array, short: Array) -> Array | None:
@@ -106,7 +110,9 @@ class ReserveSearch:
         with np.errstate(all="ignore"):
             spare = spare_kw[sides].min(axis=0, initial=np.inf).clip(0) / sigma_kw
         spare = np.where(sigma_kw > 0, spare, np.inf)
-        spare = spare if self.by_hour else np.full_like(spare, spare.min())
+        pools = scenario.pools()
+        together = pools if self.by_hour else 0 * pools
+        spare, short = pd.Series(spare).groupby(together).transform("min").to_numpy(), short[pools]
         # Once the rule cannot be met, plans change little and are slow to find.
         step = self.step if trial.feasible else max(self.step, 1.0)
         higher = (np.floor((sigmas + spare) / step + 1e-6) + 1) * step
@@ -122,7 +128,7 @@ class ReserveSearch:
             fresh = ResultFile(path)
             metrics, guarantee = fresh.metrics, fresh.guarantee
         tail = TAIL / 2 ** (attempt - 1)
-        steps = StepReliability.of_counts(fresh.failures, None, self.replications, tail)
+        steps = pool_reliability(trial.scenario, fresh, self.replications, False, tail)
         return Confirmation(trial, metrics, guarantee, fresh.causes, steps.low < target)
 
     def three_sigma_cost(self) -> float:

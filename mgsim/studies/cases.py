@@ -1,6 +1,7 @@
 """Several scenarios on the same random days, each as a campaign in one folder."""
 
-from collections.abc import Sequence
+import hashlib
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from itertools import compress
 from pathlib import Path
@@ -9,11 +10,12 @@ from typing import Any
 from mgsim.campaign import Campaign, Workers, pick_seed
 from mgsim.campaign.batches import default_replications
 from mgsim.errors import InputError
-from mgsim.model import Scenario
+from mgsim.model import Scenario, Schedule
 from mgsim.progress import Progress, silent
 from mgsim.results.journal import Journal
 from mgsim.results.stored import Stored
 from mgsim.simulation import plan_for
+from mgsim.simulation.replications import controller_of
 
 
 @dataclass(frozen=True)
@@ -44,7 +46,7 @@ def run_cases(scenarios: Sequence[Scenario], folder: Path, effort: Effort) -> li
     unplanned = [not (was_begun and effort.resume) for was_begun in begun]
     again: dict[str, Any] = {"resume": effort.resume, "overwrite": effort.overwrite}
     with Workers(effort.workers, effort.cluster) as workers:
-        plans = workers.map(plan_for, list(compress(scenarios, unplanned)))
+        plans = _plans(list(compress(scenarios, unplanned)), workers)
         for index, (scenario, path) in enumerate(zip(scenarios, paths, strict=True)):
 
             def progress(stage: str, done: int, total: int, before: int = index * size) -> None:
@@ -55,3 +57,22 @@ def run_cases(scenarios: Sequence[Scenario], folder: Path, effort: Effort) -> li
             campaign.run(workers, progress)
     effort.progress("Simulating", size * len(scenarios), size * len(scenarios))
     return paths
+
+
+def _plans(scenarios: Sequence[Scenario], workers: Workers) -> Iterator[Schedule | None]:
+    """Each one's plan. Those that differ only in how they are dispatched or stressed share it."""
+    keys = list(map(_planning_key, scenarios))
+    distinct = list(dict(zip(keys, scenarios, strict=True)).values())
+    made, plans = workers.map(plan_for, distinct), dict[tuple[bool, str], Schedule | None]()
+    for key in keys:
+        if key not in plans:
+            plans[key] = next(made)
+        yield plans[key]
+
+
+def _planning_key(scenario: Scenario) -> tuple[bool, str]:
+    operation = scenario.operation
+    text = scenario.model_dump_json(exclude={"stress": True, "operation": {"dispatch"}})
+    own = "" if isinstance(operation.scheduler, str) else str(id(operation.scheduler))
+    digest = hashlib.sha256((own + text).encode()).hexdigest()
+    return controller_of(scenario).needs_plan(scenario), digest

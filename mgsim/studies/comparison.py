@@ -23,6 +23,8 @@ def require_comparable(cases: Mapping[str, Scenario]) -> None:
     for label, other in others:
         if (other.days, other.step_minutes) != (first.days, first.step_minutes):
             raise InputError(f"{label}: needs the days and step_minutes of '{reference}'")
+        if other.dates != first.dates and "history" in (first.period, other.period):
+            note(f"{label}: its days have other dates than those of '{reference}'")
         uncertain = ({source.name for source in s.sources if source.error} for s in (first, other))
         if unshared := set.symmetric_difference(*uncertain):
             note(f"draws go by name, so those of {', '.join(sorted(unshared))} are not paired")

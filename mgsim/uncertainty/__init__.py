@@ -1,7 +1,8 @@
 """What is not known in advance: its distribution, its random draws, and the reserve against it."""
 
+from mgsim.uncertainty.fitted import uncertainty_of
 from mgsim.uncertainty.net_demand import NetDemand
 from mgsim.uncertainty.protocol import Uncertainty
 from mgsim.uncertainty.stated import StatedDays
 
-__all__ = ["NetDemand", "StatedDays", "Uncertainty"]
+__all__ = ["NetDemand", "StatedDays", "Uncertainty", "uncertainty_of"]

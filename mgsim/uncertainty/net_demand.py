@@ -1,21 +1,27 @@
 """Demand less renewables, and the distribution of its error."""
 
 from collections.abc import Mapping
-from functools import reduce
+from functools import cached_property
 
 import numpy as np
-from scipy import fft, special
+from scipy import special
 
 from mgsim.model import ErrorModel, Scenario, Source, Window
 from mgsim.model.devices.sources import Profile
+from mgsim.model.shapes import NODES, WEIGHTS
 from mgsim.model.spec import Array
+from mgsim.uncertainty import sums
+from mgsim.uncertainty.copula import copula_of
 
-_FINE_SCORES = np.linspace(-6.0, 6.0, 4801)
-_CELLS = 4096
+_ORDERS = np.arange(1, 8)
+_HERMITE = special.eval_hermitenorm(_ORDERS, NODES[:, None]) / np.sqrt(special.factorial(_ORDERS))
 
 
 class NetDemand:
-    """What the generators and batteries must supply in each step. Components are independent."""
+    """What the generators and batteries must supply in each step.
+
+    Matrices are by step, source and source, with the sources in the scenario's order.
+    """
 
     def __init__(self, scenario: Scenario) -> None:
         self._scenario = scenario
@@ -32,23 +38,71 @@ class NetDemand:
         self.renewable_kw: Array = sum((p.expected_kw for p in renewables), zero)
         self.curtailable_kw: Array = sum((p.expected_kw for p in curtailable), zero)
         self.expected_kw: Array = self.load_kw - self.renewable_kw
-        self.sigma_kw: Array = np.sqrt(sum((p.sigma_kw**2 for p in loads + renewables), zero))
-        self.curtailable_variance: Array = sum((p.sigma_kw**2 for p in curtailable), zero)
-        signed = [(source.sign, self.profiles[source.name]) for source in scenario.sources]
-        self._uncertain = [(sign, p) for sign, p in signed if p.sigma_kw.any()]
+        self._signs = np.array([source.sign for source in scenario.sources])
+        self._signed_kw = self._signs * np.array([p.sigma_kw for p in self.profiles.values()]).T
+        """By step and source: its σ, with its sign in the net demand."""
 
-    def _persistence(self, profile: Profile) -> Array:
-        scenario = self._scenario
-        return profile.error.persistence(
-            scenario.steps, scenario.first_step, scenario.steps_per_day
+    @cached_property
+    def _correlations(self) -> tuple[Array, Array]:
+        """Between the sources' scores: in the same step, and from each step to the next."""
+        scenario, errors = self._scenario, {n: p.error for n, p in self.profiles.items()}
+        same_step = np.tile(np.eye(len(errors)), (scenario.steps, 1, 1))
+        timing = scenario.steps, scenario.first_step, scenario.steps_per_day
+        next_step = (
+            same_step[1:] * np.array([e.persistence(*timing) for e in errors.values()]).T[..., None]
         )
+        if copula := copula_of(errors, scenario.steps_per_day):
+            places = [list(errors).index(name) for name in copula.names]
+            of_day = (scenario.first_step + np.arange(scenario.steps)) % scenario.steps_per_day
+            rows, columns = np.ix_(places, places)
+            same_step[:, rows, columns] = copula.same_step[of_day]
+            next_step[:, rows, columns] = copula.next_step[of_day[:-1]]
+        return same_step, next_step
+
+    @property
+    def score_correlation(self) -> Array:
+        """Between the sources' normal scores in each step."""
+        return self._correlations[0]
+
+    @cached_property
+    def is_correlated(self) -> bool:
+        """Whether any two sources' errors are."""
+        return bool(np.triu(self.score_correlation, 1).any())
+
+    @cached_property
+    def _covariance(self) -> Array:
+        """Of the sources' parts of the net demand.
+
+        By Mehler's formula, errors whose scores have the correlation ρ have Σ a_k·b_k·ρ^k, where
+        a and b are their shapes' coefficients in the orthonormal Hermite polynomials.
+        """
+        correlation = self.score_correlation
+        if self.is_correlated:
+            terms = np.stack(
+                [p.shape_at(NODES) * WEIGHTS @ _HERMITE for p in self.profiles.values()], 1
+            )
+            of_errors = np.einsum(
+                "tik,tjk,tijk->tij", terms, terms, correlation[..., None] ** _ORDERS
+            )
+            correlation = np.where(np.eye(len(self._signs), dtype=bool), 1, of_errors)
+        return self._signed_kw[:, :, None] * correlation * self._signed_kw[:, None, :]
+
+    @cached_property
+    def sigma_kw(self) -> Array:
+        return np.sqrt(self._covariance.sum(axis=(1, 2)).clip(0))
+
+    def curtailable_share(self) -> Array:
+        """By step: how much of an error in net demand comes, on average, from curtailable power."""
+        curtailable = [getattr(source, "curtailable", False) for source in self._scenario.sources]
+        covariance = self._covariance[:, curtailable].sum(axis=(1, 2))
+        return covariance / np.maximum(self.sigma_kw**2, 1e-300)
 
     def lag_one(self) -> Array:
-        """Correlation between the error in each step and in the next."""
-        covariance = np.zeros(self._scenario.steps - 1)
-        for _, p in self._uncertain:
-            covariance += self._persistence(p) * p.sigma_kw[:-1] * p.sigma_kw[1:]
-        scale = self.sigma_kw[:-1] * self.sigma_kw[1:]
+        """Correlation between the error in each step and in the next, as if all were normal."""
+        (same_step, next_step), signed_kw = self._correlations, self._signed_kw
+        covariance = np.einsum("ti,tij,tj->t", signed_kw[:-1], next_step, signed_kw[1:])
+        sigma_kw = np.sqrt(np.einsum("ti,tij,tj->t", signed_kw, same_step, signed_kw).clip(0))
+        scale = sigma_kw[:-1] * sigma_kw[1:]
         return np.divide(covariance, scale, out=np.zeros_like(scale), where=scale > 0)
 
     def error_quantiles_kw(self, scores: Array) -> Array:
@@ -57,29 +111,38 @@ class NetDemand:
         return np.concatenate([self._day_quantiles_kw(steps, scores) for steps in days])
 
     def _day_quantiles_kw(self, steps: slice, scores: Array) -> Array:
-        uncertain = [
-            (sign, p.part(steps)) for sign, p in self._uncertain if p.sigma_kw[steps].any()
-        ]
+        places = np.flatnonzero(self._signed_kw[steps].any(axis=0))
+        profiles, signs = list(self.profiles.values()), self._signs[places]
+        uncertain = [(self._signs[place], profiles[place].part(steps)) for place in places]
         if all(_is_plain_normal(profile) for _, profile in uncertain):
             return self.sigma_kw[steps, None] * scores
         if len(uncertain) == 1:
             return _errors_kw(*uncertain[0], scores)
-        parts = np.stack([_errors_kw(*part, _FINE_SCORES) for part in uncertain], axis=1)
-        return np.array([_quantiles_of_sum(step, scores) for step in parts])
+        parts_kw = np.stack([_errors_kw(*part, sums.FINE_SCORES) for part in uncertain], axis=1)
+        if not self.is_correlated:
+            return np.array([sums.of_independent(step, scores) for step in parts_kw])
+        among = self.score_correlation[steps][:, places][:, :, places]
+        correlations = among * np.outer(signs, signs)
+        pairs = zip(parts_kw, correlations, strict=True)
+        return np.array([sums.of_correlated(*pair, scores) for pair in pairs])
 
     def given(self, first_kw: Mapping[str, float]) -> Window:
         """The same steps once each source's power in the first of them has been seen.
 
-        Later forecasts move by what the correlation carries over of the first error, and their
-        errors, now taken as normal, shrink to match.
+        Later forecasts move by what each source's own correlation carries over of its first error.
+        Their errors, now taken as normal and independent, shrink to match.
         """
+        lag_one = dict(
+            zip(self.profiles, np.diagonal(self._correlations[1], 0, 1, 2).T, strict=True)
+        )
 
         def updated(source: Source) -> Source:
             profile, seen_kw = self.profiles[source.name], first_kw[source.name]
             centre_kw, sigma_kw = profile.centre_kw, profile.sigma_kw
-            carried = np.cumprod([1, *self._persistence(profile)])
+            carried = np.cumprod([1, *lag_one[source.name]])
             if sigma_kw[0]:
-                centre_kw = centre_kw + carried * sigma_kw * (seen_kw - centre_kw[0]) / sigma_kw[0]
+                seen = profile.first_error(seen_kw)
+                centre_kw = centre_kw + carried * sigma_kw * seen
             else:
                 carried[1:] = 0
             forecast_kw = [seen_kw, *centre_kw[1:].clip(0, source.limit_kw)]
@@ -97,20 +160,3 @@ def _is_plain_normal(profile: Profile) -> bool:
 
 def _errors_kw(sign: int, profile: Profile, scores: Array) -> Array:
     return sign * (profile.quantiles_kw(sign * scores) - profile.expected_kw[:, None])
-
-
-def _quantiles_of_sum(parts_kw: Array, scores: Array) -> Array:
-    """Convolve independent errors, each given by its quantiles at `_FINE_SCORES`."""
-    # Fat tails are cut far beyond the quantiles of interest, which keeps the cells narrow.
-    reach_kw = 8 * np.abs(parts_kw[:, np.abs(_FINE_SCORES) <= max(3, *np.abs(scores))]).max()
-    parts_kw = np.clip(parts_kw, -reach_kw, reach_kw)
-    least_kw, span_kw = parts_kw[:, 0].sum(), np.ptp(parts_kw, axis=1).sum()
-    if span_kw == 0:
-        return np.full(len(scores), least_kw)
-    width_kw = span_kw / (_CELLS - len(parts_kw) - 1)
-    edges_kw = (np.arange(_CELLS) + 0.5) * width_kw
-    below = special.ndtr(_FINE_SCORES)
-    cdfs = [np.interp(part[0] + edges_kw, part, below, right=1) for part in parts_kw]
-    spectrum = reduce(np.multiply, (fft.rfft(np.diff(cdf, prepend=0)) for cdf in cdfs))
-    total_below = np.cumsum(np.maximum(fft.irfft(spectrum), 0))
-    return least_kw + np.minimum(np.interp(special.ndtr(scores), total_below, edges_kw), span_kw)

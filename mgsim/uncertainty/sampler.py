@@ -7,6 +7,7 @@ import numpy as np
 from mgsim.compiler import kernel
 from mgsim.model import Scenario, Source
 from mgsim.model.error_model import rank_of
+from mgsim.model.shapes import KNOTS
 from mgsim.model.spec import Array, Integers
 from mgsim.uncertainty.streams import Stream
 
@@ -18,10 +19,11 @@ class Sampler:
         self._name, self._profile = source.name, source.profile(scenario.steps, scenario.first_step)
         if scenario.stress:
             self._profile = scenario.stress.applied(source, self._profile)
+        self.error = self._profile.error
         self._days = [scenario.steps_of(day) for day in range(scenario.days)]
         correlation = self._profile.error.score_correlation()
         self._lag_one = 0.0 if correlation.ndim else float(correlation)
-        self._factor = _cholesky(correlation) if correlation.ndim else None
+        self._factor = cholesky(correlation) if correlation.ndim else None
         samples = self._profile.error.samples
         self.innovations_per_day = 1 if samples else scenario.steps_per_day
         if source.error is None:
@@ -39,14 +41,20 @@ class Sampler:
     def expected_kw(self) -> list[Array]:
         return [self._profile.expected_kw[steps] for steps in self._days]
 
-    def realise(self, innovations: Iterable[Array]) -> Iterator[Array]:
-        """Each day's power by step and replication, or by step alone if it is known exactly."""
+    def realise(self, innovations: Iterable[Array], *, joined: bool = False) -> Iterator[Array]:
+        """Each day's power by step and replication, or by step alone if it is known exactly.
+
+        If the numbers have been `joined` by a copula, they are the errors' scores already.
+        """
         profile = self._profile
-        if not profile.sigma_kw.any():
+        if not (joined or profile.sigma_kw.any()):
             yield from self.expected_kw()
             return
-        for steps, errors in zip(self._days, self._errors(innovations), strict=True):
+        days = map(profile.error.standardised, innovations) if joined else self._errors(innovations)
+        for steps, errors in zip(self._days, days, strict=True):
             errors = errors[: steps.stop - steps.start]  # A window may end within a day.
+            if profile.shapes is not None:
+                _look_up(errors, profile.shapes[steps], KNOTS[0], KNOTS[1] - KNOTS[0])
             _realise(errors, profile.centre_kw[steps], profile.sigma_kw[steps], profile.limit_kw)
             yield errors
 
@@ -65,7 +73,7 @@ class Sampler:
             yield self._profile.error.standardised(scores)
 
 
-def _cholesky(correlation: Array) -> Array:
+def cholesky(correlation: Array) -> Array:
     """The lower factor of the nearest matrix that is safely positive definite."""
     eigenvalues, vectors = np.linalg.eigh(correlation)
     factor = np.linalg.cholesky((vectors * np.maximum(eigenvalues, 1e-9)) @ vectors.T)
@@ -93,6 +101,17 @@ def _autoregress(scores: Array, correlation: float, last: Array) -> None:
         for i in range(len(last)):
             row[i] = correlation * last[i] + fresh * row[i]
         last = row
+
+
+@kernel
+def _look_up(scores: Array, shapes: Array, first_knot: float, width: float) -> None:
+    """`at_scores` in place, with a table for each step."""
+    for step in range(len(scores)):
+        row, shape = scores[step], shapes[step]
+        for i in range(len(row)):
+            position = (row[i] - first_knot) * (1 / width)
+            cell = np.uint32(min(max(position, 0.0), len(shape) - 2.0))
+            row[i] = shape[cell] + (position - cell) * (shape[cell + np.uint32(1)] - shape[cell])
 
 
 @kernel

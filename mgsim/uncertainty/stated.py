@@ -2,6 +2,7 @@
 
 from mgsim.model import Scenario, Window
 from mgsim.model.spec import Array, Integers
+from mgsim.uncertainty.copula import copula_of
 from mgsim.uncertainty.importance import Proposal
 from mgsim.uncertainty.protocol import Days
 from mgsim.uncertainty.sampler import Sampler
@@ -13,6 +14,8 @@ class StatedDays:
     def __init__(self, scenario: Scenario, proposal: Proposal | None = None) -> None:
         self._scenario, self._proposal = scenario, proposal
         self.samplers = {source.name: Sampler(scenario, source) for source in scenario.sources}
+        errors = {name: sampler.error for name, sampler in self.samplers.items()}
+        self._copula = copula_of(errors, scenario.steps_per_day)
 
     def window(self, start: int, stop: int, kept: int) -> Window:
         return Window.of(self._scenario, start, stop, kept)
@@ -30,7 +33,11 @@ class StatedDays:
 
     def realise(self, innovations: dict[str, Days]) -> dict[str, Days]:
         """The power that goes with each source's standard normal numbers."""
-        return {name: sampler.realise(innovations[name]) for name, sampler in self.samplers.items()}
+        scores = self._copula.scores(innovations) if self._copula else {}
+        return {
+            name: sampler.realise(scores.get(name, innovations[name]), joined=name in scores)
+            for name, sampler in self.samplers.items()
+        }
 
     def without_errors(self) -> dict[str, Days]:
         return {name: iter(sampler.expected_kw()) for name, sampler in self.samplers.items()}

@@ -46,7 +46,7 @@ class _Recursion:
             planned_kw[n] for n in outlook.storage
         )
         # Where net demand is low because the wind is high, there is also more to curtail.
-        from_wind = net.curtailable_variance / np.maximum(net.sigma_kw**2, 1e-300)
+        from_wind = net.curtailable_share()
         self._room_kw = np.maximum(net.curtailable_kw[:, None] - from_wind[:, None] * errors_kw, 0)
         members: list[Any] = [(u, *outlook.bands_kw[u.name]) for u in outlook.window.generators]
         members += [(p, planned_kw[p.name], planned_kw[p.name]) for p in outlook.other_equipment]

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Iterable, Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING, Any, ClassVar, Self
 
 import numpy as np
@@ -12,7 +12,8 @@ from mgsim.model.devices.bus import Action, Bus, Delivery, OperatingRange, Proce
 from mgsim.model.devices.protocol import Accounts, Component, Device
 from mgsim.model.error_model import ErrorModel
 from mgsim.model.history import History
-from mgsim.model.spec import AmountSeries, Array, Fraction, Positive, Values, expand
+from mgsim.model.shapes import KNOTS, at_scores
+from mgsim.model.spec import AmountSeries, Array, Fraction, Matrix, Positive, Values, expand
 from mgsim.model.weather import Pv, Turbine
 from mgsim.model.wording import VISIBLE_KW, amount, span
 
@@ -31,21 +32,37 @@ class Profile:
     error: ErrorModel
     first_step: int = 0
     """The step of the day at which it begins."""
+    shapes: Array | None = None
+    """Those of a `conditional` error, by step and knot."""
 
     @property
     def expected_kw(self) -> Array:
         """What the plan is made for."""
         return np.clip(self.centre_kw, 0, self.limit_kw)
 
+    def shape_at(self, scores: Array) -> Array:
+        """The error in each step (rows) at each normal score, in standard deviations."""
+        if self.shapes is None:
+            return self.error.quantiles(scores, len(self.sigma_kw), self.first_step)
+        return at_scores(self.shapes, self.error.standardised(scores))
+
     def quantiles_kw(self, scores: Array) -> Array:
         """Realised power in each step (rows) at each normal score (columns)."""
-        errors = self.error.quantiles(scores, len(self.sigma_kw), self.first_step)
-        return np.clip(self.centre_kw[:, None] + self.sigma_kw[:, None] * errors, 0, self.limit_kw)
+        errors_kw = self.sigma_kw[:, None] * self.shape_at(scores)
+        return np.clip(self.centre_kw[:, None] + errors_kw, 0, self.limit_kw)
+
+    def first_error(self, power_kw: float) -> float:
+        """How unusual a power is in the first step: its normal score, or else its error in σ."""
+        error = (power_kw - self.centre_kw[0]) / self.sigma_kw[0]
+        return error if self.shapes is None else np.interp(error, self.shapes[0], KNOTS)
 
     def part(self, steps: slice) -> "Profile":
-        first_step = self.first_step + steps.start
-        return Profile(
-            self.centre_kw[steps], self.sigma_kw[steps], self.limit_kw, self.error, first_step
+        return replace(
+            self,
+            centre_kw=self.centre_kw[steps],
+            sigma_kw=self.sigma_kw[steps],
+            first_step=self.first_step + steps.start,
+            shapes=None if self.shapes is None else self.shapes[steps],
         )
 
 
@@ -55,11 +72,14 @@ class Source(Component):
     forecast_kw: AmountSeries | None = None
     """The day-ahead forecast, a series."""
     error: ErrorModel | None = None
-    """Distribution of the forecast's error. Unset: the forecast is exact."""
+    """Distribution of the forecast's error. Unset: exact, or with a history `conditional`."""
     history: History | None = Field(default=None, exclude=True, repr=False)
     """Measurements from which the forecast and its error are fitted."""
     reserve_fraction: Fraction = 0.0
     """Share of its own forecast that is added to the up reserve."""
+    later_kw: Matrix | None = Field(default=None, repr=False)
+    """Written by the fit of `period = "history"`: for each day, the power that was expected at its
+    start in the days after it."""
 
     sign: ClassVar[int]
     """How its power counts in the net demand: 1 or -1."""
@@ -92,7 +112,8 @@ class Source(Component):
         sigma_kw = expand(error.sigma_kw or 0.0, steps)
         sigma_kw += expand(error.sigma_fraction or 0.0, steps) * forecast_kw
         centre_kw = forecast_kw + expand(error.mean_kw, steps)
-        return Profile(centre_kw, sigma_kw, self.limit_kw, error, first_step)
+        shapes = np.resize(error.shapes, (steps, len(KNOTS))) if error.shapes else None
+        return Profile(centre_kw, sigma_kw, self.limit_kw, error, first_step, shapes)
 
     def describe(self, scenario: "Scenario") -> tuple[str, str]:
         if self.history:

@@ -1,9 +1,9 @@
 """Figures. Each `draw_*` function fills an empty matplotlib figure."""
 
-from mgsim.report.figures.backtest import draw_backtest
+from mgsim.report.figures.backtest import draw_backtest, draw_model_fit
 from mgsim.report.figures.forecast import draw_diagnostics, draw_forecast
 from mgsim.report.figures.operation import draw_schedule, draw_trace
-from mgsim.report.figures.reliability import draw_reliability
+from mgsim.report.figures.reliability import draw_months, draw_reliability
 from mgsim.report.figures.spread import draw_bands, draw_costs
 from mgsim.report.figures.studies import draw_calibration, draw_comparison, draw_sweep
 from mgsim.report.figures.style import save, show, svgs
@@ -16,6 +16,8 @@ __all__ = [
     "draw_costs",
     "draw_diagnostics",
     "draw_forecast",
+    "draw_model_fit",
+    "draw_months",
     "draw_reliability",
     "draw_schedule",
     "draw_sweep",

@@ -15,6 +15,7 @@ from mgsim.report.figures.style import (
     time_axis,
     time_edges,
 )
+from mgsim.studies.model_fit import ModelFit
 
 if TYPE_CHECKING:
     from mgsim.api.public import Backtest
@@ -59,3 +60,20 @@ def draw_backtest(outcome: "Backtest", figure: Figure) -> None:
     time_axis(by_step, scenario)
     for axes in figure.axes:
         legend_beside(axes)
+
+
+def draw_model_fit(fit: ModelFit, figure: Figure) -> None:
+    """Calibration: how often daily net energy stayed below each of a model's quantiles."""
+    figure.set_size_inches(7.5, 4.6)
+    axes, levels = figure.subplots(), np.linspace(0, 1, 201)
+    axes.plot([0, 100], [0, 100], "--", color=INK, linewidth=1, label="right")
+    for score, colour, name in (
+        (fit.normal, BAD, "normal errors"),
+        (fit.model, GOOD, "this model"),
+    ):
+        below = [100 * (1 - score.exceeded(level)) for level in levels]
+        label = f"{name}, CRPS {score.crps_kwh:,.4g} kWh"
+        axes.plot(100 * levels, below, color=colour, linewidth=1.8, label=label)
+    axes.set(title="Calibration of daily net energy", xlim=(0, 100), ylim=(0, 100))
+    axes.set(xlabel="The model's quantile (%)", ylabel="Measured days below it (%)")
+    legend_beside(axes)

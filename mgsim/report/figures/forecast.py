@@ -30,8 +30,10 @@ def _band(axes: Axes, found: Diagnostics) -> None:
     (low_kw, middle_kw, high_kw), past = np.array(found.band_kw, float), len(found.measured_kw)
     minutes = found.step_minutes * (np.arange(len(middle_kw)) - past)
     times = pd.Timestamp(found.next_day) + pd.to_timedelta(minutes, "min")
-    axes.fill_between(times, low_kw, high_kw, color=GOOD, alpha=0.2, linewidth=0, label="3σ band")
-    axes.plot(times, middle_kw, color=GOOD, label="forecast")
+    conditional = found.within_conditional is not None
+    band, middle = ("central 99.73 %", "median") if conditional else ("3σ band", "forecast")
+    axes.fill_between(times, low_kw, high_kw, color=GOOD, alpha=0.2, linewidth=0, label=band)
+    axes.plot(times, middle_kw, color=GOOD, label=middle)
     axes.plot(times[:past], np.array(found.measured_kw, float), color=INK, lw=1, label="measured")
     axes.axvline(times[past], color=GREY, linestyle=":")
     axes.set(title=f"{found.label}: the last days and the next", ylabel="Power (kW)")

@@ -1,6 +1,8 @@
 """The figure of each step's reliability against the target."""
 
+import numpy as np
 from matplotlib.axes import Axes
+from matplotlib.colors import BoundaryNorm, ListedColormap
 from matplotlib.figure import Figure
 from matplotlib.ticker import FuncFormatter, NullLocator
 
@@ -9,6 +11,7 @@ from mgsim.report.figures.style import BAD, GOOD, GREY, INK, legend_beside, time
 from mgsim.results import ResultFile
 
 _MOST_BARS = 200
+_TESTED = {"step": "each step", "hour-of-day": "each hour of the day", "all": "all steps together"}
 
 
 def count_nines(axes: Axes, risks: Array, target: float) -> None:
@@ -24,8 +27,9 @@ def count_nines(axes: Axes, risks: Array, target: float) -> None:
 
 def draw_reliability(results: ResultFile, figure: Figure) -> None:
     figure.set_size_inches(9, 3.8)
-    scenario, steps = results.scenario, results.step_reliability
-    axes, target, edges = figure.subplots(), scenario.reserve.target, time_edges(scenario)
+    scenario, steps = results.scenario, results.pool_reliability
+    axes, target, pooled = figure.subplots(), scenario.reserve.target, scenario.pool != "step"
+    edges = np.linspace(0, 24, len(steps.estimate) + 1) if pooled else time_edges(scenario)
     times, risk = (edges[:-1] + edges[1:]) / 2, 1 - steps.estimate
     seen, fails = risk > 0, steps.joint_high < target
     holds = steps.low >= target
@@ -34,11 +38,11 @@ def draw_reliability(results: ResultFile, figure: Figure) -> None:
         (seen & ~holds & ~fails, GREY, "D", "undecided"),
         (fails, BAD, "s", "below the target"),
     )
-    size = 5 if scenario.steps <= _MOST_BARS else 1.5
+    size = 5 if len(risk) <= _MOST_BARS else 1.5
     for shown, colour, marker, label in groups:
         if shown.any():
             axes.plot(times[shown], risk[shown], marker, color=colour, markersize=size, label=label)
-        if shown.any() and scenario.steps <= _MOST_BARS:
+        if shown.any() and len(risk) <= _MOST_BARS:
             ends = 1 - steps.high[shown], 1 - steps.low[shown]
             axes.vlines(times[shown], *ends, colors=colour, linewidth=1.2)
     if not seen.all():
@@ -48,6 +52,37 @@ def draw_reliability(results: ResultFile, figure: Figure) -> None:
         )
     count_nines(axes, 1 - steps.low, target)
     axes.set_ylabel("Chance of balancing (%)")
-    axes.set_title(f"{scenario.name}: reliability of each step, with 95 % intervals")
-    time_axis(axes, scenario)
+    axes.set_title(f"{scenario.name}: reliability of {_TESTED[scenario.pool]}, with 95 % intervals")
+    time_axis(axes, scenario.day(0) if pooled else scenario)
     legend_beside(axes)
+
+
+def draw_months(results: ResultFile, figure: Figure) -> None:
+    """A heat map of the share of steps that fail: blue within the target, and orange beyond it."""
+    months, allowed = results.months, 100 * (1 - results.scenario.reserve.target)
+    figure.set_size_inches(9, 1.6 + 0.27 * max(len(months), 6))
+    limits = [0, allowed / 100, allowed / 10, allowed, *np.geomspace(allowed, 100, 6)[1:]]
+    shades = [
+        "#0072B2",
+        "#6FAFD4",
+        "#CFE5F2",
+        "#FDE3C8",
+        "#F9B97B",
+        "#EC8532",
+        "#C24E00",
+        "#6B2400",
+    ]
+    axes = figure.subplots()
+    cells = axes.pcolormesh(
+        100 * (1 - months.to_numpy()),
+        cmap=ListedColormap(shades),
+        norm=BoundaryNorm(limits, len(shades)),
+        edgecolors="white",
+        linewidth=0.5,
+    )
+    axes.set_yticks(np.arange(len(months)) + 0.5, months.index)
+    axes.set(title=f"{results.scenario.name}: failures by month and hour", ylim=(len(months), 0))
+    time_axis(axes, results.scenario.day(0))
+    axes.grid(visible=False)
+    bar = axes.inset_axes((1.02, 0, 0.025, 1))
+    figure.colorbar(cells, cax=bar, label="Steps that fail (%)", format="{x:.2g}")

@@ -130,7 +130,8 @@ def svgs(drawing: Drawing) -> list[bytes]:
         rows = 0
         for axes in figure.axes:
             axes.set_title("")
-            _legend(axes, loc="lower left", bbox_to_anchor=(0, 1), ncols=2, fontsize=9)
+            if _labelled(axes):
+                _legend(axes, loc="lower left", bbox_to_anchor=(0, 1), ncols=2, fontsize=9)
             rows += (len(_labelled(axes)) + 1) // 2
         figure.set_size_inches(4.4, 0.75 * figure.get_figheight() + 0.22 * rows)
         return [wide, _encoded(figure, "svg")]

@@ -10,12 +10,14 @@ import scipy  # Its slow parts load on first use.
 
 from mgsim.errors import InputError, suggestion
 from mgsim.model import Penalties, Schedule, Window
+from mgsim.model.devices.sources import Profile
 from mgsim.model.spec import Array
 from mgsim.scheduling.cases import Case, net_and_curtailable_kw, normal_states
 from mgsim.scheduling.milp.outer_approximation import OuterApproximation
 from mgsim.scheduling.protocol import Scheduler
 from mgsim.uncertainty import NetDemand, StatedDays
 from mgsim.uncertainty.reserve import UpDown, fixed_reserve_kw
+from mgsim.uncertainty.sampler import cholesky
 
 _MOST_SCENARIOS, _MOST_SAMPLES = 1000, 5000
 
@@ -59,8 +61,12 @@ def _case(window: Window, probability: float, power_kw: dict[str, Array]) -> Cas
 
 
 def _from_states(window: Window) -> Scenarios:
-    """Every combination of the sources' states, each lasting the whole window (eq. 1 to 6)."""
-    states, profiles = window.operation.scenarios.states, NetDemand(window).profiles
+    """Every combination of the sources' states, each lasting the whole window (eq. 1 to 6).
+
+    Correlated sources have states of independent parts, which the correlation then mixes.
+    """
+    states, net = window.operation.scenarios.states, NetDemand(window)
+    profiles = net.profiles
     for name in states.keys() - profiles.keys() if isinstance(states, dict) else ():
         raise InputError(
             f"operation.scenarios.states: no source '{name}'; {suggestion(name, profiles)}"
@@ -69,15 +75,24 @@ def _from_states(window: Window) -> Scenarios:
     for name, profile in profiles.items():
         count = states.get(name, 5) if isinstance(states, dict) else states
         scores, chances = normal_states(count if profile.sigma_kw.any() else 1)
-        levels_kw = [profile.expected_kw, *profile.quantiles_kw(scores[1:]).T]
-        choices.append(list(zip(chances, levels_kw, strict=True)))
+        choices.append(list(zip(chances, scores, strict=True)))
     if (count := math.prod(map(len, choices))) > _MOST_SCENARIOS:
         raise InputError(
             f"operation.scenarios.states: make {count:,} scenarios; use samples instead"
         )
+    factors = np.array(list(map(cholesky, net.score_correlation))) if net.is_correlated else None
     for combination in product(*choices):
-        chances, levels_kw = zip(*combination, strict=True)
+        chances, scores = np.array(combination).T
+        by_step = np.tile(scores, (window.steps, 1)) if factors is None else factors @ scores
+        levels_kw = map(_level_kw, profiles.values(), by_step.T)
         yield math.prod(chances), dict(zip(profiles, levels_kw, strict=True))
+
+
+def _level_kw(profile: Profile, scores: Array) -> Array:
+    """A source's power at each step's own score. The central state is the forecast."""
+    distinct, places = np.unique(scores, return_inverse=True)
+    level_kw = profile.quantiles_kw(distinct)[np.arange(len(scores)), places]
+    return level_kw if scores.any() else profile.expected_kw
 
 
 def _sampled(window: Window) -> Scenarios:

@@ -1,0 +1,60 @@
+"""The error model of some days of a history, each fitted to the days before it."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from mgsim.forecast import joint
+from mgsim.forecast.fit import Fit
+from mgsim.model import ErrorModel, Source
+from mgsim.model.spec import Integers
+
+
+def wanted_error(source: Source) -> ErrorModel | None:
+    """A source's error as the user asked for it, also once it has been fitted."""
+    assert source.history is not None
+    return source.error if source.needs_fit else source.history.error
+
+
+def distribution_of(wanted: ErrorModel | None) -> str:
+    """With a history, that is `conditional` unless another is named or a σ is given."""
+    named = wanted and ("distribution" in wanted.model_fields_set or wanted.has_spread)
+    return wanted.distribution if wanted and named else "conditional"
+
+
+def links_before(fits: Mapping[str, Fit], date: pd.Timestamp) -> dict[str, dict[str, Any]]:
+    """By source: the keys that join its conditional error to the others', from earlier days."""
+    if not fits:
+        return {}
+    scores, ages = {}, np.arange(joint.MOST_DAYS, 0, -1)
+    for name, fit in fits.items():
+        days, past = (date - fit.timeline.first_day).days - ages, fit.conditional.scores
+        known = (days >= 0) & (days < len(past))
+        scores[name] = np.where(known[:, None], past[days * known], np.nan)
+    return joint.fit_links(scores)
+
+
+def dependence(
+    fit: Fit, wanted: ErrorModel | None, day: int, links: Mapping[str, Any]
+) -> dict[str, Any]:
+    """The keys of an error that hold for all steps alike, as they stood before a day."""
+    if distribution_of(wanted) == "conditional":
+        return {"distribution": "conditional", **links}
+    model = fit.errors_before(min(day, fit.past_days)).model(wanted)
+    return {key: getattr(model, key) for key in ("distribution", "correlation", "samples", "dof")}
+
+
+def fitted_error(
+    fit: Fit, wanted: ErrorModel | None, days: Integers, links: Mapping[str, Any]
+) -> ErrorModel:
+    """Of some days end to end, by their place in the history, with the last one's dependence."""
+    if distribution_of(wanted) == "conditional":
+        fit.require_errors_before(min(days[0], fit.past_days))
+        by_step = fit.conditional.error_keys(days, fit.all_forecasts_kw[days], fit.limit_kw)
+    else:  # All days ahead have the same error, and one day of a series repeats.
+        errors = map(fit.errors_before, np.unique(days.clip(max=fit.past_days)))
+        mean_kw, sigma_kw = np.concatenate([(e.mean_kw, e.sigma_kw) for e in errors], axis=1)
+        by_step = {"mean_kw": mean_kw, "sigma_kw": sigma_kw}
+    return ErrorModel(**by_step, **dependence(fit, wanted, days[-1], links))

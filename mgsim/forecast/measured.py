@@ -1,0 +1,31 @@
+"""The days of a backtest: forecasts and errors from each day's past, and what was measured."""
+
+import numpy as np
+
+from mgsim.forecast.past_days import PastDays
+from mgsim.model import Window
+from mgsim.model.spec import Integers
+from mgsim.uncertainty.fitted import FittedDays
+from mgsim.uncertainty.protocol import Days
+
+
+class MeasuredDays(FittedDays):
+    """Only a source that has an error but no history is drawn."""
+
+    def __init__(self, past: PastDays) -> None:
+        super().__init__(past.scenario)
+        self._past = past
+
+    def window(self, start: int, stop: int, kept: int) -> Window:
+        window = super().window(start, stop, kept)
+        return self._past.with_dependence_of(start // window.steps_per_day, window)
+
+    def draw(self, seed: int, replications: Integers, kind: str = "error") -> dict[str, Days]:
+        measured = {name: self._bridged_kw(name) for name in self._past.fits}
+        return super().draw(seed, replications, kind) | measured
+
+    def _bridged_kw(self, name: str) -> Days:
+        """Each day's measurements, with a line through its gaps that uses no other day."""
+        for day_kw in self._past.measured_kw(name):
+            known = np.flatnonzero(np.isfinite(day_kw))
+            yield np.interp(np.arange(len(day_kw)), known, day_kw[known])

@@ -1,0 +1,64 @@
+"""Giving a scenario the forecasts and errors that its histories call for."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from mgsim.errors import note
+from mgsim.forecast.errors import distribution_of, fitted_error, links_before, wanted_error
+from mgsim.forecast.fit import Fit, fit_source
+from mgsim.forecast.past_days import PastDays
+from mgsim.model import ErrorModel, Scenario, Source
+
+
+def with_forecasts(scenario: Scenario) -> Scenario:
+    """The scenario with a forecast and an error model fitted to each history that lacks them."""
+    if scenario.awaits_history:
+        past = PastDays(scenario, scenario.days if "days" in scenario.model_fields_set else None)
+        for source in scenario.sources:
+            if source.history:
+                past.fits[source.name].report_doubts(distribution_of(wanted_error(source)))
+        return past.scenario
+    fits = {s.name: fit_source(scenario, s) for s in scenario.sources if s.needs_fit}
+    return _for_the_days_ahead(scenario, fits) if fits else scenario
+
+
+def _for_the_days_ahead(scenario: Scenario, fits: dict[str, Fit]) -> Scenario:
+    lacking = [
+        s for s in scenario.sources if s.name in fits and not (s.error and s.error.has_spread)
+    ]
+    joined = {s.name: fits[s.name] for s in lacking if distribution_of(s.error) == "conditional"}
+    next_day = max(fit.next_day for fit in fits.values())
+    links = links_before(joined, next_day)
+
+    def fitted(source: Source) -> Source:
+        if (fit := fits.get(source.name)) is None:
+            return source
+        changes: dict[str, Any] = {"forecast_kw": fit.forecast_kw}
+        fit.report_doubts(distribution_of(source.error))
+        if source in lacking:
+            days = fit.past_days + np.arange(scenario.days)
+            changes["error"] = fitted_error(fit, source.error, days, links.get(source.name, {}))
+            changes["history"] = fit.history.model_copy(update={"error": source.error})
+        if fit.next_day != next_day:
+            note(
+                f"{fit.timeline.label}: ends sooner, so its forecast is for {fit.next_day:%Y-%m-%d}"
+            )
+        return source.replace(**changes)
+
+    dates = tuple(pd.date_range(next_day, periods=scenario.days).date)
+    return scenario.with_sources(fitted).model_copy(update={"dates": dates})
+
+
+def without_fit(scenario: Scenario) -> Scenario:
+    """The scenario with each source that has a history as it was before that was fitted."""
+
+    def unfitted(source: Source) -> Source:
+        if source.history is None:
+            return source
+        wanted = wanted_error(source)
+        error = wanted and ErrorModel(distribution=distribution_of(wanted), dof=wanted.dof)  # type: ignore[arg-type]
+        return source.model_copy(update={"forecast_kw": None, "later_kw": None, "error": error})
+
+    return scenario.with_sources(unfitted).model_copy(update={"dates": ()})

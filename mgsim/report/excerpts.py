@@ -1,0 +1,67 @@
+"""One week of a long replication, since a year does not fit a figure step by step."""
+
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from mgsim.model import Scenario, Schedule, Window
+from mgsim.model.spec import Array
+from mgsim.results import Trace
+from mgsim.results.spread import Sample
+from mgsim.scheduling import Checked, check
+from mgsim.simulation import Traces
+
+LONG_DAYS, _WEEK = 14, 7
+
+
+class Week:
+    """The seven days in which some values, one for each step, add up to most."""
+
+    def __init__(self, scenario: Scenario, by_step: Array) -> None:
+        by_day = by_step.reshape(scenario.days, -1).sum(axis=1)
+        first = int(np.convolve(by_day, np.ones(_WEEK), "valid").argmax())
+        self._whole, self._days = scenario, scenario.day(first, _WEEK)
+        self._steps = slice(
+            scenario.steps_of(first).start, scenario.steps_of(first + _WEEK - 1).stop
+        )
+        self.caption = f"the week from {scenario.clock(self._steps.start).removesuffix(' 00:00')}"
+
+    def _scenario(self, plan: Schedule | None, energy_kwh: dict[str, Array]) -> Scenario:
+        """The week, from the plan's state of the units and these paths' stored energy."""
+        if not (start := self._steps.start):
+            return self._days
+        states: dict[str, Any] = {}
+        if plan:
+            states |= Window.of(self._whole, 0, start).states_after(plan)
+        states |= {name: kwh[start - 1] for name, kwh in energy_kwh.items()}
+        return self._days.with_components(
+            lambda p: p.resumed(states[p.name]) if p.name in states else p
+        )
+
+    def of_plan(self, plan: Checked) -> Checked:
+        week = check(self._scenario(plan, {}), plan.part(self._steps))
+        start, stop = self._steps.start, self._steps.stop
+        own = [v._replace(step=v.step - start) for v in plan.violations if start <= v.step < stop]
+        return replace(week, violations=own)
+
+    def of_trace(self, trace: Trace) -> Trace:
+        series: dict[str, Any] = {
+            key: {name: values[self._steps] for name, values in getattr(trace, key).items()}
+            for key in ("commitment", "power_kw", "energy_kwh")
+        }
+        series |= {
+            k: getattr(trace, k)[self._steps] for k in ("shortfall_kw", "surplus_kw", "causes")
+        }
+        plan = trace.plan.part(self._steps) if trace.plan else None
+        return replace(
+            trace, scenario=self._scenario(trace.plan, trace.energy_kwh), plan=plan, **series
+        )
+
+    def of_sample(self, sample: Sample) -> Sample:
+        """Its bands of stored energy begin from their mean."""
+        means_kwh = sample.traces.energy_kwh.mean(axis=0).T
+        energy_kwh = dict(zip((s.name for s in self._whole.stores), means_kwh, strict=True))
+        traces = Traces(*(values[:, self._steps] for values in vars(sample.traces).values()))
+        plan = sample.plan.part(self._steps) if sample.plan else None
+        return Sample(self._scenario(sample.plan, energy_kwh), plan, traces)

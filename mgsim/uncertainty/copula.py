@@ -1,0 +1,155 @@
+"""The Gaussian copula that joins the errors of linked sources. `model.links` has its form."""
+
+from collections.abc import Iterator, Mapping
+from functools import lru_cache
+from itertools import tee
+
+import numpy as np
+
+from mgsim.compiler import kernel
+from mgsim.model import ErrorModel
+from mgsim.model.links import Link, memory_weight
+from mgsim.model.spec import Array
+from mgsim.uncertainty.protocol import Days
+from mgsim.uncertainty.sampler import cholesky
+
+_UNLINKED = Link(*(0.0,) * 6)
+
+
+def copula_of(errors: Mapping[str, ErrorModel], steps_per_day: int) -> "Copula | None":
+    """Of those among some sources' errors that have fitted links or stated correlations."""
+    stated: dict[frozenset[str], float] = {
+        frozenset([name, other]): correlation
+        for name, error in errors.items()
+        for other, correlation in error.correlated_with.items()
+        if other in errors
+    }
+    names = [n for n, e in errors.items() if e.own_link or any(n in pair for pair in stated)]
+    if not names:
+        return None
+    own = {
+        n: errors[n].own_link or Link.lag_one(float(errors[n].score_correlation())) for n in names
+    }
+
+    def link(name: str, other: str) -> Link:
+        if name == other:
+            return own[name]
+        if (correlation := stated.get(frozenset([name, other]))) is None:
+            return errors[name].links.get(other, _UNLINKED)
+        # The noises must be more alike than the scores, as far as the two persist differently.
+        one, two = own[name], own[other]
+        noise = correlation * (1 - one.last * two.last) / np.sqrt(one.noise * two.noise)
+        return Link(*(0.0, 0.0, float(noise)) * 2)
+
+    links = tuple(tuple(link(name, other) for other in names) for name in names)
+    return _cached_copula(tuple(names), links, steps_per_day)
+
+
+class Copula:
+    """Scores that are standard normal in every step. Matrices are by source, as in `names`."""
+
+    def __init__(
+        self, names: tuple[str, ...], links: tuple[tuple[Link, ...], ...], steps_per_day: int
+    ) -> None:
+        self.names, count = names, len(names)
+        table = np.array(links).transpose(2, 0, 1).reshape(2, 3, count, count)
+        self._weights = np.concatenate([table[:, 0], table[:, 1]], axis=-1)
+        """Within a day and at midnight: on the last scores, and then on the memories."""
+        self._factors = np.array([_noise_factor(noise) for noise in table[:, 2]])
+        self._memory_weight, self._steps = memory_weight(24 / steps_per_day), steps_per_day
+        while np.abs(np.linalg.eigvals(self._whole_day()[0])).max() >= 1:
+            self._weights = 0.98 * self._weights  # A fit to very few days may not be stationary.
+
+        covariances = self._covariances()
+        self._scales = np.sqrt(np.diagonal(covariances, axis1=1, axis2=2)[:, :count])
+        units = self._scales[:, :, None] * self._scales[:, None, :]
+        self.same_step: Array = covariances[:, :count, :count] / units
+        """By step of the day: the correlation between each two sources' scores."""
+        following = [self._weights[int(t == steps_per_day - 1)].T for t in range(steps_per_day)]
+        units = self._scales[:, :, None] * np.roll(self._scales, -1, axis=0)[:, None, :]
+        self.next_step: Array = covariances[:, :count] @ following / units
+        """The same between each source's score (rows) and each one's in the next step."""
+        self._first = self._scales[0, :, None] * cholesky(self.same_step[0])
+
+    def _transition(self, step: int) -> tuple[Array, Array]:
+        """What becomes of the scores and memories on entering a step, and the covariance added."""
+        count, midnight, share = len(self.names), int(step == 0), self._memory_weight
+        weights, factor = self._weights[midnight], self._factors[midnight]
+        kept = (1 - share) * (1 - midnight) * np.eye(count, 2 * count, count)
+        noise = np.vstack([factor, share * factor])
+        return np.vstack([weights, share * weights + kept]), noise @ noise.T
+
+    def _whole_day(self) -> tuple[Array, Array]:
+        (moved, added), (move, add) = self._transition(0), self._transition(1)
+        for _ in range(self._steps - 1):
+            moved, added = move @ moved, move @ added @ move.T + add
+        return moved, added
+
+    def _covariances(self) -> Array:
+        """Of the scores and memories in each step of a day, in the steady state."""
+        moved, covariance = self._whole_day()
+        for _ in range(24):  # Each round doubles the days that have passed.
+            moved, covariance = moved @ moved, moved @ covariance @ moved.T + covariance
+        covariances = []
+        for move, add in map(self._transition, range(self._steps)):
+            covariances.append(covariance := move @ covariance @ move.T + add)
+        return np.array(covariances)
+
+    def scores(self, innovations: Mapping[str, Days]) -> dict[str, Days]:
+        """Each source's days of scores, from its independent standard normal numbers."""
+
+        def joined() -> Iterator[list[Array]]:
+            state = None
+            for days in zip(*(innovations[name] for name in self.names), strict=True):
+                numbers, factors = np.array(days), self._factors
+                if state is None:
+                    state = np.zeros((2 * len(days), numbers.shape[-1]))
+                    factors = np.array([factors[0], self._first])
+                _advance(numbers, state, self._weights, factors, self._scales, self._memory_weight)
+                yield list(numbers)
+
+        def own(days: Iterator[list[Array | None]], index: int) -> Days:
+            for day in days:  # Taken out, since `tee` holds on to dozens of days.
+                scores, day[index] = day[index], None
+                yield scores  # type: ignore[misc]
+
+        copies = tee(joined(), len(self.names))
+        return {name: own(copies[i], i) for i, name in enumerate(self.names)}  # type: ignore[arg-type]
+
+
+_cached_copula = lru_cache(maxsize=32)(Copula)
+
+
+def _noise_factor(noise: Array) -> Array:
+    """From a matrix with variances on its diagonal, and correlations off it."""
+    correlation = (noise + noise.T) / 2
+    np.fill_diagonal(correlation, 1)
+    return np.sqrt(np.diag(noise))[:, None] * cholesky(correlation)
+
+
+@kernel
+def _advance(
+    numbers: Array, state: Array, weights: Array, factors: Array, scales: Array, share: float
+) -> None:
+    """Turn one day's numbers, by source, step and replication, into scores in place."""
+    count, steps, size = numbers.shape
+    fresh = np.empty((count, size))
+    for step in range(steps):
+        midnight = 1 if step == 0 else 0
+        for source in range(count):
+            row = fresh[source]
+            row[:] = 0
+            for other in range(3 * count):
+                if other < count:
+                    weight, values = factors[midnight, source, other], numbers[other, step]
+                else:
+                    weight, values = weights[midnight, source, other - count], state[other - count]
+                for i in range(size if weight else 0):
+                    row[i] += weight * values[i]
+        kept = 0.0 if midnight else 1 - share
+        for source in range(count):
+            row, last, memory = fresh[source], state[source], state[count + source]
+            scores, scale = numbers[source, step], 1 / scales[step, source]
+            for i in range(size):
+                last[i], scores[i] = row[i], scale * row[i]
+                memory[i] = kept * memory[i] + share * row[i]

@@ -1,0 +1,44 @@
+"""A history's own days, each with the forecast that was made from its past."""
+
+from typing import Any
+
+from mgsim.model import ErrorModel, Scenario, Source, Window
+from mgsim.model.spec import series_keys
+from mgsim.uncertainty.importance import Proposal
+from mgsim.uncertainty.stated import StatedDays
+
+
+class FittedDays(StatedDays):
+    """Errors are drawn as on stated days, but no plan knows a forecast that is made after it."""
+
+    def window(self, start: int, stop: int, kept: int) -> Window:
+        """Beyond its first day it has that midnight's forecasts, and that day's errors again."""
+        window, per_day = super().window(start, stop, kept), self._scenario.steps_per_day
+        if kept > per_day:  # Only hindsight is given more than a day at once.
+            return window
+        later = {s.name: s.later_kw[start // per_day] for s in self._scenario.sources if s.later_kw}
+        steps = range(window.steps)
+
+        def as_known(source: Any) -> Source:
+            if source.name not in later:
+                return source
+            error, later_kw = source.error, later[source.name]
+            again = {
+                key: tuple(values[step % per_day] for step in steps)
+                for key in series_keys(ErrorModel)
+                if isinstance(values := getattr(error, key), tuple)
+            }
+            again["mean_kw"] = again["mean_kw"][:per_day] + (0.0,) * len(steps[per_day:])
+            # An overlap that outlasts those forecasts repeats their last day.
+            overlap_kw = (later_kw + later_kw[-per_day:] * window.days)[: len(steps[per_day:])]
+            forecast_kw = source.forecast_kw[:per_day] + overlap_kw
+            return source.model_copy(
+                update={"forecast_kw": forecast_kw, "error": error.model_copy(update=again)}
+            )
+
+        return window.with_sources(as_known)
+
+
+def uncertainty_of(scenario: Scenario, proposal: Proposal | None = None) -> StatedDays:
+    """That which a scenario's own keys describe."""
+    return (FittedDays if scenario.period == "history" else StatedDays)(scenario, proposal)
