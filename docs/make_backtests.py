@@ -2,49 +2,71 @@
 
 import sys
 import tempfile
+from concurrent.futures import ProcessPoolExecutor
 from pathlib import Path
+
+import pandas as pd
 
 import mgsim
 
-FILES = {"rye": "Consumption", "ouessant-2016": "Load", "microgrid-bench": ["C1", "C2", "C3"]}
-RESERVES = {
-    "3σ, normal": {},
-    "99.73 %, empirical": {
-        "reserve.probability": 0.9973,
-        "load.demand.error.distribution": "empirical",
-    },
-}
+
+def turbine_kw(speed_at_10_m: pd.Series) -> pd.Series:
+    """An assumed 900 kW turbine: cubic from 3 to 12 m/s at its 60 m hub, and stopped above 25."""
+    speed = speed_at_10_m * 6 ** (1 / 7)
+    return 900 * ((speed**3 - 3**3) / (12**3 - 3**3)).clip(0, 1) * (speed <= 25)
 
 
-def holdout_row(file: Path) -> str:
-    plain, default = (
-        mgsim.fit_forecast(file, FILES[file.stem], method=m) for m in ("arma", "seasonal")
-    )
-    ratios = (f"{fit.holdout.mae_kw / fit.holdout.naive_mae_kw:.2f}" for fit in (plain, default))
-    errors, within = default.to_dict()["errors"], f"{100 * default.holdout.within_3_sigma:.2f} %"
-    cells = (*ratios, within, f"{errors['lag_one_correlation']:.2f}", errors["best_distribution"])
-    return f"| {file.stem} | {' | '.join(cells)} |"
+def write_sites(data: Path, folder: Path) -> dict[str, Path | str]:
+    """Each site's scenario. Those that are not bundled have the equipment of `mgsim new`."""
+    island = pd.read_csv(data / "ouessant-2016.csv", skiprows=1, index_col=0)
+    file = folder / "ouessant.csv"
+    island.assign(turbine=turbine_kw(island["Wind"])).to_csv(file)
+    loads = data / "microgrid-bench.csv", ["C1", "C2", "C3"]
+    return {
+        "rye": "rye",
+        "ouessant": mgsim.new_scenario(
+            folder / "ouessant.toml", file, "Load", wind="turbine", solar="Ppv1k"
+        ),
+        "microgrid-bench": mgsim.new_scenario(folder / "bench.toml", *loads, solar="EPV"),
+    }
 
 
-def backtest_row(file: Path, reserve: str) -> str:
-    with tempfile.TemporaryDirectory() as folder:
-        path = mgsim.new_scenario(folder, file, FILES[file.stem])
-        outcome = mgsim.backtest(mgsim.load_scenario(path, RESERVES[reserve], fit=False))
-    steps, days = (100 * outcome.metrics.loc[f"{unit}_reliability"] for unit in ("step", "day"))
-    cells = (
-        *(file.stem, reserve, outcome.days),
-        "{:.2f} % ({:.2f} to {:.2f})".format(*steps),
-        f"{100 * outcome.predicted.loc['step_reliability', 'estimate']:.2f} %",
-        f"{days['estimate']:.1f} %",
-        outcome.guarantee.verdict,
-    )
-    print(outcome.guarantee, outcome.causes, file=sys.stderr)
-    return f"| {' | '.join(map(str, cells))} |"
+def rows(site: str, source: Path | str, data: Path, errors: str) -> dict[str, list[tuple]]:
+    """Of each table, for one backtest."""
+    scenario = mgsim.load_scenario(source, data=data, fit=False)
+    wanted = mgsim.ErrorModel(distribution=errors)
+    outcome = mgsim.backtest(scenario.with_sources(lambda s: s.replace(error=wanted)))
+    print(site, errors, outcome.guarantee, outcome.causes, file=sys.stderr)
+    measured = "{:.2f} % ({:.2f} to {:.2f})".format(*100 * outcome.metrics.loc["step_reliability"])
+    predicted = f"{100 * outcome.predicted.loc['step_reliability', 'estimate']:.2f} %"
+    verdicts = "yes" if outcome.agrees else "no", outcome.guarantee.verdict
+    fit = outcome.fit.to_dict()
+    exceeded = ", ".join(f"{100 * share:.1f}" for share in fit["net_energy_exceeded"].values())
+    means = (f"{n} {kw['simulated'] / kw['measured']:.2f}" for n, kw in fit["mean_kw"].items())
+    crps = f"{fit['crps_kwh']['model']:,.0f}"
+    return {
+        "reliability": [(site, errors, outcome.days, measured, predicted, *verdicts)],
+        "errors": [(site, errors, f"{exceeded} %", ", ".join(means), crps)],
+        "forecasts": [forecast_row(site, s) for s in scenario.sources if errors == "conditional"],
+    }
+
+
+def forecast_row(site: str, source: mgsim.Load | mgsim.Renewable) -> tuple:
+    score = mgsim.fit_forecast(source.history, rated_kw=getattr(source, "rated_kw", None)).holdout
+    ratio, within = score.mae_kw / score.naive_mae_kw, 100 * score.within_3_sigma
+    return site, source.name, f"{ratio:.2f}", f"{within:.2f} %"
 
 
 if __name__ == "__main__":
-    files = [Path(sys.argv[1], f"{name}.csv") for name in FILES]
-    print(*map(holdout_row, files), sep="\n", end="\n\n", flush=True)
-    for reserve in RESERVES:
-        for file in files:
-            print(backtest_row(file, reserve), flush=True)
+    data = Path(sys.argv[1])
+    with tempfile.TemporaryDirectory() as folder, ProcessPoolExecutor() as pool:
+        jobs = [
+            pool.submit(rows, site, source, data, errors)
+            for site, source in write_sites(data, Path(folder)).items()
+            for errors in ("conditional", "normal")
+        ]
+        for table in ("reliability", "errors", "forecasts"):
+            for job in jobs:
+                for cells in job.result()[table]:
+                    print(f"| {' | '.join(map(str, cells))} |", flush=True)
+            print()

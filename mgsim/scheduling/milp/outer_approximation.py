@@ -22,6 +22,8 @@ from mgsim.solvers.milp import OutOfTime, Solver
 from mgsim.solvers.program import column, values
 
 _SLACK_GAP = 1e-4
+_NEGLIGIBLE = 1e-4
+"""In the base of money: under a ten-millionth of a day at the peak. Some days cost nothing."""
 _NOTHING = Given()
 
 
@@ -106,7 +108,7 @@ class OuterApproximation:
         return replace(best, bound=proved)
 
     def _report_missed_gap(self, objective: float) -> None:
-        if self.unproved <= self._gap * abs(objective) + 1e-9 * self._base.money:
+        if self.unproved <= self._gap * abs(objective) + _NEGLIGIBLE * self._base.money:
             return
         where = (
             "with no bound" if math.isinf(self.unproved) else f"{self.unproved:.4g} above its bound"
