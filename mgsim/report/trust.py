@@ -9,6 +9,8 @@ from mgsim.studies.model_fit import LEVELS, ModelFit
 if TYPE_CHECKING:
     from mgsim.api.public import Backtest
 
+_FEW_DAYS = 60
+
 
 def agreement(backtest: "Backtest") -> str:
     """Whether the predicted share of balanced steps lies in the interval of the measured one."""
@@ -20,7 +22,8 @@ def agreement(backtest: "Backtest") -> str:
         f"({percent(low)} to {percent(high)})"
     )
     if backtest.agrees:
-        weak = "" if backtest.failed.any() else " With no measured failure, that is a weak test."
+        few = "days" if backtest.days < _FEW_DAYS else "failures" * (1 - high < (1 - low) / 10)
+        weak = f" With so few {few}, that is a weak test." if few else ""
         return f"The Monte Carlo agrees with the measured days: {figures}.{weak}"
     way = "hopeful" if predicted > high else "gloomy"
     return f"The Monte Carlo does not agree with the measured days, and is too {way}: {figures}."

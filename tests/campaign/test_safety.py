@@ -135,7 +135,7 @@ def test_a_full_disk_loses_no_finished_batch():
     expected = undisturbed()
     process = start("--workers", "1", preexec_fn=limit)
     _, errors = process.communicate()
-    assert process.returncode == 2
+    assert process.returncode == 2, errors
     assert "cannot be written" in errors
     assert "Traceback" not in errors
     assert mgsim.open_results("run.h5").partial

@@ -26,10 +26,12 @@ def test_repeated_looks_err_no_more_often_than_one():
     scenario, rng, most = closed_form(), np.random.default_rng(1), 2**24
     simulation, sizes = Simulation(scenario, planned(scenario), 1), np.diff(looks(most), prepend=0)
     early = plain = 0
+    first_step = BatchResults.no_counts(scenario).failures
+    first_step[0, 0] = 1
     for _ in range(400):
         counts = rng.binomial(sizes, 0.0027)
         fresh = (
-            BatchResults({"cost": range(n)}, np.array([[k]]), np.array([k]))
+            BatchResults({"cost": range(n)}, k * first_step, k * first_step[:, 0])
             for n, k in zip(sizes, counts)
         )
         early += run_until_clear(simulation, None, fresh, most) < most

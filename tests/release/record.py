@@ -74,7 +74,9 @@ def flags():
 def scenario_keys():
     schema = mgsim.Scenario.model_json_schema(mode="serialization")
     tables = {"Scenario": schema} | schema["$defs"]
-    return {name: sorted(table["properties"]) for name, table in tables.items()}
+    return {
+        name: sorted(table["properties"]) for name, table in tables.items() if "properties" in table
+    }
 
 
 def key_paths(document, prefix=""):
