@@ -8,6 +8,9 @@ from pathlib import Path
 import pandas as pd
 
 import mgsim
+from mgsim.forecast.measured import MeasuredDays
+from mgsim.forecast.past_days import PastDays
+from mgsim.simulation import Simulation
 
 
 def turbine_kw(speed_at_10_m: pd.Series) -> pd.Series:
@@ -36,7 +39,6 @@ def rows(site: str, source: Path | str, data: Path, errors: str) -> dict[str, li
     scenario = mgsim.load_scenario(source, data=data, fit=False)
     wanted = mgsim.ErrorModel(distribution=errors)
     outcome = mgsim.backtest(scenario.with_sources(lambda s: s.replace(error=wanted)))
-    print(site, errors, outcome.guarantee, outcome.causes, file=sys.stderr)
     measured = "{:.2f} % ({:.2f} to {:.2f})".format(*100 * outcome.metrics.loc["step_reliability"])
     predicted = f"{100 * outcome.predicted.loc['step_reliability', 'estimate']:.2f} %"
     verdicts = "yes" if outcome.agrees else "no", outcome.guarantee.verdict
@@ -44,6 +46,7 @@ def rows(site: str, source: Path | str, data: Path, errors: str) -> dict[str, li
     exceeded = ", ".join(f"{100 * share:.1f}" for share in fit["net_energy_exceeded"].values())
     means = (f"{n} {kw['simulated'] / kw['measured']:.2f}" for n, kw in fit["mean_kw"].items())
     crps = f"{fit['crps_kwh']['model']:,.0f}"
+    print(site, errors, measured, predicted, outcome.causes, file=sys.stderr)
     return {
         "reliability": [(site, errors, outcome.days, measured, predicted, *verdicts)],
         "errors": [(site, errors, f"{exceeded} %", ", ".join(means), crps)],
@@ -57,9 +60,24 @@ def forecast_row(site: str, source: mgsim.Load | mgsim.Renewable) -> tuple:
     return site, source.name, f"{ratio:.2f}", f"{within:.2f} %"
 
 
+def one_plan(data: Path) -> str:
+    """Rye's year on the plan that all replications share: drawn errors, and the measured ones."""
+    past = PastDays(mgsim.load_scenario("rye", data=data, fit=False), None)
+    with tempfile.TemporaryDirectory() as folder:
+        results = mgsim.run(past.scenario, 1000, 1, output=Path(folder, "rye.h5"), workers=1)
+        drawn = 100 * results.metrics.loc["step_reliability", "estimate"]
+        low, high = 100 * (1 - results.rows["failed_steps"] / past.scenario.steps).quantile(
+            [0.975, 0.025]
+        )
+    real = Simulation(past.scenario, results.plan, 1, uncertainty=MeasuredDays(past)).run([0])
+    measured = 100 * (1 - real.rows["failed_steps"][0] / past.scenario.steps)
+    return f"drawn {drawn:.1f} % (years: {low:.1f} to {high:.1f}), measured {measured:.1f} %"
+
+
 if __name__ == "__main__":
     data = Path(sys.argv[1])
     with tempfile.TemporaryDirectory() as folder, ProcessPoolExecutor() as pool:
+        year = pool.submit(one_plan, data)
         jobs = [
             pool.submit(rows, site, source, data, errors)
             for site, source in write_sites(data, Path(folder)).items()
@@ -70,3 +88,4 @@ if __name__ == "__main__":
                 for cells in job.result()[table]:
                     print(f"| {' | '.join(map(str, cells))} |", flush=True)
             print()
+        print(year.result())

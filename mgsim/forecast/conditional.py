@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy import special
 
-from mgsim.forecast import analogues
+from mgsim.forecast import analogues, day_share
 from mgsim.forecast.cache import Arrays, cached
 from mgsim.model.shapes import KNOTS, NODES, WEIGHTS, at_scores
 from mgsim.model.spec import Array
@@ -29,6 +29,8 @@ class Conditional(NamedTuple):
     """By day, step and knot. NaN where there is no forecast, or too little past."""
     scores: Array
     """By day and step: the normal score of what was measured. NaN where that tells nothing."""
+    day_scores: Array
+    """By day: those of its energy, as `day_share` defines them."""
 
     def error_keys(self, days: Any, forecast_kw: Array, limit_kw: float) -> dict[str, Any]:
         """The keys of an `ErrorModel` for some days end to end, which have these forecasts."""
@@ -62,6 +64,7 @@ def _walk(forecast_kw: Array, measured_kw: Array, limit_kw: float) -> Conditiona
     like, luck = analogues.Analogues(forecast_kw, measured_kw, limit_kw), np.random.default_rng(0)
     quantiles_kw = np.full((*forecast_kw.shape, len(KNOTS)), np.nan)
     raw_scores, scores = np.full((2, *forecast_kw.shape), np.nan)
+    of_days = np.full((len(forecast_kw), len(day_share.SHARES)), np.nan)
     energy, scored = _EnergyBalance(), list[int]()
     for day in np.flatnonzero(np.isfinite(forecast_kw).any(axis=1)).tolist():
         if (raw_kw := like.quantiles_kw(day)) is None:
@@ -79,7 +82,8 @@ def _walk(forecast_kw: Array, measured_kw: Array, limit_kw: float) -> Conditiona
         scores[day] = _mean_within(*_score_range(quantiles_kw[day], KNOTS, seen_kw, limit_kw))
         if np.isfinite(seen_kw).any():
             scored.append(day)
-    return Conditional(quantiles_kw, scores)
+            of_days[day] = day_share.day_scores(quantiles_kw[day], seen_kw, limit_kw)
+    return Conditional(quantiles_kw, scores, of_days)
 
 
 def _moments_kw(tables_kw: Array, limit_kw: float) -> Array:

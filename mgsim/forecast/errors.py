@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from mgsim.forecast import joint
+from mgsim.forecast.conditional import Conditional
 from mgsim.forecast.fit import Fit
 from mgsim.model import ErrorModel, Source
 from mgsim.model.spec import Integers
@@ -28,12 +29,14 @@ def links_before(fits: Mapping[str, Fit], date: pd.Timestamp) -> dict[str, dict[
     """By source: the keys that join its conditional error to the others', from earlier days."""
     if not fits:
         return {}
-    scores, ages = {}, np.arange(joint.MOST_DAYS, 0, -1)
+    pasts, ages = {}, np.arange(joint.MOST_DAYS, 0, -1)
     for name, fit in fits.items():
-        days, past = (date - fit.timeline.first_day).days - ages, fit.conditional.scores
-        known = (days >= 0) & (days < len(past))
-        scores[name] = np.where(known[:, None], past[days * known], np.nan)
-    return joint.fit_links(scores)
+        days = (date - fit.timeline.first_day).days - ages
+        unknown = (days < 0) | (days >= len(fit.conditional.scores))
+        pasts[name] = Conditional(*(by_day[days * ~unknown] for by_day in fit.conditional))
+        for by_day in pasts[name]:
+            by_day[unknown] = np.nan
+    return joint.fit_links(pasts)
 
 
 def dependence(

@@ -6,8 +6,12 @@ from typing import Any
 import numpy as np
 import scipy  # Its slow parts load on first use.
 
+from mgsim.forecast.conditional import Conditional
+from mgsim.forecast.day_share import day_share
 from mgsim.model.links import Link, memory_weight
+from mgsim.model.shapes import KNOTS
 from mgsim.model.spec import Array
+from mgsim.uncertainty.copula import Copula
 
 MOST_DAYS = 365
 
@@ -15,27 +19,56 @@ _PRIOR_PER_HOUR, _PRIOR_OVER_MIDNIGHT = 0.85, 0.5
 """A source's correlation with its last step, towards which a short history is shrunk."""
 _OWN_DOUBT, _OTHER_DOUBT = 0.3, 0.1
 """Standard deviations of the prior: of a source's weights on itself, and per hour on others."""
-_PRIOR_CASES = 10
+_PRIOR_CASES, _PRIOR_SHARE_DAYS = 10, 20
 
 
-def fit_links(scores: Mapping[str, Array]) -> dict[str, dict[str, Any]]:
-    """Each source's `own_link` and `links`, from its past normal scores.
-
-    Those are by day and step, on the same days for all sources, with NaN where they are unknown.
-    """
-    names, x = list(scores), np.stack([_standardised(s[-MOST_DAYS:]) for s in scores.values()], -1)
+def fit_links(pasts: Mapping[str, Conditional]) -> dict[str, dict[str, Any]]:
+    """Each source's `own_link` and `links`, from the same past days of all sources."""
+    names, x = list(pasts), np.stack([_standardised(p.scores) for p in pasts.values()], -1)
     step_h = 24 / x.shape[1]
     weight = memory_weight(step_h)
     memory = scipy.signal.lfilter([weight], [1, weight - 1], np.nan_to_num(x), axis=1)
     states = np.concatenate([x, memory], axis=-1)
     within = _regress(states[:, :-1], x[:, 1:], _PRIOR_PER_HOUR**step_h, step_h)
     midnight = _regress(states[:-1, -1], x[1:, 0], _PRIOR_OVER_MIDNIGHT, 1.0)
-    table = np.concatenate([within, midnight]).round(6)
+    table = _with_day_shares(np.concatenate([within, midnight]), pasts).round(6)
     keys = {}
     for i, name in enumerate(names):
         links = {other: Link(*table[:, i, j].tolist()) for j, other in enumerate(names)}
         keys[name] = {"own_link": links.pop(name), "links": links}
     return keys
+
+
+def _with_day_shares(table: Array, pasts: Mapping[str, Conditional]) -> Array:
+    """The links, with each source's memory set so that its daily energy varies as was measured."""
+    sizes = np.array([_step_sizes(past.quantiles_kw) for past in pasts.values()]).T
+    forgetting = np.diag(1 - table[0] - table[1]).clip(1e-3 * 24 / len(sizes))
+
+    def changed(more: Array) -> Array:
+        """At 1 a source forgets nothing within a day, and at −1 twice as fast."""
+        links = table.copy()
+        links[1] += np.diag(more * forgetting)
+        return links
+
+    def shares(more: Array) -> Array:
+        links = changed(more).transpose(1, 2, 0)
+        return Copula(tuple(pasts), links, len(sizes)).variance_of_sum(sizes)
+
+    wanted = shares(np.zeros(len(pasts)))
+    for source, past in enumerate(pasts.values()):
+        if days := np.isfinite(past.day_scores[:, 0]).sum():
+            trust = days / (days + _PRIOR_SHARE_DAYS)
+            wanted[source] += trust * (day_share(past.day_scores) - wanted[source])
+    more, stride = np.zeros(len(pasts)), 0.75
+    for _ in range(6):  # Bisection, up to ±1.5.
+        more, stride = more + stride * np.sign(wanted - shares(more)), stride / 2
+    return changed(more)
+
+
+def _step_sizes(quantiles_kw: Array) -> Array:
+    """Each step's part in the spread of a day's energy."""
+    spreads_kw = np.nansum(np.diff(quantiles_kw[..., np.isin(KNOTS, [-2, 2])]), axis=(0, 2)) + 1e-12
+    return spreads_kw / spreads_kw.sum()
 
 
 def _standardised(scores: Array) -> Array:

@@ -62,7 +62,8 @@ def _scenario_caveats(scenario: Scenario, planned: bool) -> list[str]:
     elif scenario.dates and planned and scenario.stores and not scenario.operation.replan:
         lines.append(
             "Each day is planned from the stored energy that the plan before it foresaw. A "
-            "backtest, or operation.replan, plans from the energy really reached."
+            "backtest, or operation.replan, plans from the energy really reached, and may "
+            "fail far less often."
         )
     return lines + list(filter(None, [controller_of(scenario).caveat]))
 

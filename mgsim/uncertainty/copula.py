@@ -5,6 +5,7 @@ from functools import lru_cache
 from itertools import tee
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from mgsim.compiler import kernel
 from mgsim.model import ErrorModel
@@ -48,9 +49,8 @@ def copula_of(errors: Mapping[str, ErrorModel], steps_per_day: int) -> "Copula |
 class Copula:
     """Scores that are standard normal in every step. Matrices are by source, as in `names`."""
 
-    def __init__(
-        self, names: tuple[str, ...], links: tuple[tuple[Link, ...], ...], steps_per_day: int
-    ) -> None:
+    def __init__(self, names: tuple[str, ...], links: ArrayLike, steps_per_day: int) -> None:
+        """`links` has a `Link` for each source (rows) on each source."""
         self.names, count = names, len(names)
         table = np.array(links).transpose(2, 0, 1).reshape(2, 3, count, count)
         self._weights = np.concatenate([table[:, 0], table[:, 1]], axis=-1)
@@ -60,7 +60,7 @@ class Copula:
         while np.abs(np.linalg.eigvals(self._whole_day()[0])).max() >= 1:
             self._weights = 0.98 * self._weights  # A fit to very few days may not be stationary.
 
-        covariances = self._covariances()
+        self._steady = covariances = self._covariances()
         self._scales = np.sqrt(np.diagonal(covariances, axis1=1, axis2=2)[:, :count])
         units = self._scales[:, :, None] * self._scales[:, None, :]
         self.same_step: Array = covariances[:, :count, :count] / units
@@ -91,9 +91,19 @@ class Copula:
         for _ in range(24):  # Each round doubles the days that have passed.
             moved, covariance = moved @ moved, moved @ covariance @ moved.T + covariance
         covariances = []
-        for move, add in map(self._transition, range(self._steps)):
+        for move, add in [self._transition(0), *[self._transition(1)] * (self._steps - 1)]:
             covariances.append(covariance := move @ covariance @ move.T + add)
         return np.array(covariances)
+
+    def variance_of_sum(self, weights: Array) -> Array:
+        """By source: that of a day's scores, added up with some weights by step and source."""
+        count, move = len(self.names), self._transition(1)[0]
+        variance, with_sum = np.zeros(count), np.zeros((2 * count, count))
+        for covariance, weight in zip(self._steady, weights / self._scales, strict=True):
+            with_sum, added = move @ with_sum, covariance[:, :count] * weight
+            variance += weight * np.diagonal(2 * with_sum + added)
+            with_sum += added
+        return variance
 
     def scores(self, innovations: Mapping[str, Days]) -> dict[str, Days]:
         """Each source's days of scores, from its independent standard normal numbers."""

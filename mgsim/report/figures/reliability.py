@@ -85,4 +85,5 @@ def draw_months(results: ResultFile, figure: Figure) -> None:
     time_axis(axes, results.scenario.day(0))
     axes.grid(visible=False)
     bar = axes.inset_axes((1.02, 0, 0.025, 1))
-    figure.colorbar(cells, cax=bar, label="Steps that fail (%)", format="{x:.2g}")
+    figure.colorbar(cells, cax=bar, label="Steps that fail (%)", ticks=limits)
+    bar.set_yticklabels([f"{float(f'{limit:.2g}'):g}" for limit in limits])
