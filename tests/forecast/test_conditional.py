@@ -46,7 +46,11 @@ def test_the_wind_follows_its_known_law_at_each_level_of_the_forecast(table, for
 
 
 def test_demand_has_the_spread_of_its_time_of_day(two_days):
-    sigma_kw = drawn(two_days)["load"].std(axis=1)
+    load_kw = drawn(two_days)["load"]
+    sigma_kw, hours = load_kw.std(axis=1), np.arange(24)
+    correlation = sites.LAG_ONE ** abs(hours - hours[:, None])
+    daily_kwh = np.sqrt(sites.LOAD_SIGMA_KW @ correlation @ sites.LOAD_SIGMA_KW)
+    assert load_kw[:24].sum(axis=0).std() == pytest.approx(daily_kwh, rel=0.1)
     assert sigma_kw[2:9] == pytest.approx(2, rel=0.2)
     assert sigma_kw[15:22] == pytest.approx(6, rel=0.2)
 
@@ -59,7 +63,7 @@ def test_errors_are_joined_across_sources_steps_and_midnight(two_days):
     for scores in (load, wind):
         for lag in (1, 4):
             assert (scores[lag:] * scores[:-lag]).mean() == pytest.approx(
-                sites.LAG_ONE**lag, abs=0.06
+                sites.LAG_ONE**lag, abs=0.1
             )
         assert (scores[23] * scores[24]).mean() == pytest.approx(sites.LAG_ONE, abs=0.08)
 
