@@ -45,13 +45,15 @@ def rows(site: str, source: Path | str, data: Path, errors: str) -> dict[str, li
     fit = outcome.fit.to_dict()
     exceeded = ", ".join(f"{100 * share:.1f}" for share in fit["net_energy_exceeded"].values())
     means = (f"{n} {kw['simulated'] / kw['measured']:.2f}" for n, kw in fit["mean_kw"].items())
-    crps = f"{fit['crps_kwh']['model']:,.0f}"
-    print(site, errors, measured, predicted, outcome.causes, file=sys.stderr)
-    return {
+    normal = ", ".join(f"{100 * outcome.fit.normal.exceeded(q):.1f}" for q in (0.5, 0.9, 0.99))
+    crps = "{model:,.1f} ({normal:,.1f})".format(**fit["crps_kwh"])
+    found = {
         "reliability": [(site, errors, outcome.days, measured, predicted, *verdicts)],
-        "errors": [(site, errors, f"{exceeded} %", ", ".join(means), crps)],
-        "forecasts": [forecast_row(site, s) for s in scenario.sources if errors == "conditional"],
+        "errors": [(site, f"{exceeded} % ({normal})", ", ".join(means), crps)],
+        "forecasts": [forecast_row(site, s) for s in scenario.sources],
     }
+    print(found, outcome.causes, outcome.infeasible_days, outcome.metrics, file=sys.stderr)
+    return found if errors == "conditional" else found | {"errors": [], "forecasts": []}
 
 
 def forecast_row(site: str, source: mgsim.Load | mgsim.Renewable) -> tuple:
@@ -81,7 +83,7 @@ if __name__ == "__main__":
         jobs = [
             pool.submit(rows, site, source, data, errors)
             for site, source in write_sites(data, Path(folder)).items()
-            for errors in ("conditional", "normal")
+            for errors in ("conditional", "normal")[: 1 + (site == "rye")]
         ]
         for table in ("reliability", "errors", "forecasts"):
             for job in jobs:

@@ -13,16 +13,26 @@ from mgsim.errors import note
 F = TypeVar("F", bound=Callable[..., Any])
 
 
-def kernel(function: F) -> F:
+def kernel(function: F, **options: Any) -> F:
     """Compile a function on first use and cache it on disk, if there is a place to write.
 
     NumPy's error model drops the test for division by zero, which lets loops use SIMD.
     `fastmath` stays off: a replication must give the same bits alone as within a batch.
     """
-    compiled = numba.njit(error_model="numpy")(function)
+    compiled = numba.njit(error_model="numpy", **options)(function)
     with suppress(RuntimeError):
         compiled.enable_caching()
     return cast(F, compiled)
+
+
+def in_place(function: F) -> F:
+    """A kernel that makes no array. It counts no references, which slices make costly in a loop."""
+    return kernel(function, _nrt=False)
+
+
+def inlined(function: F) -> F:
+    """For a small function that only kernels call: it is compiled into each of them."""
+    return cast(F, numba.njit(error_model="numpy", inline="always")(function))
 
 
 class _Notice(event.Listener):  # type: ignore[misc]

@@ -9,6 +9,7 @@ from typing import Any
 
 SCHEDULERS = {
     "suc": "mgsim.scheduling.milp.suc:StochasticUnitCommitment",
+    "dynamic": "mgsim.scheduling.dynamic:DynamicProgramming",
     "scenario": "mgsim.scheduling.milp.scenario_uc:ScenarioUnitCommitment",
     "genetic": "mgsim.scheduling.heuristics.genetic:GeneticAlgorithm",
     "swarm": "mgsim.scheduling.heuristics.swarm:BinarySwarm",
@@ -19,6 +20,10 @@ CONTROLLERS = {
     "follow": "mgsim.control.follow:Follow",
     "hindsight": "mgsim.control.hindsight:Hindsight",
     "mpc": "mgsim.control.mpc:ModelPredictiveControl",
+    "load-following": "mgsim.control.rules:LoadFollowing",
+    "cycle-charging": "mgsim.control.rules:CycleCharging",
+    "adaptive": "mgsim.control.adaptive:Adaptive",
+    "foresight": "mgsim.control.foresight:Foresight",
 }
 DEFAULT_SCHEDULER, DEFAULT_CONTROLLER = "suc", "lookahead"
 

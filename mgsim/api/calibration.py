@@ -26,7 +26,9 @@ from mgsim.results.verdict import explain
 from mgsim.results.wording import percent
 from mgsim.simulation.replications import controller_of
 from mgsim.studies.calibration import ReserveSearch
+from mgsim.studies.dial_search import DialSearch
 
+_STEP, _MAX_SIGMAS = 0.1, 10.0
 _TESTED = {
     "step": "in every step",
     "hour-of-day": "in every hour of the day",
@@ -43,8 +45,9 @@ class Calibration(Drawn):
     reached: bool
     scenario: Scenario
     """With the reserve found or, if the target is out of reach, the best one tried."""
-    plan_cost: float
-    three_sigma_cost: float
+    plan_cost: float | None
+    three_sigma_cost: float | None
+    """Both None for a controller with no plan."""
     metrics: pd.DataFrame
     """On fresh draws, as are the guarantee and the causes."""
     guarantee: Guarantee
@@ -53,15 +56,20 @@ class Calibration(Drawn):
     """Each plan that was tried: its largest `sigmas`, cost, and worst step's reliability."""
     replications: int
     seed: int
+    key: str | None = None
+    value: float | None = None
+    """For a controller with no plan: the key that was searched, and the value found."""
 
     @property
     def sigmas(self) -> float | tuple[float, ...] | None:
-        """None if the target was not reached."""
-        return self.scenario.reserve.sigmas if self.reached else None
+        """None if the target was not reached, or if the controller has no plan."""
+        return self.scenario.reserve.sigmas if self.reached and not self.key else None
 
     @property
-    def extra_cost(self) -> float:
+    def extra_cost(self) -> float | None:
         """Over the plan with 3σ."""
+        if self.plan_cost is None or self.three_sigma_cost is None:
+            return None
         return self.plan_cost - self.three_sigma_cost
 
     @property
@@ -70,15 +78,21 @@ class Calibration(Drawn):
 
     @property
     def sentence(self) -> str:
-        target, sigmas = self.guarantee.target, np.array(self.scenario.reserve.sigmas)
-        size = f"{sigmas.min():g}σ" + (f" to {sigmas.max():g}σ" if np.ptp(sigmas) else "")
-        if self.reached:
-            where = _TESTED[self.scenario.pool]
-            usual = abs(self.three_sigma_cost)
+        target, size = self.guarantee.target, f"{self.key} = {self.value or 0:g}"
+        if not self.key:
+            sigmas = np.array(self.scenario.reserve.sigmas)
+            size = f"{sigmas.min():g}σ" + (f" to {sigmas.max():g}σ" if np.ptp(sigmas) else "")
+        delivers = (
+            f"delivers {100 * target:g} % {_TESTED[self.scenario.pool]}, confirmed on fresh days"
+        )
+        if self.reached and self.extra_cost is None:
+            return f"{size} {delivers}; it costs {self.metrics.loc['cost', 'estimate']:,.3f}."
+        if self.reached and self.extra_cost is not None:
+            usual = abs(self.three_sigma_cost or 0)
             share = f" ({self.extra_cost / usual:+.2%})" if usual else ""
             return (
-                f"A reserve of {size} delivers {100 * target:g} % {where}, confirmed on "
-                f"fresh days; its plan costs {self.extra_cost:+,.3f}{share} beside the 3σ plan."
+                f"A reserve of {size} {delivers}; its plan costs {self.extra_cost:+,.3f}{share} "
+                "beside the 3σ plan."
             )
         if self.dominant_cause is None:
             needed = math.ceil(math.log(TAIL) / math.log(target) / spells(self.scenario))
@@ -98,7 +112,7 @@ class Calibration(Drawn):
         """What `mgsim calibrate --json` prints."""
         keys = (
             *("reached", "sigmas", "plan_cost", "three_sigma_cost", "extra_cost"),
-            *("dominant_cause", "sentence", "replications", "seed"),
+            *("dominant_cause", "sentence", "replications", "seed", "key", "value"),
         )
         return {key: getattr(self, key) for key in keys} | {
             "best_sigmas": self.scenario.reserve.sigmas,
@@ -125,8 +139,8 @@ def calibrate(
     seed: int | None = None,
     *,
     by_hour: bool = False,
-    step: float = 0.1,
-    max_sigmas: float = 10.0,
+    step: float = _STEP,
+    max_sigmas: float = _MAX_SIGMAS,
     workers: int | None = None,
     cluster: Any = None,
     progress: Progress = silent,
@@ -134,10 +148,15 @@ def calibrate(
     """Find the least `sigmas`, in multiples of `step`, at which every step meets the target.
 
     With `by_hour`, start from the scenario's own reserve and raise it only where it falls short.
+    For a rule, the least `start_below` is found instead, and for `adaptive` the least price of
+    shedding. The result's `key` and `value` then have it.
     """
     scenario = resolved(scenario)
-    if not controller_of(scenario).needs_plan(scenario):
+    dial = controller_of(scenario).dial(scenario)
+    if not (dial or controller_of(scenario).needs_plan(scenario)):
         raise InputError("operation.dispatch: runs with no plan, so there is no reserve to find")
+    if dial and (by_hour, step, max_sigmas) != (False, _STEP, _MAX_SIGMAS):
+        raise InputError(f"by_hour, step and max_sigmas size a reserve, but {dial.key} is searched")
     if target is not None:
         scenario = varied(scenario, {"reserve.target": target})
     if not 0 < step <= max_sigmas < math.inf:
@@ -147,21 +166,31 @@ def calibrate(
         replications = round(default_replications(scenario) * min(max(stricter, 1), 100))
     seed = pick_seed() if seed is None else seed
     require_size_and_seed(replications, seed)
+    own: tuple[Any, ...]
     with Workers(workers, cluster) as pool:
-        search = ReserveSearch(
-            scenario, replications, seed, by_hour, step, max_sigmas, pool, progress
-        )
-        found = search.run()
+        if dial:
+            turning = DialSearch(scenario, dial, replications, seed, pool, progress)
+            found, value = turning.run()
+            own = None, None, turning.table(), dial.key, value
+        else:
+            search = ReserveSearch(
+                scenario, replications, seed, by_hour, step, max_sigmas, pool, progress
+            )
+            found = search.run()
+            own = found.trial.cost, search.three_sigma_cost(), search.table(), None, None
     progress("Searching", 1, 1)
+    plan_cost, three_sigma_cost, trials, key, setting = own
     return Calibration(
         reached=not found.short.any(),
         scenario=found.trial.scenario,
-        plan_cost=found.trial.cost,
-        three_sigma_cost=search.three_sigma_cost(),
+        plan_cost=plan_cost,
+        three_sigma_cost=three_sigma_cost,
         metrics=found.metrics,
         guarantee=found.guarantee,
         causes=found.causes,
-        trials=search.table(),
+        trials=trials,
         replications=replications,
         seed=seed,
+        key=key,
+        value=setting,
     )

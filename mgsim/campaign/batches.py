@@ -4,6 +4,7 @@ import math
 from collections.abc import Iterator, Sequence
 
 from mgsim.model import Scenario
+from mgsim.simulation.replanning import replans_in_groups
 from mgsim.simulation.replications import controller_of
 from mgsim.uncertainty.streams import BLOCK
 
@@ -15,7 +16,7 @@ _REPLANNED_DAYS_PER_SECOND = 4
 
 def _days_per_second(scenario: Scenario) -> int | None:
     """Roughly, if a solver is called within each replication."""
-    replans = scenario.operation.replan and scenario.days > 1
+    replans = scenario.operation.replan and scenario.days > 1 and not replans_in_groups(scenario)
     rates = controller_of(scenario).days_per_second(scenario), replans * _REPLANNED_DAYS_PER_SECOND
     return min(filter(None, rates), default=None)
 
@@ -23,7 +24,7 @@ def _days_per_second(scenario: Scenario) -> int | None:
 def is_quick(scenario: Scenario) -> bool:
     """Whether a batch takes a fraction of a second."""
     slow = _days_per_second(scenario) or controller_of(scenario).runs_user_code
-    return not slow and scenario.days <= 30
+    return not slow and scenario.days <= (1 if scenario.operation.replan else 30)
 
 
 def default_replications(scenario: Scenario) -> int:
@@ -40,7 +41,7 @@ def batches(
     """
     fitting = 2 ** math.floor(math.log2(_STEPS_AT_ONCE / scenario.steps))
     size = min(max(fitting, 1024), 32_768)
-    if scenario.days > 30:
+    if scenario.days > (1 if replans_in_groups(scenario) else 30):
         size = min(BLOCK, max(math.ceil((stops[-1] - start) / workers), 128))
     if controller_of(scenario).runs_user_code:
         size = min(size, 4096)

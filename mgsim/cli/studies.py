@@ -212,7 +212,7 @@ def calibrate(
     overwrite: Overwrite = False,
     json: Json = False,
 ) -> None:
-    """Find the least reserve that meets the target in every step. Exits 1 if there is none."""
+    """Find the least reserve, threshold or price that meets the target. Exits 1 if none does."""
     from mgsim.campaign import unused_path, writable
     from mgsim.cli.views import show_calibration
 

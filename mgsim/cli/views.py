@@ -104,8 +104,8 @@ def show_sweep(sweep: api.Sweep) -> None:
 
 
 def show_calibration(found: api.Calibration) -> None:
-    scenario = found.scenario
-    say(f"{scenario.name}: {len(found.trials)} plans tried, seed {found.seed}")
+    scenario, tried = found.scenario, "values" if found.key else "plans"
+    say(f"{scenario.name}: {len(found.trials)} {tried} tried, seed {found.seed}")
     if isinstance(sigmas := scenario.reserve.sigmas, tuple):
         labels = np.array(pool_labels(scenario))[scenario.pools()]
         by_label = dict(zip(labels, sigmas, strict=True))

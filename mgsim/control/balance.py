@@ -42,7 +42,7 @@ def balance(
         optimised: Whether the requests already allow for the outages and errors of this step.
         may_start: In which replications quick-start units are started rather than shed load.
     """
-    now, started = _with_quick_starts(now, may_start)
+    now, started = with_quick_starts(now, may_start)
     window, ranges = now.outlook.window, now.ranges
     members = _members(now, bands)
     curtailable = {
@@ -87,7 +87,7 @@ def also_starting(action: Action, start: Mapping[str, Any]) -> Action:
     return replace(action, start={**action.start, **merged})
 
 
-def _with_quick_starts(now: Observation, may_start: Any) -> tuple[Observation, dict[str, Any]]:
+def with_quick_starts(now: Observation, may_start: Any) -> tuple[Observation, dict[str, Any]]:
     """Start units, the cheapest at full output first, for as long as load would be shed."""
     window, start = now.outlook.window, {}
     waiting = [(u, standby) for u in window.generators if (standby := now.ranges[u.name].standby)]

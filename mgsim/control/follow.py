@@ -11,6 +11,8 @@ from mgsim.model.devices.bus import Action
 class Follow(Controller):
     """Steer each battery to its planned energy, and let it take what the generators cannot."""
 
+    serves_groups = True
+
     def act(self, now: Observation) -> Action:
         return follow(now)
 

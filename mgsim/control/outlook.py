@@ -1,9 +1,9 @@
 """The hours ahead as a controller sees them."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field
 from functools import cached_property, partial
-from typing import Any, TypeVar
+from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 
@@ -16,12 +16,27 @@ from mgsim.model.devices.bus import Command
 from mgsim.model.devices.generator import UnitState
 from mgsim.model.devices.protocol import Equipment
 from mgsim.model.minimum_times import is_held
-from mgsim.model.spec import Array, Flags
+from mgsim.model.spec import Array, Flags, Integers
 from mgsim.solvers.merit_order import MeritOrder
 from mgsim.uncertainty import NetDemand
+from mgsim.uncertainty.fitted import as_seen_before_midnight
 from mgsim.uncertainty.reserve import planned_range
 
 T = TypeVar("T")
+
+
+class Groups(NamedTuple):
+    """The outlooks of a batch whose replications have different plans."""
+
+    outlooks: tuple["Outlook", ...]
+    group_of: Integers
+    """By replication."""
+
+    def among(self, places: Integers) -> Iterator[tuple["Outlook", Integers]]:
+        """Each outlook that some of these replications have, and which of them have it."""
+        theirs = self.group_of[places]
+        for group in np.unique(theirs).tolist():
+            yield self.outlooks[group], np.flatnonzero(theirs == group)
 
 
 @dataclass(frozen=True, eq=False)
@@ -34,6 +49,14 @@ class Outlook:
     window: Window
     plan: Schedule | None
     shelf: Shelf = field(default_factory=Shelf)
+    groups: Groups | None = None
+    """If there are any, this is the first one's outlook. A controller is given its own group's."""
+
+    def starting_otherwise(self, window: Window, plan: Schedule) -> "Outlook":
+        """The same steps from another initial state, which shares the work on the net demand."""
+        outlook = Outlook(window, plan)
+        vars(outlook)["net"] = self.net
+        return outlook
 
     @property
     def schedule(self) -> Schedule:
@@ -52,6 +75,11 @@ class Outlook:
     @cached_property
     def net(self) -> NetDemand:
         return NetDemand(self.window)
+
+    @cached_property
+    def unrenewed_net(self) -> NetDemand:
+        """The same for a controller that commits a day's first step before its forecast is made."""
+        return NetDemand(as_seen_before_midnight(self.window)) if self.window.renewed else self.net
 
     @cached_property
     def penalties(self) -> Penalties:

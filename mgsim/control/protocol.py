@@ -1,8 +1,8 @@
 """What a controller is given, and what it returns."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
-from typing import Any, ClassVar
+from typing import Any, ClassVar, NamedTuple
 
 from mgsim.control.outlook import Outlook
 from mgsim.model import Scenario
@@ -27,6 +27,16 @@ class Observation:
     """Realised demand less what the renewables offer."""
 
 
+class Dial(NamedTuple):
+    """The setting by which a controller with no plan trades cost for reliability."""
+
+    key: str
+    values: Sequence[float]
+    """From the least reliable to the most."""
+    keys: Callable[[float], Mapping[str, Any]]
+    """The scenario's keys that set a value."""
+
+
 class Controller:
     """Decides the steps of one batch. Its class says what it needs, so that nothing else has to."""
 
@@ -37,6 +47,10 @@ class Controller:
     """How many days each of its outlooks keeps, where the plans are known that far."""
     caveat: ClassVar[str] = ""
     """What readers must know before they trust its results."""
+    reads: ClassVar[tuple[str, ...]] = ()
+    """Its own tables of settings and, if it needs no plan, the keys of a plan that it heeds."""
+    serves_groups: ClassVar[bool] = False
+    """Whether it may be made anew at each midnight, for the replications that share a plan."""
 
     @classmethod
     def needs_plan(cls, scenario: Scenario) -> bool:
@@ -46,6 +60,11 @@ class Controller:
     @classmethod
     def days_per_second(cls, scenario: Scenario) -> int | None:
         """Roughly, if it calls a solver in each replication. None if it serves a batch at once."""
+        return None
+
+    @classmethod
+    def dial(cls, scenario: Scenario) -> Dial | None:
+        """What `calibrate` turns, if there is no plan whose reserve it could size."""
         return None
 
     def __init__(self, scenario: Scenario, size: int, future: Mapping[str, Array]) -> None:

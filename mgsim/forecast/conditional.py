@@ -19,6 +19,7 @@ _PRIOR_DAYS, _PRIOR_DOF = 10, 8
 """A short history leans on Student-t tails, which weigh as much as this many days."""
 _SPREAD_PRIOR_DAYS = 20
 _TAIL_COUNT = 20
+_PEAK_QUANTILE = 0.995
 _ENERGY_HALF_LIFE_DAYS = 30
 
 
@@ -71,6 +72,8 @@ def _walk(forecast_kw: Array, measured_kw: Array, limit_kw: float) -> Conditiona
             continue
         knots = _recalibrated_knots(raw_scores[scored[-_RECALIBRATION_DAYS:]])
         tables_kw = at_scores(raw_kw, knots, analogues.SCORES).clip(0, limit_kw)
+        if np.isinf(limit_kw):
+            tables_kw = _restrained(tables_kw, measured_kw[max(day - _RECALIBRATION_DAYS, 0) : day])
         balanced_kw = (energy.factor() * tables_kw).clip(max=limit_kw)
         quantiles_kw[day] = np.where(tables_kw < limit_kw, balanced_kw, limit_kw)
         quantiles_kw[day, np.isnan(forecast_kw[day])] = np.nan
@@ -84,6 +87,21 @@ def _walk(forecast_kw: Array, measured_kw: Array, limit_kw: float) -> Conditiona
             scored.append(day)
             of_days[day] = day_share.day_scores(quantiles_kw[day], seen_kw, limit_kw)
     return Conditional(quantiles_kw, scores, of_days)
+
+
+def _restrained(tables_kw: Array, past_kw: Array) -> Array:
+    """With tails that grow ever more slowly beyond the site's own peaks, for want of a rating.
+
+    The scores that are most extreme come from steps whose analogues were all alike. Applied to a
+    step whose analogues already span the peaks, they would give a power never seen nor possible.
+    """
+    if not np.isfinite(past_kw).any():
+        return tables_kw
+    peak_kw = np.nanquantile(past_kw, _PEAK_QUANTILE)
+    median_kw, high_kw = tables_kw[:, np.isin(KNOTS, [0, 2])].T[..., None]
+    start_kw, scale_kw = np.maximum(peak_kw, high_kw), high_kw - median_kw + 1e-9 * peak_kw + 1e-100
+    beyond = np.maximum(tables_kw - start_kw, 0) / scale_kw
+    return np.minimum(tables_kw, start_kw) + scale_kw * np.log1p(beyond)
 
 
 def _moments_kw(tables_kw: Array, limit_kw: float) -> Array:

@@ -229,7 +229,7 @@ class Fit:
         if self.falls_back:
             note(
                 f'{label}: the forecast is "same as yesterday", since on the last 30 % the '
-                f"fitted one had {self._over_naive:.3g} times its error"
+                f"fitted one had {100 * (self._over_naive - 1):.1f} % more error"
             )
         if errors.days < 30:
             note(f"{label}: σ rests on only {errors.days} days of errors, so it is rough")

@@ -51,14 +51,21 @@ def _for_the_days_ahead(scenario: Scenario, fits: dict[str, Fit]) -> Scenario:
     return scenario.with_sources(fitted).model_copy(update={"dates": dates})
 
 
-def without_fit(scenario: Scenario) -> Scenario:
-    """The scenario with each source that has a history as it was before that was fitted."""
+def without_fit(scenario: Scenario, *, keep_forecasts: bool = False) -> Scenario:
+    """The scenario with each source that has a history as it was before that was fitted.
+
+    Those of the days ahead may be kept, since they can be the user's own.
+    """
+    kept = keep_forecasts and scenario.period != "history"
 
     def unfitted(source: Source) -> Source:
         if source.history is None:
             return source
         wanted = wanted_error(source)
         error = wanted and ErrorModel(distribution=distribution_of(wanted), dof=wanted.dof)  # type: ignore[arg-type]
-        return source.model_copy(update={"forecast_kw": None, "later_kw": None, "error": error})
+        forecast_kw = source.forecast_kw if kept else None
+        return source.model_copy(
+            update={"forecast_kw": forecast_kw, "later_kw": None, "error": error}
+        )
 
     return scenario.with_sources(unfitted).model_copy(update={"dates": ()})

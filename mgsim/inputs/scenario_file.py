@@ -1,5 +1,6 @@
 """From a scenario file to a validated `Scenario`."""
 
+import re
 from collections.abc import Iterable, Iterator, Mapping
 from contextlib import contextmanager
 from os import PathLike
@@ -61,11 +62,9 @@ def varied(
     """A file's scenario, or a typed one, with some dotted keys changed."""
     if not isinstance(source, Scenario):
         return load_scenario(source, overrides, data=data)
-    refitted = {"period", "days", "operation.overlap_h"} & overrides.keys() and "history" in (
-        source.period,
-        overrides.get("period"),
-    )
-    scenario = without_fit(source) if refitted else with_forecasts(source)
+    scenario = source if source.awaits_history else with_forecasts(source)
+    if _outdates_the_fit(scenario, overrides):
+        scenario = without_fit(scenario, keep_forecasts=all(".error" in key for key in overrides))
     document = scenario.model_dump(mode="json", by_alias=True, exclude_none=True)
     document["operation"] |= {
         key: getattr(scenario.operation, key) for key in ("scheduler", "dispatch")
@@ -80,6 +79,15 @@ def varied(
             if entry.get("name") in histories:
                 entry["history"] = histories[entry["name"]].history
         return with_forecasts(validated(Scenario, document))
+
+
+def _outdates_the_fit(scenario: Scenario, overrides: Mapping[str, Any]) -> bool:
+    walks = "history" in (scenario.period, overrides.get("period"))
+    if not (walks or any(s.history and s.error and s.error.shapes for s in scenario.sources)):
+        return False
+    of_all = ("period", "days", "step_minutes", *["operation.overlap_h"] * walks)
+    of_sources = re.compile(r"(load|renewable)\..*\.(name|rated_kw|error|error\.distribution)")
+    return any(key in of_all or of_sources.fullmatch(key) for key in overrides)
 
 
 def list_scenarios() -> dict[str, str]:

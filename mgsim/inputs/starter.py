@@ -33,6 +33,16 @@ period = "history"   # each replication walks through the measured days; or "nex
 # days = 90          # only the last so many, which is quicker
 """
 
+_THREE_SIGMAS = "sigmas = 3           # standard deviations of the error, up and down"
+_QUANTILES = """\
+probability = 0.9973 # of the error's own distribution, since 3σ is more wind than can be lost
+directions = "up"    # a surplus is curtailed"""
+
+_SUC = "gap = 0.001   # plan to within 0.1 % of the optimum"
+_DYNAMIC = """\
+scheduler = "dynamic"   # quick, for a small fleet with no ramps; "suc" plans anything
+# replan = true         # plan each day from the stored energy really reached; slower"""
+
 _NO_RENEWABLE = """\
 # [[renewable]]
 # name = "wind"
@@ -88,12 +98,13 @@ charge_efficiency = 0.95
 discharge_efficiency = 0.95
 
 [reserve]
-sigmas = 3           # standard deviations of the error, up and down
+{reserve}
 storage = "energy"   # the battery counts for what it can sustain; or "power", "none"
 
 [operation]
-dispatch = "lookahead"   # or "follow", "hindsight"
-gap = 0.001              # plan to within 0.1 % of the optimum; less can be slow on a flat demand
+# Or "follow" the plan. With no plan: "adaptive", "load-following", "cycle-charging".
+dispatch = "lookahead"
+{planning}
 """
 
 _SHARES_OF_PEAK = {
@@ -130,6 +141,8 @@ def starter_text(
     sizes["quadratic"] = 0.04 / peak_kw
     sizes = {name: float(f"{size:.3g}") for name, size in sizes.items()}
     parts = {"demand": demand, "renewables": "\n\n".join(sections) or _NO_RENEWABLE.format(**sizes)}
+    parts["reserve"] = _QUANTILES if renewables else _THREE_SIGMAS
+    parts["planning"] = _DYNAMIC if renewables else _SUC
     return _TEMPLATE.format(name=_toml(path.stem), period=period, **parts, **sizes)
 
 

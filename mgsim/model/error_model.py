@@ -104,7 +104,10 @@ class ErrorModel(Spec):
 
     def standardised(self, scores: Array) -> Array:
         """The error, in standard deviations from its mean, that goes with each normal score."""
-        return scores if self.dof is None else _interpolate(_student_t(self.dof), scores)
+        if self.dof is None:
+            return scores
+        body = np.sqrt(self.dof / (self.dof - 2)) if self.shapes else 1  # A shape keeps its middle.
+        return body * _interpolate(_student_t(self.dof), scores)
 
     def quantiles(self, scores: Array, steps: int, first_step: int = 0) -> Array:
         """The same in `steps` steps (rows) from the step of the day `first_step`.

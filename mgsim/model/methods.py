@@ -4,7 +4,7 @@ from typing import Annotated, Literal, Self
 
 from pydantic import Field, model_validator
 
-from mgsim.model.spec import Amount, Count, Fraction, Positive, Probability, Spec
+from mgsim.model.spec import Amount, Count, Fraction, Positive, Probability, Spec, require_order
 
 
 class ScenarioSettings(Spec):
@@ -73,3 +73,36 @@ class MpcSettings(Spec):
     """How far each solve looks ahead. It never looks past the plan's overlap."""
     gap: Probability = 1e-4
     """Each solve's, in place of `operation.gap`."""
+
+
+class RuleSettings(Spec):
+    """`load-following` and `cycle-charging`. Both are fractions of the batteries' usable energy."""
+
+    start_below: Fraction = 0.2
+    """Below this the battery is spared, and units start to carry the load."""
+    stop_above: Fraction | None = None
+    """A unit that runs stays on until the battery is back at this. Unset: `start_below`, or for
+    `cycle-charging` 0.8 if that is more."""
+
+    @model_validator(mode="after")
+    def _in_order(self) -> Self:
+        require_order(self, "start_below", "stop_above")
+        return self
+
+
+class AdaptiveSettings(Spec):
+    """The grid of `adaptive`."""
+
+    energies: Annotated[Count, Field(ge=2, le=4097)] | None = None
+    """Levels of stored energy. Unset: 65, or 33 for a fleet with over 50 states, and four times as
+    fine if there is no error."""
+    errors: Annotated[Count, Field(le=201)] | None = None
+    """States of the error of net demand. Unset: 21, or 13 for a fleet with over 50 states."""
+
+
+class DynamicSettings(Spec):
+    """The `dynamic` scheduler."""
+
+    replan_levels: Annotated[Count, Field(ge=2)] | Literal["exact"] = 9
+    """Under `replan`, the stored energy is rounded to one of this many levels, so that
+    replications share plans. `"exact"` gives each its own."""

@@ -101,6 +101,9 @@ class Operation(Spec):
     swarm: methods.SwarmSettings = methods.SwarmSettings()
     priority_list: methods.PriorityListSettings = methods.PriorityListSettings()
     mpc: methods.MpcSettings = methods.MpcSettings()
+    dynamic: methods.DynamicSettings = methods.DynamicSettings()
+    rule: methods.RuleSettings = methods.RuleSettings()
+    adaptive: methods.AdaptiveSettings = methods.AdaptiveSettings()
 
     @model_validator(mode="after")
     def _replans_daily(self) -> Self:

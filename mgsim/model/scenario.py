@@ -83,7 +83,7 @@ class Scenario(Devices):
 
     @model_validator(mode="after")
     def _trade_has_no_free_lunch(self) -> Self:
-        if self.grid:
+        if self.grid and not self.awaits_history:
             (buy, sell), (low_kw, high_kw) = self.trade_prices(in_money=True), self.line_kw()
             for step in np.flatnonzero((sell > buy) & (low_kw < 0) & (high_kw > 0))[:1]:
                 raise ValueError(f"grid.export_price: is above import_price at {self.clock(step)}")
@@ -127,6 +127,10 @@ class Scenario(Devices):
 
     @model_validator(mode="after")
     def _period_has_its_days(self) -> Self:
+        if self.dates and any(source.needs_fit for source in self.sources):
+            raise ValueError("dates: is written by the fit of a history, and cannot be set")
+        if any(s.later_kw for s in self.sources) and not (self.dates and self.period == "history"):
+            raise ValueError("later_kw: is written by the fit of a history, and cannot be set")
         if self.period != "history":
             return self
         if (self.operation.horizon_days or 1) > 1:

@@ -29,6 +29,10 @@ class Window(Scenario):
     """How many steps are carried out. The rest is the overlap, which only shapes those."""
     finals: tuple[int, ...]
     """The steps at whose end the batteries are to hold `final_kwh`."""
+    is_last: bool = True
+    """Whether it reaches the end of the replication."""
+    renewed: bool = False
+    """Whether newer forecasts will take the place of those in its overlap."""
     held_on: dict[str, int] = {}
     """For how many steps each generator must stay on, because an earlier plan counted on that."""
 
@@ -51,6 +55,7 @@ class Window(Scenario):
             "length": length,
             "kept": min(kept or length, length),
             "finals": tuple(end - start for end in scenario.plan_ends if start <= end < stop),
+            "is_last": stop == scenario.steps and getattr(scenario, "is_last", True),
             "held_on": {},
         }
         return cls.model_construct(**vars(cut) | timing)

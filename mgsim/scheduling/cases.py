@@ -7,7 +7,7 @@ from typing import Self
 import numpy as np
 from scipy import special
 
-from mgsim.model import Window
+from mgsim.model import Scenario, Window
 from mgsim.model.spec import Array
 from mgsim.uncertainty import NetDemand
 from mgsim.uncertainty.reserve import UpDown, reserve_required
@@ -39,7 +39,7 @@ class Case:
         return cls(1.0, net.expected_kw, net.curtailable_kw, reserve_required(window))
 
 
-def net_and_curtailable_kw(window: Window, power_kw: Mapping[str, Array]) -> tuple[Array, Array]:
+def net_and_curtailable_kw(window: Scenario, power_kw: Mapping[str, Array]) -> tuple[Array, Array]:
     net_kw = np.sum([power_kw[load.name] for load in window.loads], axis=0)
     curtailable_kw = np.zeros(window.steps)
     for renewable in window.renewables:

@@ -1,8 +1,13 @@
 """What a scheduler is."""
 
+from collections.abc import Callable
 from typing import Any, ClassVar
 
 from mgsim.model import Schedule, Window
+from mgsim.uncertainty import NetDemand
+
+OVERLAP_WEIGHT = 0.999
+"""The overlap is planned again, so between equal choices a cost is put off until then."""
 
 
 class Scheduler:
@@ -14,10 +19,16 @@ class Scheduler:
     """If so, the rules that its plans break are reported, and do not stop the run."""
     overlaps = True
     """Whether its windows reach beyond the kept days."""
+    plans_from_any_state: ClassVar[bool] = False
+    """Whether it has `from_any_state`, with which `replan` serves a whole batch."""
 
     def __init__(self, method: Any = None) -> None:
         """`method` is the value of `operation.scheduler`, which only an adapter needs."""
 
     def schedule(self, window: Window) -> Schedule:
         """Plan all steps of a window, whose components' `initial_*` keys hold the state."""
+        raise NotImplementedError
+
+    def from_any_state(self, window: Window, net: NetDemand) -> Callable[[Window], Schedule]:
+        """A quick way to plan windows that differ from this one only in their initial state."""
         raise NotImplementedError

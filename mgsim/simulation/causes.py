@@ -5,6 +5,7 @@ furthest short of what was counted on: the plan's reserve ranges or, with no pla
 """
 
 from collections.abc import Mapping
+from dataclasses import replace
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -61,7 +62,7 @@ def _counted_on(outlook: Outlook) -> _CountedOn:
     for index, part in enumerate(outlook.equipment):
         low_kw, high_kw = ranges_kw.get(part.name) or part.limits_kw(window)
         parts_kw[:, 0, index], parts_kw[:, 1, index] = high_kw, np.negative(low_kw)
-    required, firm_kw = reserve_required(window), net.expected_kw + net.curtailable_kw
+    required, firm_kw = reserve_required(window, net), net.expected_kw + net.curtailable_kw
     sides_kw = required.up_kw + net.expected_kw, required.down_kw - firm_kw
     return _CountedOn(parts_kw, np.column_stack(sides_kw))
 
@@ -70,7 +71,13 @@ def diagnose(
     now: Observation, delivered: Mapping[str, Delivery], failed: Integers, shortfall_kw: Array
 ) -> Integers:
     """The cause, as an index into `CAUSES`, in each replication that failed in this step."""
-    outlook = now.outlook
+    if (outlook := now.outlook).groups:
+        causes = np.empty(len(failed), np.int64)
+        for own, some in outlook.groups.among(failed):
+            causes[some] = diagnose(
+                replace(now, outlook=own), delivered, failed[some], shortfall_kw[some]
+            )
+        return causes
 
     def theirs(values: Any) -> Any:
         return values[failed] if isinstance(values, np.ndarray) else values

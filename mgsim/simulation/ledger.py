@@ -80,7 +80,7 @@ class Ledger:
 
     def _balance(self, now: Observation, delivered: Mapping[str, Delivery]) -> Array:
         """Demand less supply. What each device did is booked on the way."""
-        shortfall_kw, plan = now.net_kw.copy(), now.outlook.plan
+        shortfall_kw = now.net_kw.copy()
         for name, device in self._devices.items():
             power_kw, offered_kw = delivered[name].power_kw, now.ranges[name].high_kw
             if name not in self._given_kw:  # A source, whose offer is in the net demand.
@@ -88,8 +88,7 @@ class Ledger:
                     shortfall_kw += offered_kw - power_kw
             elif not isinstance(power_kw, float) or power_kw:
                 _supply(shortfall_kw, self._given_kw[name], power_kw)
-            planned_kw = plan.power_kw[name][now.at] if plan else None
-            device.book(self._rows, now.step, power_kw, planned_kw)
+            device.book(self._rows, now.step, power_kw, _planned_kw(now, name))
         return shortfall_kw
 
     def _book_failures(
@@ -129,6 +128,12 @@ class Ledger:
         return BatchResults(
             rows, self._failures[booked], self._squares[booked], (self._pooled**2).sum(axis=1)
         )
+
+
+def _planned_kw(now: Observation, name: str) -> Any:
+    if groups := now.outlook.groups:
+        return np.array([o.planned_kw(name, now.at) for o in groups.outlooks])[groups.group_of]
+    return now.outlook.plan and now.outlook.plan.power_kw[name][now.at]
 
 
 @kernel

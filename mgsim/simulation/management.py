@@ -11,6 +11,7 @@ from mgsim.model import Generator, Scenario
 from mgsim.model.devices.bus import Action, Bus, Command, OperatingRange, Process
 from mgsim.model.devices.protocol import Device
 from mgsim.model.spec import Array
+from mgsim.simulation.grouped import Grouped
 
 Planning: TypeAlias = Callable[[int, Mapping[str, Any]], Outlook]
 """Gives the outlook that begins at a step, from each device's state by name."""
@@ -40,28 +41,38 @@ class EnergyManagement:
         step, on = 0, None
         while step < self._scenario.steps:
             outlook = self._planning(step, {name: d.state for name, d in self._devices.items()})
+            acting: Controller | Grouped = self._controller
+            word = outlook.command
+            if outlook.groups:
+                acting = Grouped(self._scenario, type(self._controller), outlook.groups)
+                word = acting.command
             if on is None:
                 on = self._controller.first_commitment(outlook)
             for at in range(outlook.window.kept):
                 inherited = self.first_commands if step == 0 else None
-                now, commands = bus.now, inherited or self._commands(outlook, at, on)
+                now, commands = (
+                    bus.now,
+                    inherited or self._commands(word if outlook.plan else None, at, on),
+                )
                 self._last = commands
                 now.commands.succeed(commands)
                 ranges = yield now.ranges.full
                 observation = Observation(step, outlook, at, commands, ranges, self._net_kw(ranges))
                 yield now.observation.succeed(observation)
-                action, self.given = self.given or self._controller.act(observation), None
+                action, self.given = self.given or acting.act(observation), None
                 now.action.succeed(action)
                 step, on = step + 1, action.on
                 yield now.end
 
-    def _commands(self, outlook: Outlook, at: int, on: Mapping[str, Any]) -> dict[str, Command]:
+    def _commands(
+        self, word: Callable[..., Command] | None, at: int, on: Mapping[str, Any]
+    ) -> dict[str, Command]:
         """The controller's word where it gave one, and otherwise the plan's or the last one."""
         commands = {}
         for unit in self._scenario.generators:
             usual = self._last[unit.name]
-            if outlook.plan:
-                usual = outlook.command(unit, at, self._devices[unit.name].state)
+            if word:
+                usual = word(unit, at, self._devices[unit.name].state)
             commands[unit.name] = (
                 _overruled(unit, usual, on[unit.name]) if unit.name in on else usual
             )

@@ -21,6 +21,7 @@ from mgsim.simulation.ledger import Observer
 from mgsim.simulation.outlooks import shared_outlooks
 from mgsim.simulation.probing import find_proposal
 from mgsim.simulation.recorder import Recorder, Traces
+from mgsim.simulation.replanning import GroupPlanner, replans_in_groups
 from mgsim.uncertainty import Uncertainty, uncertainty_of
 from mgsim.uncertainty.importance import Proposal
 from mgsim.uncertainty.outages import days_in_service, under_way
@@ -47,8 +48,8 @@ def _keys_of_plans(scenario: Scenario) -> list[str]:
         *("operation.scheduler", "operation.replan", "operation.horizon_days", "reserve."),
         *("grid.imbalance_cost_per_kwh", "grid.reserve"),
     )
-    of_verdicts = ("reserve.target", "reserve.pool")
-    return [key for key in keys if key.startswith(of_plans) and key not in of_verdicts]
+    heeded = ("reserve.target", "reserve.pool", *controller_of(scenario).reads)
+    return [key for key in keys if key.startswith(of_plans) and key not in heeded]
 
 
 class Simulation:
@@ -150,7 +151,8 @@ class Simulation:
         if isinstance(replications, range):
             replications = np.arange(replications.start, replications.stop, replications.step)
         numbers = np.asarray(replications, np.int64)
-        return list(numbers[:, None]) if self.replans or self._plans_as_it_goes else [numbers]
+        alone = self._plans_as_it_goes or (self.replans and not replans_in_groups(self.scenario))
+        return list(numbers[:, None]) if alone else [numbers]
 
     def begin(self, replications: Iterable[int], *observers: Observer) -> Engine:
         """One batch, before its first step."""
@@ -171,6 +173,8 @@ class Simulation:
     def _outlook(self, step: int, states: Mapping[str, Any]) -> Outlook:
         if not (self._plans_as_it_goes or (self.replans and step)):
             return self._shared[step]
+        if self.replans and replans_in_groups(self.scenario):
+            return self._group_planner.outlook(step, states)
         reached = {name: in_replication(state, 0) for name, state in states.items()}
         window = self._planner.window(step, reached)
         return Outlook(window, self._planner.plan(window))
@@ -182,6 +186,10 @@ class Simulation:
     @cached_property
     def _planner(self) -> Planner:
         return Planner(self.scenario, self.uncertainty)
+
+    @cached_property
+    def _group_planner(self) -> GroupPlanner:
+        return GroupPlanner(self.scenario, self.uncertainty)
 
     @cached_property
     def _shared(self) -> dict[int, Outlook]:

@@ -44,6 +44,11 @@ class MeritOrder:
             _search(self._linear, self._quadratic, limits[0], limits[1], total_kw, output_kw)
         return output_kw
 
+    def corners_kw(self, low_kw: Sequence[float], high_kw: Sequence[float]) -> Array:
+        """The totals at which some unit meets a limit. A concave curve is taken as straight."""
+        terms = tuple((linear, max(quadratic, 0.0)) for linear, quadratic in self._terms)
+        return _corners(terms, tuple(low_kw), tuple(high_kw))[0]
+
     def supply_kw(self, prices: Array, low_kw: Array, high_kw: Array) -> Array:
         """The total output at each price per kWh. A concave curve is taken as its chord."""
         linear = self._linear + self._quadratic.clip(max=0) * (low_kw + high_kw)

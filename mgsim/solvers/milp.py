@@ -9,23 +9,15 @@ import pulp
 
 from mgsim.errors import InputError, SolverError, suggestion
 from mgsim.model import Operation
+from mgsim.solvers.highs import Highs, Watch
 from mgsim.solvers.program import Program, value
-
-# On problems of a microgrid's size, these take most of HiGHS's time and find nothing new.
-_HIGHS_OPTIONS = {
-    "mip_allow_cut_separation_at_nodes": False,
-    "mip_allow_restart": False,
-    "mip_heuristic_effort": 0.0,
-    "mip_heuristic_run_feasibility_jump": False,
-    "mip_heuristic_run_rens": False,
-    "mip_heuristic_run_rins": False,
-    "mip_heuristic_run_root_reduced_cost": False,
-    "mip_pscost_minreliable": 0,
-}
 
 
 class OutOfTime(SolverError):
     """The time limit passed before the solver had any solution."""
+
+    bound = -math.inf
+    """What it had proved by then."""
 
 
 @dataclass(frozen=True)
@@ -42,15 +34,30 @@ class Solver:
 
     def __init__(self, operation: Operation) -> None:
         self._name = _installed(operation.solver)
-        self._limit_s = operation.time_limit_s
+        self._watch, self._limit_s = Watch(), operation.time_limit_s
         self._deadline = time.monotonic() + operation.time_limit_s
 
     @property
     def seconds_left(self) -> float:
         return max(self._deadline - time.monotonic(), 0.0)
 
-    def solve(self, program: Program, gap: float, time_share: float | None = 1.0) -> Solved | None:
-        """Minimise, in a share of the time that is left. None means proved infeasible."""
+    @property
+    def takes_a_cutoff(self) -> bool:
+        return self._name == "HiGHS"
+
+    def solve(
+        self,
+        program: Program,
+        gap: float,
+        time_share: float | None = 1.0,
+        *,
+        cutoff: float = math.inf,
+        most_nodes: int | None = None,
+    ) -> Solved | None:
+        """Minimise, in a share of the time that is left. None means proved infeasible.
+
+        One that `takes_a_cutoff` looks only below it, and raises `HardToProve` after `most_nodes`.
+        """
         problem = program.problem
         options: dict[str, Any] = {"msg": False}
         until = math.inf
@@ -58,17 +65,23 @@ class Solver:
             options["timeLimit"] = time_share * self.seconds_left
             until = time.monotonic() + 0.9 * options["timeLimit"]
         if self._name == "HiGHS":
-            problem.solve(pulp.HiGHS(gapRel=gap, gapAbs=0, **options, **_HIGHS_OPTIONS))
+            options |= {"mip_max_nodes": most_nodes} if most_nodes else {}
+            options |= {} if program.presolves else {"presolve": "off"}
+            problem.solve(Highs(self._watch, gap, cutoff / program.objective_unit, **options))
             feasible, infeasible, bound = _read_highs(problem)
         else:
             feasible, infeasible, bound = self._solve_with_other(problem, gap, options)
+        if cutoff < math.inf and bound * program.objective_unit >= cutoff:
+            return None
         if feasible:
             return Solved(program.objective, bound * program.objective_unit)
         if not infeasible and time.monotonic() >= until:
-            raise OutOfTime(
+            error = OutOfTime(
                 f"{self._name} found no schedule within {self._limit_s:g} s; "
                 "raise operation.time_limit_s"
             )
+            error.bound = bound * program.objective_unit
+            raise error
         if not infeasible:
             raise SolverError(
                 f"{self._name} stopped without a schedule or a proof that none exists"
@@ -102,7 +115,7 @@ def _read_highs(problem: Any) -> tuple[bool, bool, float]:
     bound = info.objective_function_value if status == "kOptimal" else -math.inf
     return (
         info.primal_solution_status == 2,  # kSolutionStatusFeasible
-        status in ("kInfeasible", "kUnboundedOrInfeasible"),
+        status in ("kInfeasible", "kUnboundedOrInfeasible", "kObjectiveBound"),
         info.mip_dual_bound if problem.isMIP() else bound,
     )
 

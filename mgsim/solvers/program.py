@@ -26,6 +26,7 @@ class Program:
         self.steps, self.base = range(steps), base
         self.objective_unit = base.money
         """What one unit of the solver's objective stands for."""
+        self.presolves = True
         self._limits: list[tuple[float, float]] = []
         self._units: list[float] = []
         self._constraints: list[Any] = []
@@ -52,6 +53,11 @@ class Program:
 
     def binary(self) -> Term:
         return self._add(0, 1, 1.0, "Integer")
+
+    def count(self, most: int) -> Term:
+        """An integer to branch on. A solver's presolve would take it out, so that is left off."""
+        self.presolves = False
+        return self._add(0, most, 1.0, "Integer")
 
     def binaries(self) -> list[Term]:
         return [self.binary() for _ in self.steps]

@@ -15,6 +15,7 @@ from mgsim.model.spec import Array
 from mgsim.progress import Progress
 from mgsim.results import Trace
 from mgsim.results.metrics import StepReliability, estimate_metrics, metrics_frame, with_total
+from mgsim.results.pools import by_pool
 from mgsim.scheduling import check
 from mgsim.simulation import BatchResults, Simulation
 from mgsim.simulation.recorder import Recorder
@@ -76,8 +77,15 @@ class Walk:
         failures = np.sum([batch.failures.sum(axis=1) for batch in self._predictions], axis=0)
         steps = StepReliability.of(failures, self._size * len(self._predictions))
         rows, day = [batch.rows for batch in self._predictions], self.days.day(0)
-        day = day.model_copy(update={"reserve": day.reserve.model_copy(update={"pool": "step"})})
-        return metrics_frame(estimate_metrics(day, lambda *_: rows, steps)), steps
+        reserve, size = (
+            day.reserve.model_copy(update={"pool": self._scenario.pool}),
+            len(rows) * self._size,
+        )
+        pooled = day.model_copy(update={"reserve": reserve})
+        # A day counts as one trial of each pool, which is safe however its failures cluster.
+        pools = StepReliability.of(by_pool(pooled, failures) / np.bincount(pooled.pools()), size)
+        day = day.model_copy(update={"reserve": reserve.model_copy(update={"pool": "step"})})
+        return metrics_frame(estimate_metrics(day, lambda *_: rows, pools)), steps
 
 
 def _require_testable(scenario: Scenario, last_days: int | None) -> None:

@@ -8,7 +8,6 @@ to pass cannot flatter it.
 
 import tempfile
 from dataclasses import dataclass, field
-from functools import reduce
 from pathlib import Path
 from typing import NamedTuple
 
@@ -32,12 +31,13 @@ from mgsim.uncertainty.reserve import DEFAULT_SIGMAS, reserve_held, reserve_owed
 
 @dataclass
 class Trial:
-    """A reserve, its plan, and how that fared on the days of the search."""
+    """A setting, its plan, and how that fared on the days of the search."""
 
     scenario: Scenario
-    plan: Schedule
+    plan: Schedule | None
     feasible: bool
     cost: float
+    """Of the plan or, if there is none, the mean of the replications."""
     steps: StepReliability
 
 
@@ -50,6 +50,37 @@ class Confirmation(NamedTuple):
     causes: dict[str, float]
     short: Array
     """The pools of steps that are not shown to meet the target."""
+
+
+def try_out(
+    scenario: Scenario, plan: Schedule | None, replications: int, seed: int, workers: Workers
+) -> Trial:
+    """On the days of the search."""
+    todo = batches(scenario, 0, [replications], workers.size)
+    counts, spent = BatchResults.no_counts(scenario), 0.0
+    for batch in workers.run(Simulation(scenario, plan, seed), todo, replications):
+        counts, spent = counts.counts_with(batch), spent + batch.rows["cost"].sum()
+    steps = pool_reliability(scenario, counts, replications, weighted=False)
+    if plan is None:
+        return Trial(scenario, None, True, spent / replications, steps)
+    audit = check(scenario, plan)
+    return Trial(scenario, plan, audit.feasible, audit.cost, steps)
+
+
+def confirm(
+    trial: Trial, replications: int, seed: int, attempt: int, workers: Workers
+) -> Confirmation:
+    """On fresh days, with half the chance of error that the attempt before had."""
+    scenario, seed = trial.scenario, (seed + attempt) % 2**63
+    with tempfile.TemporaryDirectory() as folder:
+        path = Path(folder, "fresh.h5")
+        Campaign(scenario, path, replications, seed, schedule=trial.plan).run(workers, silent)
+        fresh = ResultFile(path)
+        metrics, guarantee = fresh.metrics, fresh.guarantee
+    steps = pool_reliability(scenario, fresh, replications, False, TAIL / 2 ** (attempt - 1))
+    return Confirmation(
+        trial, metrics, guarantee, fresh.causes, steps.low < scenario.reserve.target
+    )
 
 
 @dataclass
@@ -92,17 +123,11 @@ class ReserveSearch:
 
     def _try(self, sigmas: Array) -> Trial:
         plan = plan_days(scenario := self._with(sigmas))
-        todo = batches(scenario, 0, [self.replications], self.workers.size)
-        finished = self.workers.run(Simulation(scenario, plan, self.seed), todo, self.replications)
-        counts = reduce(BatchResults.counts_with, finished, BatchResults.no_counts(scenario))
-        audit, steps = (
-            check(scenario, plan),
-            pool_reliability(scenario, counts, self.replications, False),
-        )
-        return Trial(scenario, plan, audit.feasible, audit.cost, steps)
+        return try_out(scenario, plan, self.replications, self.seed, self.workers)
 
     def _raised(self, trial: Trial, sigmas: Array, short: Array) -> Array | None:
         """The next reserve that this plan does not already hold, or None if that is too much."""
+        assert trial.plan is not None
         scenario, sigma_kw = trial.scenario, NetDemand(trial.scenario).sigma_kw
         held, owed = reserve_held(scenario, trial.plan), reserve_owed(scenario, trial.plan)
         spare_kw = np.subtract(held, owed)
@@ -120,16 +145,7 @@ class ReserveSearch:
         return np.where(chosen, higher, sigmas).round(9) if chosen.any() else None
 
     def _confirm(self, trial: Trial, attempt: int) -> Confirmation:
-        target, seed = self.scenario.reserve.target, (self.seed + attempt) % 2**63
-        with tempfile.TemporaryDirectory() as folder:
-            path = Path(folder, "fresh.h5")
-            campaign = Campaign(trial.scenario, path, self.replications, seed, schedule=trial.plan)
-            campaign.run(self.workers, silent)
-            fresh = ResultFile(path)
-            metrics, guarantee = fresh.metrics, fresh.guarantee
-        tail = TAIL / 2 ** (attempt - 1)
-        steps = pool_reliability(trial.scenario, fresh, self.replications, False, tail)
-        return Confirmation(trial, metrics, guarantee, fresh.causes, steps.low < target)
+        return confirm(trial, self.replications, self.seed, attempt, self.workers)
 
     def three_sigma_cost(self) -> float:
         usual = self._with(np.full(self.scenario.steps, DEFAULT_SIGMAS))

@@ -36,7 +36,28 @@ class FittedDays(StatedDays):
                 update={"forecast_kw": forecast_kw, "error": error.model_copy(update=again)}
             )
 
-        return window.with_sources(as_known)
+        return window.with_sources(as_known).model_copy(update={"renewed": True})
+
+
+def as_seen_before_midnight(window: Window) -> Window:
+    """For a decision that cannot wait for the next forecast, the overlap is less certain.
+
+    So each of its steps takes the error of the day's last step, if that is larger than its own.
+    """
+
+    def widened(source: Any) -> Source:
+        error, last = source.error, window.kept - 1
+        if not (error and isinstance(error.sigma_kw, tuple)):
+            return source
+        like = [
+            last if step > last and sigma_kw < error.sigma_kw[last] else step
+            for step, sigma_kw in enumerate(error.sigma_kw)
+        ]
+        keys = {"sigma_kw": error.sigma_kw, **({"shapes": error.shapes} if error.shapes else {})}
+        error = error.model_copy(update={k: tuple(v[i] for i in like) for k, v in keys.items()})
+        return source.model_copy(update={"error": error})
+
+    return window.with_sources(widened)
 
 
 def uncertainty_of(scenario: Scenario, proposal: Proposal | None = None) -> StatedDays:

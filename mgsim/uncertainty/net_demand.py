@@ -25,6 +25,7 @@ class NetDemand:
 
     def __init__(self, scenario: Scenario) -> None:
         self._scenario = scenario
+        self._quantiles_kw: dict[bytes, Array] = {}
         self.profiles = {
             source.name: source.profile(scenario.steps, scenario.first_step)
             for source in scenario.sources
@@ -107,8 +108,10 @@ class NetDemand:
 
     def error_quantiles_kw(self, scores: Array) -> Array:
         """Realised less expected net demand in each step (rows) at each normal score (columns)."""
-        days = map(self._scenario.steps_of, range(self._scenario.days))
-        return np.concatenate([self._day_quantiles_kw(steps, scores) for steps in days])
+        if (key := scores.tobytes()) not in self._quantiles_kw:
+            days = map(self._scenario.steps_of, range(self._scenario.days))
+            self._quantiles_kw[key] = np.vstack([self._day_quantiles_kw(d, scores) for d in days])
+        return self._quantiles_kw[key]
 
     def _day_quantiles_kw(self, steps: slice, scores: Array) -> Array:
         places = np.flatnonzero(self._signed_kw[steps].any(axis=0))

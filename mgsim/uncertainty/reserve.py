@@ -23,9 +23,9 @@ class UpDown(NamedTuple):
     down_kw: Array
 
 
-def reserve_required(scenario: Scenario) -> UpDown:
+def reserve_required(scenario: Scenario, net: NetDemand | None = None) -> UpDown:
     """The reserve against the error, plus the fixed fractions upwards."""
-    net = NetDemand(scenario)
+    net = net or NetDemand(scenario)
     up_kw, down_kw = error_reserve(scenario, net)
     fixed_kw = fixed_reserve_kw(scenario, {n: p.expected_kw for n, p in net.profiles.items()})
     return UpDown(up_kw + fixed_kw, down_kw)

@@ -96,6 +96,12 @@ def test_stress_widens_the_errors_and_invents_no_energy(table):
     assert stressed["wind"].mean() == pytest.approx(plain["wind"].mean(), rel=0.02)
 
 
+def test_fatter_tails_narrow_no_error(table):
+    usual = ahead(table, 70.0)
+    plain, stressed = drawn(usual), drawn(usual.replace(stress={"dof": 3}))
+    assert stressed["wind"].std() > plain["wind"].std()
+
+
 def test_fourteen_days_at_five_minutes_have_tails_beyond_the_sample(caplog):
     table = sites.site(14, per_hour=12)
     load = mgsim.Load(name="load", history=table["load"])

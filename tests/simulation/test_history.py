@@ -6,6 +6,7 @@ import pytest
 
 import mgsim
 from mgsim.control import lookahead
+from mgsim.inputs.scenario_file import varied
 from mgsim.simulation import Simulation
 from tests import sites
 from tests.microgrids import NO_RESERVE, planned, store, unit
@@ -99,3 +100,20 @@ def test_new_writes_such_a_scenario_with_wind_and_sun(cli):
 def test_it_needs_a_history():
     with pytest.raises(mgsim.InputError, match="needs a load or renewable with a history"):
         mgsim.load_scenario("thesis-robust", {"period": "history"})
+
+
+def test_a_tariff_may_cover_the_whole_history(file):
+    line = {"grid.import_kw": 30, "grid.import_price": np.arange(96.0).tolist()}
+    assert mgsim.load_scenario(file, line).day(3).trade_prices()[0][0] == 72
+    with pytest.raises(mgsim.InputError, match="import_price: has 30 values"):
+        mgsim.load_scenario(file, line | {"grid.import_price": [1] * 30})
+
+
+@pytest.mark.parametrize("period", ["history", "next-day"])
+@pytest.mark.parametrize(
+    "keys", [{"load.load.error.distribution": "normal"}, {"renewable.wind.rated_kw": 20}]
+)
+def test_a_loaded_scenario_is_fitted_again_when_a_key_calls_for_it(file, period, keys):
+    changed = varied(mgsim.load_scenario(file, {"period": period}), keys)
+    expected = mgsim.load_scenario(file, {"period": period, **keys})
+    assert [s.error for s in changed.sources] == [s.error for s in expected.sources]

@@ -10,7 +10,6 @@ their usable capacity. So none counts on what another may use, which errs a litt
 from typing import Any
 
 import numpy as np
-from scipy import special
 
 from mgsim.control.batteries import cover
 from mgsim.control.lookahead.storage_rule import CELLS, Rule
@@ -18,36 +17,33 @@ from mgsim.control.outlook import Outlook
 from mgsim.model import Battery
 from mgsim.model.devices.battery import energy_after, power_range
 from mgsim.model.spec import Array, Flags
+from mgsim.uncertainty.chain import ErrorChain
 
-_SCORES = np.linspace(-4.8, 4.8, 33)
-_SCORE_EDGES = np.concatenate([[-np.inf], (_SCORES[:-1] + _SCORES[1:]) / 2, [np.inf]])
+_STATES, _REACH = 33, 4.8
 
 
 def storage_rules(outlook: Outlook) -> dict[str, list[Rule]]:
     """Each battery's rule for each kept step of an outlook."""
     usable_kwh = {b.name: b.max_kwh - b.min_kwh for b in outlook.window.batteries}
     batteries = [b for b in outlook.window.batteries if usable_kwh[b.name] > 0]
-    errors_kw = outlook.net.error_quantiles_kw(_SCORES) if batteries else np.empty(0)
+    if not batteries:
+        return {}
+    chain, all_kwh = ErrorChain(outlook.net, _STATES, _REACH), sum(usable_kwh.values())
     return {
-        b.name: _Recursion(
-            outlook, b, usable_kwh[b.name] / sum(usable_kwh.values()), errors_kw
-        ).rules()
+        b.name: _Recursion(outlook, b, usable_kwh[b.name] / all_kwh, chain).rules()
         for b in batteries
     }
 
 
 class _Recursion:
-    def __init__(self, outlook: Outlook, battery: Battery, share: float, errors_kw: Array) -> None:
+    def __init__(self, outlook: Outlook, battery: Battery, share: float, chain: ErrorChain) -> None:
         self._outlook, self._battery, self._share = outlook, battery, share
         self._storage = outlook.storage[battery.name]
-        net, planned_kw = outlook.net, outlook.schedule.power_kw
-        self._net_kw = net.expected_kw[:, None] + errors_kw
+        self._chain, self._net_kw, self._room_kw = chain, chain.net_kw, chain.room_kw
+        planned_kw = outlook.schedule.power_kw
         self._offset_kw = planned_kw[battery.name] - share * sum(
             planned_kw[n] for n in outlook.storage
         )
-        # Where net demand is low because the wind is high, there is also more to curtail.
-        from_wind = net.curtailable_share()
-        self._room_kw = np.maximum(net.curtailable_kw[:, None] - from_wind[:, None] * errors_kw, 0)
         members: list[Any] = [(u, *outlook.bands_kw[u.name]) for u in outlook.window.generators]
         members += [(p, planned_kw[p.name], planned_kw[p.name]) for p in outlook.other_equipment]
         if outlook.trade:
@@ -58,7 +54,7 @@ class _Recursion:
         self._low_kw, self._high_kw = limits[:, 0].T, limits[:, 1].T
 
     def rules(self) -> list[Rule]:
-        battery, lag_one = self._battery, self._outlook.net.lag_one()
+        battery, chain = self._battery, self._chain
         planned_kwh = self._outlook.schedule.energy_kwh[battery.name].clip(
             battery.min_kwh, battery.max_kwh
         )
@@ -73,7 +69,8 @@ class _Recursion:
                 chance * self._costs_to_go(step, running, rules[-1], starts_kwh, ends_kwh, value)
                 for chance, running in self._contingencies(step)
             )
-            value = np.einsum("ij,jk->ik", _transitions(lag_one[step - 1]), costs)
+            chances = chain.transitions(step)[: _STATES if chain.lag_one[step] else 1]
+            value = np.einsum("ij,jk->ik", chances, costs)
             ends_kwh = starts_kwh
             rules.append(self._rule(step - 1, ends_kwh, value))
         return rules[::-1][: self._outlook.window.kept]
@@ -143,7 +140,7 @@ class _Recursion:
             self._high_kw[step],
         )
         lows, highs = lows * running, highs * running
-        energy_kwh = np.tile(starts_kwh, len(_SCORES))
+        energy_kwh = np.tile(starts_kwh, _STATES)
         net_kw = np.repeat(self._net_kw[step], len(starts_kwh))
         floor_kw = lows.sum() - np.repeat(self._room_kw[step], len(starts_kwh))
         power_kw, rest_kw = cover(
@@ -160,14 +157,7 @@ class _Recursion:
         cost = merit_order.variable_cost(merit_order.share(rest_kw, list(lows), list(highs)))
         cost += outlook.penalties.value_of_lost_load * np.maximum(rest_kw - highs.sum(), 0)
         cost += outlook.penalties.dumping * np.maximum(lows.sum() - rest_kw, 0)
-        after_kwh = energy_after(self._storage, energy_kwh, power_kw).reshape(len(_SCORES), -1)
+        after_kwh = energy_after(self._storage, energy_kwh, power_kw).reshape(_STATES, -1)
         values = np.broadcast_to(value, after_kwh.shape)
         to_go = [np.interp(kwh, ends_kwh, row) for kwh, row in zip(after_kwh, values, strict=True)]
         return share * outlook.window.step_h * cost.reshape(after_kwh.shape) + to_go
-
-
-def _transitions(correlation: float) -> Array:
-    """The chance of each error (columns) given the one before (rows), after Tauchen 1986."""
-    means = correlation * _SCORES if correlation else np.zeros(1)
-    spread = np.sqrt(max(1 - correlation**2, 1e-6))
-    return np.diff(special.ndtr((_SCORE_EDGES - means[:, None]) / spread))

@@ -100,6 +100,18 @@ class Generator(Equipment):
         return math.inf if self.initial_state_h is None else abs(self.initial_state_h)
 
     @property
+    def initial_state(self) -> UnitState:
+        last_kw = np.nan if self.initial_kw is None else self.initial_kw
+        return UnitState(np.bool_(self.initially_on), self.initial_hours, last_kw)
+
+    def after(self, offered: OperatingRange, on: Any, power_kw: Values, step_h: float) -> UnitState:
+        """The state that a step leaves, from the range that was offered in it."""
+        last = offered.state
+        hours = np.where(on == last.on, last.hours, 0.0)[()] + step_h
+        tripped = (last.tripped | ~offered.in_service) & ~on if self.min_down_h else np.False_
+        return UnitState(on, hours, power_kw, tripped)
+
+    @property
     def has_ramp(self) -> bool:
         return self.ramp_up_kw_per_h is not None or self.ramp_down_kw_per_h is not None
 
@@ -190,10 +202,7 @@ class GeneratorDevice(Device[Generator]):
 
     def __init__(self, spec: Generator, scenario: "Scenario", size: int) -> None:
         super().__init__(spec, scenario, size)
-        last_kw = np.nan if spec.initial_kw is None else spec.initial_kw
-        self.state = self._before = UnitState(
-            np.bool_(spec.initially_on), spec.initial_hours, last_kw
-        )
+        self.state = self._before = spec.initial_state
         self._curve = tuple(spec.running_cost)
 
     def operating_range(self, step: int, drawn: Any, command: Command) -> OperatingRange:
@@ -223,11 +232,9 @@ class GeneratorDevice(Device[Generator]):
     def follow(self, offered: OperatingRange, action: Action) -> Values:
         if self.spec.name in action.start:
             offered = offered.started(action.start[self.spec.name])
-        on, last = offered.on, self.state
-        power_kw = super().follow(offered, action) if _anywhere(on) else 0.0
-        hours = np.where(on == last.on, last.hours, 0.0)[()] + self.step_h
-        tripped = (last.tripped | ~offered.in_service) & ~on if self.spec.min_down_h else np.False_
-        self._before, self.state = last, UnitState(on, hours, power_kw, tripped)
+        power_kw = super().follow(offered, action) if _anywhere(offered.on) else 0.0
+        self._before = self.state
+        self.state = self.spec.after(offered, offered.on, power_kw, self.step_h)
         return power_kw
 
     def book(

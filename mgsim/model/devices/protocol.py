@@ -3,8 +3,6 @@
 from collections.abc import Iterable, Iterator
 from typing import TYPE_CHECKING, Any, ClassVar, Generic, Self, TypeAlias, TypeVar
 
-import numpy as np
-
 from mgsim.model.devices.bus import Action, Bus, Delivery, OperatingRange, Process
 from mgsim.model.outages import Outages
 from mgsim.model.spec import Amount, Array, Name, Spec, Values
@@ -167,8 +165,8 @@ def emissions(scenario: "Scenario", emitter: Any, given_kwh: Array) -> Accounts:
     return masses | {"emission_cost": scenario.emission_cost_per_kwh(emitter) * given_kwh}
 
 
-def in_replication(value: Any, index: int) -> Any:
-    """One replication's part of a message or a state, with a number in place of each array."""
+def in_replication(value: Any, index: Any) -> Any:
+    """The part of a message or a state that belongs to one replication, or to an array of them."""
     if isinstance(value, tuple):
         return type(value)(*(in_replication(part, index) for part in value))
-    return value[index] if np.ndim(value) else value
+    return value[index] if getattr(value, "ndim", 0) else value

@@ -25,11 +25,14 @@ _DIFFERENCES = {
 
 
 def draw_comparison(compared: "Comparison", figure: Figure) -> None:
-    """Each case less the first, with paired intervals over the unpaired ones."""
+    """Each case's cost against its reliability, and below that its differences from the first."""
     first, *others = compared.results
-    figure.set_size_inches(10, 1.9 + 0.45 * len(others))
+    heights = 3.8, 1.9 + 0.45 * len(others)
+    figure.set_size_inches(10, sum(heights))
+    above, below = figure.subfigures(2, height_ratios=heights, squeeze=False).flat
+    _cost_and_reliability(compared, above.subplots())
     table = compared.differences.swaplevel()
-    panels = figure.subplots(1, len(_DIFFERENCES), sharey=True)
+    panels = below.subplots(1, len(_DIFFERENCES), sharey=True)
     for axes, (metric, (scale, title)) in zip(panels, _DIFFERENCES.items(), strict=True):
         rows = scale * table.reindex([(metric, label) for label in others])
         places = np.arange(len(others))
@@ -41,8 +44,21 @@ def draw_comparison(compared: "Comparison", figure: Figure) -> None:
         axes.set_xlabel(title)
     panels[0].set_yticks(range(len(others)), others)
     panels[0].set_ylim(len(others) - 0.5, -0.5)
-    figure.suptitle(f"Difference from {first}, with 95 % intervals", x=0.01, ha="left")
+    below.suptitle(f"Difference from {first}, with 95 % intervals", x=0.01, ha="left")
     legend_beside(panels[-1])
+
+
+def _cost_and_reliability(compared: "Comparison", axes: Axes) -> None:
+    metrics, target = compared.metrics, compared.reference.scenario.reserve.target
+    steps = metrics.xs("step_reliability", level=1)
+    for index, label in enumerate(compared.results):
+        cost, colour = metrics.loc[(label, "cost"), "estimate"], SERIES[index % len(SERIES)]
+        _points(axes, [cost], steps.loc[[label]], colour, "osD^vP"[index % 6], label)
+    count_nines(axes, 1 - steps["low"].to_numpy(), target)
+    hollow = ": hollow points saw no failure, and show a bound" * bool(steps["estimate"].max() == 1)
+    axes.set(title="Cost and reliability" + hollow, ylabel="Steps that balance (%)")
+    axes.set_xlabel("Cost of a replication, without penalties (money)")
+    legend_beside(axes)
 
 
 def draw_sweep(swept: "Sweep", figure: Figure) -> None:
@@ -96,23 +112,24 @@ def draw_calibration(calibrated: "Calibration", figure: Figure) -> None:
     """The reliability and the cost of each plan that was tried."""
     figure.set_size_inches(9, 5.6)
     above, below = figure.subplots(2, sharex=True, height_ratios=[2, 1])
-    trials = calibrated.trials
-    _points(above, trials["sigmas"], trials[[_WORST, "low", "high"]], GOOD, "o-", "plans tried")
+    trials, key = calibrated.trials, calibrated.key
+    values, tried = (trials["value"], "values tried") if key else (trials["sigmas"], "plans tried")
+    _points(above, values, trials[[_WORST, "low", "high"]], GOOD, "o-", tried)
     count_nines(above, 1 - trials["low"].to_numpy(), calibrated.guarantee.target)
-    above.axvline(
-        np.max(calibrated.scenario.reserve.sigmas or 0),
-        color=BAD,
-        label="found" if calibrated.reached else "best",
-    )
+    found = calibrated.value if key else np.max(calibrated.scenario.reserve.sigmas or 0)
+    above.axvline(found or 0, color=BAD, label="found" if calibrated.reached else "best")
     above.set(
-        title=f"{calibrated.scenario.name}: the search for the reserve",
+        title=f"{calibrated.scenario.name}: the search for {key or 'the reserve'}",
         ylabel="Worst step balances (%)",
     )
-    below.plot(
-        trials["sigmas"], trials["plan_cost"], "o-", color=GOOD, markersize=4, label="plans tried"
-    )
-    below.axhline(calibrated.three_sigma_cost, color=INK, linestyle=":", label="3σ plan")
-    below.set(xlabel="Largest reserve (σ)", ylabel="Plan's cost (money)")
+    costs = trials["cost" if key else "plan_cost"]
+    below.plot(values, costs, "o-", color=GOOD, markersize=4, label=tried)
+    if calibrated.three_sigma_cost is None:
+        wide = values.min() > 0 and values.max() > 100 * values.min()
+        below.set(xlabel=key, ylabel="Mean cost (money)", xscale="log" if wide else "linear")
+    else:
+        below.axhline(calibrated.three_sigma_cost, color=INK, linestyle=":", label="3σ plan")
+        below.set(xlabel="Largest reserve (σ)", ylabel="Plan's cost (money)")
     for axes in (above, below):
         legend_beside(axes)
 

@@ -19,14 +19,14 @@ class BatteryConstraints:
         self._storage = storage = battery.over(window.step_h)
         in_service = given.in_service(battery.name, window.steps).tolist()
         self._charge = [program.amount(0, battery.charge_kw * up) for up in in_service]
-        self._discharge = [program.amount(0, battery.discharge_kw * up) for up in in_service]
+        self.discharge = [program.amount(0, battery.discharge_kw * up) for up in in_service]
         self._charging: list[Term] = []
-        self.power = [out - into for out, into in zip(self._discharge, self._charge, strict=True)]
+        self.power = [out - into for out, into in zip(self.discharge, self._charge, strict=True)]
         self.energy = program.amounts(battery.min_kwh, battery.max_kwh)
         self._before = [battery.initial_kwh, *self.energy[:-1]]
         for t in program.steps:
             stored = self._charge[t] * (1 / storage.charge_kw_per_kwh)
-            taken = self._discharge[t] * (1 / storage.discharge_kw_per_kwh)
+            taken = self.discharge[t] * (1 / storage.discharge_kw_per_kwh)
             program.require(self.energy[t] == self._before[t] + stored - taken)
         self.highest, self.lowest = self._reserve_range(window.reserve.storage)
 
@@ -47,14 +47,14 @@ class BatteryConstraints:
         """Whether the solution burns energy by charging and discharging in one step."""
         if self._charging or self._storage.charge_kw_per_kwh == self._storage.discharge_kw_per_kwh:
             return False
-        both_kw = np.minimum(values(self._charge), values(self._discharge))
+        both_kw = np.minimum(values(self._charge), values(self.discharge))
         return both_kw.max() > 1e-7 * self._program.base.power_kw
 
     def forbid_waste(self) -> None:
         self._charging = self._program.binaries()
         for t, charging in enumerate(self._charging):
             self._program.require(self._charge[t] <= self.battery.charge_kw * charging)
-            self._program.require(self._discharge[t] <= self.battery.discharge_kw * (1 - charging))
+            self._program.require(self.discharge[t] <= self.battery.discharge_kw * (1 - charging))
 
     def directions(self) -> Flags:
         """The steps in which the solution charges."""
@@ -64,4 +64,4 @@ class BatteryConstraints:
 
     def fix_directions(self, charging: Flags) -> None:
         for t in self._program.steps:
-            self._program.fix(self._discharge[t] if charging[t] else self._charge[t], 0)
+            self._program.fix(self.discharge[t] if charging[t] else self._charge[t], 0)

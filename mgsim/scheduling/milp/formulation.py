@@ -11,13 +11,11 @@ from mgsim.scheduling.cases import Case
 from mgsim.scheduling.milp.dispatch import Dispatch, SlackLimits
 from mgsim.scheduling.milp.generator import GeneratorConstraints
 from mgsim.scheduling.milp.given import Given
+from mgsim.scheduling.protocol import OVERLAP_WEIGHT
 from mgsim.solvers.base import Base
 from mgsim.solvers.program import Program, Term, total, value, values
 from mgsim.solvers.quadratic import QuadraticProgram
 from mgsim.uncertainty import NetDemand
-
-_OVERLAP_WEIGHT = 0.999
-"""The overlap is planned again, so between equal choices a cost is put off until then."""
 
 
 class Formulation:
@@ -43,9 +41,9 @@ class Formulation:
         slack_cost = Penalties.of(window).prohibitive * total(self.slacks)
         self._parts = [(1.0, slice(window.kept))]
         if window.kept < window.steps:
-            self._parts.append((_OVERLAP_WEIGHT, slice(window.kept, None)))
+            self._parts.append((OVERLAP_WEIGHT, slice(window.kept, None)))
         self._costs = [self._cost(steps) for _, steps in self._parts]
-        overlap = total(_OVERLAP_WEIGHT * cost for cost in self._costs[1:])
+        overlap = total(OVERLAP_WEIGHT * cost for cost in self._costs[1:])
         self.program.minimise(self._costs[0] + overlap + slack_cost)
 
     def _cost(self, steps: slice) -> Term:

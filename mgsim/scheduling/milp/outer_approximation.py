@@ -14,14 +14,20 @@ import numpy as np
 from mgsim.errors import SolverError, note
 from mgsim.model import Schedule, Window
 from mgsim.scheduling.cases import Case
+from mgsim.scheduling.dynamic.program import Program, obstacle_to_reserve
+from mgsim.scheduling.milp.cuts import add_cuts
 from mgsim.scheduling.milp.dispatch import AIMS
 from mgsim.scheduling.milp.formulation import Formulation
 from mgsim.scheduling.milp.given import Given
 from mgsim.solvers.base import Base
+from mgsim.solvers.highs import HardToProve
 from mgsim.solvers.milp import OutOfTime, Solver
 from mgsim.solvers.program import column, values
+from mgsim.uncertainty import NetDemand
 
 _SLACK_GAP = 1e-4
+_EASY_NODES = 200
+"""A search that ends within these is quicker without cuts and a start."""
 _NEGLIGIBLE = 1e-4
 """In the base of money: under a ten-millionth of a day at the peak. Some days cost nothing."""
 _NOTHING = Given()
@@ -34,6 +40,7 @@ class OuterApproximation:
         self._window, self._gap, self._given = window, window.operation.gap, given
         self._cases = cases or [Case.forecast(window)]
         self._solver, self._base = Solver(window.operation), Base.of(window)
+        self._can_be_helped = self._solver.takes_a_cutoff and not cases and given is _NOTHING
         self._slack_limits: list[float | None] = [0.0] * AIMS
         self.kept_cost = math.inf
         """Of the solution's kept steps: over all cases, with what they pay to shed and curtail."""
@@ -71,16 +78,27 @@ class OuterApproximation:
 
     def _cheapest(self) -> Schedule | None:
         """The optimum within the present slack limits, or None if there is no schedule at all."""
-        master, tried = self._first_master(), set[bytes]()
+        master, tried, helped = self._first_master(), set[bytes](), False
         best, least, whole_cost, bound = None, math.inf, 0.0, -math.inf
         while True:
+            cutoff = least - self._gap / 2 * abs(least) if helped and best else math.inf
+            nodes = _EASY_NODES if self._can_be_helped and not helped else None
             try:
-                solved = self._solver.solve(master.program, self._gap / 2)
-            except OutOfTime:
+                solved = self._solver.solve(
+                    master.program, self._gap / 2, cutoff=cutoff, most_nodes=nodes
+                )
+            except HardToProve:
+                helped = True
+                if (start := self._helped(master)) and start.true_objective() < least:
+                    best, least, whole_cost = self._kept(start)
+                continue
+            except OutOfTime as error:
                 if best is None:
                     raise
+                bound = max(bound, error.bound)
                 break
             if solved is None:
+                bound = cutoff if cutoff < math.inf else bound
                 break
             bound = max(bound, solved.bound)
             if master.forbid_needless_curtailment():
@@ -88,9 +106,7 @@ class OuterApproximation:
             wasteful = [battery for battery in master.batteries if battery.wastes()]
             exact = self._dispatch(master) or master
             if (exact is not master or not wasteful) and exact.true_objective() < least:
-                best, least = exact.schedule(), exact.true_objective()
-                costs = exact.true_costs()
-                self.kept_cost, whole_cost = costs[0], sum(costs)
+                best, least, whole_cost = self._kept(exact)
             if best is not None and least - bound <= self._gap * abs(least):
                 break
             if (choices := _choices(master)) in tried and not wasteful:
@@ -106,6 +122,26 @@ class OuterApproximation:
         self._report_missed_gap(least)
         proved = float(whole_cost - self.unproved) if bound > -math.inf else None
         return replace(best, bound=proved)
+
+    def _kept(self, exact: Formulation) -> tuple[Schedule, float, float]:
+        """A solution that is the best so far: its schedule, its objective and its whole cost."""
+        costs = exact.true_costs()
+        self.kept_cost = costs[0]
+        return exact.schedule(), exact.true_objective(), sum(costs)
+
+    def _helped(self, master: Formulation) -> Formulation | None:
+        """Strengthen a master that is hard to prove, and find a start by dynamic programming."""
+        if self._slack_limits[0] == 0:
+            add_cuts(master.program, self._window, master.base)
+        if obstacle_to_reserve(self._window) or any(u.fuel.quadratic < 0 for u in master.units):
+            return None
+        commitment, _ = Program.of_plan(self._window, NetDemand(self._window)).path(self._window)
+        start = Formulation(self._window, self._cases, self._slack_limits, Given(commitment))
+        if not self._solve_exactly(start) or any(battery.wastes() for battery in start.batteries):
+            return None
+        for part, dispatched in zip(master.units, start.units, strict=True):
+            part.fuel.tighten(values(dispatched.power))
+        return start
 
     def _report_missed_gap(self, objective: float) -> None:
         if self.unproved <= self._gap * abs(objective) + _NEGLIGIBLE * self._base.money:

@@ -1,0 +1,143 @@
+"""An outlook's tables of cost-to-go and of commands, from one backward pass."""
+
+from dataclasses import dataclass
+from typing import NamedTuple, Self
+
+import numpy as np
+
+from mgsim.control.adaptive.recursion import Moves, Stage, committed, dispatch_costs
+from mgsim.control.outlook import Outlook
+from mgsim.model import Scenario, Window
+from mgsim.model.spec import Array, Integers
+from mgsim.scheduling.dynamic.energy import Levels
+from mgsim.scheduling.dynamic.fleet import Fleet
+from mgsim.scheduling.dynamic.program import MOST_STATES
+from mgsim.scheduling.dynamic.supply import Supply
+from mgsim.uncertainty.chain import ErrorChain
+
+_MOST_MODES = 5
+_MEASURED_DOF = 5
+"""Measured power jumps more often than a normal score would, and so does a sum of sources."""
+_DAYS_BEYOND = 1
+"""For which the window's last 24 hours are repeated, to value what it leaves in the battery."""
+_FINE_STATES = 50
+"""Up to this many states and modes, the grid is twice as fine."""
+
+
+class Policy(NamedTuple):
+    """Lists are by step, and reach one beyond the kept steps if the window does."""
+
+    fleet: Fleet
+    moves: Moves
+    modes: tuple[str, ...]
+    """The part that is out of service in each mode but the first."""
+    stages: list[Stage]
+    edges_kw: Array
+    """The net demand that parts each error state from the next."""
+    values: list[Array]
+    """The expected cost from the step's end on."""
+    commands: list[Integers]
+    """The pattern to command for the step, given what was seen in the one before."""
+
+
+@dataclass(frozen=True)
+class Recursion:
+    """Builds an outlook's policy. It is told which parts can fail, but not when."""
+
+    failing: tuple[str, ...]
+
+    @classmethod
+    def of(cls, scenario: Scenario) -> Self:
+        """With the largest parts that have outages. A pool of batteries is taken never to fail."""
+        pooled = scenario.batteries if len(scenario.batteries) > 1 else ()
+        parts = [p for p in scenario.equipment if p.outages]
+        parts = [p for p in parts if p not in (*pooled, *scenario.other_equipment)]
+        parts.sort(key=lambda part: -np.max(part.limits_kw(scenario)[1]))
+        return cls(tuple(part.name for part in parts[: _MOST_MODES - 1]))
+
+    def __call__(self, outlook: Outlook) -> Policy:
+        window, count = outlook.window, 1 + len(self.failing)
+        fleet = Fleet.exact(window, MOST_STATES) or Fleet.reduced(window)
+        cells, errors = _resolution(outlook, count * len(fleet.pattern_of))
+        levels, chain = (
+            Levels.of(window.batteries, window.step_h, cells),
+            ErrorChain(outlook.unrenewed_net, errors),
+        )
+        stages, moves = self._stages(outlook, fleet, levels), _moves(window, fleet)
+        mode_chances = self._mode_chances(window)
+        dof = _MEASURED_DOF if any(s.error and s.error.shapes for s in window.sources) else None
+
+        shape = count, len(fleet.pattern_of), errors, levels.top + 1
+        value = np.broadcast_to(_value_at_the_end(outlook, levels), shape).copy()
+        repeated = range(max(window.steps - window.steps_per_day, 0), window.steps)
+        order = [*range(window.steps), *(list(repeated) * _DAYS_BEYOND * (not window.is_last))]
+        values, commands, costs = [], [], np.empty(shape)
+        for place, step in reversed(list(enumerate(order))):
+            if place < window.kept:
+                values.append(value)
+            dispatch_costs(
+                stages[step], moves, chain.net_kw[step], chain.room_kw[step], value, costs
+            )
+            errors_then = chain.transitions(step if place < window.steps else max(step, 1), dof)
+            value, command = committed(moves, costs, errors_then, mode_chances)
+            value -= value.min() + _tie(outlook, levels)
+            if place <= window.kept:
+                commands.append(command)
+        edges_kw = (chain.net_kw[:, 1:] + chain.net_kw[:, :-1]) / 2
+        kept = stages[: window.kept]
+        return Policy(fleet, moves, self.failing, kept, edges_kw, values[::-1], commands[::-1])
+
+    def _stages(self, outlook: Outlook, fleet: Fleet, levels: Levels) -> list[Stage]:
+        window, prices, modes = outlook.window, outlook.penalties, (None, *self.failing)
+        names = [*(unit.name for unit in window.generators), window.grid and window.grid.name]
+        out = np.array([[mode is not None and name == mode for name in names] for mode in modes])
+        steps = np.repeat(np.arange(window.steps), len(modes))
+        cases = steps, np.tile(out, (window.steps, 1))
+        supply, rows = Supply.of(window, fleet.patterns, *cases, planning=False)
+        battery = np.array([float(mode not in outlook.storage) for mode in modes])
+        failing = window.step_h * prices.value_of_lost_load, window.step_h * prices.dumping
+        knots_kw, costs, counts, cheapest_kw, *_ = supply
+        return [
+            Stage(
+                knots_kw[row], costs[row], counts[row], cheapest_kw[row], battery, levels, *failing
+            )
+            for row in rows.reshape(window.steps, -1)
+        ]
+
+    def _mode_chances(self, window: Window) -> Array:
+        """An outage with no `mttr_h` is not foreseen, and once it is under way is taken to last."""
+        chances, parts = np.eye(1 + len(self.failing)), {p.name: p for p in window.equipment}
+        for mode, name in enumerate(self.failing, 1):
+            if outages := parts[name].outages:
+                chances[0, mode], repair = outages.chances(window.step_h)
+                chances[mode, [0, mode]] = repair, 1 - repair
+        chances[0, 0] = np.prod(1 - chances[0, 1:])
+        return chances / chances.sum(axis=1, keepdims=True)
+
+
+def _resolution(outlook: Outlook, states: int) -> tuple[int, int]:
+    """How many cells of energy and states of the error."""
+    settings, fine = outlook.window.operation.adaptive, states <= _FINE_STATES
+    cells, errors = (64, 21) if fine else (32, 13)
+    if not outlook.unrenewed_net.sigma_kw.any():
+        return (settings.energies or 4 * cells + 1) - 1, 1
+    return (settings.energies or cells + 1) - 1, settings.errors or errors
+
+
+def _moves(window: Window, fleet: Fleet) -> Moves:
+    slow = fleet.patterns & np.array([not unit.quick_start for unit in window.generators], bool)
+    command_of = (slow[:, None] == slow).all(axis=2).argmax(axis=1)
+    return Moves(fleet.pattern_of, fleet.successors, fleet.start_costs, command_of)
+
+
+def _value_at_the_end(outlook: Outlook, levels: Levels) -> Array:
+    """The price on ending below `final_kwh`, which stands in for all days beyond the last."""
+    batteries, prices = outlook.window.batteries, outlook.penalties.refill
+    target = levels.level_of(sum(battery.target_kwh for battery in batteries))
+    lacking_kwh = levels.cell_kwh * np.maximum(target - np.arange(levels.top + 1), 0)
+    return max(prices.values(), default=0.0) * lacking_kwh - _tie(outlook, levels)
+
+
+def _tie(outlook: Outlook, levels: Levels) -> Array:
+    """By level: a trifle that is earned in each step, so that a tie goes to keeping the energy."""
+    return 1e-10 * outlook.penalties.prohibitive * levels.cell_kwh * np.arange(levels.top + 1)

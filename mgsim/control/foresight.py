@@ -1,0 +1,143 @@
+"""Perfect foresight over the whole period, commitment included: the bound on every controller."""
+
+from collections.abc import Mapping
+from dataclasses import replace
+from typing import Any, ClassVar
+
+import numpy as np
+
+from mgsim.control.balance import balance
+from mgsim.control.committing import Committing
+from mgsim.control.outlook import Outlook, ramp_band
+from mgsim.control.protocol import Observation
+from mgsim.model import Penalties, Scenario, Window
+from mgsim.model.devices.battery import compiled_power_to_reach
+from mgsim.model.devices.bus import Action
+from mgsim.model.spec import Array, Flags
+from mgsim.scheduling.cases import Case, net_and_curtailable_kw
+from mgsim.scheduling.dynamic.energy import Levels
+from mgsim.scheduling.dynamic.fleet import Fleet
+from mgsim.scheduling.dynamic.program import CELLS, MOST_STATES, Program, obstacle
+from mgsim.scheduling.dynamic.recursion import Rules, Steps
+from mgsim.scheduling.dynamic.supply import Supply
+from mgsim.scheduling.milp.given import Given
+from mgsim.scheduling.milp.outer_approximation import OuterApproximation
+from mgsim.uncertainty.reserve import UpDown
+
+_MOST_VALUES, _LEAST_CELLS = 30_000_000, 32
+Path = tuple[Mapping[str, Flags], Mapping[str, Array]]
+"""Each unit's commitment, and each component's power."""
+
+
+class Foresight(Committing):
+    """One optimisation for each replication: by dynamic programming, or else as a MILP."""
+
+    needs_foresight = True
+    caveat: ClassVar[str] = (
+        "Foresight knows the whole period in advance: its cost is a lower bound, out of reach."
+    )
+
+    @classmethod
+    def days_per_second(cls, scenario: Scenario) -> int:
+        return 1024 if _small_fleet(scenario) else 8
+
+    def __init__(self, scenario: Scenario, size: int, future: Mapping[str, Array]) -> None:
+        super().__init__(scenario, size, future)
+        fleet = _small_fleet(scenario)
+        draws = ({name: values[:, i] for name, values in future.items()} for i in range(size))
+        paths = [
+            _by_recursion(scenario, fleet, d) if fleet else _by_milp(scenario, d) for d in draws
+        ]
+        self._on = {u.name: np.array([on[u.name] for on, _ in paths]) for u in scenario.generators}
+        power_kw = {p.name: np.array([kw[p.name] for _, kw in paths]) for p in scenario.equipment}
+        self._energy_kwh = {
+            b.name: np.array([b.stored_kwh(kw, scenario.step_h) for kw in power_kw[b.name]])
+            for b in scenario.batteries
+        }
+        self._bands = {}
+        for unit in scenario.generators:
+            if unit.has_ramp or unit.stop_kw is not None:
+                on = self._on[unit.name]
+                low_kw, high_kw = ramp_band(unit, on, power_kw[unit.name], scenario.step_h)
+                ceilings_kw = [unit.ceiling_kw(flags, scenario.step_h) for flags in on]
+                self._bands[unit.name] = low_kw, np.minimum(high_kw, ceilings_kw)
+
+    def _commands(self, step: int) -> dict[str, Any]:
+        return {name: on[:, step] for name, on in self._on.items() if step < on.shape[1]}
+
+    def first_commitment(self, outlook: Outlook) -> dict[str, Any]:
+        return self._commands(0)
+
+    def act(self, now: Observation) -> Action:
+        requests_kw = {
+            name: compiled_power_to_reach(
+                storage, now.ranges[name].state, self._energy_kwh[name][:, now.step].copy()
+            )
+            for name, storage in now.outlook.storage.items()
+        }
+        bands = {n: (low[:, now.step], high[:, now.step]) for n, (low, high) in self._bands.items()}
+        action = balance(now, requests_kw, bands=bands or None, optimised=True, may_start=False)
+        return replace(action, on=self._commands(now.step + 1))
+
+
+def _small_fleet(scenario: Scenario) -> Fleet | None:
+    most_states = min(MOST_STATES, _MOST_VALUES // (scenario.steps * _LEAST_CELLS))
+    return None if obstacle(scenario) else Fleet.exact(scenario, most_states)
+
+
+def _by_recursion(scenario: Scenario, fleet: Fleet, draws: Mapping[str, Array]) -> Path:
+    steps, prices, grid = scenario.steps, Penalties.of(scenario), scenario.grid
+    in_service = [draws[unit.name] for unit in scenario.generators]
+    out = ~np.array([*in_service, draws[grid.name] if grid else np.ones(steps)], bool).T
+    supply, conditions = Supply.of(scenario, fleet.patterns, np.arange(steps), out, planning=False)
+    cells = min(CELLS, _MOST_VALUES // (steps * len(fleet.pattern_of)))
+    levels = Levels.of(scenario.batteries, scenario.step_h, cells)
+    lacking, battery_in_service, target = np.zeros(steps), np.ones(steps), 0.0
+    for battery in scenario.batteries:
+        lacking[-1] = prices.refill[battery.name] * levels.cell_kwh
+        battery_in_service = 1.0 * draws[battery.name]
+        target = float(levels.level_of(battery.target_kwh))
+    (net_kw, room_kw), no_reserve = net_and_curtailable_kw(scenario, draws), np.zeros(steps)
+    by_step = Steps(
+        net_kw,
+        room_kw,
+        no_reserve,
+        no_reserve,
+        np.ones(steps),
+        lacking,
+        battery_in_service,
+        conditions,
+    )
+    failing = scenario.step_h * prices.value_of_lost_load, scenario.step_h * prices.dumping
+    tie = 1e-10 * prices.prohibitive * levels.cell_kwh
+    rules = Rules(*failing, 0.0, tie, target, storage_reading=2, n_minus_1=False)
+    return Program(fleet, supply, levels, by_step, rules).path(scenario)
+
+
+def _by_milp(scenario: Scenario, draws: Mapping[str, Array]) -> Path:
+    """The unit commitment for the realised demand, with the penalties and with no reserve."""
+    steps, prices, unpriced = scenario.steps, Penalties.of(scenario), {"reserve_cost_per_kw": 0.0}
+    changes = {
+        "generators": tuple(unit.model_copy(update=unpriced) for unit in scenario.generators),
+        "grid": scenario.grid and scenario.grid.model_copy(update=unpriced),
+        "reserve": scenario.reserve.model_copy(update={"n_minus_1": False}),
+        "finals": (steps - 1,),
+    }
+    case = Case(
+        1.0,
+        *net_and_curtailable_kw(scenario, draws),
+        UpDown(*np.zeros((2, steps))),
+        shedding=np.full(steps, prices.value_of_lost_load),
+        dumping=np.full(steps, prices.dumping),
+        refill=prices.refill,
+    )
+    given = Given(
+        commitment={u.name: draws[u.name] for u in scenario.generators if u.must_run},
+        outages={part.name: ~draws[part.name] for part in scenario.equipment},
+    )
+    window = Window.of(scenario).model_copy(update=changes)
+    window = window.with_components(
+        lambda p: p.model_copy(update={"must_run": False}) if p.name in given.commitment else p
+    )
+    plan = OuterApproximation(window, [case], given).solve()
+    return plan.commitment, plan.power_kw

@@ -1,0 +1,63 @@
+"""A battery's energy on an even grid. These take numbers, and are compiled into their callers."""
+
+from collections.abc import Sequence
+from typing import NamedTuple, Self
+
+import numpy as np
+
+from mgsim.compiler import inlined
+from mgsim.model import Battery
+from mgsim.model.spec import Array
+
+
+class Levels(NamedTuple):
+    """Energy is counted in cells of the grid, from 0 when empty to `top` when full."""
+
+    top: int
+    min_kwh: float
+    cell_kwh: float
+    charge_kw: float
+    discharge_kw: float
+    charge_kw_per_cell: float
+    discharge_kw_per_cell: float
+
+    @classmethod
+    def of(cls, batteries: Sequence[Battery], step_h: float, cells: int) -> Self:
+        """Several batteries are pooled, with efficiencies that are weighted by their capacity."""
+        usable_kwh = np.array([b.max_kwh - b.min_kwh for b in batteries])
+        if not usable_kwh.sum() > 0:
+            return cls(1, float(sum(b.min_kwh for b in batteries)), 1.0, 0.0, 0.0, 1.0, 1.0)
+        storages = np.array([battery.over(step_h) for battery in batteries], float)
+        min_kwh, _, charge_kw, discharge_kw = storages[:, :4].sum(axis=0)
+        per_cell = usable_kwh @ storages[:, 4:] / cells
+        return cls(cells, min_kwh, usable_kwh.sum() / cells, charge_kw, discharge_kw, *per_cell)
+
+    def level_of(self, energy_kwh: Array | float) -> Array:
+        return np.clip((energy_kwh - self.min_kwh) / self.cell_kwh, 0, self.top)
+
+    def out_of_service(self) -> Self:
+        return self._replace(charge_kw=0.0, discharge_kw=0.0)
+
+
+@inlined
+def limits_kw(levels: Levels, level: float) -> tuple[float, float]:
+    room_kw = (levels.top - level) * levels.charge_kw_per_cell
+    stock_kw = level * levels.discharge_kw_per_cell
+    return -min(room_kw, levels.charge_kw), min(stock_kw, levels.discharge_kw)
+
+
+@inlined
+def cells_taken(levels: Levels, power_kw: float) -> float:
+    return power_kw / (levels.discharge_kw_per_cell if power_kw > 0 else levels.charge_kw_per_cell)
+
+
+@inlined
+def power_taking(levels: Levels, cells: float) -> float:
+    return cells * (levels.discharge_kw_per_cell if cells > 0 else levels.charge_kw_per_cell)
+
+
+@inlined
+def value_at(values: Array, level: float) -> float:
+    """Linear between the levels of the grid."""
+    cell = min(max(int(level), 0), len(values) - 2)
+    return values[cell] + (level - cell) * (values[cell + 1] - values[cell])

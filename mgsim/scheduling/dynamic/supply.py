@@ -1,0 +1,125 @@
+"""What the generators and the grid cost together, as a piecewise linear curve of their output."""
+
+from collections.abc import Sequence
+from functools import lru_cache
+from typing import NamedTuple, Self
+
+import numpy as np
+
+from mgsim.compiler import inlined
+from mgsim.model import Scenario
+from mgsim.model.costs import CostCurve
+from mgsim.model.spec import Array, Flags, Integers
+from mgsim.solvers.merit_order import MeritOrder
+
+_PIECES = 8
+"""Into which the whole range is cut besides its corners, if some cost is curved."""
+
+Member = tuple[CostCurve, float, float]
+"""A cost curve, and the least and most power."""
+
+
+class Supply(NamedTuple):
+    """By condition of prices and outages, and by pattern of running units."""
+
+    knots_kw: Array
+    """The last is repeated to fill the row."""
+    costs: Array
+    """Of a step, at each knot."""
+    counts: Integers
+    cheapest_kw: Array
+    """The knot that costs least. It is not the first if the grid pays for what is taken."""
+    largest_kw: Array
+    """The most that any one of them can give."""
+    outputs_kw: Array
+    """At each knot: of each generator, and then the trade."""
+
+    @classmethod
+    def of(
+        cls, scenario: Scenario, patterns: Flags, steps: Integers, out: Flags, *, planning: bool
+    ) -> tuple[Self, Integers]:
+        """For some cases, and the condition of each.
+
+        Args:
+            steps: Each case's step.
+            out: By case: which generators, and last whether the grid, are out of service.
+            planning: Whether `reserve_cost_per_kw` counts, as it does only in a plan.
+        """
+        line = np.zeros((len(steps), 4))
+        if scenario.grid:
+            line = np.array([*scenario.line_kw(), *scenario.trade_prices()]).T[steps] * ~out[:, -1:]
+        known: dict[tuple[float, ...], int] = {}
+        cases = map(tuple, np.hstack([line, out[:, :-1]]).tolist())
+        rows = np.array([known.setdefault(case, len(known)) for case in cases])
+        units, curves = _units(scenario, planning), []
+        for low_kw, high_kw, buy, sell, *lost in known:
+            trade = (CostCurve(0, sell, 0), low_kw, 0.0), (CostCurve(0, buy, 0), 0.0, high_kw)
+            for running in (patterns & np.logical_not(lost)).tolist():
+                idle = CostCurve(0, 0, 0), 0.0, 0.0
+                members = (unit if on else idle for unit, on in zip(units, running, strict=True))
+                curves.append(_curve((*members, *trade)))
+        return cls._stacked(curves, len(patterns), scenario.step_h), rows
+
+    @classmethod
+    def _stacked(cls, curves: Sequence[Array], patterns: int, step_h: float) -> Self:
+        counts = np.array([len(curve) for curve in curves])
+        rows = np.array([c[np.minimum(np.arange(counts.max()), len(c) - 1)] for c in curves])
+        rows = rows.reshape(-1, patterns, *rows.shape[1:])
+        knots_kw, costs, outputs_kw = rows[..., 0].copy(), step_h * rows[..., 1], rows[..., 2:]
+        cheapest_kw = np.take_along_axis(knots_kw, costs.argmin(axis=2, keepdims=True), 2)[..., 0]
+        largest_kw = outputs_kw[:, :, -1].max(axis=2)
+        return cls(
+            knots_kw,
+            costs,
+            counts.reshape(-1, patterns),
+            cheapest_kw,
+            largest_kw,
+            outputs_kw.copy(),
+        )
+
+    def shared(self, rows: Integers, patterns: Integers, total_kw: Array) -> Array:
+        """For each step (rows): the output of each generator, and then the trade."""
+        knots_kw, outputs_kw = self.knots_kw[rows, patterns], self.outputs_kw[rows, patterns]
+        spans_kw = np.maximum(np.diff(knots_kw), 1e-300)
+        passed = (total_kw[:, None] - knots_kw[:, :-1]).clip(0, spans_kw) / spans_kw
+        return outputs_kw[:, 0] + np.einsum("tk,tkm->tm", passed, np.diff(outputs_kw, axis=1))
+
+
+def _units(scenario: Scenario, planning: bool) -> list[Member]:
+    members = []
+    for unit in scenario.generators:
+        fixed, linear, quadratic = scenario.objective_curve(unit)
+        price = unit.reserve_cost_per_kw * (planning and scenario.operation.objective == "cost")
+        curve = CostCurve(fixed + price * unit.max_kw, linear - price, quadratic)
+        members.append((curve, unit.min_kw, unit.max_kw))
+    return members
+
+
+@lru_cache(maxsize=4096)
+def _curve(members: tuple[Member, ...]) -> Array:
+    """By knot: the total, its cost per hour, and each output. The trade is the last two."""
+    curves, low_kw, high_kw = zip(*members, strict=True)
+    order = MeritOrder(curves)
+    knots_kw = order.corners_kw(low_kw, high_kw)
+    if any(curve.quadratic for curve in curves):
+        knots_kw = np.union1d(knots_kw, np.linspace(knots_kw[0], knots_kw[-1], _PIECES + 1))
+    outputs_kw = order.share(knots_kw, low_kw, high_kw)
+    costs = order.variable_cost(outputs_kw) + sum(curve.fixed for curve in curves)
+    return np.vstack([knots_kw, costs, outputs_kw[:-2], outputs_kw[-2:].sum(axis=0)]).T
+
+
+@inlined
+def output_kw(knots_kw: Array, cheapest_kw: float, rest_kw: float, room_kw: float) -> float:
+    """The best output for what the battery leaves of the demand, given the room to curtail."""
+    return min(max(min(max(cheapest_kw, rest_kw), rest_kw + room_kw), knots_kw[0]), knots_kw[-1])
+
+
+@inlined
+def cost_at(knots_kw: Array, costs: Array, total_kw: float) -> float:
+    knot = 0
+    while total_kw > knots_kw[knot]:
+        knot += 1
+    if total_kw == knots_kw[knot]:
+        return costs[knot]
+    back = (knots_kw[knot] - total_kw) / (knots_kw[knot] - knots_kw[knot - 1])
+    return costs[knot] + back * (costs[knot - 1] - costs[knot])

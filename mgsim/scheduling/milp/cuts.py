@@ -1,0 +1,42 @@
+"""Inequalities that every schedule of an island keeps, but its linear relaxation does not.
+
+The relaxation runs a unit at a fraction of "on" all day, and so sees neither the battery's losses
+nor the starts. Where many schedules tie, as on a flat demand, a proof takes minutes without these.
+"""
+
+import numpy as np
+
+from mgsim.model import Window
+from mgsim.scheduling.milp.dispatch import Dispatch
+from mgsim.solvers.program import Program, total
+
+
+def add_cuts(program: Program, window: Window, dispatch: Dispatch) -> None:
+    """For a dispatch that may not miss its demand."""
+    free = [part.commitment for part in dispatch.units if part.commitment.is_free]
+    for unit in free:  # To branch on these tells far more than to branch on any one step.
+        for terms in (unit.on, unit.start):
+            program.require(total(terms) == program.count(window.steps))
+    if window.grid or window.other_equipment or len(free) < len(dispatch.units):
+        return
+    net_kw = dispatch.case.net_kw
+    for t in np.flatnonzero(net_kw > 0).tolist():
+        running = total(unit.on[t] for unit in free)
+        given = total(battery.discharge[t] for battery in dispatch.batteries)
+        program.require(given + float(net_kw[t]) * running >= float(net_kw[t]))
+    for first, last in _beyond_the_batteries(window, net_kw):
+        starts = total(start for unit in free for start in unit.start[first + 1 : last + 1])
+        program.require(total(unit.on[first] for unit in free) + starts >= 1)
+
+
+def _beyond_the_batteries(window: Window, net_kw: np.ndarray) -> list[tuple[int, int]]:
+    """From each step, the shortest stretch that even full batteries cannot carry alone."""
+    stretches, stores = [], [battery.over(window.step_h) for battery in window.batteries]
+    for first in range(window.steps):
+        kwh = (b.initial_kwh if first == 0 else b.max_kwh for b in window.batteries)
+        stock_kw = sum(
+            (e - s.min_kwh) * s.discharge_kw_per_kwh for e, s in zip(kwh, stores, strict=True)
+        )
+        if (beyond := np.flatnonzero(net_kw[first:].cumsum() > stock_kw * (1 + 1e-6) + 1e-9)).size:
+            stretches.append((first, first + int(beyond[0])))
+    return stretches

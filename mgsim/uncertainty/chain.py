@@ -1,0 +1,38 @@
+"""The error of net demand as a Markov chain on its normal score (Tauchen 1986)."""
+
+import numpy as np
+from scipy import special
+
+from mgsim.model.spec import Array
+from mgsim.uncertainty.net_demand import NetDemand
+
+_REACH = 4.0
+
+
+class ErrorChain:
+    """Arrays are by step and state."""
+
+    def __init__(self, net: NetDemand, states: int, reach: float = _REACH) -> None:
+        """The states' scores are evenly spaced up to `reach`, or less if they are very few."""
+        reach = min(reach, (states - 1) / 1.5)
+        self._scores = np.linspace(-reach, reach, states)
+        errors_kw = net.error_quantiles_kw(self._scores) * (states > 1)
+        self.net_kw: Array = net.expected_kw[:, None] + errors_kw
+        # Where net demand is low because the wind is high, there is also more to curtail.
+        from_wind = net.curtailable_share()[:, None]
+        self.room_kw: Array = np.maximum(net.curtailable_kw[:, None] - from_wind * errors_kw, 0)
+        self.lag_one: Array = np.append(0.0, net.lag_one())
+        """Each step's correlation with the one before."""
+
+    def transitions(self, step: int, dof: float | None = None) -> Array:
+        """The chance of each state in a step (columns), given that of the one before (rows).
+
+        With `dof`, the change from step to step is Student-t, with the same variance.
+        """
+        scores, correlation = self._scores, self.lag_one[min(step, len(self.lag_one) - 1)]
+        edges = np.concatenate([[-np.inf], (scores[:-1] + scores[1:]) / 2, [np.inf]])
+        spread = np.sqrt(max(1 - correlation**2, 1e-6))
+        changes = (edges - correlation * scores[:, None]) / spread
+        if dof and correlation:
+            return np.diff(special.stdtr(dof, changes * np.sqrt(dof / (dof - 2))))
+        return np.diff(special.ndtr(changes))
