@@ -5,7 +5,7 @@ BIN = $(VENV)/bin
 .PHONY: demo test lint benchmarks
 
 demo: $(VENV)/installed
-	$(BIN)/mgsim run island --seed 1
+	$(BIN)/mgsim run village --seed 1
 
 test: $(VENV)/installed-dev
 	$(BIN)/pytest -n auto

@@ -5,7 +5,18 @@ import platform
 import sys
 from importlib import import_module
 
-NAMES = ("speed", "release", "memory", "years", "forecasting", "scaling", "commitment", "methods")
+NAMES = (
+    "speed",
+    "release",
+    "memory",
+    "years",
+    "control",
+    "replanning",
+    "forecasting",
+    "scaling",
+    "commitment",
+    "methods",
+)
 
 if __name__ == "__main__":
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # Idle threads would count as CPU time.

@@ -1,5 +1,6 @@
 """Ways to time a campaign and to weigh its memory."""
 
+import os
 import subprocess
 import sys
 import tempfile
@@ -45,3 +46,20 @@ def peak_megabytes(code: str) -> float:
     with tempfile.TemporaryDirectory() as folder:
         output = subprocess.check_output([sys.executable, "-c", code + report], cwd=folder)
     return int(output.split()[-2]) / 1024
+
+
+def rye_folder() -> Path | None:
+    """Where rye.csv lies, by MGSIM_TEST_DATA."""
+    folder = Path(os.environ.get("MGSIM_TEST_DATA", "../shared/data")).resolve()
+    if (folder / "rye.csv").is_file():
+        return folder
+    print(f"skipped: there is no rye.csv in {folder}")
+    return None
+
+
+def rye(keys: dict[str, Any]) -> mgsim.Scenario | None:
+    """On the days of its history."""
+    folder = rye_folder()
+    return (
+        mgsim.load_scenario("rye", {"period": "history", **keys}, data=folder) if folder else None
+    )

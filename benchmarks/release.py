@@ -22,17 +22,27 @@ print(campaign_seconds(scenario, {size}))
 """
 
 
-def seconds(checkout: Path, settings: dict[str, object], size: int) -> float:
-    command = [sys.executable, "-c", TIMING.format(settings=settings, size=size)]
+def check_out(folder: Path) -> None:
+    archive = subprocess.check_output(["git", "archive", RELEASE], cwd=ROOT)
+    with tarfile.open(fileobj=io.BytesIO(archive)) as files:
+        files.extractall(folder, filter="data")
+
+
+def printed_by(code: str, checkout: Path) -> float:
+    """The number that some code prints, when it runs on the mgsim of a checkout."""
     environment = os.environ | {"PYTHONPATH": str(checkout)}
-    return float(subprocess.check_output(command, cwd=checkout, env=environment))
+    return float(
+        subprocess.check_output([sys.executable, "-c", code], cwd=checkout, env=environment)
+    )
+
+
+def seconds(checkout: Path, settings: dict[str, object], size: int) -> float:
+    return printed_by(TIMING.format(settings=settings, size=size), checkout)
 
 
 def main() -> None:
     with tempfile.TemporaryDirectory() as folder:
-        archive = subprocess.check_output(["git", "archive", RELEASE], cwd=ROOT)
-        with tarfile.open(fileobj=io.BytesIO(archive)) as files:
-            files.extractall(folder, filter="data")
+        check_out(Path(folder))
         for policy in ("follow", "lookahead"):
             for name, (keys, size) in CASES.items():
                 settings = keys | {"operation.dispatch": policy}

@@ -1,9 +1,8 @@
 """Time and peak memory for one and ten thousand years of Rye, whose data is in MGSIM_TEST_DATA."""
 
 import os
-from pathlib import Path
 
-from benchmarks.measure import peak_megabytes, seconds
+from benchmarks.measure import peak_megabytes, rye_folder, seconds
 
 CODE = """
 import mgsim
@@ -17,9 +16,7 @@ def _cpu_of_children() -> float:
 
 
 def main() -> None:
-    data = Path(os.environ.get("MGSIM_TEST_DATA", "../shared/data")).resolve()
-    if not (data / "rye.csv").is_file():
-        print(f"skipped: there is no rye.csv in {data}")
+    if not (data := rye_folder()):
         return
     times, peaks = [], []
     for years in (1000, 10_000):

@@ -10,7 +10,7 @@ from typing import Any, ClassVar, NamedTuple
 
 import numpy as np
 
-from mgsim.compiler import kernel
+from mgsim.compiler import in_place
 from mgsim.control.balance import also_starting, balance, with_quick_starts
 from mgsim.control.committing import (
     Committing,
@@ -181,7 +181,7 @@ class _Table(NamedTuple):
         )
 
 
-@kernel
+@in_place
 def _add_units(
     on: Flags,
     able_kw: Array,

@@ -93,7 +93,7 @@ class Recursion:
         out = np.array([[mode is not None and name == mode for name in names] for mode in modes])
         steps = np.repeat(np.arange(window.steps), len(modes))
         cases = steps, np.tile(out, (window.steps, 1))
-        supply, rows = Supply.of(window, fleet.patterns, *cases, planning=False)
+        supply, rows = Supply.of(window, fleet.patterns, *cases, planning=False, always_cut=False)
         battery = np.array([float(mode not in outlook.storage) for mode in modes])
         failing = window.step_h * prices.value_of_lost_load, window.step_h * prices.dumping
         knots_kw, costs, counts, cheapest_kw, *_ = supply

@@ -199,11 +199,22 @@ def decide(
     demand, the room to curtail, and the level of energy.
     """
     (modes, lasts, running, net_kw, room_kw, level), (errors, states, power_kw) = seen, decided
+    quick_starts = moves.command_of[-1] != len(moves.command_of) - 1
     for i in range(len(net_kw)):
         mode, error, least, own = modes[i], 0, np.inf, moves.pattern_of[running[i]]
         for edge in range(len(edges_kw)):
             error += net_kw[i] > edges_kw[edge]
-        errors[i] = error
+        errors[i], states[i] = error, running[i]
+        low_kw, high_kw = limits_kw(stage.levels, level[i])
+        if not quick_starts:  # Mostly the battery has no choice, and nothing need be priced.
+            case, up = (
+                _case(stage, mode, own, net_kw[i], room_kw[i]),
+                stage.battery_in_service[mode],
+            )
+            after = values[mode, running[i], error]
+            power_kw[i], most_kw = _span_kw(case, after, up * low_kw, up * high_kw)
+            if power_kw[i] == most_kw:
+                continue
         for pattern in range(len(moves.command_of)):
             state = running[i] if pattern == own else moves.successors[lasts[i], pattern]
             if state >= 0 and moves.command_of[pattern] == moves.command_of[own]:

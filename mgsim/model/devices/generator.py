@@ -107,7 +107,10 @@ class Generator(Equipment):
     def after(self, offered: OperatingRange, on: Any, power_kw: Values, step_h: float) -> UnitState:
         """The state that a step leaves, from the range that was offered in it."""
         last = offered.state
-        hours = np.where(on == last.on, last.hours, 0.0)[()] + step_h
+        if np.ndim(on):
+            hours = _hours_after(on, last.on, last.hours, step_h)
+        else:
+            hours = np.where(on == last.on, last.hours, 0.0)[()] + step_h
         tripped = (last.tripped | ~offered.in_service) & ~on if self.min_down_h else np.False_
         return UnitState(on, hours, power_kw, tripped)
 
@@ -265,6 +268,14 @@ class GeneratorDevice(Device[Generator]):
 def _anywhere(flags: Any) -> bool:
     """`any`, which on a NumPy scalar is slow."""
     return flags.any() if flags.ndim else bool(flags)
+
+
+@kernel
+def _hours_after(on: Flags, was_on: Any, hours: Any, step_h: float) -> Array:
+    after = np.empty(len(on))
+    for i in range(len(on)):
+        after[i] = (at(hours, i) if on[i] == at(was_on, i) else 0.0) + step_h
+    return after
 
 
 @kernel

@@ -77,13 +77,31 @@ def _case(steps: Steps, supply: Supply, levels: Levels, t: int, pattern: int) ->
     )
 
 
+@inlined
+def _owed_kw(case: _Case, rules: Rules, level: float, power_kw: float) -> tuple[float, float]:
+    """The reserve up and down that is required of all but the battery."""
+    low_kw, high_kw = limits_kw(case.levels, level)
+    if rules.storage_reading == 0:
+        low_kw = high_kw = power_kw
+    elif rules.storage_reading == 1:
+        low_kw, high_kw = -case.levels.charge_kw, case.levels.discharge_kw
+    loss_kw = rules.n_minus_1 * max(case.largest_kw, high_kw)
+    return case.up_kw + loss_kw - (high_kw - power_kw), case.down_kw - (power_kw - low_kw)
+
+
+@in_place
+def _others_kw(case: _Case, rules: Rules, knots_kw: Array, level: float, power_kw: float) -> float:
+    """If the grid pays for what is taken, renewables give way as far as the reserve allows."""
+    wanted_kw = min(case.cheapest_kw, knots_kw[-1] - _owed_kw(case, rules, level, power_kw)[0])
+    return output_kw(knots_kw, wanted_kw, case.net_kw - power_kw, case.room_kw)
+
+
 @in_place
 def _served(
-    case: _Case, rules: Rules, knots_kw: Array, costs: Array, power_kw: float
+    case: _Case, rules: Rules, knots_kw: Array, costs: Array, level: float, power_kw: float
 ) -> tuple[float, float, float]:
     """At a battery power: the step's cost, and the reserve that all others hold up and down."""
-    rest_kw = case.net_kw - power_kw
-    total_kw = output_kw(knots_kw, case.cheapest_kw, rest_kw, case.room_kw)
+    rest_kw, total_kw = case.net_kw - power_kw, _others_kw(case, rules, knots_kw, level, power_kw)
     curtailed_kw = min(max(total_kw - rest_kw, 0.0), case.room_kw)
     cost = case.weight * cost_at(knots_kw, costs, total_kw)
     cost += rules.shortfall * max(rest_kw - total_kw - _NOISE_KW, 0.0)
@@ -96,14 +114,9 @@ def _missed(
     case: _Case, rules: Rules, level: float, power_kw: float, up_kw: float, down_kw: float
 ) -> float:
     """The price on what is lacking of the reserve, and of the energy that is to be left."""
-    low_kw, high_kw = limits_kw(case.levels, level)
-    if rules.storage_reading == 0:
-        low_kw = high_kw = power_kw
-    elif rules.storage_reading == 1:
-        low_kw, high_kw = -case.levels.charge_kw, case.levels.discharge_kw
-    up_kw += high_kw - power_kw - rules.n_minus_1 * max(case.largest_kw, high_kw)
-    missing_kw = max(case.up_kw - up_kw - _NOISE_KW, 0.0)
-    missing_kw += max(case.down_kw - (down_kw + power_kw - low_kw) - _NOISE_KW, 0.0)
+    owed_up_kw, owed_down_kw = _owed_kw(case, rules, level, power_kw)
+    missing_kw = max(owed_up_kw - up_kw - _NOISE_KW, 0.0)
+    missing_kw += max(owed_down_kw - down_kw - _NOISE_KW, 0.0)
     after = level - cells_taken(case.levels, power_kw)
     lacking = case.lacking * max(rules.target - after - 1e-9, 0.0)
     return rules.reserve * missing_kw + lacking - rules.tie * after
@@ -181,8 +194,12 @@ def _options(
     for corner in range(_corners_kw(case, rules, knots_kw, powers_kw)):
         power_kw = powers_kw[corner]
         if -levels.charge_kw <= power_kw <= levels.discharge_kw:
-            cost, up_kw, down_kw = _served(case, rules, knots_kw, costs, power_kw)
+            cost, up_kw, down_kw = _served(case, rules, knots_kw, costs, 0.0, power_kw)
             for level in range(levels.top + 1):
+                if case.cheapest_kw > knots_kw[0]:  # Only then does that depend on the level.
+                    cost, up_kw, down_kw = _served(
+                        case, rules, knots_kw, costs, float(level), power_kw
+                    )
                 after[count, level] = end = level - cells_taken(levels, power_kw)
                 missed = _missed(case, rules, float(level), power_kw, up_kw, down_kw)
                 now[count, level] = cost + missed if 0 <= end <= levels.top else np.inf
@@ -192,7 +209,7 @@ def _options(
             low_kw, high_kw = limits_kw(levels, level)
             wanted_kw = (low_kw, high_kw, power_taking(levels, level - rules.target))[edge]
             power_kw = min(max(wanted_kw, low_kw), high_kw)
-            cost, up_kw, down_kw = _served(case, rules, knots_kw, costs, power_kw)
+            cost, up_kw, down_kw = _served(case, rules, knots_kw, costs, float(level), power_kw)
             now[count, level] = cost + _missed(case, rules, float(level), power_kw, up_kw, down_kw)
             after[count, level] = level - cells_taken(levels, power_kw)
         count += 1
@@ -238,14 +255,13 @@ def forward(
             low_kw, high_kw = limits_kw(case.levels, level)
             for option in range(count + levels.top + 2):
                 power_kw = min(max(powers_kw[option], low_kw), high_kw)
-                cost, up_kw, down_kw = _served(case, rules, knots_kw, costs, power_kw)
+                cost, up_kw, down_kw = _served(case, rules, knots_kw, costs, level, power_kw)
                 cost += _missed(case, rules, level, power_kw, up_kw, down_kw)
                 cost += case.weight * start_costs[state, pattern]
                 cost += value_at(values[t, following], level - cells_taken(levels, power_kw))
                 if cost < least:
                     least, patterns[t], battery_kw[t] = cost, pattern, power_kw
-                    rest_kw = case.net_kw - power_kw
-                    others_kw[t] = output_kw(knots_kw, case.cheapest_kw, rest_kw, case.room_kw)
+                    others_kw[t] = _others_kw(case, rules, knots_kw, level, power_kw)
         state = successors[state, patterns[t]]
         level = min(max(level - cells_taken(levels, battery_kw[t]), 0.0), float(levels.top))
     return patterns, battery_kw, others_kw

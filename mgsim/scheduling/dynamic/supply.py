@@ -12,8 +12,8 @@ from mgsim.model.costs import CostCurve
 from mgsim.model.spec import Array, Flags, Integers
 from mgsim.solvers.merit_order import MeritOrder
 
-_PIECES = 8
-"""Into which the whole range is cut besides its corners, if some cost is curved."""
+_PIECES = 16
+"""Into which the whole range is cut besides its corners."""
 
 Member = tuple[CostCurve, float, float]
 """A cost curve, and the least and most power."""
@@ -36,7 +36,14 @@ class Supply(NamedTuple):
 
     @classmethod
     def of(
-        cls, scenario: Scenario, patterns: Flags, steps: Integers, out: Flags, *, planning: bool
+        cls,
+        scenario: Scenario,
+        patterns: Flags,
+        steps: Integers,
+        out: Flags,
+        *,
+        planning: bool,
+        always_cut: bool = True,
     ) -> tuple[Self, Integers]:
         """For some cases, and the condition of each.
 
@@ -44,6 +51,7 @@ class Supply(NamedTuple):
             steps: Each case's step.
             out: By case: which generators, and last whether the grid, are out of service.
             planning: Whether `reserve_cost_per_kw` counts, as it does only in a plan.
+            always_cut: Whether straight costs are cut too, for a search that tries only knots.
         """
         line = np.zeros((len(steps), 4))
         if scenario.grid:
@@ -57,7 +65,7 @@ class Supply(NamedTuple):
             for running in (patterns & np.logical_not(lost)).tolist():
                 idle = CostCurve(0, 0, 0), 0.0, 0.0
                 members = (unit if on else idle for unit, on in zip(units, running, strict=True))
-                curves.append(_curve((*members, *trade)))
+                curves.append(_curve((*members, *trade), always_cut))
         return cls._stacked(curves, len(patterns), scenario.step_h), rows
 
     @classmethod
@@ -96,13 +104,14 @@ def _units(scenario: Scenario, planning: bool) -> list[Member]:
 
 
 @lru_cache(maxsize=4096)
-def _curve(members: tuple[Member, ...]) -> Array:
+def _curve(members: tuple[Member, ...], always_cut: bool) -> Array:
     """By knot: the total, its cost per hour, and each output. The trade is the last two."""
     curves, low_kw, high_kw = zip(*members, strict=True)
     order = MeritOrder(curves)
     knots_kw = order.corners_kw(low_kw, high_kw)
-    if any(curve.quadratic for curve in curves):
-        knots_kw = np.union1d(knots_kw, np.linspace(knots_kw[0], knots_kw[-1], _PIECES + 1))
+    if always_cut or any(curve.quadratic for curve in curves):
+        pieces = _PIECES if always_cut else _PIECES // 2
+        knots_kw = np.union1d(knots_kw, np.linspace(knots_kw[0], knots_kw[-1], pieces + 1))
     outputs_kw = order.share(knots_kw, low_kw, high_kw)
     costs = order.variable_cost(outputs_kw) + sum(curve.fixed for curve in curves)
     return np.vstack([knots_kw, costs, outputs_kw[:-2], outputs_kw[-2:].sum(axis=0)]).T

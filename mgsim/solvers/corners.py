@@ -1,0 +1,130 @@
+"""The merit order as tables: each unit's output is piecewise linear in the total."""
+
+from collections.abc import Sequence
+from functools import lru_cache
+from typing import Any
+
+import numpy as np
+
+from mgsim.compiler import at, kernel
+from mgsim.model.spec import Array, Values
+
+_MOST_SWITCHING = 4
+
+
+@kernel
+def output_at(
+    price: float, linear: float, quadratic: float, low: float, high: float, eager: bool
+) -> float:
+    """A unit's output at a price. One whose cost is flat at that price is all in if `eager`."""
+    cheapest, dearest = linear + 2 * quadratic * low, linear + 2 * quadratic * high
+    if price >= dearest and (eager or price > cheapest):
+        return high
+    if price <= cheapest:
+        return low
+    return low + (high - low) * (price - cheapest) / (dearest - cheapest)
+
+
+@kernel
+def outputs_at(
+    prices: Array, linear: float, quadratic: float, low: float, high: float, eager: bool
+) -> Array:
+    outputs = [output_at(price, linear, quadratic, low, high, eager) for price in prices.ravel()]
+    return np.array(outputs).reshape(prices.shape)
+
+
+@lru_cache(maxsize=4096)
+def corners_of(
+    terms: tuple[tuple[float, float], ...], low_kw: tuple[float, ...], high_kw: tuple[float, ...]
+) -> tuple[Array, Array, Array]:
+    """The totals at the corners, and each unit's output at them and slope after them."""
+    units = [(*term, low, high) for term, low, high in zip(terms, low_kw, high_kw, strict=True)]
+    prices = np.unique([b + 2 * c * p for b, c, *limits in units for p in limits] or [0.0])
+    outputs = np.zeros((len(units), 2 * len(prices)))
+    for row, unit in zip(outputs, units, strict=True):
+        row[0::2], row[1::2] = outputs_at(prices, *unit, False), outputs_at(prices, *unit, True)
+    totals, distinct = np.unique(outputs.sum(axis=0), return_index=True)
+    outputs = outputs[:, distinct].copy()
+    slopes = np.zeros_like(outputs)
+    slopes[:, :-1] = np.diff(outputs) / np.diff(totals)
+    return totals, outputs, slopes
+
+
+@kernel
+def look_up(
+    totals: Array, outputs: Array, slopes: Array, first: int, last: int, total_kw: Array, out: Array
+) -> None:
+    """For limits that the whole batch shares, and totals between two corners.
+
+    A batch spans few corners, and a SIMD pass for each is ten times quicker than a search.
+    """
+    for unit in range(len(out)):
+        row = out[unit]
+        row[:] = outputs[unit, first]
+        for corner in range(first, last + 1):
+            start, output, slope = totals[corner], outputs[unit, corner], slopes[unit, corner]
+            if slope == 0 and output == outputs[unit, first]:
+                continue
+            for i in range(len(row)):
+                row[i] = output + slope * (total_kw[i] - start) if total_kw[i] >= start else row[i]
+
+
+def patterns_of(
+    terms: tuple[tuple[float, float], ...], low_kw: Sequence[Values], high_kw: Sequence[Values]
+) -> tuple[Any, Array, Array, Array] | None:
+    """If a few units differ only in being on or off: each replication's pattern, and corners."""
+    varying = tuple(unit for unit, high in enumerate(high_kw) if np.ndim(high))
+    if not 0 < len(varying) <= _MOST_SWITCHING or sum(map(np.ndim, low_kw)) != len(varying):
+        return None
+    patterns = np.zeros(np.size(high_kw[varying[0]]), np.uint8)
+    lows, highs = (tuple(float(np.max(kw)) for kw in limits) for limits in (low_kw, high_kw))
+    for bit, unit in enumerate(varying):
+        if not _add_bit(patterns, bit, low_kw[unit], high_kw[unit], lows[unit], highs[unit]):
+            return None
+    return patterns, *_corners_by_pattern(terms, lows, highs, varying)
+
+
+@kernel
+def _add_bit(patterns: Any, bit: int, lows: Any, highs: Any, low: float, high: float) -> bool:
+    """Set it where a unit has its usual limits, and tell whether it is off everywhere else."""
+    others = 0
+    for i in range(len(patterns)):
+        on = (at(lows, i) == low) & (highs[i] == high)
+        patterns[i] += on << bit
+        others += not (on | ((at(lows, i) == 0) & (highs[i] == 0)))
+    return others == 0
+
+
+@lru_cache(maxsize=1024)
+def _corners_by_pattern(
+    terms: tuple[tuple[float, float], ...],
+    low_kw: tuple[float, ...],
+    high_kw: tuple[float, ...],
+    varying: tuple[int, ...],
+) -> tuple[Array, Array, Array]:
+    """`corners_of` for each pattern, filled up with corners that no total reaches."""
+    size = 4 * len(terms) + 1
+    totals = np.full((2 ** len(varying), size), np.inf)
+    outputs, slopes = np.zeros((2, len(totals), len(terms), size))
+    for pattern in range(len(totals)):
+        on = np.ones(len(terms))
+        on[list(varying)] = pattern >> np.arange(len(varying)) & 1
+        own = corners_of(terms, tuple(on * low_kw), tuple(on * high_kw))
+        for table, values in zip((totals, outputs, slopes), own, strict=True):
+            table[pattern, ..., : len(own[0])] = values
+    return totals[:, : np.isfinite(totals).sum(axis=1).max()].copy(), outputs, slopes
+
+
+@kernel
+def look_up_each(
+    patterns: Any, totals: Array, outputs: Array, slopes: Array, total_kw: Array, out: Array
+) -> None:
+    for i in range(len(total_kw)):
+        pattern, corner = patterns[i], np.uint32(0)
+        for later in range(1, totals.shape[1]):
+            corner += np.uint32(total_kw[i] >= totals[pattern, later])
+        beyond_kw = max(total_kw[i] - totals[pattern, corner], 0.0)
+        for unit in range(len(out)):
+            out[unit, i] = (
+                outputs[pattern, unit, corner] + slopes[pattern, unit, corner] * beyond_kw
+            )
