@@ -17,7 +17,7 @@ class MeasuredDays(FittedDays):
         self._past = past
 
     def window(self, start: int, stop: int, kept: int) -> Window:
-        window = super().window(start, stop, kept)
+        window = super().window(start, stop, kept).model_copy(update={"measured": True})
         return self._past.with_dependence_of(start // window.steps_per_day, window)
 
     def draw(self, seed: int, replications: Integers, kind: str = "error") -> dict[str, Days]:

@@ -27,6 +27,9 @@ class Link(NamedTuple):
         correlation = min(max(correlation, -1 + 1e-6), 1 - 1e-6)
         return cls(*(correlation, 0.0, 1 - correlation**2) * 2)
 
+    def anew_at_midnight(self, noise: float) -> "Link":
+        return self._replace(midnight_last=0.0, midnight_memory=0.0, midnight_noise=noise)
+
     def only_noise(self) -> "Link":
         return Link(0.0, 0.0, self.noise, 0.0, 0.0, self.midnight_noise)
 

@@ -33,6 +33,8 @@ class Window(Scenario):
     """Whether it reaches the end of the replication."""
     renewed: bool = False
     """Whether newer forecasts will take the place of those in its overlap."""
+    measured: bool = False
+    """Whether its power will be that which was measured, which does not jump at midnight."""
     held_on: dict[str, int] = {}
     """For how many steps each generator must stay on, because an earlier plan counted on that."""
 

@@ -41,9 +41,7 @@ class Watch:
             return
         self._next_s = seconds + min(seconds, _MOST_SILENCE_S)
         gap = max(best - bound, 0) / max(abs(best), 1e-100)
-        state = (
-            f"the gap is {100 * gap:.2g} %" if math.isfinite(gap) else "there is no schedule yet"
-        )
+        state = f"the gap is {100 * gap:.2g} %" if math.isfinite(gap) else "no gap is known yet"
         note(f"the unit commitment is still searching after {seconds:.0f} s: {state}")
 
 

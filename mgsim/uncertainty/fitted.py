@@ -43,6 +43,7 @@ def as_seen_before_midnight(window: Window) -> Window:
     """For a decision that cannot wait for the next forecast, the overlap is less certain.
 
     So each of its steps takes the error of the day's last step, if that is larger than its own.
+    Drawn days go on from the measured past at midnight, so there the last error tells nothing.
     """
 
     def widened(source: Any) -> Source:
@@ -55,6 +56,11 @@ def as_seen_before_midnight(window: Window) -> Window:
         ]
         keys = {"sigma_kw": error.sigma_kw, **({"shapes": error.shapes} if error.shapes else {})}
         error = error.model_copy(update={k: tuple(v[i] for i in like) for k, v in keys.items()})
+        if error.own_link and not window.measured:
+            links = {name: link.anew_at_midnight(0.0) for name, link in error.links.items()}
+            error = error.model_copy(
+                update={"own_link": error.own_link.anew_at_midnight(1.0), "links": links}
+            )
         return source.model_copy(update={"error": error})
 
     return window.with_sources(widened)
