@@ -69,7 +69,7 @@ def one_plan(data: Path) -> str:
         results = mgsim.run(past.scenario, 1000, 1, output=Path(folder, "rye.h5"), workers=1)
         drawn = 100 * results.metrics.loc["step_reliability", "estimate"]
         low, high = 100 * (1 - results.rows["failed_steps"] / past.scenario.steps).quantile(
-            [0.975, 0.025]
+            [0.025, 0.975]
         )
     real = Simulation(past.scenario, results.plan, 1, uncertainty=MeasuredDays(past)).run([0])
     measured = 100 * (1 - real.rows["failed_steps"][0] / past.scenario.steps)

@@ -42,6 +42,7 @@ def draw_comparison(compared: "Comparison", figure: Figure) -> None:
         axes.plot(rows["difference"], places, "o", color=GOOD, markersize=4)
         axes.axvline(0, color=INK, linewidth=0.8, linestyle="--")
         axes.set_xlabel(title)
+        axes.locator_params(axis="x", nbins=4)
     panels[0].set_yticks(range(len(others)), others)
     panels[0].set_ylim(len(others) - 0.5, -0.5)
     below.suptitle(f"Difference from {first}, with 95 % intervals", x=0.01, ha="left")
@@ -51,11 +52,15 @@ def draw_comparison(compared: "Comparison", figure: Figure) -> None:
 def _cost_and_reliability(compared: "Comparison", axes: Axes) -> None:
     metrics, target = compared.metrics, compared.reference.scenario.reserve.target
     steps = metrics.xs("step_reliability", level=1)
+    rarest = 0.5 / (compared.reference.replications * compared.reference.scenario.steps)
     for index, label in enumerate(compared.results):
         cost, colour = metrics.loc[(label, "cost"), "estimate"], SERIES[index % len(SERIES)]
-        _points(axes, [cost], steps.loc[[label]], colour, "osD^vP"[index % 6], label)
-    count_nines(axes, 1 - steps["low"].to_numpy(), target)
-    hollow = ": hollow points saw no failure, and show a bound" * bool(steps["estimate"].max() == 1)
+        estimate, low, high = steps.loc[label]
+        risk, face = (1 - estimate, colour) if estimate < 1 else (rarest, "white")
+        axes.vlines(cost, min(max(1 - high, rarest), risk), 1 - low, colour, linewidth=1)
+        axes.plot(cost, risk, "osD^vP"[index % 6], color=colour, mfc=face, label=label)
+    count_nines(axes, np.append(1 - steps["low"].to_numpy(), rarest), target)
+    hollow = ": hollow points saw no failure" * bool(steps["estimate"].max() == 1)
     axes.set(title="Cost and reliability" + hollow, ylabel="Steps that balance (%)")
     axes.set_xlabel("Cost of a replication, without penalties (money)")
     legend_beside(axes)
