@@ -2,10 +2,14 @@
 
 from typing import Any
 
+import numpy as np
+
 from mgsim.model import ErrorModel, Scenario, Source, Window
 from mgsim.model.spec import series_keys
 from mgsim.uncertainty.importance import Proposal
 from mgsim.uncertainty.stated import StatedDays
+
+_MOST_SCALING = 3
 
 
 class FittedDays(StatedDays):
@@ -42,8 +46,9 @@ class FittedDays(StatedDays):
 def as_seen_before_midnight(window: Window) -> Window:
     """For a decision that cannot wait for the next forecast, the overlap is less certain.
 
-    So each of its steps takes the error of the day's last step, if that is larger than its own.
-    Drawn days go on from the measured past at midnight, so there the last error tells nothing.
+    So each of its steps takes the error of the day's last step, if that is larger than its own,
+    scaled up to its own forecast. Drawn days go on from the measured past at midnight, so there
+    the last error tells nothing.
     """
 
     def widened(source: Any) -> Source:
@@ -54,8 +59,12 @@ def as_seen_before_midnight(window: Window) -> Window:
             last if step > last and sigma_kw < error.sigma_kw[last] else step
             for step, sigma_kw in enumerate(error.sigma_kw)
         ]
-        keys = {"sigma_kw": error.sigma_kw, **({"shapes": error.shapes} if error.shapes else {})}
-        error = error.model_copy(update={k: tuple(v[i] for i in like) for k, v in keys.items()})
+        centre_kw = source.profile(window.steps).centre_kw
+        more = np.clip(centre_kw / np.maximum(centre_kw[like], 1e-100), 1, _MOST_SCALING)
+        changes = {"sigma_kw": tuple((more * np.take(error.sigma_kw, like)).tolist())}
+        if error.shapes:
+            changes["shapes"] = tuple(error.shapes[step] for step in like)
+        error = error.model_copy(update=changes)
         if error.own_link and not window.measured:
             links = {name: link.anew_at_midnight(0.0) for name, link in error.links.items()}
             error = error.model_copy(
