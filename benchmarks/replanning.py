@@ -31,7 +31,7 @@ def rate() -> None:
 def rounding() -> None:
     """Paired, on 40 replications of the last 10 days."""
     exact = None
-    for levels in ("exact", 5, 9, 17):
+    for levels in ("exact", 5, 9):
         scenario = rye(REPLAN | {"days": 10, "operation.dynamic.replan_levels": levels})
         rows = Simulation(scenario, plan_for(scenario), 1).run(range(40)).rows
         exact, words = exact or rows, []

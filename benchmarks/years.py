@@ -1,8 +1,8 @@
-"""Time and peak memory for one and ten thousand years of Rye, whose data is in MGSIM_TEST_DATA."""
+"""Time and peak memory for ten thousand years of Rye, whose data is in MGSIM_TEST_DATA."""
 
 import os
 
-from benchmarks.measure import peak_megabytes, rye_folder, seconds
+from benchmarks.measure import peak_megabytes, rye_folder
 
 CODE = """
 import mgsim
@@ -18,9 +18,6 @@ def _cpu_of_children() -> float:
 def main() -> None:
     if not (data := rye_folder()):
         return
-    times, peaks = [], []
-    for years in (1000, 10_000):
-        code = CODE.format(data=str(data), years=years)
-        times.append(seconds(lambda c=code: peaks.append(peak_megabytes(c)), _cpu_of_children))
-        print(f"{years:7,} years {times[-1]:6.1f} CPU-s {peaks[-1]:6.0f} MB", flush=True)
-    print(f"ratios: time {times[1] / times[0]:.1f}×, memory {peaks[1] / peaks[0]:.2f}×")
+    before = _cpu_of_children()
+    peak = peak_megabytes(CODE.format(data=str(data), years=10_000))
+    print(f"{_cpu_of_children() - before:.0f} CPU-s, {peak:.0f} MB")

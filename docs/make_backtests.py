@@ -10,7 +10,7 @@ import pandas as pd
 import mgsim
 from mgsim.forecast.measured import MeasuredDays
 from mgsim.forecast.past_days import PastDays
-from mgsim.simulation import Simulation
+from mgsim.simulation import Simulation, plan_for
 
 
 def turbine_kw(speed_at_10_m: pd.Series) -> pd.Series:
@@ -76,10 +76,18 @@ def one_plan(data: Path) -> str:
     return f"drawn {drawn:.1f} % (years: {low:.1f} to {high:.1f}), measured {measured:.1f} %"
 
 
+def replanned(data: Path) -> str:
+    """The same year, with each day of each replication planned from its own state."""
+    keys = {"period": "history", "operation.scheduler": "dynamic", "operation.replan": True}
+    scenario = mgsim.load_scenario("rye", keys, data=data)
+    failed = Simulation(scenario, plan_for(scenario), 1).run(range(100)).rows["failed_steps"]
+    return f"replanned {100 * (1 - failed.mean() / scenario.steps):.1f} %"
+
+
 if __name__ == "__main__":
     data = Path(sys.argv[1])
     with tempfile.TemporaryDirectory() as folder, ProcessPoolExecutor() as pool:
-        year = pool.submit(one_plan, data)
+        years = [pool.submit(year, data) for year in (one_plan, replanned)]
         jobs = [
             pool.submit(rows, site, source, data, errors)
             for site, source in write_sites(data, Path(folder)).items()
@@ -90,4 +98,4 @@ if __name__ == "__main__":
                 for cells in job.result()[table]:
                     print(f"| {' | '.join(map(str, cells))} |", flush=True)
             print()
-        print(year.result())
+        print(*(year.result() for year in years), sep="\n")

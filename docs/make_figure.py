@@ -1,4 +1,4 @@
-"""Draw the figure of the README."""
+"""Draw the figure of does-it-hold.md."""
 
 from pathlib import Path
 from tempfile import TemporaryDirectory

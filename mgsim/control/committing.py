@@ -13,6 +13,7 @@ from mgsim.model.devices.bus import Action
 from mgsim.model.devices.generator import UnitState
 from mgsim.model.minimum_times import is_held
 from mgsim.model.spec import Array
+from mgsim.scheduling.dynamic.program import binding_ramp
 
 
 class Committing(Controller):
@@ -21,6 +22,12 @@ class Committing(Controller):
     @classmethod
     def needs_plan(cls, scenario: Scenario) -> bool:
         return False
+
+    @classmethod
+    def doubts(cls, scenario: Scenario) -> list[str]:
+        if cls.needs_foresight or not (key := binding_ramp(scenario)):
+            return []
+        return [f"this controller keeps to {key}, but does not prepare for it as a plan would"]
 
 
 def pooled_requests(now: Observation, power_kw: Array) -> dict[str, Array]:

@@ -15,16 +15,15 @@ from mgsim.model.devices.battery import compiled_power_to_reach
 from mgsim.model.devices.bus import Action
 from mgsim.model.spec import Array, Flags
 from mgsim.scheduling.cases import Case, net_and_curtailable_kw
-from mgsim.scheduling.dynamic.energy import Levels
 from mgsim.scheduling.dynamic.fleet import Fleet
-from mgsim.scheduling.dynamic.program import CELLS, MOST_STATES, Program, obstacle
-from mgsim.scheduling.dynamic.recursion import Rules, Steps
+from mgsim.scheduling.dynamic.program import MOST_STATES, MOST_VALUES, Program, levels_for, obstacle
+from mgsim.scheduling.dynamic.recursion import STORAGE_READINGS, Rules, Steps
 from mgsim.scheduling.dynamic.supply import Supply
 from mgsim.scheduling.milp.given import Given
 from mgsim.scheduling.milp.outer_approximation import OuterApproximation
 from mgsim.uncertainty.reserve import UpDown
 
-_MOST_VALUES, _LEAST_CELLS = 30_000_000, 32
+_LEAST_CELLS = 32
 Path = tuple[Mapping[str, Flags], Mapping[str, Array]]
 """Each unit's commitment, and each component's power."""
 
@@ -44,7 +43,10 @@ class Foresight(Committing):
     def __init__(self, scenario: Scenario, size: int, future: Mapping[str, Array]) -> None:
         super().__init__(scenario, size, future)
         fleet = _small_fleet(scenario)
-        draws = ({name: values[:, i] for name, values in future.items()} for i in range(size))
+        draws = (
+            {name: values[: scenario.steps, i] for name, values in future.items()}
+            for i in range(size)
+        )
         paths = [
             _by_recursion(scenario, fleet, d) if fleet else _by_milp(scenario, d) for d in draws
         ]
@@ -81,7 +83,7 @@ class Foresight(Committing):
 
 
 def _small_fleet(scenario: Scenario) -> Fleet | None:
-    most_states = min(MOST_STATES, _MOST_VALUES // (scenario.steps * _LEAST_CELLS))
+    most_states = min(MOST_STATES, MOST_VALUES // (scenario.steps * _LEAST_CELLS))
     return None if obstacle(scenario) else Fleet.exact(scenario, most_states)
 
 
@@ -90,14 +92,18 @@ def _by_recursion(scenario: Scenario, fleet: Fleet, draws: Mapping[str, Array]) 
     in_service = [draws[unit.name] for unit in scenario.generators]
     out = ~np.array([*in_service, draws[grid.name] if grid else np.ones(steps)], bool).T
     supply, conditions = Supply.of(scenario, fleet.patterns, np.arange(steps), out, planning=False)
-    cells = min(CELLS, _MOST_VALUES // (steps * len(fleet.pattern_of)))
-    levels = Levels.of(scenario.batteries, scenario.step_h, cells)
+    net_kw, room_kw = net_and_curtailable_kw(scenario, draws)
+    levels = levels_for(
+        scenario, fleet, np.sum([draws[x.name] for x in scenario.loads], axis=0).max()
+    )
+    sets, outages = np.unique(out, axis=0, return_inverse=True)
+    successors = np.array([fleet.successors_during(scenario, flags) for flags in sets])
     lacking, battery_in_service, target = np.zeros(steps), np.ones(steps), 0.0
     for battery in scenario.batteries:
         lacking[-1] = prices.refill[battery.name] * levels.cell_kwh
         battery_in_service = 1.0 * draws[battery.name]
         target = float(levels.level_of(battery.target_kwh))
-    (net_kw, room_kw), no_reserve = net_and_curtailable_kw(scenario, draws), np.zeros(steps)
+    no_reserve = np.zeros(steps)
     by_step = Steps(
         net_kw,
         room_kw,
@@ -107,11 +113,19 @@ def _by_recursion(scenario: Scenario, fleet: Fleet, draws: Mapping[str, Array]) 
         lacking,
         battery_in_service,
         conditions,
+        outages.ravel(),
     )
     failing = scenario.step_h * prices.value_of_lost_load, scenario.step_h * prices.dumping
     tie = 1e-10 * prices.prohibitive * levels.cell_kwh
-    rules = Rules(*failing, 0.0, tie, target, storage_reading=2, n_minus_1=False)
-    return Program(fleet, supply, levels, by_step, rules).path(scenario)
+    rules = Rules(
+        *failing,
+        0.0,
+        tie,
+        target,
+        storage_reading=STORAGE_READINGS.index("energy"),
+        n_minus_1=False,
+    )
+    return Program(fleet, supply, levels, by_step, rules, successors).path(scenario)
 
 
 def _by_milp(scenario: Scenario, draws: Mapping[str, Array]) -> Path:

@@ -63,6 +63,11 @@ class Controller:
         return None
 
     @classmethod
+    def doubts(cls, scenario: Scenario) -> list[str]:
+        """Notes on what it will do badly in a scenario."""
+        return []
+
+    @classmethod
     def dial(cls, scenario: Scenario) -> Dial | None:
         """What `calibrate` turns, if there is no plan whose reserve it could size."""
         return None

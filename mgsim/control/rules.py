@@ -31,6 +31,7 @@ from mgsim.model.spec import Array, Flags
 from mgsim.uncertainty.reserve import error_reserve, fixed_reserve_kw
 
 _SLACK = 1e-9
+_MIN_KW, _FIXED, _LINEAR, _QUADRATIC, _START, _QUICK = range(6)
 
 
 class LoadFollowing(Committing):
@@ -45,6 +46,9 @@ class LoadFollowing(Committing):
 
     @classmethod
     def dial(cls, scenario: Scenario) -> Dial:
+        if not scenario.batteries:  # Then only the operating reserve decides.
+            sigmas = (np.arange(101) / 10).tolist()
+            return Dial("reserve.sigmas", sigmas, lambda value: {"reserve.sigmas": value})
         key, stop_above = "operation.rule.start_below", scenario.operation.rule.stop_above
 
         def keys(start_below: float) -> dict[str, Any]:
@@ -201,7 +205,7 @@ def _add_units(
     for i in range(len(net_kw)):
         lacking, rest, loss, running = lacking_kw[i], net_kw[i], loss_kw[i], False
         for unit in range(len(units)):
-            if on[unit, i] or (units[unit, 5] and not low[i]):
+            if on[unit, i] or (units[unit, _QUICK] and not low[i]):
                 lacking, rest = lacking - able_kw[unit, i], rest - on[unit, i] * able_kw[unit, i]
                 loss = max(loss, n_minus_1 * able_kw[unit, i])
                 running |= on[unit, i] and was_on[unit, i]
@@ -209,10 +213,12 @@ def _add_units(
             best, least = -1, np.inf
             for unit in range(len(units)):
                 able = able_kw[unit, i]
-                if able > 0 and not on[unit, i] and (low[i] or not units[unit, 5]):
-                    power = min(max(rest, units[unit, 0]), able)
-                    cost = units[unit, 1] + power * (units[unit, 2] + units[unit, 3] * power)
-                    cost += units[unit, 4] * (not was_on[unit, i]) + 1e-100
+                if able > 0 and not on[unit, i] and (low[i] or not units[unit, _QUICK]):
+                    power = min(max(rest, units[unit, _MIN_KW]), able)
+                    cost = units[unit, _FIXED] + power * (
+                        units[unit, _LINEAR] + units[unit, _QUADRATIC] * power
+                    )
+                    cost += units[unit, _START] * (not was_on[unit, i]) + 1e-100
                     cost /= min(able, max(lacking + loss, TOLERANCE_KW))
                     if cost < least:
                         best, least = unit, cost

@@ -94,8 +94,8 @@ class AdaptiveSettings(Spec):
     """The grid of `adaptive`."""
 
     energies: Annotated[Count, Field(ge=2, le=4097)] | None = None
-    """Levels of stored energy. Unset: 65, or 33 for a fleet with over 50 states, and four times as
-    fine if there is no error."""
+    """Levels of stored energy. Unset: 65, or 33 for a fleet with over 50 states. There are more if
+    there is no error, or if the battery is large beside one step's energy."""
     errors: Annotated[Count, Field(le=201)] | None = None
     """States of the error of net demand. Unset: 21, or 13 for a fleet with over 50 states."""
 

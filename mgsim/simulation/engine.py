@@ -41,7 +41,8 @@ class Engine:
         self.devices = {p.name: p.device(scenario, controller.size) for p in scenario.components}
         self._management = EnergyManagement(scenario, self.devices, planning, controller)
         self._ledger = Ledger(scenario, self.devices, controller.size, weights, outages_under_way)
-        for process in self._processes(draws, observers):
+        self._running = self._processes(draws, observers)
+        for process in self._running:
             self.env.process(process)
 
     def _processes(self, draws: Draws, observers: Sequence[Observer]) -> list[Process]:
@@ -98,4 +99,7 @@ class Engine:
         """Let the controller carry out all steps that are left."""
         while not self.done:
             self.advance()
+        for process in self._running:  # Or their arrays would wait for the garbage collector.
+            process.close()
+        self._bus.close()
         return self.results()

@@ -1,6 +1,6 @@
 """Numbered replications of a scenario, which are the same wherever they are run."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from functools import cached_property
 from typing import Any
 
@@ -33,11 +33,24 @@ def controller_of(scenario: Scenario) -> type[Controller]:
 
 def plan_for(scenario: Scenario, progress: Progress = silent) -> Schedule | None:
     """The schedule that a scenario's replications begin with, unless its controller needs none."""
+    for doubt in [*controller_of(scenario).doubts(scenario), *_idle_settings(scenario)]:
+        note(doubt)
     if controller_of(scenario).needs_plan(scenario):
         return plan_days(scenario, progress)
     if unused := _keys_of_plans(scenario):
         note(f"this controller runs with no plan, so these have no effect: {', '.join(unused)}")
     return None
+
+
+def _idle_settings(scenario: Scenario) -> Iterator[str]:
+    operation, reads = scenario.operation, controller_of(scenario).reads
+    if operation.replan and registry.scheduler_class(operation.scheduler).plans_from_any_state:
+        reads = (*reads, "operation.dynamic")
+    for table in operation.model_dump(
+        include={"rule", "adaptive", "dynamic"}, exclude_defaults=True
+    ):
+        if f"operation.{table}" not in reads:
+            yield f"operation.{table} has no effect with this dispatch, scheduler and replan"
 
 
 def _keys_of_plans(scenario: Scenario) -> list[str]:

@@ -56,7 +56,7 @@ class Highs(pulp.HiGHS):  # type: ignore[misc]
         def at_a_node(event: Any) -> None:
             found = event.data_out
             self._watch.report(min(found.mip_primal_bound, self._cutoff), found.mip_dual_bound)
-            event.interrupt(bool(signals) or found.mip_dual_bound >= self._cutoff)
+            event.interrupt(bool(signals) or math.inf > self._cutoff <= found.mip_dual_bound)
 
         with _held_back(signal.SIGINT) as signals:
             lp.solverModel.cbMipInterrupt.subscribe(at_a_node)

@@ -87,6 +87,12 @@ def test_list(cli):
     assert "diesel-80kw" in cli("list").stdout
 
 
+def test_the_demo_puts_the_guarantee_at_stake(cli):
+    ran = cli("run", "village", "-n", 200, "--seed", 1, "--set", "days=3", "--no-page", "--json")
+    assert ran["guarantee"]["verdict"] == "fails"
+    assert "battery was too empty" in ran["guarantee"]["sentence"]
+
+
 def test_island_goes_through_all_three_stages(cli):
     ran = cli("run", "island", "-n", 5000, "--seed", 1, "--json")
     error = mgsim.open_results(ran["file"]).scenario.loads[0].error

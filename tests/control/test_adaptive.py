@@ -11,6 +11,7 @@ from mgsim.control.adaptive.policy import Recursion
 from mgsim.model import Window
 from mgsim.simulation import Simulation
 from mgsim.uncertainty import StatedDays
+from tests import sites
 from tests.microgrids import NO_RESERVE, connected, grid, random_microgrid, store, unit, with_policy
 
 COMMITTING = ["load-following", "cycle-charging", "adaptive"]
@@ -163,6 +164,21 @@ def test_with_no_error_foresight_and_adaptive_reach_the_proved_optimum():
     for dispatch in ("adaptive", "foresight"):
         results = mgsim.run(with_policy(scenario, dispatch), 2, 1)
         assert results.metrics.loc["total_cost", "estimate"] == pytest.approx(optimum, rel=0.003)
+
+
+def test_foresight_counts_the_start_after_each_outage():
+    flaky = unit("flaky", 0.25, start_cost=100, outages={"scripted_h": [[4, 5], [8, 9], [12, 13]]})
+    replay = mgsim.run(grid(60, [flaky, unit(linear=0.5)], dispatch="foresight"), 2, 1).replay(0)
+    assert replay.cost == pytest.approx(13 * 30 + 100 + 11 * 15)
+
+
+def test_a_backtest_can_show_the_bound():
+    scenario = sites.scenario_of(sites.site(31), generators=[unit(fixed=9)], batteries=[store()])
+    bound, real = (
+        mgsim.backtest(with_policy(scenario, name)).metrics.loc["total_cost", "estimate"]
+        for name in ("foresight", "adaptive")
+    )
+    assert bound <= real
 
 
 def test_a_large_fleet_runs_in_its_priority_order():

@@ -61,6 +61,11 @@ def test_a_unit_is_wound_down_so_that_it_can_stop(dispatch):
     assert not replay.shortfall_kw.any()
 
 
+def test_thresholds_that_nothing_reads_get_a_note(caplog):
+    day("follow", [unit()], rule={"start_below": 0.5})
+    assert "operation.rule has no effect" in caplog.text
+
+
 def test_load_following_is_the_rule_of_microgrids_py_over_ouessants_year(data):
     microgrids = pytest.importorskip("microgrids")
     table = pd.read_csv(data / "ouessant-2016.csv", skiprows=1)

@@ -1,5 +1,6 @@
 from pathlib import Path
 
+import pandas as pd
 import pytest
 
 import mgsim
@@ -150,6 +151,14 @@ def test_a_scenario_survives_windows(encoding):
     text = GOOD.replace("village", "Île")
     Path("study.toml").write_bytes(text.replace("\n", "\r\n").encode(encoding))
     assert mgsim.load_scenario("study.toml") == mgsim.load_scenario(write(text, "clean/study.toml"))
+
+
+def test_the_village_history_is_what_its_script_writes():
+    from scenarios import make_village_history as script
+
+    bundled = Path(script.__file__).with_name("village-synthetic.csv")
+    stored = pd.read_csv(bundled, comment="#", index_col=0)
+    assert stored.to_numpy() == pytest.approx(script.history().to_numpy(), abs=0.11)
 
 
 def test_the_island_history_is_what_its_script_writes():

@@ -43,6 +43,14 @@ def test_so_do_random_days_and_none_is_infeasible_needlessly(seed):
         assert proved.bound - 1e-6 <= quick.cost <= proved.cost + 0.005 * abs(proved.cost)
 
 
+@pytest.mark.parametrize("kwh", [3000, 20_000])
+def test_so_does_a_battery_that_lasts_for_days(kwh):
+    line = {"import_kw": 200, "import_price": [0.1] * 7 + [0.3] * 14 + [0.1] * 3}
+    scenario = grid(70, (), [store("store", kwh, kwh / 2, 80, 0.9)], grid=line)
+    quick, proved = (planned_by(s, scenario) for s in ("dynamic", "suc"))
+    assert quick.cost == pytest.approx(proved.cost, rel=0.005)
+
+
 @pytest.mark.parametrize(
     ("keys", "named"),
     [

@@ -9,7 +9,7 @@ from mgsim.control.adaptive.recursion import Moves, Stage, committed, dispatch_c
 from mgsim.control.outlook import Outlook
 from mgsim.model import Scenario, Window
 from mgsim.model.spec import Array, Integers
-from mgsim.scheduling.dynamic.energy import Levels
+from mgsim.scheduling.dynamic.energy import Levels, cells_for
 from mgsim.scheduling.dynamic.fleet import Fleet
 from mgsim.scheduling.dynamic.program import MOST_STATES
 from mgsim.scheduling.dynamic.supply import Supply
@@ -119,6 +119,7 @@ def _resolution(outlook: Outlook, states: int) -> tuple[int, int]:
     """How many cells of energy and states of the error."""
     settings, fine = outlook.window.operation.adaptive, states <= _FINE_STATES
     cells, errors = (64, 21) if fine else (32, 13)
+    cells = cells_for(outlook.window, outlook.unrenewed_net.load_kw.max(), 2, cells, 8 * cells)
     if not outlook.unrenewed_net.sigma_kw.any():
         return (settings.energies or 4 * cells + 1) - 1, 1
     return (settings.energies or cells + 1) - 1, settings.errors or errors

@@ -140,3 +140,8 @@ class Bus:
     def _begin_step(self, *_: simpy.Event) -> None:
         self.now = Step(self.env, self._names, self._step_minutes)
         self.now.end.callbacks.append(self._begin_step)  # Before any process wakes.
+
+    def close(self) -> None:
+        """Let go of the last step's messages."""
+        self.now.end.callbacks.clear()
+        self.now = Step(self.env, self._names, self._step_minutes)

@@ -6,7 +6,7 @@ from typing import NamedTuple, Self
 import numpy as np
 
 from mgsim.compiler import inlined
-from mgsim.model import Battery
+from mgsim.model import Battery, Scenario
 from mgsim.model.spec import Array
 
 
@@ -35,8 +35,13 @@ class Levels(NamedTuple):
     def level_of(self, energy_kwh: Array | float) -> Array:
         return np.clip((energy_kwh - self.min_kwh) / self.cell_kwh, 0, self.top)
 
-    def out_of_service(self) -> Self:
-        return self._replace(charge_kw=0.0, discharge_kw=0.0)
+
+def cells_for(scenario: Scenario, peak_kw: float, per_step: int, least: int, most: int) -> int:
+    """So many that a step at the batteries' usual power crosses `per_step` of them."""
+    rating_kw = sum(max(b.charge_kw, b.discharge_kw) for b in scenario.batteries)
+    step_kwh = max(min(rating_kw, peak_kw) * scenario.step_h, 1e-100)
+    usable_kwh = sum(b.max_kwh - b.min_kwh for b in scenario.batteries)
+    return int(min(max(per_step * usable_kwh / step_kwh, least), most))
 
 
 @inlined

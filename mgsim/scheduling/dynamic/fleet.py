@@ -1,7 +1,7 @@
 """The generators' states and how they can change, as dynamic programming needs them."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Container, Sequence
 from dataclasses import dataclass
 from itertools import product
 from typing import Any, NamedTuple, Self
@@ -65,7 +65,7 @@ class Clock(NamedTuple):
             off = np.clip(self.cold_steps - age, 0, self.off_states - 1)
         return np.where(unit.on, on, self.on_states + off).astype(np.intp)
 
-    def moves(self, unit: Generator) -> tuple[Integers, Array]:
+    def moves(self, unit: Generator, *, out: bool) -> tuple[Integers, Array]:
         """By state, and off or on in the next step: the state then or −1, and the start's cost."""
         after, costs = np.full((self.size, 2), -1), np.zeros((self.size, 2))
         stopped, started = (self.state_of(UnitState(on, self.step_h, 0)) for on in (False, True))
@@ -76,6 +76,10 @@ class Clock(NamedTuple):
             rests = steps_held(self.min_down_h, off_h, self.step_h)
             after[state] = self.on_states + max(left - 1, 0), -1 if rests else started
             costs[state, 1] = unit.cost_of_start(off_h if left else math.inf)
+        if out:  # It trips whatever its clock, and its repair stands in for its rest.
+            tripped = self.state_of(UnitState(False, self.step_h, 0, tripped=True))
+            after[: self.on_states, 0] = tripped
+            after[:, 0], after[:, 1] = np.minimum(after[:, 0], tripped), -1
         return after, costs
 
 
@@ -122,12 +126,18 @@ class Fleet:
         )
 
     @classmethod
-    def _of(cls, scenario: Scenario, clocks: dict[int, Clock], keeps_minimum_times: bool) -> Self:
+    def _of(
+        cls,
+        scenario: Scenario,
+        clocks: dict[int, Clock],
+        keeps_minimum_times: bool,
+        out: Container[int] = (),
+    ) -> Self:
         patterns = np.ones((2 ** len(clocks), len(scenario.generators)), bool)
         patterns[:, list(clocks)] = list(product((False, True), repeat=len(clocks)))
         pattern_of, successors, costs = np.zeros(1, np.intp), np.zeros((1, 1), np.intp), [[0.0]]
         for index, clock in clocks.items():  # Each unit adds a last digit to states and patterns.
-            after, own = clock.moves(scenario.generators[index])
+            after, own = clock.moves(scenario.generators[index], out=index in out)
             pattern_of = np.add.outer(
                 2 * pattern_of, np.arange(clock.size) < clock.on_states
             ).ravel()
@@ -137,6 +147,10 @@ class Fleet:
             costs = (np.array(costs)[:, None, :, None] + own[:, None]).reshape(successors.shape)
         paid = np.array(costs) * (scenario.operation.objective == "cost")
         return cls(patterns, pattern_of, successors, paid, clocks, keeps_minimum_times)
+
+    def successors_during(self, scenario: Scenario, out: Flags) -> Integers:
+        """Of an exact fleet, in a step in which some generators are out of service."""
+        return self._of(scenario, self.clocks, True, np.flatnonzero(out).tolist()).successors
 
     def state_of(self, units: Sequence[Generator], states: Sequence[UnitState]) -> Any:
         """In a priority order, the last pattern whose capacity is running."""

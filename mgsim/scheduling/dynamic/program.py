@@ -5,8 +5,8 @@ from typing import Self
 import numpy as np
 
 from mgsim.model import Generator, Penalties, Scenario, Schedule, Window
-from mgsim.model.spec import Array
-from mgsim.scheduling.dynamic.energy import Levels
+from mgsim.model.spec import Array, Integers
+from mgsim.scheduling.dynamic.energy import Levels, cells_for
 from mgsim.scheduling.dynamic.fleet import MOST_UNITS, Fleet
 from mgsim.scheduling.dynamic.recursion import STORAGE_READINGS, Rules, Steps, backward, forward
 from mgsim.scheduling.dynamic.supply import Supply
@@ -14,17 +14,16 @@ from mgsim.scheduling.protocol import OVERLAP_WEIGHT
 from mgsim.uncertainty import NetDemand
 from mgsim.uncertainty.reserve import reserve_required
 
-CELLS, MOST_STATES = 256, 1500
+MOST_STATES, MOST_VALUES = 1500, 30_000_000
+_LEAST_CELLS, _MOST_CELLS, _CELLS_PER_STEP = 256, 16_384, 48
 _MIDNIGHT, _RESERVE, _FINAL, _BALANCE = 1e3, 1e4, 1e6, 1e8
 """The aims' prices, over that of the dearest kWh. They rank as in the mixed-integer program."""
 
 
 def obstacle(scenario: Scenario) -> str | None:
     """What dynamic programming cannot plan in a scenario, by name."""
-    for unit in scenario.generators:
-        for key in ("ramp_up_kw_per_h", "ramp_down_kw_per_h", "start_kw", "stop_kw"):
-            if _binds(unit, key, scenario.step_h):
-                return f"{scenario.place_of(unit)}.{key}"
+    if found := binding_ramp(scenario):
+        return found
     if len(scenario.batteries) > 1:
         return "more than one [[battery]]"
     for part in scenario.other_equipment:
@@ -32,6 +31,15 @@ def obstacle(scenario: Scenario) -> str | None:
     if sum(not unit.must_run for unit in scenario.generators) > MOST_UNITS:
         return f"more than {MOST_UNITS} generators that start and stop"
     return None
+
+
+def binding_ramp(scenario: Scenario) -> str | None:
+    """The first key that ties a unit's output to that of the step before or after."""
+    keys = ("ramp_up_kw_per_h", "ramp_down_kw_per_h", "start_kw", "stop_kw")
+    ties = (
+        (u, key) for u in scenario.generators for key in keys if _binds(u, key, scenario.step_h)
+    )
+    return next((f"{scenario.place_of(unit)}.{key}" for unit, key in ties), None)
 
 
 def _binds(unit: Generator, key: str, step_h: float) -> bool:
@@ -55,10 +63,17 @@ class Program:
     """The cost-to-go of every state in every step."""
 
     def __init__(
-        self, fleet: Fleet, supply: Supply, levels: Levels, steps: Steps, rules: Rules
+        self,
+        fleet: Fleet,
+        supply: Supply,
+        levels: Levels,
+        steps: Steps,
+        rules: Rules,
+        successors: Integers,
     ) -> None:
+        """`successors` has the fleet's for each set of outages that `steps` refers to."""
         self.fleet, self._problem = fleet, (steps, supply, levels, rules)
-        self._moves = fleet.successors, fleet.start_costs
+        self._moves = successors, fleet.start_costs
         self._values = backward(*self._problem, fleet.pattern_of, *self._moves)
 
     @classmethod
@@ -68,7 +83,7 @@ class Program:
         assert fleet is not None
         out = np.zeros((window.steps, len(window.generators) + 1), bool)
         supply, conditions = Supply.of(window, fleet.patterns, order, out, planning=True)
-        levels, dearest = Levels.of(window.batteries, window.step_h, CELLS), _dearest(window)
+        levels, dearest = levels_for(window, fleet, net.load_kw.max()), _dearest(window)
         lacking = np.zeros(window.steps)
         for step in window.final_steps if window.batteries else ():
             aim = _FINAL if step == window.steps - 1 else _MIDNIGHT
@@ -76,7 +91,7 @@ class Program:
         steps = Steps(
             *(net.expected_kw, net.curtailable_kw, *reserve_required(window, net)),
             *(np.where(order < window.kept, 1.0, OVERLAP_WEIGHT), lacking),
-            *(np.ones(window.steps), conditions),
+            *(np.ones(window.steps), conditions, np.zeros_like(conditions)),
         )
         rules = Rules(
             shortfall=_BALANCE * dearest * window.step_h,
@@ -87,7 +102,7 @@ class Program:
             storage_reading=STORAGE_READINGS.index(window.reserve.storage),
             n_minus_1=window.reserve.n_minus_1,
         )
-        return cls(fleet, supply, levels, steps, rules)
+        return cls(fleet, supply, levels, steps, rules, fleet.successors[None])
 
     def path(self, start: Scenario) -> tuple[dict[str, Array], dict[str, Array]]:
         """From a scenario's initial state: each unit's commitment, and all equipment's power."""
@@ -115,6 +130,13 @@ class Program:
             for b in window.batteries
         }
         return Schedule(commitment, {name: power_kw[name] for name in window.names}, energy_kwh)
+
+
+def levels_for(scenario: Scenario, fleet: Fleet, peak_kw: float) -> Levels:
+    """A grid that is fine beside a step's energy, as far as memory allows."""
+    most = min(_MOST_CELLS, max(MOST_VALUES // (scenario.steps * len(fleet.pattern_of)), 32))
+    cells = cells_for(scenario, peak_kw, _CELLS_PER_STEP, _LEAST_CELLS, most)
+    return Levels.of(scenario.batteries, scenario.step_h, cells)
 
 
 def _dearest(window: Window) -> float:

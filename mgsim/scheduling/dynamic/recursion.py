@@ -14,6 +14,7 @@ from mgsim.scheduling.dynamic.energy import Levels, cells_taken, limits_kw, powe
 from mgsim.scheduling.dynamic.supply import Supply, cost_at, output_kw
 
 STORAGE_READINGS = ("none", "power", "energy")
+_NONE, _POWER = 0, 1
 _NOISE_KW = 1e-8
 
 
@@ -31,6 +32,9 @@ class Steps(NamedTuple):
     """The price of each cell by which the step ends below the target."""
     battery_in_service: Array
     conditions: Integers
+    """Of the supply."""
+    outages: Integers
+    """Which table of successors applies."""
 
 
 class Rules(NamedTuple):
@@ -81,9 +85,9 @@ def _case(steps: Steps, supply: Supply, levels: Levels, t: int, pattern: int) ->
 def _owed_kw(case: _Case, rules: Rules, level: float, power_kw: float) -> tuple[float, float]:
     """The reserve up and down that is required of all but the battery."""
     low_kw, high_kw = limits_kw(case.levels, level)
-    if rules.storage_reading == 0:
+    if rules.storage_reading == _NONE:
         low_kw = high_kw = power_kw
-    elif rules.storage_reading == 1:
+    elif rules.storage_reading == _POWER:
         low_kw, high_kw = -case.levels.charge_kw, case.levels.discharge_kw
     loss_kw = rules.n_minus_1 * max(case.largest_kw, high_kw)
     return case.up_kw + loss_kw - (high_kw - power_kw), case.down_kw - (power_kw - low_kw)
@@ -130,7 +134,7 @@ def _corners_kw(case: _Case, rules: Rules, knots_kw: Array, powers_kw: Array) ->
         curtailed_kw = case.room_kw * (knots_kw[knot] < case.cheapest_kw)
         powers_kw[knot] = case.net_kw - knots_kw[knot] + curtailed_kw
     powers_kw[count], powers_kw[count + 1] = 0.0, case.net_kw - case.cheapest_kw + case.room_kw
-    if rules.storage_reading:
+    if rules.storage_reading != _NONE:
         return count + 2
     spare_kw = knots_kw[-1] - case.up_kw - rules.n_minus_1 * case.largest_kw
     powers_kw[count + 2] = case.net_kw - spare_kw
@@ -154,7 +158,7 @@ def backward(
     powers_kw = np.empty(supply.knots_kw.shape[2] + 4)
     now, after = np.empty((len(powers_kw) + 3, size)), np.empty((len(powers_kw) + 3, size))
     for t in range(len(values) - 1, 0, -1):
-        for pattern in range(successors.shape[1]):
+        for pattern in range(successors.shape[2]):
             case, row = _case(steps, supply, levels, t, pattern), steps.conditions[t]
             knots_kw = supply.knots_kw[row, pattern, : supply.counts[row, pattern]]
             count = _options(
@@ -167,8 +171,8 @@ def backward(
             least = values[t - 1, state]
             for level in range(size):
                 least[level] = np.inf
-            for pattern in range(successors.shape[1]):
-                following = successors[state, pattern]
+            for pattern in range(successors.shape[2]):
+                following = successors[steps.outages[t], state, pattern]
                 if following >= 0:
                     start = steps.weights[t] * start_costs[state, pattern]
                     for level in range(size):
@@ -242,8 +246,8 @@ def forward(
     powers_kw = np.empty(supply.knots_kw.shape[2] + levels.top + 8)
     for t in range(len(values)):
         least, row = np.inf, steps.conditions[t]
-        for pattern in range(successors.shape[1]):
-            following = successors[state, pattern]
+        for pattern in range(successors.shape[2]):
+            following = successors[steps.outages[t], state, pattern]
             if following < 0:
                 continue
             case, costs = _case(steps, supply, levels, t, pattern), supply.costs[row, pattern]
@@ -262,6 +266,6 @@ def forward(
                 if cost < least:
                     least, patterns[t], battery_kw[t] = cost, pattern, power_kw
                     others_kw[t] = _others_kw(case, rules, knots_kw, level, power_kw)
-        state = successors[state, patterns[t]]
+        state = successors[steps.outages[t], state, patterns[t]]
         level = min(max(level - cells_taken(levels, battery_kw[t]), 0.0), float(levels.top))
     return patterns, battery_kw, others_kw
