@@ -88,10 +88,17 @@ class Program:
         for step in window.final_steps if window.batteries else ():
             aim = _FINAL if step == window.steps - 1 else _MIDNIGHT
             lacking[step] = aim * dearest * levels.cell_kwh
+        required = reserve_required(window, net)
         steps = Steps(
-            *(net.expected_kw, net.curtailable_kw, *reserve_required(window, net)),
-            *(np.where(order < window.kept, 1.0, OVERLAP_WEIGHT), lacking),
-            *(np.ones(window.steps), conditions, np.zeros_like(conditions)),
+            net.expected_kw,
+            net.curtailable_kw,
+            required.up_kw,
+            required.down_kw,
+            weights=np.where(order < window.kept, 1.0, OVERLAP_WEIGHT),
+            lacking=lacking,
+            battery_in_service=np.ones(window.steps),
+            conditions=conditions,
+            outages=np.zeros_like(conditions),
         )
         rules = Rules(
             shortfall=_BALANCE * dearest * window.step_h,
