@@ -1,5 +1,6 @@
 import json
 import os
+from collections import defaultdict
 from pathlib import Path
 
 import pytest
@@ -9,9 +10,31 @@ from typer.testing import CliRunner
 from mgsim.cli import app
 
 ROOT = Path(__file__).resolve().parents[1]
+SEEDS_AS_A_RULE = 3
 
 settings.register_profile("seeded", derandomize=True, deadline=None, database=None)
 settings.load_profile("seeded")
+
+
+def pytest_addoption(parser):
+    parser.addoption(
+        "--thorough", action="store_true", help="also run the longest tests, and every seed"
+    )
+
+
+def pytest_collection_modifyitems(config, items):
+    """Unless `--thorough`, leave out the tests so marked, and all but a test's first few seeds."""
+    if config.getoption("--thorough"):
+        return
+    seeds, kept, left_out = defaultdict(list), [], []
+    for item in items:
+        seed = getattr(item, "callspec", None) and item.callspec.params.get("seed")
+        own = seeds[item.path, item.originalname]
+        own += [seed] * (seed not in own)
+        too_long = item.get_closest_marker("thorough") or own.index(seed) >= SEEDS_AS_A_RULE
+        (left_out if too_long else kept).append(item)
+    config.hook.pytest_deselected(items=left_out)
+    items[:] = kept
 
 
 @pytest.fixture(scope="session", autouse=True)

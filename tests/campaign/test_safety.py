@@ -67,6 +67,7 @@ def assert_same(results, expected):
     assert not list(Path().glob("run.h5.*"))
 
 
+@pytest.mark.thorough
 def test_twenty_kills_at_random_moments():
     """A third of the runs extend a finished campaign, and each saves every batch at once."""
     expected, rng, found = undisturbed(), np.random.default_rng(1), []

@@ -21,6 +21,7 @@ def cost_of(name, scheduler, **operation):
 
 @pytest.mark.parametrize("scheduler", ["genetic", "swarm"])
 @pytest.mark.parametrize("make", [other_day, other_fleet])
+@pytest.mark.thorough
 def test_within_two_percent_on_another_day(scheduler, make):
     day = make(1)
     optimum, plan = (
@@ -77,6 +78,7 @@ def test_any_microgrid_gets_a_possible_plan_that_is_no_cheaper_than_the_optimum(
             assert plan.cost >= optimum.bound * (1 - 1e-6) - 1e-6
 
 
+@pytest.mark.thorough
 def test_most_of_those_microgrids_have_a_feasible_plan_to_find():
     days = (day.replace(batteries=day.batteries[:1]) for day in map(random_microgrid, range(12)))
     assert sum(mgsim.schedule(day).feasible for day in days) >= 6

@@ -64,6 +64,7 @@ def test_sampled_scenarios_follow_the_seed():
     assert details(1)["expected_cost"] == pytest.approx(24 * (50 + 0.01 * (50**2 + 5**2)), rel=0.02)
 
 
+@pytest.mark.thorough
 def test_eight_units_and_75_scenarios_solve_to_half_a_percent():
     details = mgsim.schedule("zein-island").details
     assert details["scenarios"] == 75

@@ -38,6 +38,7 @@ def test_one_unit_follows_the_two_state_markov_process(step_minutes):
 
 
 @pytest.mark.slow
+@pytest.mark.thorough
 def test_rts_79(data):
     metrics = mgsim.run(rts79(data / "rts79-load.csv"), 2000, seed=1).metrics
     assert_within(metrics, lole_h=9.394175, eens_kwh=1_176_298)
