@@ -74,7 +74,8 @@ def _walk(forecast_kw: Array, measured_kw: Array, limit_kw: float) -> Conditiona
         tables_kw = at_scores(raw_kw, knots, analogues.SCORES).clip(0, limit_kw)
         if np.isinf(limit_kw):
             tables_kw = _restrained(tables_kw, measured_kw[max(day - _RECALIBRATION_DAYS, 0) : day])
-        balanced_kw = (energy.factor() * tables_kw).clip(max=limit_kw)
+        certain = tables_kw[:, :1] >= (1 - 1e-6) * tables_kw[:, -1:]
+        balanced_kw = (np.where(certain, 1, energy.factor()) * tables_kw).clip(max=limit_kw)
         quantiles_kw[day] = np.where(tables_kw < limit_kw, balanced_kw, limit_kw)
         quantiles_kw[day, np.isnan(forecast_kw[day])] = np.nan
 

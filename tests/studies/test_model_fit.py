@@ -20,6 +20,7 @@ def test_the_crps_of_a_normal_forecast_has_its_closed_form():
     assert (score.exceeded(0.5), score.exceeded(0.9)) == (1, 0)
 
 
+@pytest.mark.slow
 def test_on_rye_the_model_is_calibrated_and_invents_no_energy(data):
     fit = ModelFit.of(PastDays(mgsim.load_scenario("rye", data=data, fit=False), None), seed=0)
     assert 0.44 <= fit.model.exceeded(0.5) <= 0.56
