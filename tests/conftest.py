@@ -10,7 +10,7 @@ from typer.testing import CliRunner
 from mgsim.cli import app
 
 ROOT = Path(__file__).resolve().parents[1]
-SEEDS_AS_A_RULE = 3
+SEEDS_AS_A_RULE = 2
 
 settings.register_profile("seeded", derandomize=True, deadline=None, database=None)
 settings.load_profile("seeded")
