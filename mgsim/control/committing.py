@@ -58,15 +58,22 @@ def energies_after(now: Observation, action: Action) -> dict[str, Array]:
     }
 
 
-def units_after(now: Observation, action: Action) -> list[UnitState]:
-    """Each generator's state at the end of this step."""
+def units_after(now: Observation, action: Action, start_costs: bool = True) -> list[UnitState]:
+    """Each generator's state at the end of this step.
+
+    Unless `start_costs` are to be told from them, only minimum times need the hours.
+    """
     states, step_h = [], now.outlook.window.step_h
     for unit in now.outlook.window.generators:
         offered = now.ranges[unit.name]
         on = (
             offered.started(action.start[unit.name]).on if unit.name in action.start else offered.on
         )
-        states.append(unit.after(offered, on, action.power_kw[unit.name], step_h))
+        power_kw = action.power_kw[unit.name]
+        if start_costs or unit.min_down_h or unit.min_up_h > step_h:
+            states.append(unit.after(offered, on, power_kw, step_h))
+        else:
+            states.append(UnitState(on, np.nan, power_kw))
     return states
 
 
@@ -82,8 +89,7 @@ def prospect(unit: Generator, state: UnitState, in_service: Any, step_h: float) 
 
 def commands(units: Sequence[Generator], on: Array) -> dict[str, Any]:
     """From flags by unit and replication. A word that all share is given once, which is quicker."""
-    counts = np.count_nonzero(on, axis=1).tolist()
     return {
-        unit.name: flags if 0 < count < len(flags) else flags[0]
-        for unit, flags, count in zip(units, on, counts, strict=True)
+        unit.name: flags if 0 < np.count_nonzero(flags) < len(flags) else flags[0]
+        for unit, flags in zip(units, on, strict=True)
     }

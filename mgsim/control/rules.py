@@ -10,7 +10,7 @@ from typing import Any, ClassVar, NamedTuple
 
 import numpy as np
 
-from mgsim.compiler import in_place
+from mgsim.compiler import at, in_place, kernel
 from mgsim.control.balance import also_starting, balance, with_quick_starts
 from mgsim.control.committing import (
     Committing,
@@ -21,17 +21,17 @@ from mgsim.control.committing import (
     units_after,
     winding_down,
 )
+from mgsim.control.greedy import Costs, Need, add_units
 from mgsim.control.outlook import Outlook
 from mgsim.control.protocol import Dial, Observation, total
 from mgsim.model import Scenario
-from mgsim.model.devices.battery import compiled_power_range
-from mgsim.model.devices.bus import TOLERANCE_KW, Action
+from mgsim.model.devices.battery import Storage, compiled_power_range
+from mgsim.model.devices.bus import Action
 from mgsim.model.devices.generator import UnitState
 from mgsim.model.spec import Array, Flags
 from mgsim.uncertainty.reserve import error_reserve, fixed_reserve_kw
 
 _SLACK = 1e-9
-_MIN_KW, _FIXED, _LINEAR, _QUADRATIC, _START, _QUICK = range(6)
 
 
 class LoadFollowing(Committing):
@@ -80,30 +80,21 @@ class LoadFollowing(Committing):
         action = also_starting(action, start)
         error_kw = now.net_kw - outlook.unrenewed_net.expected_kw[now.at]
         in_service = {part.name: now.ranges[part.name].in_service for part in outlook.equipment}
-        after = units_after(now, action), energies_after(now, action)
+        after = units_after(now, action, start_costs=False), energies_after(now, action)
         return replace(action, on=self._commit(outlook, now.at + 1, error_kw, *after, in_service))
 
     def _request_kw(self, now: Observation, start: Mapping[str, Any]) -> Array:
         """The battery carries the load unless it is low. Then it rests, or in a cycle charges."""
         window, low = now.outlook.window, self._low
-        wanted_kw = np.minimum(now.net_kw, 0)
-        if self.cycles:
-            if start and window.batteries:
-                charge = self._charge(
-                    now.outlook, {b: now.ranges[b].state for b in now.outlook.storage}
-                )
-                low = low | (np.any(list(start.values()), axis=0) & self._wants_more(charge))
-            suppliers = [*window.generators, *filter(None, [window.grid])]
-            wanted_kw = now.net_kw - total([now.ranges[part.name].high_kw for part in suppliers])
-        return np.where(low, wanted_kw, now.net_kw)
-
-    def _charge(self, outlook: Outlook, energies_kwh: Mapping[str, Array]) -> Array:
-        """As a fraction of the batteries' usable energy."""
-        empty_kwh, full_kwh = np.sum([storage[:2] for storage in outlook.storage.values()], axis=0)
-        return (total(list(energies_kwh.values())) - empty_kwh) / max(full_kwh - empty_kwh, 1e-100)
-
-    def _wants_more(self, charge: Array) -> Flags:
-        return charge < self.stop_above - _SLACK
+        if not self.cycles:
+            return _unless_low(now.net_kw, low, 0.0)
+        if start and window.batteries:
+            stored_kwh = total([now.ranges[name].state for name in now.outlook.storage])
+            wants_more = stored_kwh < _kwh(now.outlook, self.stop_above)
+            low = low | (np.any(list(start.values()), axis=0) & wants_more)
+        suppliers = [*window.generators, *filter(None, [window.grid])]
+        able_kw = total([now.ranges[part.name].high_kw for part in suppliers])
+        return _unless_low(now.net_kw, low, now.net_kw - able_kw)
 
     def _commit(
         self,
@@ -117,35 +108,37 @@ class LoadFollowing(Committing):
         """For a step of the outlook, given the error and the states that the one before leaves."""
         window, table = outlook.window, outlook.table(_Table.of)
         step, units = min(step, window.steps - 1), window.generators
-        running = np.zeros(self.size, bool)
-        for unit, state in zip(units, states, strict=True):
-            running |= state.on & (not unit.must_run)
-        battery_kw = line_kw = largest_kw = np.float64(0)
-        if any(storage.max_kwh > storage.min_kwh for storage in outlook.storage.values()):
-            charge = self._charge(outlook, energies_kwh)
-            self._low = (self._low | running) & self._wants_more(charge)
-            self._low |= charge < self.start_below - _SLACK
-        for name, storage in outlook.storage.items():
-            able_kw = compiled_power_range(storage, energies_kwh[name])[1] * ~self._low
-            able_kw = able_kw * in_service.get(name, True) if in_service else able_kw
-            battery_kw, largest_kw = battery_kw + able_kw, np.maximum(largest_kw, able_kw)
-        if window.grid:
-            line_kw = table.import_kw[step] * in_service.get(window.grid.name, True)
-
-        net_kw = table.expected_kw[step] + table.carried[step] * error_kw
-        on, able_kw = np.empty((len(units), self.size), bool), np.empty((len(units), self.size))
+        on, was_on = np.empty((2, len(units), self.size), bool)
+        running, able_kw = np.zeros(self.size, bool), []
         for i, (unit, state) in enumerate(zip(units, states, strict=True)):
-            on[i], able_kw[i] = prospect(
-                unit, state, in_service.get(unit.name, True), window.step_h
-            )
-        lacking_kw = net_kw + (table.reserve_kw[step] - line_kw) - battery_kw
-        loss_kw = np.zeros(self.size)
-        if n_minus_1 := window.reserve.n_minus_1:
-            loss_kw += np.maximum(largest_kw, line_kw)
-        keeps_on = self._low & running & (line_kw == 0) & np.less(self.start_below, self.stop_above)
-        was_on = np.array([np.broadcast_to(state.on, self.size) for state in states], bool)
-        flags = self._low, keeps_on, was_on.reshape(on.shape)
-        _add_units(on, able_kw, table.units, net_kw, lacking_kw, loss_kw, n_minus_1, *flags)
+            on[i], most_kw = prospect(unit, state, in_service.get(unit.name, True), window.step_h)
+            was_on[i] = state.on
+            able_kw.append(np.atleast_1d(most_kw))
+            if not unit.must_run:
+                running |= was_on[i]
+        if any(storage.max_kwh > storage.min_kwh for storage in outlook.storage.values()):
+            thresholds_kwh = (_kwh(outlook, x) for x in (self.start_below, self.stop_above))
+            _update_low(self._low, running, total(list(energies_kwh.values())), *thresholds_kwh)
+
+        line_kw, n_minus_1 = table.import_kw[step], window.reserve.n_minus_1
+        if window.grid:
+            line_kw = line_kw * in_service.get(window.grid.name, True)
+        beyond_kw = table.reserve_kw[step] - line_kw
+        wants_one = np.zeros(self.size, bool)
+        if np.any(may_cycle := np.less(self.start_below, self.stop_above) & (line_kw == 0)):
+            wants_one = self._low & running & np.full(self.size, may_cycle)
+        need = Need(
+            *_expected(error_kw, table.expected_kw[step], table.carried[step], beyond_kw),
+            loss_kw=np.full(self.size, line_kw) if n_minus_1 else np.zeros(self.size),
+            low=self._low,
+            wants_one=wants_one,
+        )
+        for name, storage in outlook.storage.items():
+            up = in_service.get(name, np.True_)
+            _count_battery(need, storage, energies_kwh[name], up, n_minus_1)
+        if units:
+            able = np.array(np.broadcast_arrays(*able_kw), float)
+            add_units(on, was_on, able, table.units, need, n_minus_1)
         return commands(units, on)
 
 
@@ -154,6 +147,13 @@ class CycleCharging(LoadFollowing):
 
     cycles = True
     usual_stop_above = 0.8
+
+
+def _kwh(outlook: Outlook, fraction: Any) -> Any:
+    """The energy below which the batteries hold less than a fraction of what they can use."""
+    empty_kwh = sum(storage.min_kwh for storage in outlook.storage.values())
+    full_kwh = sum(storage.max_kwh for storage in outlook.storage.values())
+    return empty_kwh + (fraction - _SLACK) * (full_kwh - empty_kwh)
 
 
 class _Table(NamedTuple):
@@ -165,8 +165,7 @@ class _Table(NamedTuple):
     reserve_kw: Array
     """The operating reserve, on the error that is left after that."""
     import_kw: Array
-    units: Array
-    """By unit: `min_kw`, its cost curve, a start's cost per hour of its run, and `quick_start`."""
+    units: Costs
 
     @classmethod
     def of(cls, outlook: Outlook) -> "_Table":
@@ -180,50 +179,41 @@ class _Table(NamedTuple):
         for unit in window.generators:
             start = pays_starts * unit.cost_of_start(np.inf) / max(unit.min_up_h, 1.0)
             units.append((unit.min_kw, *window.objective_curve(unit), start, unit.quick_start))
-        return cls(
-            net.expected_kw, carried, reserve_kw, import_kw, np.reshape(units, (-1, 6)) * 1.0
-        )
+        costs = Costs(*np.reshape(units, (-1, len(Costs._fields))).T.astype(float, order="C"))
+        return cls(net.expected_kw, carried, reserve_kw, import_kw, costs)
+
+
+@kernel
+def _unless_low(net_kw: Array, low: Flags, most_kw: Any) -> Array:
+    request_kw = np.empty_like(net_kw)
+    for i in range(len(net_kw)):
+        request_kw[i] = min(net_kw[i], at(most_kw, i)) if low[i] else net_kw[i]
+    return request_kw
 
 
 @in_place
-def _add_units(
-    on: Flags,
-    able_kw: Array,
-    units: Array,
-    net_kw: Array,
-    lacking_kw: Array,
-    loss_kw: Array,
-    n_minus_1: bool,
-    low: Flags,
-    keeps_on: Flags,
-    was_on: Flags,
-) -> None:
-    """Commit units until nothing is lacking, each time the cheapest per kW that it makes up.
+def _update_low(low: Flags, running: Flags, stored_kwh: Any, start_kwh: Any, stop_kwh: Any) -> None:
+    for i in range(len(low)):
+        stays = (low[i] | running[i]) & (stored_kwh[i] < at(stop_kwh, i))
+        low[i] = stays | (stored_kwh[i] < at(start_kwh, i))
 
-    A quick-start unit counts as it stands by, unless the battery is low.
-    """
-    for i in range(len(net_kw)):
-        lacking, rest, loss, running = lacking_kw[i], net_kw[i], loss_kw[i], False
-        for unit in range(len(units)):
-            if on[unit, i] or (units[unit, _QUICK] and not low[i]):
-                lacking, rest = lacking - able_kw[unit, i], rest - on[unit, i] * able_kw[unit, i]
-                loss = max(loss, n_minus_1 * able_kw[unit, i])
-                running |= on[unit, i] and was_on[unit, i]
-        while lacking + loss > TOLERANCE_KW or (keeps_on[i] and not running):
-            best, least = -1, np.inf
-            for unit in range(len(units)):
-                able = able_kw[unit, i]
-                if able > 0 and not on[unit, i] and (low[i] or not units[unit, _QUICK]):
-                    power = min(max(rest, units[unit, _MIN_KW]), able)
-                    cost = units[unit, _FIXED] + power * (
-                        units[unit, _LINEAR] + units[unit, _QUADRATIC] * power
-                    )
-                    cost += units[unit, _START] * (not was_on[unit, i]) + 1e-100
-                    cost /= min(able, max(lacking + loss, TOLERANCE_KW))
-                    if cost < least:
-                        best, least = unit, cost
-            if best < 0:
-                break
-            on[best, i], running = True, True
-            lacking, rest = lacking - able_kw[best, i], rest - able_kw[best, i]
-            loss = max(loss, n_minus_1 * able_kw[best, i])
+
+@kernel
+def _expected(error_kw: Array, mean_kw: float, carried: float, more_kw: Any) -> tuple[Array, Array]:
+    """The next step's net demand, and that with some more."""
+    net_kw, with_more_kw = np.empty_like(error_kw), np.empty_like(error_kw)
+    for i in range(len(error_kw)):
+        net_kw[i] = mean_kw + carried * error_kw[i]
+        with_more_kw[i] = net_kw[i] + at(more_kw, i)
+    return net_kw, with_more_kw
+
+
+@in_place
+def _count_battery(
+    need: Need, storage: Storage, energy_kwh: Array, in_service: Any, n_minus_1: bool
+) -> None:
+    for i in range(len(energy_kwh)):
+        able_kw = compiled_power_range(storage, energy_kwh[i])[1]
+        able_kw *= at(in_service, i) and not need.low[i]
+        need.lacking_kw[i] -= able_kw
+        need.loss_kw[i] = max(need.loss_kw[i], n_minus_1 * able_kw)

@@ -21,6 +21,8 @@ class Scheduler:
     """Whether its windows reach beyond the kept days."""
     plans_from_any_state: ClassVar[bool] = False
     """Whether it has `from_any_state`, with which `replan` serves a whole batch."""
+    ignores: ClassVar[tuple[str, ...]] = ()
+    """The keys of `[operation]` that other schedulers read, and it does not."""
 
     def __init__(self, method: Any = None) -> None:
         """`method` is the value of `operation.scheduler`, which only an adapter needs."""

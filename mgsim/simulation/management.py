@@ -87,7 +87,7 @@ class EnergyManagement:
 
 def _overruled(unit: Generator, usual: Command, on: Any) -> Command:
     """`on` may be a masked array, which leaves the usual command where it is masked."""
-    own = Command(np.asarray(on, bool)[()] | unit.must_run, unit.max_kw, np.False_)
+    own = Command(np.True_ if unit.must_run else np.array(on, bool)[()], unit.max_kw, np.False_)
     if not np.ma.is_masked(on):
         return own
     return Command(*(np.where(on.mask, *both) for both in zip(usual, own, strict=True)))

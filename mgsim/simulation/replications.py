@@ -51,6 +51,10 @@ def _idle_settings(scenario: Scenario) -> Iterator[str]:
     ):
         if f"operation.{table}" not in reads:
             yield f"operation.{table} has no effect with this dispatch, scheduler and replan"
+    if not controller_of(scenario).days_per_second(scenario):  # It calls no solver of its own.
+        ignored = set(registry.scheduler_class(operation.scheduler).ignores)
+        for key in operation.model_dump(include=ignored, exclude_defaults=True):
+            yield f"operation.{key} has no effect with this scheduler"
 
 
 def _keys_of_plans(scenario: Scenario) -> list[str]:

@@ -6,10 +6,10 @@ from typing import Any
 
 import numpy as np
 
-from mgsim.compiler import at, kernel
+from mgsim.compiler import at, in_place, kernel
 from mgsim.model.spec import Array, Values
 
-_MOST_SWITCHING = 4
+_MOST_SWITCHING, _CHUNK = 4, 1024
 
 
 @kernel
@@ -119,12 +119,28 @@ def _corners_by_pattern(
 def look_up_each(
     patterns: Any, totals: Array, outputs: Array, slopes: Array, total_kw: Array, out: Array
 ) -> None:
-    for i in range(len(total_kw)):
-        pattern, corner = patterns[i], np.uint32(0)
-        for later in range(1, totals.shape[1]):
-            corner += np.uint32(total_kw[i] >= totals[pattern, later])
-        beyond_kw = max(total_kw[i] - totals[pattern, corner], 0.0)
-        for unit in range(len(out)):
-            out[unit, i] = (
-                outputs[pattern, unit, corner] + slopes[pattern, unit, corner] * beyond_kw
-            )
+    """As in `look_up`, with a SIMD pass for each corner of each pattern that the batch holds."""
+    held = 0
+    for i in range(len(patterns)):
+        held |= 1 << patterns[i]
+    for first in range(0, len(patterns), _CHUNK):
+        part = slice(first, first + _CHUNK)
+        for pattern in range(len(totals)):
+            for unit in range(len(out) if held >> pattern & 1 else 0):
+                curve = totals[pattern], outputs[pattern, unit], slopes[pattern, unit]
+                _follow_curve(curve, patterns[part], pattern, total_kw[part], out[unit, part])
+
+
+@in_place
+def _follow_curve(
+    curve: tuple[Array, Array, Array], patterns: Any, pattern: int, total_kw: Array, out: Array
+) -> None:
+    (totals, outputs, slopes), own = curve, np.uint8(pattern)
+    for corner in range(len(totals)):
+        start, output, slope = totals[corner], outputs[corner], slopes[corner]
+        if start == np.inf or (corner and slope == 0 and slopes[corner - 1] == 0):
+            continue
+        lowest_kw = start if corner else -np.inf
+        for i in range(len(out)):
+            output_kw = output + slope * max(total_kw[i] - start, 0.0)
+            out[i] = output_kw if (patterns[i] == own) & (total_kw[i] >= lowest_kw) else out[i]

@@ -34,10 +34,11 @@ class Watch:
     """Says how far a long search has come, at ever longer intervals."""
 
     def __init__(self) -> None:
-        self._began, self._next_s = time.monotonic(), _FIRST_WORD_S
+        self._next_s, self.earlier_s = _FIRST_WORD_S, 0.0
+        """The time spent in the solver's earlier calls."""
 
-    def report(self, best: float, bound: float) -> None:
-        if (seconds := time.monotonic() - self._began) < self._next_s:
+    def report(self, running_s: float, best: float, bound: float) -> None:
+        if (seconds := self.earlier_s + running_s) < self._next_s:
             return
         self._next_s = seconds + min(seconds, _MOST_SILENCE_S)
         gap = max(best - bound, 0) / max(abs(best), 1e-100)
@@ -55,13 +56,16 @@ class Highs(pulp.HiGHS):  # type: ignore[misc]
     def callSolver(self, lp: Any, **_: Any) -> None:
         def at_a_node(event: Any) -> None:
             found = event.data_out
-            self._watch.report(min(found.mip_primal_bound, self._cutoff), found.mip_dual_bound)
+            best = min(found.mip_primal_bound, self._cutoff)
+            self._watch.report(time.monotonic() - began, best, found.mip_dual_bound)
             event.interrupt(bool(signals) or math.inf > self._cutoff <= found.mip_dual_bound)
 
+        began = time.monotonic()
         with _held_back(signal.SIGINT) as signals:
             lp.solverModel.cbMipInterrupt.subscribe(at_a_node)
             lp.solverModel.run()
             lp.solverModel.cbMipInterrupt.clear()
+        self._watch.earlier_s += time.monotonic() - began
         if lp.solverModel.getModelStatus().name == "kSolutionLimit":
             raise HardToProve
 

@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Any, ClassVar, NamedTuple, Self
 import numpy as np
 from pydantic import model_validator
 
-from mgsim.compiler import kernel
+from mgsim.compiler import at, inlined, kernel
 from mgsim.model.devices.bus import TOLERANCE_KW, Action, Delivery, OperatingRange
 from mgsim.model.devices.converter import ChargeController, Converter
 from mgsim.model.devices.protocol import Accounts, Device, Store, exchange
@@ -121,8 +121,16 @@ def power_to_reach(storage: Storage, energy_kwh: Any, target_kwh: Any) -> Any:
 
 
 compiled_power_range = kernel(power_range)
-compiled_energy_after = kernel(energy_after)
 compiled_power_to_reach = kernel(power_to_reach)
+scalar_energy_after = inlined(energy_after)
+
+
+@kernel
+def compiled_energy_after(storage: Storage, energy_kwh: Array, power_kw: Any) -> Array:
+    after_kwh = np.empty_like(energy_kwh)
+    for i in range(len(after_kwh)):
+        after_kwh[i] = scalar_energy_after(storage, energy_kwh[i], at(power_kw, i))
+    return after_kwh
 
 
 class BatteryDevice(Device[Battery]):

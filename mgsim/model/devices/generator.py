@@ -10,7 +10,7 @@ from pydantic import Field, model_validator
 from mgsim.compiler import at, kernel
 from mgsim.model.costs import CostCurve, FuelCost, StartCost
 from mgsim.model.devices.bus import TOLERANCE_KW, Action, Command, Delivery, OperatingRange
-from mgsim.model.devices.protocol import Accounts, Device, Equipment, emissions
+from mgsim.model.devices.protocol import Accounts, Device, Equipment, emissions, in_replication
 from mgsim.model.minimum_times import is_held
 from mgsim.model.spec import Amount, Array, Flags, Number, Positive, Values, require_order
 from mgsim.model.wording import span
@@ -213,13 +213,17 @@ class GeneratorDevice(Device[Generator]):
         if spec.min_down_h:
             may_run = drawn & (last.on | last.tripped | np.invert(self._rests()))
         all_on = command.on.ndim == 0 and command.on
-        on = may_run if all_on else (command.on & may_run) | (drawn & last.on & self._must_stay())
+        on = may_run if all_on else _both(command.on, may_run)
+        if not all_on and (
+            spec.min_up_h > min(self.step_h, spec.initial_hours) or spec.stop_kw is not None
+        ):
+            on = on | _both(drawn, last.on & self._must_stay())
         low_kw, high_kw = spec.output_range(last.on, last.last_kw, command.ceiling_kw, self.step_h)
         standby = None
         if spec.quick_start and not all_on:
             waits = may_run & ~on
             standby = OperatingRange(low_kw * waits, high_kw * waits, on=waits)
-        return OperatingRange(low_kw * on, high_kw * on, drawn, last, on, standby)
+        return OperatingRange(_where(on, low_kw), _where(on, high_kw), drawn, last, on, standby)
 
     def _rests(self) -> Any:
         return is_held(self.spec.min_down_h, self.state.hours)
@@ -245,9 +249,11 @@ class GeneratorDevice(Device[Generator]):
     ) -> None:
         if _anywhere(on := self.state.on):
             _spend(accounts["cost"], self._curve, self.step_h, on, power_kw)
-            if _anywhere(starts := on & ~self._before.on):
-                accounts["starts"] += starts
-                accounts["cost"] += starts * self.spec.cost_of_start(self._before.hours)
+            if _anywhere(starts := _both(on, ~self._before.on)):
+                where = np.flatnonzero(starts) if starts.ndim else slice(None)
+                accounts["starts"][where] += 1
+                off_h = in_replication(self._before.hours, where)
+                accounts["cost"][where] += self.spec.cost_of_start(off_h)
 
     def totals(self, given_kwh: Array) -> Accounts:
         return emissions(self.scenario, self.spec, given_kwh)
@@ -270,11 +276,33 @@ def _anywhere(flags: Any) -> bool:
     return flags.any() if flags.ndim else bool(flags)
 
 
+def _both(flags: Any, others: Any) -> Any:
+    """`&`, which between an array and a NumPy scalar is slow."""
+    if flags.ndim == others.ndim:
+        return flags & others
+    shared, each = (others, flags) if flags.ndim else (flags, others)
+    return each if shared else shared
+
+
+def _where(on: Any, power_kw: Values) -> Values:
+    return _each_where(on, np.asarray(power_kw)[()]) if np.ndim(on) else power_kw * on
+
+
+@kernel
+def _each_where(on: Flags, power_kw: Any) -> Array:
+    """NumPy would first turn the flags into numbers, which takes longer than the product."""
+    result_kw = np.empty(len(on))
+    for i in range(len(on)):
+        result_kw[i] = at(power_kw, i) if on[i] else 0.0
+    return result_kw
+
+
 @kernel
 def _hours_after(on: Flags, was_on: Any, hours: Any, step_h: float) -> Array:
     after = np.empty(len(on))
     for i in range(len(on)):
-        after[i] = (at(hours, i) if on[i] == at(was_on, i) else 0.0) + step_h
+        so_far = at(hours, i)
+        after[i] = (so_far if on[i] == at(was_on, i) else 0.0) + step_h
     return after
 
 

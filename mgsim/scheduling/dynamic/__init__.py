@@ -14,6 +14,7 @@ class DynamicProgramming(Scheduler):
     """The same problem as `suc` solves, with no proof, but from every initial state at once."""
 
     plans_from_any_state = True
+    ignores = ("solver", "gap", "time_limit_s")
 
     def schedule(self, window: Window) -> Schedule:
         return self.from_any_state(window, NetDemand(window))(window)
