@@ -28,7 +28,7 @@ def solve(scenario: mgsim.Scenario) -> pypsa.Network:
         limits = {"p_max_pu": share, "p_min_pu": share * (not renewable.curtailable)}
         network.add("Generator", renewable.name, bus="bus", p_nom=peak_kw, **limits)
     for unit in scenario.generators:
-        fixed, linear, quadratic = unit.running_cost
+        fixed, linear, quadratic, _ = unit.running_cost
         network.add(
             "Generator",
             unit.name,

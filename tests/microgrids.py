@@ -150,3 +150,47 @@ def connected(scenario, seed):
         "reserve": bool(rng.random() < 0.7),
     }
     return scenario.replace(grid=line)
+
+
+def engine(name="diesel", curve=((0, 0), (100, 20)), price=1.0, tank=None, **keys):
+    """A unit with a fuel curve, which also gives its limits."""
+    fuel = {"curve_l_per_h": curve, "price_per_l": price, "tank": tank}
+    return {"name": name, "min_kw": curve[0][0], "max_kw": curve[-1][0], "fuel": fuel, **keys}
+
+
+def random_curve(rng, min_kw, max_kw):
+    points_kw = np.linspace(min_kw, max_kw, rng.integers(2, 5))
+    more_l = np.diff(points_kw) * rng.uniform(0.1, 0.4, len(points_kw) - 1)
+    return np.column_stack([points_kw, np.cumsum([rng.uniform(1, 6), *more_l])]).tolist()
+
+
+def from_datasheets(seed, *, tank=True, failures=True, errors=True, **operation):
+    """A small random microgrid with fuel curves, wear, two prices of shedding and a line."""
+    rng = np.random.default_rng(seed)
+    wave = 1 + 0.5 * np.sin(np.arange(24) * np.pi / 12 + rng.uniform(0, 6))
+    error = {"sigma_fraction": 0.15} if errors else None
+    units = []
+    for name in "AB":
+        keys = {"quick_start": bool(rng.random() < 0.6), "min_up_h": rng.choice([0, 2])}
+        if failures:
+            outages = {"mttf_h": 15, "mttr_h": 3, "clock": "running"}
+            keys |= {"start_failure": 0.2, "outages": outages}
+        curve = random_curve(rng, rng.uniform(0, 15), rng.uniform(35, 60))
+        units.append(engine(name, curve, 1.2, "tank" if tank else None, start_cost=1, **keys))
+    ageing = {"self_discharge_per_h": 0.01, "wear_cost_per_kwh": rng.uniform(0, 0.1)}
+    price = rng.uniform(0.1, 0.6, 24)
+    line = {"import_kw": 10, "export_kw": 8, "import_price": price}
+    return mgsim.Scenario(
+        loads=[
+            {"name": "ward", "forecast_kw": 30 * wave, "error": error, "critical_fraction": 0.7}
+            | {"shedding_cost_per_kwh": 50},
+            {"name": "a/c", "forecast_kw": 25, "error": error, "critical_fraction": 0},
+        ],
+        renewables=[{"name": "sun", "forecast_kw": 15 * wave[::-1]}],
+        generators=units,
+        batteries=[store("store", 80, 50, 25, 0.9, min_kwh=rng.choice([0, 10]), **ageing)],
+        tanks=[{"name": "tank", "capacity_l": rng.uniform(40, 120), "refill_every_h": 13.5}] * tank,
+        grid=line | {"export_price": price + rng.uniform(-0.1, 0.1, 24)} if seed % 2 else None,
+        reserve=NO_RESERVE,
+        operation={"gap": 1e-3, **operation},
+    )

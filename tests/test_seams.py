@@ -46,7 +46,11 @@ def extended():
     for module in (device, controller):
         Path(module.split()[1]).write_text(module, "utf-8")
     devices = Path("mgsim/model/devices/__init__.py")
-    insert(devices, "import Field\n", "from mgsim.model.devices.flywheel import Flywheel")
+    insert(
+        devices,
+        "import Field, model_validator\n",
+        "from mgsim.model.devices.flywheel import Flywheel",
+    )
     insert(devices, "    grid: Grid | None = None\n", f"    {kind}")
     insert(Path("mgsim/registry.py"), "CONTROLLERS = {\n", method)
     Path("site.toml").write_text(SCENARIO)

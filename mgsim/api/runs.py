@@ -28,7 +28,8 @@ class Replay(Trace, Drawn):
             "shortfall_kw": self.shortfall_kw.tolist(),
             "surplus_kw": self.surplus_kw.tolist(),
         }
-        head = {"replication": self.replication, **self.row}
+        head: dict[str, Any] = {"replication": self.replication, **self.row}
+        head["tank_l"] = {name: litres.tolist() for name, litres in self.tank_l.items()}
         return head | failures | {"causes": self.causes} | series_dict(self)
 
     def _summary(self) -> tuple[list[str], TextTable | None]:

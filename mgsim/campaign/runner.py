@@ -4,7 +4,7 @@ import secrets
 import threading
 from collections.abc import Callable, Iterator
 from contextlib import closing
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property, partial
 from itertools import chain
 from pathlib import Path
@@ -162,7 +162,10 @@ class _Run:
         stops = sequential.looks(self.count) if self.campaign.until_decided else [self.count]
         todo = batches(self.simulation.scenario, done, stops, self.workers.size)
         self.progress("Simulating", done, self.count)
+        earlier = next(self.stored.pieces(), None) if self.stored else None
         for results in self.workers.run(self.simulation, todo, self.count - done):
+            if earlier:  # An older file is not given columns that its first rows lack.
+                results = replace(results, rows={name: results.rows[name] for name in earlier})
             yield results
             self.progress("Simulating", done := done + len(results), self.count)
             if self.pressed.is_set():

@@ -72,6 +72,7 @@ def _stocks_and_ratings(now: Observation, names: list[str], charging: Any) -> tu
     stocks_kw, ratings_kw = [], []
     for name in names:
         storage, energy_kwh = now.outlook.storage[name], now.ranges[name].state
+        energy_kwh = storage.retained * energy_kwh
         to_empty_kw = (energy_kwh - storage.min_kwh) * storage.discharge_kw_per_kwh
         to_fill_kw = (energy_kwh - storage.max_kwh) * storage.charge_kw_per_kwh
         stocks_kw.append(np.where(charging, to_fill_kw, to_empty_kw))

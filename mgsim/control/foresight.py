@@ -37,6 +37,13 @@ class Foresight(Committing):
     )
 
     @classmethod
+    def obstacle(cls, scenario: Scenario) -> str | None:
+        for resource in scenario.resources:
+            for unit in filter(lambda unit: unit.must_run, resource.users(scenario)):
+                return f"{scenario.place_of(unit)}.must_run with {scenario.place_of(resource)}"
+        return super().obstacle(scenario)
+
+    @classmethod
     def days_per_second(cls, scenario: Scenario) -> int:
         return 1024 if _small_fleet(scenario) else 8
 
@@ -84,7 +91,11 @@ class Foresight(Committing):
 
 def _small_fleet(scenario: Scenario) -> Fleet | None:
     most_states = min(MOST_STATES, MOST_VALUES // (scenario.steps * _LEAST_CELLS))
-    return None if obstacle(scenario) else Fleet.exact(scenario, most_states)
+    return (
+        None
+        if obstacle(scenario) or Penalties.of(scenario).is_tiered
+        else Fleet.exact(scenario, most_states)
+    )
 
 
 def _by_recursion(scenario: Scenario, fleet: Fleet, draws: Mapping[str, Array]) -> Path:
@@ -144,6 +155,7 @@ def _by_milp(scenario: Scenario, draws: Mapping[str, Array]) -> Path:
         shedding=np.full(steps, prices.value_of_lost_load),
         dumping=np.full(steps, prices.dumping),
         refill=prices.refill,
+        surcharges=prices.surcharges(draws),
     )
     given = Given(
         commitment={u.name: draws[u.name] for u in scenario.generators if u.must_run},

@@ -40,6 +40,8 @@ class Now:
     """Like `scenario`, but running on past midnight for as far as the overlap."""
     window_plan: Schedule | None = None
     """Like `plan`, for the steps of the `window`."""
+    tank_l: dict[str, Any] = field(default_factory=dict)
+    """The fuel in each tank as this step begins."""
 
 
 def each_replication(now: Now) -> list[Now]:

@@ -16,6 +16,7 @@ from mgsim.model.devices.bus import Command
 from mgsim.model.devices.generator import UnitState
 from mgsim.model.devices.protocol import Equipment
 from mgsim.model.minimum_times import is_held
+from mgsim.model.penalties import Surcharge
 from mgsim.model.spec import Array, Flags, Integers
 from mgsim.solvers.merit_order import MeritOrder
 from mgsim.uncertainty import NetDemand
@@ -86,6 +87,11 @@ class Outlook:
         return Penalties.of(self.window)
 
     @cached_property
+    def surcharges(self) -> tuple[Surcharge, ...]:
+        """On the shedding of dearer loads, at their expected demand in each step."""
+        return self.penalties.surcharges(self.net.expected_by_name_kw)
+
+    @cached_property
     def equipment(self) -> tuple[Equipment, ...]:
         return self.window.equipment
 
@@ -105,10 +111,7 @@ class Outlook:
         curves += [CostCurve(0, window.objective_price(part), 0) for part in self.other_equipment]
         if self.trade is None:
             return [MeritOrder(curves)] * window.steps
-        return [
-            MeritOrder(curves + [CostCurve(0, price, 0) for price in prices])
-            for prices in self.trade.prices.tolist()
-        ]
+        return [MeritOrder(curves + pieces) for pieces in self.trade.curves]
 
     @cached_property
     def storage(self) -> dict[str, Storage]:

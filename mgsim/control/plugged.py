@@ -76,6 +76,7 @@ class PluggedController(Controller):
             return np.full(self.size, values, dtype=kind)
 
         units = {unit.name: ranges[unit.name] for unit in window.generators}
+        on_bus = {name: ranges[name] for name in window.names}
         return Now(
             self._day,
             self._day_plan,
@@ -83,8 +84,8 @@ class PluggedController(Controller):
             step=now.at,
             demand_kw=own(total([ranges[load.name].high_kw for load in window.loads])),
             net_kw=own(now.net_kw),
-            low_kw={name: own(offered.low_kw) for name, offered in ranges.items()},
-            high_kw={name: own(offered.high_kw) for name, offered in ranges.items()},
+            low_kw={name: own(offered.low_kw) for name, offered in on_bus.items()},
+            high_kw={name: own(offered.high_kw) for name, offered in on_bus.items()},
             standby_kw={
                 name: own(standby.high_kw if (standby := ranges[name].standby) else 0.0)
                 for name in self._may_name["start"]
@@ -100,6 +101,7 @@ class PluggedController(Controller):
             },
             window=window,
             window_plan=self._plan,
+            tank_l={tank.name: own(ranges[tank.name].state) for tank in window.tanks},
         )
 
     def _parts(self, answer: Any) -> dict[str, Any]:

@@ -22,7 +22,8 @@ class Observation:
     commands: Mapping[str, Command]
     """What each generator was told before this step."""
     ranges: Mapping[str, OperatingRange]
-    """What each component can give in this step, and its state. A load's range is its demand."""
+    """What each component can give in this step, and its state. A load's range is its demand,
+    and a tank's state its litres."""
     net_kw: Array
     """Realised demand less what the renewables offer."""
 
@@ -60,6 +61,16 @@ class Controller:
     @classmethod
     def days_per_second(cls, scenario: Scenario) -> int | None:
         """Roughly, if it calls a solver in each replication. None if it serves a batch at once."""
+        return None
+
+    @classmethod
+    def obstacle(cls, scenario: Scenario) -> str | None:
+        """A key that it cannot honour, and why."""
+        for unit in scenario.generators:
+            if cls.needs_foresight and unit.fails_in_use:
+                key = "start_failure" if unit.start_failure else 'outages.clock = "running"'
+                why = "such failures depend on its own choices, so they cannot be known ahead"
+                return f"{scenario.place_of(unit)}.{key}: {why}"
         return None
 
     @classmethod

@@ -24,7 +24,7 @@ from mgsim.control.committing import (
 from mgsim.control.greedy import Costs, Need, add_units
 from mgsim.control.outlook import Outlook
 from mgsim.control.protocol import Dial, Observation, total
-from mgsim.model import Scenario
+from mgsim.model import Scenario, Window
 from mgsim.model.devices.battery import Storage, compiled_power_range
 from mgsim.model.devices.bus import Action
 from mgsim.model.devices.generator import UnitState
@@ -86,6 +86,8 @@ class LoadFollowing(Committing):
     def _request_kw(self, now: Observation, start: Mapping[str, Any]) -> Array:
         """The battery carries the load unless it is low. Then it rests, or in a cycle charges."""
         window, low = now.outlook.window, self._low
+        if now.outlook.table(_Table.of).spared[now.at]:
+            return np.minimum(now.net_kw, 0)
         if not self.cycles:
             return _unless_low(now.net_kw, low, 0.0)
         if start and window.batteries:
@@ -130,7 +132,7 @@ class LoadFollowing(Committing):
         need = Need(
             *_expected(error_kw, table.expected_kw[step], table.carried[step], beyond_kw),
             loss_kw=np.full(self.size, line_kw) if n_minus_1 else np.zeros(self.size),
-            low=self._low,
+            low=np.ones_like(self._low) if table.spared[step] else self._low,
             wants_one=wants_one,
         )
         for name, storage in outlook.storage.items():
@@ -166,6 +168,8 @@ class _Table(NamedTuple):
     """The operating reserve, on the error that is left after that."""
     import_kw: Array
     units: Costs
+    spared: Flags
+    """Whether the batteries' wear costs more than a kWh from the grid, or else from any unit."""
 
     @classmethod
     def of(cls, outlook: Outlook) -> "_Table":
@@ -178,9 +182,21 @@ class _Table(NamedTuple):
         pays_starts, units = window.operation.objective == "cost", []
         for unit in window.generators:
             start = pays_starts * unit.cost_of_start(np.inf) / max(unit.min_up_h, 1.0)
-            units.append((unit.min_kw, *window.objective_curve(unit), start, unit.quick_start))
+            curve = window.objective_curve(unit).straightened(unit.min_kw, unit.max_kw)
+            units.append((unit.min_kw, *curve[:3], start, unit.quick_start))
         costs = Costs(*np.reshape(units, (-1, len(Costs._fields))).T.astype(float, order="C"))
-        return cls(net.expected_kw, carried, reserve_kw, import_kw, costs)
+        return cls(
+            net.expected_kw, carried, reserve_kw, import_kw, costs, _spared(window, import_kw)
+        )
+
+
+def _spared(window: Window, import_kw: Array) -> Flags:
+    wear = min(map(window.objective_price, window.batteries), default=0.0)
+    full = (window.objective_curve(u).per_hour(1, u.max_kw) / u.max_kw for u in window.generators)
+    prices = np.full(window.steps, min(full, default=np.inf))
+    if window.grid:
+        prices = np.where(import_kw > 0, window.trade_prices()[0], prices)
+    return wear > prices.clip(0)
 
 
 @kernel

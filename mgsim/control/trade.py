@@ -6,6 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from mgsim.model import Scenario, Schedule
+from mgsim.model.costs import CostCurve
 from mgsim.model.spec import Array
 
 
@@ -16,6 +17,8 @@ class Trade(NamedTuple):
     """By step: the export limit, the two corners, and the import limit."""
     prices: Array
     """By step: the rising price of a kWh in each of the three pieces between them."""
+    curves: list[list[CostCurve]]
+    """By step and piece. Where the prices do not rise, the first piece spans the whole line."""
 
     @classmethod
     def of(cls, window: Scenario, plan: Schedule | None) -> "Trade":
@@ -28,7 +31,15 @@ class Trade(NamedTuple):
         edges_kw = [low_kw, planned_kw.clip(max=0), planned_kw.clip(0), high_kw]
         between = np.where(planned_kw > 0, buy - penalty, sell + penalty)
         prices = [sell - penalty, between, buy + penalty]
-        return cls(np.column_stack(edges_kw), np.column_stack(prices))
+        trade = cls(np.column_stack(edges_kw), np.column_stack(prices), [])
+        for edges, own in zip(trade.edges_kw, trade.prices, strict=True):
+            trade.curves.append([CostCurve(0, price, 0) for price in own.tolist()])
+            if (np.diff(own[np.diff(edges) > 0]) < 0).any():
+                corners_kw, first = np.unique(edges, return_index=True)
+                costs = np.cumsum([0, *(own * np.diff(edges))])[first]
+                trade.curves[-1][0] = CostCurve.through(corners_kw.tolist(), costs)
+                edges[1:], own[:] = edges[-1], costs[-1] / np.ptp(edges)
+        return trade
 
     def pieces(self, step: int | slice, low_kw: Any, high_kw: Any) -> list[tuple[Any, Any]]:
         """Each piece's limits when the line has these. The pieces' powers add up to the trade."""

@@ -18,6 +18,8 @@ _REPLACES = {
     "probability": ["sigmas"],
     "sigma_kw": ["sigma_fraction"],
     "sigma_fraction": ["sigma_kw"],
+    "fuel": ["fuel_cost"],
+    "fuel_cost": ["fuel"],
 }
 """To set one of these keys is to drop the others."""
 
@@ -109,7 +111,8 @@ def _equipment(name: str, kind: str, folder: Path, place: str) -> Document:
 
 def _overlaid(base: Mapping[str, Any], changes: Mapping[str, Any]) -> Document:
     """Tables are merged key by key, but a start cost of another form replaces the old one."""
-    merged = dict(base)
+    replaced = {other for key in changes for other in _REPLACES.get(key, [])}
+    merged = {key: value for key, value in base.items() if key not in replaced}
     for key, value in changes.items():
         old = base.get(key)
         both = isinstance(old, dict) and isinstance(value, dict)

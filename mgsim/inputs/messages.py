@@ -25,6 +25,7 @@ _CAUSES = {
     "tuple_type": "must be a list, not {input!r}",
     "int_from_float": "must be a whole number, not {input}",
     "bool_parsing": "must be true or false, not {input!r}",
+    "too_long": "has {actual_length} entries, but takes {max_length}",
     "too_short": "needs at least one",
     "literal_error": "must be {expected}, not {input!r}",
     "value_error": "{error}",
@@ -42,7 +43,8 @@ def validated(model: type[M], document: Mapping[str, Any], place: str = "") -> M
     faults = [
         fault
         for fault in faults
-        if not (fault["type"] == "too_short" and len(faults) > 1)
+        if fault["type"] != "default_factory_not_called"
+        and not (fault["type"] == "too_short" and len(faults) > 1)
         and not (fault["type"] == "missing" and _misspelt(fault["loc"], unknown))
     ]
     lines = [_line(model, document, fault, place) for fault in faults[:_MOST_SHOWN]]

@@ -72,6 +72,9 @@ def varied(
     with _within(scenario.name):
         if "days" not in scenario.model_fields_set:
             del document["days"]
+        for entry, battery in zip(document["battery"], scenario.batteries, strict=True):
+            if "initial_kwh" not in battery.model_fields_set:
+                del entry["initial_kwh"]
         _override(document, overrides, Path())
         _read_tables(document, [Path(data or ".")])
         histories = {s.name: s for s in scenario.sources if s.needs_fit}

@@ -1,11 +1,13 @@
 """What a microgrid is: its devices, its rules, and the plans made for it."""
 
-from mgsim.model.costs import CoolingStart, FuelCost, HotColdStart
+from mgsim.model.costs import CoolingStart, Fuel, FuelCost, HotColdStart
 from mgsim.model.devices.battery import Battery
 from mgsim.model.devices.converter import ChargeController, Converter
 from mgsim.model.devices.generator import Generator
 from mgsim.model.devices.grid import Grid
+from mgsim.model.devices.rainflow import CycleLife
 from mgsim.model.devices.sources import Load, Renewable, Source
+from mgsim.model.devices.tank import Tank
 from mgsim.model.error_model import ErrorModel
 from mgsim.model.history import History
 from mgsim.model.outages import Outages
@@ -22,7 +24,9 @@ __all__ = [
     "ChargeController",
     "Converter",
     "CoolingStart",
+    "CycleLife",
     "ErrorModel",
+    "Fuel",
     "FuelCost",
     "Generator",
     "Grid",
@@ -39,6 +43,7 @@ __all__ = [
     "Schedule",
     "Source",
     "Stress",
+    "Tank",
     "Turbine",
     "Window",
 ]

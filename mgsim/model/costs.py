@@ -1,10 +1,11 @@
 """What it costs to run and to start a generator."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
+from itertools import pairwise
 from typing import Annotated, Any, NamedTuple, Self
 
 import numpy as np
-from pydantic import Discriminator, Tag, model_validator
+from pydantic import Discriminator, Field, Tag, field_validator, model_validator
 
 from mgsim.model.spec import Amount, Number, Positive, Spec, Values, require_order
 
@@ -24,17 +25,76 @@ class FuelCost(Spec):
 
 
 class CostCurve(NamedTuple):
-    """A generator's whole running cost per hour, in money or in priced emissions."""
+    """What a generator's running takes per hour: money, priced emissions, or litres."""
 
     fixed: float
     linear: float
     quadratic: float
+    kinks: tuple[tuple[float, float], ...] = ()
+    """Each output at which the slope changes, and by how much. Such a curve has no square."""
+
+    @classmethod
+    def through(cls, points_kw: Sequence[float], values: Any) -> Self:
+        """Straight between some points, whose outputs rise."""
+        slopes = (np.diff(values) / np.diff(points_kw)).tolist() or [0.0]
+        changes = zip(points_kw[1:-1], np.diff(slopes).tolist(), strict=True)
+        noise = 1e-12 * max(map(abs, slopes))
+        kinks = tuple((float(kw), change) for kw, change in changes if abs(change) > noise)
+        return cls(float(values[0] - slopes[0] * points_kw[0]), slopes[0], 0.0, kinks)
 
     def per_hour(self, on: Any, power_kw: Any) -> Any:
-        return self.fixed * on + power_kw * (self.linear + self.quadratic * power_kw)
+        amount = self.fixed * on + power_kw * (self.linear + self.quadratic * power_kw)
+        for kw, change in self.kinks:
+            amount = amount + change * np.maximum(power_kw - kw, 0.0)
+        return amount
 
     def marginal(self, power_kw: float) -> float:
-        return self.linear + 2 * self.quadratic * power_kw
+        """The slope just above an output."""
+        passed = sum(change for kw, change in self.kinks if kw <= power_kw)
+        return self.linear + 2 * self.quadratic * power_kw + passed
+
+    def corners_kw(self, low_kw: float, high_kw: float) -> list[float]:
+        """Two outputs, and the kinks between them."""
+        return [low_kw, *(kw for kw, _ in self.kinks if low_kw < kw < high_kw), high_kw]
+
+    def straightened(self, low_kw: float, high_kw: float) -> "CostCurve":
+        """With its chord between two outputs in place of any kinks."""
+        ends_kw = [low_kw, high_kw]
+        return self.through(ends_kw, self.per_hour(1, np.array(ends_kw))) if self.kinks else self
+
+    def priced(self, price: float, per_kwh: float) -> "CostCurve":
+        """This curve times a price, and so much more for each kWh."""
+        kinks = tuple((kw, price * change) for kw, change in self.kinks if price)
+        linear = price * self.linear + per_kwh
+        return CostCurve(price * self.fixed, linear, price * self.quadratic, kinks)
+
+
+class Fuel(Spec):
+    """Consumption as a datasheet gives it."""
+
+    curve_l_per_h: tuple[tuple[Amount, Amount], ...] = Field(min_length=1)
+    """Points `[kW, litres an hour]` that span `min_kw` to `max_kw`. It is straight between them,
+    and need not be convex."""
+    price_per_l: Amount = 0.0
+    """What a litre costs."""
+    tank: str | None = None
+    """The name of the `[[tank]]` that it comes from. Unset: there is always enough."""
+
+    @field_validator("curve_l_per_h")
+    @classmethod
+    def _in_order(cls, points: Any) -> Any:
+        for (last_kw, last_l), (kw, litres) in pairwise(points):
+            if kw <= last_kw:
+                raise ValueError(f"is out of order: {kw:g} kW comes after {last_kw:g} kW")
+            if litres < last_l:
+                raise ValueError(f"burns less at {kw:g} kW ({litres:g}) than at {last_kw:g} kW")
+        return points
+
+    def between(self, min_kw: float, max_kw: float) -> CostCurve:
+        """Litres an hour, within a unit's limits."""
+        points_kw, litres = np.array(self.curve_l_per_h).T
+        corners_kw = np.unique([min_kw, *points_kw.clip(min_kw, max_kw), max_kw])
+        return CostCurve.through(corners_kw.tolist(), np.interp(corners_kw, points_kw, litres))
 
 
 class HotColdStart(Spec):

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Iterator
-from typing import Self
+from typing import Literal, Self
 
 import numpy as np
 from pydantic import model_validator
@@ -15,16 +15,20 @@ class Outages(Spec):
     """Forced outages at random, at given hours, or both."""
 
     mttf_h: Positive | None = None
-    """Mean time to failure. The clock runs whether or not the unit does."""
+    """Mean time to failure."""
     mttr_h: Positive | None = None
-    """Mean time to repair."""
+    """Mean time to repair, also after a failed start. Unset: it is never repaired."""
+    clock: Literal["calendar", "running"] = "calendar"
+    """Whether `mttf_h` counts all hours, or only those in which a generator runs."""
     scripted_h: tuple[tuple[Amount, Amount], ...] = ()
     """Outages in every replication, as `[[from, until], ...]` in hours from its start."""
 
     @model_validator(mode="after")
     def _consistent(self) -> Self:
-        if (self.mttf_h is None) != (self.mttr_h is None) or not (self.mttf_h or self.scripted_h):
-            raise ValueError("needs both mttf_h and mttr_h, or scripted_h")
+        if not (self.mttf_h or self.mttr_h or self.scripted_h):
+            raise ValueError("needs mttf_h or scripted_h")
+        if self.clock == "running" and not self.mttf_h:
+            raise ValueError('clock = "running" needs mttf_h')
         for start, end in self.scripted_h:
             if end <= start:
                 raise ValueError(f"scripted_h: [{start:g}, {end:g}] must end after it begins")
@@ -35,12 +39,18 @@ class Outages(Spec):
         """The share of time on random outage."""
         return self.mttr_h / (self.mttf_h + self.mttr_h) if self.mttf_h and self.mttr_h else 0.0
 
+    @property
+    def by_calendar(self) -> bool:
+        """Whether it fails at random whatever it does, so that its outages can be drawn ahead."""
+        return bool(self.mttf_h) and self.clock == "calendar"
+
     def chances(self, step_h: float) -> tuple[float, float]:
         """Of failing and of being repaired by the next step, in the two-state Markov process."""
-        assert self.mttf_h
-        assert self.mttr_h
-        mixed = -np.expm1(-step_h * (1 / self.mttf_h + 1 / self.mttr_h))
-        return mixed * self.unavailability, mixed * (1 - self.unavailability)
+        failing, repair = (1 / hours if hours else 0.0 for hours in (self.mttf_h, self.mttr_h))
+        if not failing + repair:
+            return 0.0, 0.0
+        mixed = -math.expm1(-step_h * (failing + repair)) / (failing + repair)
+        return mixed * failing, mixed * repair
 
     def scripted(self, steps: slice, step_h: float) -> Flags:
         """Which of some steps a scripted outage touches."""

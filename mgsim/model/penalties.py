@@ -1,40 +1,96 @@
 """The prices put on failing to serve, on dumping and on leaving a battery low."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import Self
+from typing import Any, NamedTuple, Self
 
 from mgsim.model.scenario import Scenario
+
+
+class Tier(NamedTuple):
+    """Demand that is shed together, pro rata."""
+
+    price: float
+    shares: dict[str, float]
+    """Of each load's demand."""
+
+    def size_kw(self, demand_kw: Mapping[str, Any]) -> Any:
+        return sum(share * demand_kw[name] for name, share in self.shares.items())
+
+
+class Surcharge(NamedTuple):
+    """What each kWh costs more, of the load that is shed beyond some power."""
+
+    beyond_kw: Any
+    price: float
 
 
 @dataclass(frozen=True)
 class Penalties:
     """Prices per kWh, in the unit of the scenario's objective."""
 
-    shedding: float
+    shedding: dict[str, float]
+    """By load."""
+    tiers: tuple[Tier, ...]
+    """In the order in which they are shed."""
     dumping: float
     refill: dict[str, float]
     """By battery: what a kWh missing from `final_kwh` costs to put back with the dearest unit."""
     value_of_lost_load: float
-    """The price on shedding that methods reckon with, which is never the cheaper way out."""
+    """The price on the first kWh shed that methods reckon with. It is never the cheaper way out."""
     prohibitive: float
     """The same, but at most a thousand times the dearest kWh, which keeps solvers accurate."""
 
     @classmethod
     def of(cls, scenario: Scenario) -> Self:
-        curves = [(scenario.objective_curve(unit), unit) for unit in scenario.generators]
-        marginals = [c.marginal(kw) for c, unit in curves for kw in (unit.min_kw, unit.max_kw)]
-        if scenario.grid:
-            marginals += [
-                p.max() + scenario.grid.imbalance_cost_per_kwh for p in scenario.trade_prices()
-            ]
-        marginals += map(scenario.objective_price, scenario.other_equipment)
-        dearest = float(max([0.0, *marginals]))
-        shedding = scenario.operation.shedding_cost_per_kwh or max(10.0, 20 * dearest)
-        dumping = scenario.operation.dump_cost_per_kwh
-        dearest = dearest or shedding / 20
+        dearest = _dearest(scenario)
+        usual = scenario.operation.shedding_cost_per_kwh or max(10.0, 20 * dearest)
+        shedding = {load.name: load.shedding_cost_per_kwh or usual for load in scenario.loads}
+        dumping, tiers = scenario.operation.dump_cost_per_kwh, _tiers(scenario, shedding)
+        dearest = dearest or tiers[0].price / 20
         refill = {b.name: dearest / b.charge_efficiency for b in scenario.batteries}
-        stored = [refill[b.name] / b.discharge_efficiency for b in scenario.batteries]
+        stored = [
+            refill[b.name] / b.discharge_efficiency + scenario.objective_price(b)
+            for b in scenario.batteries
+        ]
         costliest = max([dearest, *stored])
-        lost_load = max(shedding, 1.01 * costliest)
-        dumping = shedding / 10 if dumping is None else dumping
-        return cls(shedding, dumping, refill, lost_load, min(lost_load, 1000 * costliest))
+        lost_load = max(tiers[0].price, 1.01 * costliest)
+        dumping = usual / 10 if dumping is None else dumping
+        return cls(shedding, tiers, dumping, refill, lost_load, min(lost_load, 1000 * costliest))
+
+    @property
+    def is_tiered(self) -> bool:
+        """Whether some load costs more to shed than `value_of_lost_load`."""
+        return max(self.shedding.values()) > self.value_of_lost_load
+
+    def surcharges(self, demand_kw: Mapping[str, Any]) -> tuple[Surcharge, ...]:
+        """On `value_of_lost_load`, given each load's demand. No tier counts as a cheaper one."""
+        surcharges, price, before_kw = [], self.value_of_lost_load, 0.0
+        for tier in self.tiers:
+            if tier.price > price:
+                surcharges.append(Surcharge(before_kw, tier.price - price))
+            price, before_kw = max(price, tier.price), before_kw + tier.size_kw(demand_kw)
+        return tuple(surcharges)
+
+
+def _dearest(scenario: Scenario) -> float:
+    """The highest marginal cost of any supply."""
+    marginals = [0.0, *map(scenario.objective_price, scenario.other_equipment)]
+    for unit in scenario.generators:
+        curve = scenario.objective_curve(unit)
+        marginals += map(curve.marginal, curve.corners_kw(unit.min_kw, unit.max_kw))
+    if grid := scenario.grid:
+        marginals += [p.max() + grid.imbalance_cost_per_kwh for p in scenario.trade_prices()]
+    return float(max(marginals))
+
+
+def _tiers(scenario: Scenario, prices: Mapping[str, float]) -> tuple[Tier, ...]:
+    shares: dict[tuple[bool, float], dict[str, float]] = {}
+    for load in scenario.loads:
+        for critical, share in (
+            (False, 1 - load.critical_fraction),
+            (True, load.critical_fraction),
+        ):
+            if share:
+                shares.setdefault((critical, prices[load.name]), {})[load.name] = share
+    return tuple(Tier(price, shares[critical, price]) for critical, price in sorted(shares))

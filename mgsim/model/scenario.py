@@ -1,7 +1,6 @@
 """A whole study: the microgrid, its forecasts and its rules."""
 
 import math
-from collections import Counter
 from collections.abc import Callable, Iterator
 from datetime import date
 from typing import Any, Literal, Self, TypeVar
@@ -56,13 +55,6 @@ class Scenario(Devices):
         return minutes
 
     @model_validator(mode="after")
-    def _names_are_unique(self) -> Self:
-        for name, count in Counter(self.names).items():
-            if count > 1:
-                raise ValueError(f"name: duplicate name '{name}'; each component needs its own")
-        return self
-
-    @model_validator(mode="after")
     def _series_fit_the_horizon(self) -> Self:
         if self.awaits_history:
             return self
@@ -79,14 +71,6 @@ class Scenario(Devices):
             samples = getattr(spec, "samples", None)
             if samples and len(samples[0]) != self.steps_per_day:
                 raise ValueError(f"{place}.samples: each row needs {self.steps_per_day} values")
-        return self
-
-    @model_validator(mode="after")
-    def _trade_has_no_free_lunch(self) -> Self:
-        if self.grid and not self.awaits_history:
-            (buy, sell), (low_kw, high_kw) = self.trade_prices(in_money=True), self.line_kw()
-            for step in np.flatnonzero((sell > buy) & (low_kw < 0) & (high_kw > 0))[:1]:
-                raise ValueError(f"grid.export_price: is above import_price at {self.clock(step)}")
         return self
 
     @model_validator(mode="after")
@@ -158,8 +142,10 @@ class Scenario(Devices):
         def unscripted(part: Any) -> Any:
             if not getattr(part, "outages", None):
                 return part
-            random = part.outages.mttf_h and part.outages.model_copy(update={"scripted_h": ()})
-            return part.model_copy(update={"outages": random or None})
+            random = part.outages.model_copy(update={"scripted_h": ()})
+            return part.model_copy(
+                update={"outages": random if random.mttf_h or random.mttr_h else None}
+            )
 
         unknown = {"history": None, "later_kw": None}
         known = self.with_sources(lambda source: source.model_copy(update=unknown))
@@ -299,7 +285,7 @@ class Scenario(Devices):
         return unit.running_cost
 
     def objective_price(self, part: Equipment) -> float:
-        """What each kWh given by one of `other_equipment` adds to the objective."""
+        """What each kWh given by a battery or by other equipment adds to the objective."""
         return part.price() if self.operation.objective == "cost" else 0.0
 
     def trade_prices(self, *, in_money: bool = False) -> tuple[Array, Array]:

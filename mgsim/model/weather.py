@@ -13,7 +13,7 @@ _STANDARD_W_M2, _STANDARD_C = 1000.0, 25.0
 class Pv(Spec):
     """Panels whose output follows the irradiance, and falls as they warm."""
 
-    rated_kw: Positive
+    rated_kw: Amount
     """Output at 1,000 W/m² and 25 °C."""
     irradiance_w_m2: AmountSeries
     """On the plane of the panels, a series."""
@@ -35,7 +35,7 @@ class Pv(Spec):
 class Turbine(Spec):
     """A wind turbine whose output grows with the cube of the speed up to its rating."""
 
-    rated_kw: Positive
+    rated_kw: Amount
     """Most output."""
     speed_m_s: AmountSeries
     """At the height of the hub, a series."""

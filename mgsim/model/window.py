@@ -51,6 +51,8 @@ class Window(Scenario):
         cut = scenario.unforeseen().with_series(
             lambda values: tuple(values[step % len(values)] for step in range(start, stop))
         )
+        if cut.resources:
+            cut = cut.with_components(lambda part: part.later(start * scenario.step_h))
         timing: dict[str, Any] = {
             "days": math.ceil((begins + length) / scenario.steps_per_day),
             "begins": begins,
@@ -88,7 +90,9 @@ class Window(Scenario):
     def states_after(self, plan: Schedule) -> States:
         """The state at the end of the kept steps, if they go as planned."""
         kept = plan.part(slice(self.kept))
-        return {part.name: part.state_after(kept, self.step_h) for part in self.components}
+        states = {part.name: part.state_after(kept, self.step_h) for part in self.components}
+        shorter = self.model_copy(update={"length": self.kept})
+        return states | {part.name: part.level_after(shorter, kept) for part in self.resources}
 
     def must_run(self, unit: Generator) -> Flags:
         """The steps in which no plan may have a generator off."""

@@ -35,9 +35,8 @@ class Week:
         if plan:
             states |= Window.of(self._whole, 0, start).states_after(plan)
         states |= {name: kwh[start - 1] for name, kwh in energy_kwh.items()}
-        return self._days.with_components(
-            lambda p: p.resumed(states[p.name]) if p.name in states else p
-        )
+        later = self._days.with_components(lambda p: p.later(start * self._whole.step_h))
+        return later.with_components(lambda p: p.resumed(states[p.name]) if p.name in states else p)
 
     def of_plan(self, plan: Checked) -> Checked:
         week = check(self._scenario(plan, {}), plan.part(self._steps))
@@ -48,14 +47,17 @@ class Week:
     def of_trace(self, trace: Trace) -> Trace:
         series: dict[str, Any] = {
             key: {name: values[self._steps] for name, values in getattr(trace, key).items()}
-            for key in ("commitment", "power_kw", "energy_kwh")
+            for key in ("commitment", "power_kw", "energy_kwh", "tank_l")
         }
         series |= {
             k: getattr(trace, k)[self._steps] for k in ("shortfall_kw", "surplus_kw", "causes")
         }
         plan = trace.plan.part(self._steps) if trace.plan else None
         return replace(
-            trace, scenario=self._scenario(trace.plan, trace.energy_kwh), plan=plan, **series
+            trace,
+            scenario=self._scenario(trace.plan, trace.energy_kwh | trace.tank_l),
+            plan=plan,
+            **series,
         )
 
     def of_sample(self, sample: Sample) -> Sample:

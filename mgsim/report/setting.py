@@ -8,7 +8,7 @@ from mgsim.uncertainty.reserve import DEFAULT_SIGMAS
 
 
 def components_table(scenario: Scenario) -> TextTable:
-    rows = [(p.name, scenario.kind_of(p), *p.describe(scenario)) for p in scenario.components]
+    rows = [(p.name, scenario.kind_of(p), *p.describe(scenario)) for p in scenario.parts]
     return TextTable(("component", "kind", "power", "more"), rows, (0, 3))
 
 

@@ -9,7 +9,7 @@ from mgsim.errors import plural
 from mgsim.forecast.diagnostics import Diagnostics
 from mgsim.model import Scenario, Schedule
 from mgsim.results import ResultFile
-from mgsim.results.metrics import MAIN_METRICS, meaning
+from mgsim.results.metrics import is_main, meaning
 from mgsim.results.trace import Trace, step_frame
 from mgsim.results.wording import format_metric
 from mgsim.scheduling import Checked
@@ -126,7 +126,7 @@ def _interval(name: str, estimate: float, low: float, high: float) -> tuple[str,
 
 
 def metrics_table(metrics: pd.DataFrame, *, detail: bool = False) -> TextTable:
-    shown = metrics if detail else metrics[metrics.index.isin(MAIN_METRICS)]
+    shown = metrics if detail else metrics[list(map(is_main, metrics.index))]
     rows = [(name, *_interval(name, *row), meaning(name)) for name, row in shown.iterrows()]
     return TextTable(("metric", "estimate", "95 % interval", "meaning"), rows, (0, 3))
 

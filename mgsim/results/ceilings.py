@@ -4,6 +4,7 @@ import numpy as np
 
 from mgsim.model import Penalties, Scenario
 from mgsim.model.devices.protocol import emissions_column
+from mgsim.simulation.batch_results import load_columns
 from mgsim.uncertainty import NetDemand
 
 
@@ -19,13 +20,21 @@ def ceilings(scenario: Scenario) -> dict[str, float]:
         "surplus_kwh": supply_kwh,
         "cost": hours * sum(u.running_cost.per_hour(1, u.max_kw) for u in units) + starts,
         "emission_cost": hours * sum(scenario.emission_cost_per_kwh(u) * u.max_kw for u in units),
-        "penalty_cost": prices.shedding * demand_kwh + prices.dumping * supply_kwh,
+        "penalty_cost": max(prices.shedding.values()) * demand_kwh + prices.dumping * supply_kwh,
         "shed_events": scenario.steps / 2,
         "starts": len(units) * scenario.steps / 2,
         "curtailed_kwh": net.curtailable_kw.sum() * scenario.step_h,
         "discharged_kwh": hours * sum(b.discharge_kw for b in scenario.batteries),
+        "run_hours": hours * len(units),
+        "fuel_l": hours * sum(u.burn.per_hour(1, u.max_kw) for u in units if u.fuel),
+        "battery_life_used": max(
+            (scenario.steps / 2 / b.cycle_life.cycles for b in scenario.batteries if b.cycle_life),
+            default=0,
+        ),
     }
-    for part in scenario.other_equipment:
+    for name, column in load_columns(scenario).items():
+        most[column] = net.profiles[name].expected_kw.sum() * scenario.step_h
+    for part in (*scenario.batteries, *scenario.other_equipment):
         most["cost"] += hours * part.price() * np.mean(np.maximum(part.limits_kw(scenario)[1], 0))
     sizes_kw = [unit.max_kw for unit in units]
     if grid := scenario.grid:

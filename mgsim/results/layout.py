@@ -25,6 +25,11 @@ SERIES = {
     "shortfall_kw": (None, "kW", "Load shed"),
     "surplus_kw": (None, "kW", "Power dumped"),
     "cause": (None, "1", "Why the step failed, as an index into /steps/cause, or -1"),
+    "tank_l": (
+        "tank",
+        "l",
+        "Fuel at the end of the step, with any refill that the next begins with",
+    ),
 }
 """Of what is stored step by step: its further dimension, its unit and its meaning."""
 

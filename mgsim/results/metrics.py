@@ -21,6 +21,7 @@ from mgsim.results.intervals import (
     signed,
 )
 from mgsim.results.quantiles import Distribution
+from mgsim.simulation.batch_results import load_columns
 from mgsim.uncertainty.importance import DEFENSIVE
 
 Rows: TypeAlias = Mapping[str, Any]
@@ -50,12 +51,28 @@ METRICS = MAIN_METRICS | {
     "starts": "starts of generators",
     "curtailed_kwh": "renewable energy curtailed",
     "battery_cycles": "energy discharged, over the usable capacity",
+    "run_hours": "hours that generators ran, summed over them",
+    "fuel_l": "fuel burnt by units with a fuel curve",
+    "battery_life_used": "share of its cycle life that the most worn battery used",
+    "battery_life_years": "how long that battery lasts at this rate",
 }
 """What each metric means. Amounts are means per replication."""
 
+_LONG_DAYS = 28
+"""From this length on, a replication's cycles are taken to stand for years."""
+
 
 def meaning(name: str) -> str:
-    return METRICS.get(name, "mass emitted")
+    return METRICS.get(name, "this load's energy not served" if _by_load(name) else "mass emitted")
+
+
+def _by_load(name: str) -> bool:
+    return name.startswith("eens_")
+
+
+def is_main(name: str) -> bool:
+    """Whether a metric is shown without `--detail`."""
+    return name in (*MAIN_METRICS, "fuel_l", "battery_life_years") or _by_load(name)
 
 
 def metrics_frame(metrics: Mapping[str, Interval]) -> pd.DataFrame:
@@ -118,7 +135,8 @@ def _weighted(rows: Rows, name: str, baseline: Mapping[str, float] | None) -> np
     """Values whose plain mean is unbiased. The baseline spares a large mean their noise."""
     if baseline is None:
         return rows[name]
-    return baseline[name] + rows["weight"] * (rows[name] - baseline[name])
+    usual = baseline.get(name, 0.0)
+    return usual + rows["weight"] * (rows[name] - usual)
 
 
 def estimate_metrics(
@@ -137,7 +155,9 @@ def estimate_metrics(
         costs += [rows["cost"].min(), rows["cost"].max()]
 
     most = with_total(scenario, ceilings(scenario))
-    means = {name: amount(moments[name], ceiling) for name, ceiling in most.items()}
+    means = {
+        name: amount(moments[name], ceiling) for name, ceiling in most.items() if name in moments
+    }
     if scenario.grid:  # Sales can make a cost negative.
         means |= {name: signed(moments[name], most[name]) for name in ("cost", "total_cost")}
     usable_kwh = sum(battery.max_kwh - battery.min_kwh for battery in scenario.batteries)
@@ -146,12 +166,13 @@ def estimate_metrics(
     )
     shares = partial(proportion, spells=spells(scenario))
     priced = ["emission_cost"] if scenario.emission_cost_per_kg else []
-    metrics = {
+    metrics: dict[str, Interval] = {
         "step_reliability": shares(moments["failed_steps"], scenario.steps).complement(),
         "worst_step_reliability": steps.worst(),
         "day_reliability": shares(moments["failed_days"], scenario.days).complement(),
         "lole_h": shares(moments["shed_steps"], scenario.steps).times(24 * scenario.days),
         "eens_kwh": means["unserved_kwh"],
+        **{f"eens_{n}_kwh": means[c] for n, c in load_columns(scenario).items() if c in means},
         **{n: means[n] for n in ("surplus_kwh", "cost", *priced, "penalty_cost", "total_cost")},
         "lolf": means["shed_events"],
         "lold_h": _duration(scenario, pieces, moments, baseline).times(scenario.step_h),
@@ -162,7 +183,11 @@ def estimate_metrics(
         "curtailed_kwh": means["curtailed_kwh"],
         "battery_cycles": means["discharged_kwh"].times(1 / (usable_kwh or 1)),
         **{name: means[name] for name in map(emissions_column, scenario.pollutants)},
+        **{n: means[n] for n in ("run_hours", "fuel_l", "battery_life_used") if n in means},
     }
+    if (used := means.get("battery_life_used")) and used.low > 0 and scenario.days >= _LONG_DAYS:
+        lives = Interval(1 / used.estimate, 1 / used.high, 1 / used.low)
+        metrics["battery_life_years"] = lives.times(scenario.days / 365)
     return {name: interval.times(1) for name, interval in metrics.items()}
 
 

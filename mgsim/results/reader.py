@@ -117,7 +117,7 @@ class ResultFile(Stored):
         with opened(self._file) as file:
             numbers = file["traces/replication"][: most_traces(self.scenario)]
             count = int((numbers == np.arange(len(numbers))).sum())
-            return Traces(**{n: file["traces"][n][:count] for n in SERIES}) if count else None
+            return _traces(file["traces"], slice(count)) if count else None
 
     def live(self, replication: int, **plugins: Any) -> Live:
         """One replication, simulated again a step at a time."""
@@ -143,7 +143,7 @@ class ResultFile(Stored):
                     if name != "replication"
                 }
             for index in np.flatnonzero(file["traces/replication"][()] == replication):
-                traces = Traces(**{name: file["traces"][name][index][None] for name in SERIES})
+                traces = _traces(file["traces"], slice(index, index + 1))
         if traces is None:
             results, traces = self.simulation(**plugins).trace([replication])
             stored, row = row, {name: values.item() for name, values in results.rows.items()}
@@ -153,6 +153,12 @@ class ResultFile(Stored):
                     f"with mgsim {self.versions['mgsim']} and numba {self.versions['numba']}"
                 )
         return Trace.of(self.scenario, self.schedule, replication, row, traces)
+
+
+def _traces(group: Any, rows: slice) -> Traces:
+    series = {name: group[name][rows] for name in SERIES if name in group}
+    series.setdefault("tank_l", np.zeros((*series["cause"].shape, 0)))  # Format 1 has no tanks.
+    return Traces(**series)
 
 
 def _reliability_frame(

@@ -1,6 +1,6 @@
 """One replication, step by step."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Self
 
 import pandas as pd
@@ -26,6 +26,8 @@ class Trace:
     surplus_kw: Array
     causes: list[str | None]
     """Why each step failed, or None."""
+    tank_l: dict[str, Array] = field(default_factory=dict)
+    """Each tank's fuel at the end of each step."""
 
     @classmethod
     def of(
@@ -50,6 +52,7 @@ class Trace:
             one.shortfall_kw[0],
             one.surplus_kw[0],
             [None if index < 0 else list(CAUSES)[index] for index in one.cause[0]],
+            dict(zip((tank.name for tank in scenario.tanks), one.tank_l[0].T, strict=True)),
         )
 
     @property
@@ -57,10 +60,11 @@ class Trace:
         return self.row["cost"]
 
     def to_frame(self) -> pd.DataFrame:
-        """One row per step: each component's kW, each battery's kWh, and what failed."""
+        """One row per step: each component's kW, each battery's kWh, fuel, and what failed."""
         failures = {"shortfall_kw": self.shortfall_kw, "surplus_kw": self.surplus_kw}
         frame = step_frame(self.scenario, self.power_kw, self.energy_kwh)
-        failed = pd.DataFrame(failures | {"cause": self.causes}, frame.index)
+        fuel = {f"{name}_l": litres for name, litres in self.tank_l.items()}
+        failed = pd.DataFrame(fuel | failures | {"cause": self.causes}, frame.index)
         return pd.concat([frame, failed], axis=1)
 
 

@@ -8,6 +8,7 @@ import numpy as np
 from scipy import special
 
 from mgsim.model import Scenario, Window
+from mgsim.model.penalties import Surcharge
 from mgsim.model.spec import Array
 from mgsim.uncertainty import NetDemand
 from mgsim.uncertainty.reserve import UpDown, reserve_required
@@ -32,6 +33,8 @@ class Case:
     """Whether the batteries may act otherwise than in the base case."""
     refill: Mapping[str, float] | None = None
     """By battery: the price at which it may end a kWh below `final_kwh`. None allows it nowhere."""
+    surcharges: tuple[Surcharge, ...] = ()
+    """On `shedding`, for the dearer loads."""
 
     @classmethod
     def forecast(cls, window: Window) -> Self:

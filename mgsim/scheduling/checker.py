@@ -8,7 +8,6 @@ import numpy as np
 
 from mgsim.model import Battery, Generator, Scenario, Schedule
 from mgsim.model.costs import HOURS_TOLERANCE
-from mgsim.model.devices.battery import energy_after
 from mgsim.model.devices.grid import trade_cost
 from mgsim.model.devices.protocol import Equipment
 from mgsim.model.schedule import shifted
@@ -39,6 +38,7 @@ RULES = {
     "max_kwh": "holds {:.4g} kWh too much",
     "final_kwh": "ends {:.4g} kWh too low",
     "stored_energy": "its stated energy is {:.4g} kWh from what its power leaves",
+    "fuel": "has {:.4g} l too little",
 }
 """Each rule that a schedule can break, and how to say so."""
 
@@ -75,7 +75,7 @@ class Checked(Schedule):
     def of(cls, scenario: Scenario, schedule: Schedule) -> Self:
         cost = float(sum(_cost(scenario, schedule, unit) for unit in scenario.generators))
         cost += _trade_cost(scenario, schedule)
-        for part in scenario.other_equipment:
+        for part in (*scenario.batteries, *scenario.other_equipment):
             given_kwh = scenario.step_h * schedule.power_kw[part.name].clip(0).sum()
             cost += float(scenario.objective_price(part) * given_kwh)
         own = {field.name: getattr(schedule, field.name) for field in fields(Schedule)}
@@ -101,6 +101,7 @@ def _violations(scenario: Scenario, schedule: Schedule) -> list[Violation]:
         limits = {"import_kw": traded_kw - high_kw, "export_kw": low_kw - traded_kw}
         parts.append((grid.name, iter(limits.items())))
     parts += [(part.name, _other(scenario, schedule, part)) for part in scenario.other_equipment]
+    parts += [(part.name, part.excesses(scenario, schedule)) for part in scenario.resources]
     for renewable in scenario.renewables:
         offered_kw = net.profiles[renewable.name].expected_kw
         least_kw = 0 * offered_kw if renewable.curtailable else offered_kw
@@ -195,8 +196,7 @@ def _hours_before(unit: Generator, on: Flags, step_h: float) -> Array:
 
 def _battery(scenario: Scenario, schedule: Schedule, battery: Battery) -> Excesses:
     power_kw = schedule.power_kw[battery.name]
-    gained_kwh = energy_after(battery.over(scenario.step_h), 0.0, power_kw)
-    energy_kwh = battery.initial_kwh + np.cumsum(gained_kwh)
+    energy_kwh = battery.stored_kwh(power_kw, scenario.step_h)
     yield "charge_kw", -power_kw - battery.charge_kw
     yield "discharge_kw", power_kw - battery.discharge_kw
     yield "min_kwh", battery.min_kwh - energy_kwh

@@ -23,7 +23,10 @@ _COLUMNS = {
     "shed_steps": ("1", "Steps with load shed"),
     "shed_events": ("1", "Unbroken runs of such steps"),
     "starts": ("1", "Starts of generators"),
+    "run_hours": ("h", "Hours that generators ran, summed over them"),
 }
+LARGEST = {"battery_life_used"}
+"""The columns that hold the largest of the devices' values, and not their sum."""
 COUNTS = ("failures", "squares", "pool_squares")
 """The parts of a batch's results that add up over replications."""
 WEIGHT = {"weight": ("ratio", "Likelihood ratio under importance sampling")}
@@ -31,9 +34,18 @@ WEIGHT = {"weight": ("ratio", "Likelihood ratio under importance sampling")}
 
 def columns(scenario: Scenario) -> dict[str, tuple[str, str]]:
     """The summary of each replication: every column's unit and meaning. Counts have the unit 1."""
-    return _COLUMNS | {
+    found = _COLUMNS | {
         emissions_column(name): ("kg", f"{name} emitted") for name in scenario.pollutants
     }
+    for part in scenario.parts:
+        found |= part.columns()
+    return found | {c: ("kWh", f"Load shed of {n}") for n, c in load_columns(scenario).items()}
+
+
+def load_columns(scenario: Scenario) -> dict[str, str]:
+    """By load, if there are several: the column of its energy not served. HDF5 takes no slash."""
+    names = [load.name for load in scenario.loads] if len(scenario.loads) > 1 else []
+    return {n: f"unserved_{n.replace('%', '%25').replace('/', '%2F')}_kwh" for n in names}
 
 
 @dataclass(frozen=True)
@@ -47,7 +59,7 @@ class BatchResults:
     """By pool, if steps are pooled: the sum of each replication's weighted failures, squared."""
 
     def __len__(self) -> int:
-        return len(self.rows["cost"])
+        return len(next(iter(self.rows.values())))
 
     @classmethod
     def join(cls, batches: Sequence["BatchResults"]) -> "BatchResults":

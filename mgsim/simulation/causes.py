@@ -12,8 +12,8 @@ import numpy as np
 
 from mgsim.compiler import kernel
 from mgsim.control import Observation, Outlook
-from mgsim.model.devices.bus import TOLERANCE_KW, Delivery
-from mgsim.model.spec import Array, Integers
+from mgsim.model.devices.bus import TOLERANCE_KW, Delivery, Setback
+from mgsim.model.spec import Array, Flags, Integers
 from mgsim.uncertainty.reserve import reserve_ranges, reserve_required
 
 CAUSES = {
@@ -26,6 +26,8 @@ CAUSES = {
     "outage": "a generator, a battery or the grid was out of service",
     "commitment": "the controller had not switched the right generators on or off",
     "capacity": "the equipment was at its limits",
+    "fuel": "a tank held too little fuel",
+    "failed_start": "a generator had failed to start",
 }
 """Result files hold positions in this list, so a new cause goes last."""
 
@@ -33,6 +35,8 @@ _POSITIONS = {name: position for position, name in enumerate(CAUSES)}
 _BEYOND, _MISSING = _POSITIONS["beyond_reserve"], _POSITIONS["reserve_missing"]
 _DISPATCH, _OUTAGE = _POSITIONS["dispatch"], _POSITIONS["outage"]
 _COMMITMENT, _CAPACITY = _POSITIONS["commitment"], _POSITIONS["capacity"]
+_BY_SETBACK = np.array([_OUTAGE, _POSITIONS["fuel"], _POSITIONS["failed_start"]], np.int8)
+"""The cause of a unit's being out of service."""
 _COUNT = len(CAUSES)
 
 WHATEVER_IS_OUT = np.isin(np.arange(_COUNT), [_BEYOND, _MISSING, _CAPACITY])
@@ -98,14 +102,45 @@ def diagnose(
             wrongly_off = ~theirs(command.on) & ~on & (planned is None or planned)
             np.copyto(blamed[0, index], _COMMITMENT, where=chosen & wrongly_off)
             np.copyto(blamed[1, index], _COMMITMENT, where=chosen & on & (not planned))
-        np.copyto(blamed[:, index], _OUTAGE, where=np.logical_not(theirs(offered.in_service)))
+        setback = theirs(offered.setback)
+        hindered = np.logical_not(theirs(offered.in_service)) | (setback > 0)
+        np.copyto(blamed[:, index], _BY_SETBACK[setback], where=hindered)
     need_kw = np.array([net_kw := now.net_kw[failed], -net_kw])
     for renewable in outlook.window.renewables:
         if renewable.curtailable:
             need_kw[1] -= theirs(now.ranges[renewable.name].high_kw)
     counted_kw, required_kw = (by_step[now.at] for by_step in outlook.table(_counted_on))
     has_plan = outlook.plan is not None
-    return _diagnose(shortfall_kw, need_kw, offered_kw, blamed, counted_kw, required_kw, has_plan)
+    causes = _diagnose(shortfall_kw, need_kw, offered_kw, blamed, counted_kw, required_kw, has_plan)
+    for setback in (Setback.FAILED_START, Setback.FUEL):
+        if lost_kw := _lost_to(setback, now):
+            would_do = (shortfall_kw > 0) & (shortfall_kw <= theirs(sum(lost_kw)) + TOLERANCE_KW)
+            causes[would_do & (causes != _DISPATCH)] = _BY_SETBACK[setback]
+    return causes
+
+
+def _lost_to(setback: Setback, now: Observation) -> list[Any]:
+    """What each unit that has a setback could give more without it. Such a cause comes first."""
+    lost_kw, rationed = [], now.outlook.table(_rationed) if setback == Setback.FUEL else {}
+    for unit in now.outlook.window.generators:
+        offered = now.ranges[unit.name]
+        has_it = offered.setback == setback
+        if unit.name in rationed and rationed[unit.name][now.at]:
+            has_it = has_it | (offered.in_service & ~offered.on)
+        if np.any(has_it):
+            lost_kw.append(has_it * (unit.max_kw - offered.started(np.True_).high_kw))
+    return lost_kw
+
+
+def _rationed(outlook: Outlook) -> dict[str, Flags]:
+    """By unit: the steps in which the plan has it off, and has no fuel to spare for it."""
+    window, plan, rationed = outlook.window, outlook.plan, {}
+    for resource in window.resources if plan else ():
+        least_l = resource.levels(window, outlook.schedule).min()
+        for unit in resource.users(window):
+            scarce = least_l < window.step_h * unit.burn.per_hour(1, unit.max_kw)
+            rationed[unit.name] = scarce & ~outlook.schedule.commitment[unit.name]
+    return rationed
 
 
 @kernel

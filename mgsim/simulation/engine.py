@@ -1,6 +1,6 @@
 """The one simulation: a batch of replications in one SimPy environment."""
 
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from itertools import chain
 from typing import cast
 
@@ -35,10 +35,13 @@ class Engine:
         *,
         weights: Array | None = None,
         outages_under_way: Mapping[str, Array] | None = None,
+        uniforms: Mapping[str, Iterator[Array]] | None = None,
     ) -> None:
-        self.scenario, self._bus = scenario, Bus(scenario.names, scenario.step_minutes)
+        self.devices = {p.name: p.device(scenario, controller.size) for p in scenario.parts}
+        for name, numbers in (uniforms or {}).items():
+            self.devices[name].uniforms = numbers
+        self.scenario, self._bus = scenario, Bus(list(self.devices), scenario.step_minutes)
         self.env = self._bus.env
-        self.devices = {p.name: p.device(scenario, controller.size) for p in scenario.components}
         self._management = EnergyManagement(scenario, self.devices, planning, controller)
         self._ledger = Ledger(scenario, self.devices, controller.size, weights, outages_under_way)
         self._running = self._processes(draws, observers)
@@ -46,7 +49,8 @@ class Engine:
             self.env.process(process)
 
     def _processes(self, draws: Draws, observers: Sequence[Observer]) -> list[Process]:
-        bus = self._bus
+        bus, undrawn = self._bus, [np.ones(self.scenario.steps, bool)]
+        draws = {resource.name: undrawn for resource in self.scenario.resources} | dict(draws)
         return [
             *(d.process(bus, chain.from_iterable(draws[name])) for name, d in self.devices.items()),
             self._management.process(bus),

@@ -11,9 +11,10 @@ from mgsim.model import Penalties, Scenario
 from mgsim.model.devices.bus import TOLERANCE_KW, Bus, Delivery, Process
 from mgsim.model.devices.protocol import Device
 from mgsim.model.spec import Array, Flags, Integers
-from mgsim.simulation.batch_results import BatchResults, columns
+from mgsim.simulation.batch_results import LARGEST, BatchResults, columns, load_columns
 from mgsim.simulation.beginnings import InheritedLosses
 from mgsim.simulation.causes import CAUSES, WHATEVER_IS_OUT, diagnose
+from mgsim.simulation.shedding import shed_by_load
 
 
 class StepResult(NamedTuple):
@@ -45,6 +46,8 @@ class Ledger:
         outages_under_way: Mapping[str, Flags] | None,
     ) -> None:
         self._scenario, self._devices = scenario, devices
+        self._prices, self._load_columns = Penalties.of(scenario), load_columns(scenario)
+        self._resources = {resource.name for resource in scenario.resources}
         self._inherited = InheritedLosses(scenario, size, outages_under_way or {})
         self._rows = {
             name: np.zeros(size, np.int32 if unit == "1" else float)
@@ -82,6 +85,8 @@ class Ledger:
         """Demand less supply. What each device did is booked on the way."""
         shortfall_kw = now.net_kw.copy()
         for name, device in self._devices.items():
+            if name in self._resources:
+                continue
             power_kw, offered_kw = delivered[name].power_kw, now.ranges[name].high_kw
             if name not in self._given_kw:  # A source, whose offer is in the net demand.
                 if power_kw is not offered_kw:
@@ -110,16 +115,22 @@ class Ledger:
         self._last_shed[shed], self._last_failed_day[failed] = step, day
         rows["unserved_kwh"][failed] += np.maximum(shortfall_kwh, 0)
         rows["surplus_kwh"][failed] += np.maximum(-shortfall_kwh, 0)
+        if self._load_columns:
+            by_load = shed_by_load(self._prices, now, shed, shortfall_kw[shortfall_kw > 0])
+            for name, shed_kw in by_load.items():
+                rows[self._load_columns[name]][shed] += self._scenario.step_h * shed_kw
 
     def results(self) -> BatchResults:
         """The books as they stand. What a final state costs counts only after the last step."""
-        scenario, rows, prices = self._scenario, dict(self._rows), Penalties.of(self._scenario)
-        penalty = prices.shedding * rows["unserved_kwh"] + prices.dumping * rows["surplus_kwh"]
+        scenario, rows, prices = self._scenario, dict(self._rows), self._prices
+        penalty = prices.dumping * rows["surplus_kwh"]
+        for name, price in prices.shedding.items():
+            penalty += price * rows[self._load_columns.get(name, "unserved_kwh")]
         rows["penalty_cost"] = penalty + rows["penalty_cost"]
         ended = self.steps_booked == scenario.steps
         for name, given_kw in self._given_kw.items():
             for column, amount in self._devices[name].totals(scenario.step_h * given_kw).items():
-                rows[column] = rows[column] + amount
+                rows[column] = (np.maximum if column in LARGEST else np.add)(rows[column], amount)
             if ended:
                 rows["penalty_cost"] += self._devices[name].final_penalty(prices)
         if not ended:

@@ -7,8 +7,9 @@ import numpy as np
 
 from mgsim.control import Controller, Observation, Outlook
 from mgsim.control.protocol import total
+from mgsim.control.setbacks import rebalanced
 from mgsim.model import Generator, Scenario
-from mgsim.model.devices.bus import Action, Bus, Command, OperatingRange, Process
+from mgsim.model.devices.bus import Action, Bus, Command, Narrowing, OperatingRange, Process
 from mgsim.model.devices.protocol import Device
 from mgsim.model.spec import Array
 from mgsim.simulation.grouped import Grouped
@@ -23,12 +24,14 @@ class EnergyManagement:
     def __init__(
         self,
         scenario: Scenario,
-        devices: Mapping[str, Device[Any]],
+        devices: dict[str, Device[Any]],
         planning: Planning,
         controller: Controller,
     ) -> None:
         self._scenario, self._devices = scenario, devices
         self._planning, self._controller = planning, controller
+        self._narrowing = [device for device in reversed(devices.values()) if device.narrows]
+        """Tanks come first, since a unit with no fuel makes no attempt to start."""
         self.given: Action | None = None
         """An action from outside, which takes the place of the controller's in this step."""
         self.first_commands: dict[str, Command] | None = None
@@ -57,12 +60,23 @@ class EnergyManagement:
                 self._last = commands
                 now.commands.succeed(commands)
                 ranges = yield now.ranges.full
+                for device in self._narrowing:
+                    if found := device.narrowing(ranges, None):
+                        ranges.update(found.ranges)
                 observation = Observation(step, outlook, at, commands, ranges, self._net_kw(ranges))
                 yield now.observation.succeed(observation)
                 action, self.given = self.given or acting.act(observation), None
+                while found := self._first_narrowing(ranges, action):
+                    ranges.update(found.ranges)
+                    action = rebalanced(observation, action, found.where)
                 now.action.succeed(action)
                 step, on = step + 1, action.on
                 yield now.end
+
+    def _first_narrowing(
+        self, ranges: Mapping[str, OperatingRange], action: Action
+    ) -> Narrowing | None:
+        return next(filter(None, (d.narrowing(ranges, action) for d in self._narrowing)), None)
 
     def _commands(
         self, word: Callable[..., Command] | None, at: int, on: Mapping[str, Any]

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from typing import Self
 
 from mgsim.model import Source
+from mgsim.model.devices.bus import Setback
 from mgsim.model.devices.protocol import in_replication
 from mgsim.model.wording import VISIBLE_KW, amount
 from mgsim.simulation.causes import CAUSES, meanings
@@ -12,6 +13,11 @@ from mgsim.simulation.engine import Engine
 from mgsim.simulation.ledger import StepResult
 
 _AS_FORECAST = "as forecast"
+_OUT = {
+    Setback.NONE: "out of service",
+    Setback.FUEL: "out of fuel",
+    Setback.FAILED_START: "out after a failed start",
+}
 
 
 @dataclass(frozen=True, repr=False)
@@ -37,8 +43,8 @@ class Moment:
     def of(cls, time: str, booking: "Story") -> Self:
         """From a step of a batch of one, which begins at `time`."""
         scenario, result = booking.engine.scenario, booking.result
-        ranges, delivered = booking.ranges, booking.delivered
-        power_kw = {name: float(delivery.power_kw) for name, delivery in delivered.items()}
+        ranges, delivered = {n: booking.ranges[n] for n in scenario.names}, booking.delivered
+        power_kw = {name: float(delivered[name].power_kw) for name in ranges}
         missed_kw = float(result.shortfall_kw.sum())
         return cls(
             time,
@@ -78,7 +84,7 @@ class Story:
             if self.ranges[name].in_service:
                 yield from device.events(self.ranges[name], self.delivered[name])
             else:
-                yield f"{name} out of service"
+                yield f"{name} {_OUT[self.ranges[name].setback]}"
         for kw, cause in zip(self.result.shortfall_kw, self.result.causes, strict=True):
             why = list(meanings(self._now.outlook.plan is not None).values())[cause]
             yield f"{amount(abs(kw))} kW {'shed' if kw > 0 else 'dumped'} ({why})"

@@ -20,6 +20,7 @@ class Traces:
     surplus_kw: Array
     cause: np.ndarray
     """An index into `CAUSES`, or -1 where the step balanced."""
+    tank_l: Array
 
 
 class Recorder:
@@ -27,6 +28,7 @@ class Recorder:
 
     def __init__(self, scenario: Scenario, size: int) -> None:
         self._units, self._stores = scenario.generators, scenario.stores
+        self._names, self._tanks = scenario.names, scenario.tanks
         shape = size, scenario.steps
         self.traces = Traces(
             power_kw=np.zeros((*shape, len(scenario.names))),
@@ -35,12 +37,15 @@ class Recorder:
             shortfall_kw=np.zeros(shape),
             surplus_kw=np.zeros(shape),
             cause=np.full(shape, -1, np.int8),
+            tank_l=np.zeros((*shape, len(self._tanks))),
         )
 
     def __call__(self, result: StepResult) -> None:
         traces, step, delivered = self.traces, result.observation.step, result.deliveries
-        for column, delivery in enumerate(delivered.values()):
-            traces.power_kw[:, step, column] = delivery.power_kw
+        for column, name in enumerate(self._names):
+            traces.power_kw[:, step, column] = delivered[name].power_kw
+        for column, tank in enumerate(self._tanks):
+            traces.tank_l[:, step, column] = delivered[tank.name].state
         for column, unit in enumerate(self._units):
             traces.commitment[:, step, column] = delivered[unit.name].state.on
         for column, store in enumerate(self._stores):

@@ -28,6 +28,7 @@ def replans_in_groups(scenario: Scenario) -> bool:
         and operation.dynamic.replan_levels != "exact"
         and registry.scheduler_class(operation.scheduler).plans_from_any_state
         and registry.controller_class(operation.dispatch).serves_groups
+        and not any(unit.quick_start and unit.fails_in_use for unit in scenario.generators)
     )
 
 

@@ -8,7 +8,7 @@ import numpy as np
 
 from mgsim import registry
 from mgsim.control import Controller, Observation, Outlook
-from mgsim.errors import note
+from mgsim.errors import InputError, note
 from mgsim.inputs.plugins import imported
 from mgsim.model import Scenario, Schedule
 from mgsim.model.devices.protocol import in_replication
@@ -25,14 +25,22 @@ from mgsim.simulation.replanning import GroupPlanner, replans_in_groups
 from mgsim.uncertainty import Uncertainty, uncertainty_of
 from mgsim.uncertainty.importance import Proposal
 from mgsim.uncertainty.outages import days_in_service, under_way
+from mgsim.uncertainty.streams import Stream
 
 
 def controller_of(scenario: Scenario) -> type[Controller]:
     return registry.controller_class(scenario.operation.dispatch)
 
 
+def require_honoured(scenario: Scenario) -> None:
+    if found := controller_of(scenario).obstacle(scenario):
+        name = registry.method_name(scenario.operation.dispatch)
+        raise InputError(f'dispatch = "{name}" cannot honour {found}')
+
+
 def plan_for(scenario: Scenario, progress: Progress = silent) -> Schedule | None:
     """The schedule that a scenario's replications begin with, unless its controller needs none."""
+    require_honoured(scenario)
     for doubt in [*controller_of(scenario).doubts(scenario), *_idle_settings(scenario)]:
         note(doubt)
     if controller_of(scenario).needs_plan(scenario):
@@ -87,6 +95,7 @@ class Simulation:
         tilt: Proposal | None = None,
         uncertainty: Uncertainty | None = None,
     ) -> None:
+        require_honoured(scenario)
         self.scenario = scenario.without_histories()
         self.schedule, self.seed, self.tilt = schedule, seed, tilt
         self._given_uncertainty = uncertainty
@@ -185,6 +194,10 @@ class Simulation:
             observers,
             weights=self.uncertainty.weights(self.seed, numbers),
             outages_under_way={p.name: under_way(scenario, p, self.seed, numbers) for p in failing},
+            uniforms={
+                name: Stream(self.seed, name, "device", numbers).endless_uniforms()
+                for name in (unit.name for unit in scenario.generators if unit.fails_in_use)
+            },
         )
 
     def _outlook(self, step: int, states: Mapping[str, Any]) -> Outlook:

@@ -1,10 +1,10 @@
 """Sharing a total output among generators at equal incremental cost."""
 
 from collections.abc import Sequence
+from functools import cached_property
 
 import numpy as np
 
-from mgsim.compiler import kernel
 from mgsim.errors import InputError
 from mgsim.model.costs import CostCurve
 from mgsim.model.spec import Array, Values
@@ -13,10 +13,13 @@ from mgsim.solvers.corners import (
     corners_of,
     look_up,
     look_up_each,
-    output_at,
     outputs_at,
     patterns_of,
 )
+from mgsim.solvers.equal_cost import search
+from mgsim.solvers.kinked import Kinked, share_kinked
+
+_MOST_CORNERS = 48
 
 
 class MeritOrder:
@@ -34,17 +37,26 @@ class MeritOrder:
             raise InputError(
                 f"fuel_cost: at most {MOST_CONCAVE} generators may have a concave curve"
             )
+        self._curves = curves
+        self._kinked = [unit for unit, curve in enumerate(curves) if curve.kinks]
+        if self._concave and self._kinked:
+            raise InputError(
+                "fuel_cost: a negative quadratic cannot be dispatched beside a fuel curve or an "
+                "export_price above import_price; give that unit a fuel curve too"
+            )
 
     def share(self, total_kw: Array, low_kw: Sequence[Values], high_kw: Sequence[Values]) -> Array:
         """Each unit's output (rows) in each replication. A total out of range is clipped."""
         output_kw = np.empty((len(self._terms), len(total_kw)))
-        if not self._concave and all(isinstance(limit, float) for limit in (*low_kw, *high_kw)):
+        bends = any(np.any(low_kw[unit] != high_kw[unit]) for unit in self._kinked)
+        convex = not (self._concave or bends)
+        if convex and all(isinstance(limit, float) for limit in (*low_kw, *high_kw)):
             corners = corners_of(self._terms, tuple(map(float, low_kw)), tuple(map(float, high_kw)))
             first, last = corners[0][1:].searchsorted([total_kw.min(), total_kw.max()], "right")
             look_up(*corners, first, last, total_kw, output_kw)
         elif len(self._terms) == 1:
             np.minimum(np.maximum(total_kw, low_kw[0]), high_kw[0], out=output_kw[0])
-        elif not self._concave and (found := patterns_of(self._terms, low_kw, high_kw)):
+        elif convex and (found := patterns_of(self._terms, low_kw, high_kw)):
             look_up_each(*found, total_kw, output_kw)
         else:
             limits = np.empty((2, len(total_kw), len(self._terms)))
@@ -52,11 +64,26 @@ class MeritOrder:
                 limits[0, :, unit], limits[1, :, unit] = low, high
             if self._concave:
                 pin_concave(self._linear, self._quadratic, limits[0], limits[1], total_kw)
-            _search(self._linear, self._quadratic, limits[0], limits[1], total_kw, output_kw)
+            if bends:
+                share_kinked(self._table, limits[0], limits[1], total_kw, output_kw)
+            else:
+                search(self._linear, self._quadratic, limits[0], limits[1], total_kw, output_kw)
         return output_kw
+
+    @cached_property
+    def _table(self) -> Kinked:
+        return Kinked.of(self._curves)
 
     def corners_kw(self, low_kw: Sequence[float], high_kw: Sequence[float]) -> Array:
         """The totals at which some unit meets a limit. A concave curve is taken as straight."""
+        if self._kinked:  # Then any of the sums of their own corners can be one.
+            sums_kw = np.zeros(1)
+            for curve, low, high in zip(self._curves, low_kw, high_kw, strict=True):
+                sums_kw = np.unique(np.add.outer(sums_kw, curve.corners_kw(low, high)))
+                sums_kw = sums_kw[
+                    np.unique(np.linspace(0, len(sums_kw) - 1, _MOST_CORNERS).round()).astype(int)
+                ]
+            return sums_kw
         terms = tuple((linear, max(quadratic, 0.0)) for linear, quadratic in self._terms)
         return corners_of(terms, tuple(low_kw), tuple(high_kw))[0]
 
@@ -64,52 +91,21 @@ class MeritOrder:
         """The total output at each price per kWh. A concave curve is taken as its chord."""
         linear = self._linear + self._quadratic.clip(max=0) * (low_kw + high_kw)
         units = zip(linear, self._quadratic.clip(0), low_kw, high_kw, strict=True)
-        return sum((outputs_at(prices, *unit, True) for unit in units), np.zeros_like(prices))
+        supply_kw = np.zeros_like(prices)
+        for curve, unit in zip(self._curves, units, strict=True):
+            if curve.kinks:
+                corners_kw = np.array(curve.corners_kw(*unit[2:]))
+                losses = curve.per_hour(0, corners_kw) - prices[..., None] * corners_kw
+                supply_kw += corners_kw[losses.argmin(axis=-1)]
+            else:
+                supply_kw += outputs_at(prices, *unit, True)
+        return supply_kw
 
     def variable_cost(self, output_kw: Array) -> Array:
         """Cost per hour of the outputs from `share`, without the fixed part."""
         unit_costs = self._linear[:, None] + self._quadratic[:, None] * output_kw
-        return (unit_costs * output_kw).sum(axis=0)
-
-
-@kernel
-def _supply(
-    price: float, linear: Array, quadratic: Array, low: Array, high: Array, eager: bool
-) -> float:
-    supply = 0.0
-    for unit in range(len(low)):
-        supply += output_at(price, linear[unit], quadratic[unit], low[unit], high[unit], eager)
-    return supply
-
-
-@kernel
-def _search(
-    linear: Array, quadratic: Array, lows: Array, highs: Array, total_kw: Array, out: Array
-) -> None:
-    """For limits of each replication's own: close in on the two corners round the total.
-
-    The corner that bounded the last replication is tried first, which rules out most others.
-    """
-    units, hint = len(linear), 0
-    for i in range(len(total_kw)):
-        low, high, first = lows[i], highs[i], hint
-        below, above = -np.inf, np.inf  # Supply is short at `below`, and enough at `above`.
-        for turn in range(2 * units):
-            corner = (first + turn) % (2 * units)
-            unit = corner // 2
-            price = linear[unit] + 2 * quadratic[unit] * (high[unit] if corner % 2 else low[unit])
-            if below < price < above:
-                if _supply(price, linear, quadratic, low, high, True) < total_kw[i]:
-                    below = price
-                else:
-                    above, hint = price, corner
-        # The total lies on the slope up to `above`, or on the step at it.
-        on_step = _supply(above, linear, quadratic, low, high, False) < total_kw[i]
-        start = above if on_step else below
-        start_kw = _supply(start, linear, quadratic, low, high, not on_step)
-        span_kw = _supply(above, linear, quadratic, low, high, on_step) - start_kw
-        way = (total_kw[i] - start_kw) / span_kw if span_kw > 0 else 0.0
-        for unit in range(units):
-            limits = linear[unit], quadratic[unit], low[unit], high[unit]
-            from_kw = output_at(start, *limits, not on_step)
-            out[unit, i] = from_kw + way * (output_at(above, *limits, on_step) - from_kw)
+        cost = (unit_costs * output_kw).sum(axis=0)
+        for unit in self._kinked:
+            for kw, change in self._curves[unit].kinks:
+                cost += change * np.maximum(output_kw[unit] - kw, 0)
+        return cost

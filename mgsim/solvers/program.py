@@ -27,6 +27,7 @@ class Program:
         self.objective_unit = base.money
         """What one unit of the solver's objective stands for."""
         self.presolves = True
+        self.switches: list[Term] = []
         self._limits: list[tuple[float, float]] = []
         self._units: list[float] = []
         self._constraints: list[Any] = []
@@ -53,6 +54,11 @@ class Program:
 
     def binary(self) -> Term:
         return self._add(0, 1, 1.0, "Integer")
+
+    def switch(self) -> Term:
+        """A binary that picks a convex section of a cost. Like programs have like switches."""
+        self.switches.append(self.binary())
+        return self.switches[-1]
 
     def count(self, most: int) -> Term:
         """An integer to branch on. A solver's presolve would take it out, so that is left off."""

@@ -28,7 +28,9 @@ def require_comparable(cases: Mapping[str, Scenario]) -> None:
         uncertain = ({source.name for source in s.sources if source.error} for s in (first, other))
         if unshared := set.symmetric_difference(*uncertain):
             note(f"draws go by name, so those of {', '.join(sorted(unshared))} are not paired")
-        prices = {(p.shedding, p.dumping) for p in map(Penalties.of, (first, other))}
+        prices = {
+            (frozenset(p.shedding.values()), p.dumping) for p in map(Penalties.of, (first, other))
+        }
         if len(prices) > 1 and other.operation.objective == first.operation.objective:
             note("the penalties differ, and total_cost with them; set shedding_cost_per_kwh")
 

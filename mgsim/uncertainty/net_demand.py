@@ -98,6 +98,10 @@ class NetDemand:
         covariance = self._covariance[:, curtailable].sum(axis=(1, 2))
         return covariance / np.maximum(self.sigma_kw**2, 1e-300)
 
+    @property
+    def expected_by_name_kw(self) -> dict[str, Array]:
+        return {name: profile.expected_kw for name, profile in self.profiles.items()}
+
     def lag_one(self) -> Array:
         """Correlation between the error in each step and in the next, as if all were normal."""
         (same_step, next_step), signed_kw = self._correlations, self._signed_kw

@@ -17,7 +17,7 @@ def days_in_service(
 ) -> Iterator[Flags]:
     """Each day's flags by step and replication, or by step alone if nothing is random."""
     outages, at_random = part.outages, None
-    if outages and outages.mttf_h:
+    if outages and outages.by_calendar:
         at_random = _chain(scenario, outages, Stream(seed, part.name, "outage", replications))
     for day in range(scenario.days):
         up = np.ones(scenario.steps_per_day, bool)
@@ -31,7 +31,7 @@ def under_way(scenario: Scenario, part: Equipment, seed: int, replications: Inte
 
     The process is reversible, so the step before is drawn from the first as the next one is.
     """
-    if not (part.outages and part.outages.mttf_h):
+    if not (part.outages and part.outages.by_calendar and part.outages.mttr_h):
         return np.zeros(len(replications), bool)
     first, before = (Stream(seed, part.name, k, replications) for k in ("outage", "outage before"))
     _, repair = part.outages.chances(scenario.step_h)
@@ -39,12 +39,16 @@ def under_way(scenario: Scenario, part: Equipment, seed: int, replications: Inte
 
 
 def _chain(scenario: Scenario, outages: Outages, stream: Stream) -> Iterator[Flags]:
-    """The Markov process seen at each step, from its steady state. Only its jumps are drawn."""
+    """The Markov process seen at each step, from its steady state. Only its jumps are drawn.
+
+    What is never repaired is in service until the first step begins.
+    """
     # Steps to a jump are geometric: 1 + floor(exponential / rate). Indexed by being in service.
-    rates = -np.log1p(-np.array(outages.chances(scenario.step_h))[::-1])
+    failing, repair = outages.chances(scenario.step_h)
+    rates = -np.log1p(-np.clip([repair, failing], 1e-200, 1 - 1e-16))
     states = []
     for block in stream.blocks:
-        up = block.generator.random(BLOCK) >= outages.unavailability
+        up = block.generator.random(BLOCK) >= (outages.unavailability or failing)
         waits = block.generator.standard_exponential(BLOCK) / rates[1 * up]
         states.append((up, 1 + np.floor(waits)))
     while True:

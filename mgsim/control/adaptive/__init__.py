@@ -20,10 +20,12 @@ from mgsim.control.committing import (
 )
 from mgsim.control.outlook import Outlook
 from mgsim.control.protocol import Dial, Observation, total
+from mgsim.errors import InputError
 from mgsim.model import Penalties, Scenario, Window
 from mgsim.model.devices.bus import Action
 from mgsim.model.devices.generator import UnitState
 from mgsim.model.spec import Array, Flags, Integers
+from mgsim.scheduling.dynamic.energy import after_self_discharge
 from mgsim.scheduling.dynamic.fleet import priority_order
 
 
@@ -35,10 +37,24 @@ class Adaptive(Committing):
     @classmethod
     def dial(cls, scenario: Scenario) -> Dial:
         key = "operation.shedding_cost_per_kwh"
+        if any(load.shedding_cost_per_kwh for load in scenario.loads):
+            raise InputError(f"calibrate turns {key}, so no load may have a price of its own")
         cheap = scenario.operation.model_copy(update={"shedding_cost_per_kwh": 1e-100})
         least = Penalties.of(scenario.model_copy(update={"operation": cheap})).value_of_lost_load
         prices = [float(f"{least * 10 ** (k / 10):.3g}") for k in range(51)]
         return Dial(key, prices, lambda price: {key: price})
+
+    @classmethod
+    def doubts(cls, scenario: Scenario) -> list[str]:
+        keys = [
+            f"{scenario.place_of(u)}.start_failure" for u in scenario.generators if u.start_failure
+        ]
+        keys += map(scenario.place_of, scenario.resources)
+        unforeseen = (
+            f"this controller meets a failure by {k} as an outage that it did not foresee"
+            for k in keys
+        )
+        return [*super().doubts(scenario), *unforeseen]
 
     def __init__(self, scenario: Scenario, size: int, future: Mapping[str, Array]) -> None:
         super().__init__(scenario, size, future)
@@ -72,7 +88,9 @@ class Adaptive(Committing):
         if start:  # The balance may have started more.
             states = policy.fleet.state_of(window.generators, after)
         patterns = policy.commands[now.at + 1][modes, states, errors, _node(level)]
-        in_service = {u.name: now.ranges[u.name].in_service for u in window.generators if u.outages}
+        in_service = {
+            u.name: now.ranges[u.name].in_service for u in window.generators if u.can_fail
+        }
         return replace(action, on=self._commands(window, policy, patterns, after, in_service))
 
     def _each(self, values: Any) -> Any:
@@ -97,6 +115,8 @@ class Adaptive(Committing):
             lasts = self._each(policy.fleet.state_of(units, [offered.state for offered in offers]))
         room_kw = total([ranges[r.name].high_kw for r in window.renewables if r.curtailable])
         level = stage.levels.level_of(total([ranges[b.name].state for b in window.batteries]))
+        if stage.levels.retained < 1:
+            level = after_self_discharge(stage.levels, level).clip(0)
         tables = stage, policy.moves, policy.values[now.at], policy.edges_kw[now.at]
         seen = modes, lasts, running, now.net_kw, self._each(room_kw), self._each(level)
         decided = np.empty_like(modes), np.empty_like(modes), np.empty(self.size)

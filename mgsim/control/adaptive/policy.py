@@ -9,7 +9,7 @@ from mgsim.control.adaptive.recursion import Moves, Stage, committed, dispatch_c
 from mgsim.control.outlook import Outlook
 from mgsim.model import Scenario, Window
 from mgsim.model.spec import Array, Integers
-from mgsim.scheduling.dynamic.energy import Levels, cells_for
+from mgsim.scheduling.dynamic.energy import Levels, after_self_discharge, cells_for
 from mgsim.scheduling.dynamic.fleet import Fleet
 from mgsim.scheduling.dynamic.program import MOST_STATES
 from mgsim.scheduling.dynamic.supply import Supply
@@ -48,9 +48,9 @@ class Recursion:
 
     @classmethod
     def of(cls, scenario: Scenario) -> Self:
-        """With the largest parts that have outages. A pool of batteries is taken never to fail."""
+        """With the largest parts that can fail. A pool of batteries is taken never to fail."""
         pooled = scenario.batteries if len(scenario.batteries) > 1 else ()
-        parts = [p for p in scenario.equipment if p.outages]
+        parts = [p for p in scenario.equipment if p.can_fail]
         parts = [p for p in parts if p not in (*pooled, *scenario.other_equipment)]
         parts.sort(key=lambda part: -np.max(part.limits_kw(scenario)[1]))
         return cls(tuple(part.name for part in parts[: _MOST_MODES - 1]))
@@ -60,7 +60,7 @@ class Recursion:
         fleet = Fleet.exact(window, MOST_STATES) or Fleet.reduced(window)
         cells, errors = _resolution(outlook, count * len(fleet.pattern_of))
         levels, chain = (
-            Levels.of(window.batteries, window.step_h, cells),
+            Levels.of(window, cells),
             ErrorChain(outlook.unrenewed_net, errors),
         )
         stages, moves = self._stages(outlook, fleet, levels), _moves(window, fleet)
@@ -78,6 +78,8 @@ class Recursion:
             dispatch_costs(
                 stages[step], moves, chain.net_kw[step], chain.room_kw[step], value, costs
             )
+            if levels.retained < 1:
+                costs = _before_self_discharge(levels, costs)
             errors_then = chain.transitions(step if place < window.steps else max(step, 1), dof)
             value, command = committed(moves, costs, errors_then, mode_chances)
             value -= value.min() + _tie(outlook, levels)
@@ -97,15 +99,15 @@ class Recursion:
         battery = np.array([float(mode not in outlook.storage) for mode in modes])
         failing = window.step_h * prices.value_of_lost_load, window.step_h * prices.dumping
         knots_kw, costs, counts, cheapest_kw, *_ = supply
-        return [
-            Stage(
-                knots_kw[row], costs[row], counts[row], cheapest_kw[row], battery, levels, *failing
-            )
-            for row in rows.reshape(window.steps, -1)
-        ]
+        stages = []
+        for step, row in enumerate(rows.reshape(window.steps, -1)):
+            tiers = [(kw[step], window.step_h * price) for kw, price in outlook.surcharges]
+            curves = knots_kw[row], costs[row], counts[row], cheapest_kw[row]
+            stages.append(Stage(*curves, battery, levels, *failing, np.reshape(tiers, (-1, 2))))
+        return stages
 
     def _mode_chances(self, window: Window) -> Array:
-        """An outage with no `mttr_h` is not foreseen, and once it is under way is taken to last."""
+        """Only an `mttf_h` is foreseen, and only an `mttr_h` is taken to end an outage."""
         chances, parts = np.eye(1 + len(self.failing)), {p.name: p for p in window.equipment}
         for mode, name in enumerate(self.failing, 1):
             if outages := parts[name].outages:
@@ -113,6 +115,14 @@ class Recursion:
                 chances[mode, [0, mode]] = repair, 1 - repair
         chances[0, 0] = np.prod(1 - chances[0, 1:])
         return chances / chances.sum(axis=1, keepdims=True)
+
+
+def _before_self_discharge(levels: Levels, costs: Array) -> Array:
+    """Costs by the level that a step begins with, from those by what is left of it."""
+    left = after_self_discharge(levels, np.arange(levels.top + 1)).clip(0)
+    below = np.minimum(left.astype(np.intp), levels.top - 1)
+    lower, upper = costs.take(below, axis=-1), costs.take(below + 1, axis=-1)
+    return lower + (left - below) * (upper - lower)
 
 
 def _resolution(outlook: Outlook, states: int) -> tuple[int, int]:

@@ -25,7 +25,8 @@ class Stage(NamedTuple):
     levels: Levels
     shortfall: float
     surplus: float
-    """Prices per kW and step."""
+    surcharges: Array
+    """Rows of a shortfall, and of the further price beyond it. Prices are per kW and step."""
 
 
 class Moves(NamedTuple):
@@ -46,6 +47,8 @@ class _Case(NamedTuple):
     cheapest_kw: float
     shortfall: float
     surplus: float
+    surcharges: Array
+    wear: float
     net_kw: float
     room_kw: float
 
@@ -58,6 +61,8 @@ def _case(stage: Stage, mode: int, pattern: Any, net_kw: Any, room_kw: Any) -> _
         stage.cheapest_kw[mode, pattern],
         stage.shortfall,
         stage.surplus,
+        stage.surcharges,
+        stage.levels.wear,
         net_kw,
         room_kw,
     )
@@ -69,7 +74,9 @@ def _cost(case: _Case, power_kw: float) -> float:
     rest_kw = case.net_kw - power_kw
     total_kw = output_kw(case.knots_kw, case.cheapest_kw, rest_kw, case.room_kw)
     cost = cost_at(case.knots_kw, case.costs, total_kw)
-    cost += case.shortfall * max(rest_kw - total_kw, 0.0)
+    cost += case.shortfall * max(rest_kw - total_kw, 0.0) + case.wear * max(power_kw, 0.0)
+    for tier in range(len(case.surcharges)):
+        cost += case.surcharges[tier, 1] * max(rest_kw - total_kw - case.surcharges[tier, 0], 0.0)
     return cost + case.surplus * max(total_kw - rest_kw - case.room_kw, 0.0)
 
 

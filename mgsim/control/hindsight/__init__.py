@@ -6,11 +6,11 @@ import numpy as np
 
 from mgsim.control.balance import also_starting, balance, with_starts
 from mgsim.control.hindsight.dispatch import DispatchProblem, Paths
-from mgsim.control.hindsight.future import futures
-from mgsim.control.hindsight.quick_starts import with_best_starts
+from mgsim.control.hindsight.future import Future, futures
+from mgsim.control.hindsight.quick_starts import best_plan, is_convex, with_best_starts
 from mgsim.control.outlook import ramp_band
 from mgsim.control.protocol import Controller, Observation
-from mgsim.model import Scenario
+from mgsim.model import Scenario, Schedule
 from mgsim.model.devices.battery import compiled_power_to_reach
 from mgsim.model.devices.bus import Action
 from mgsim.model.spec import Array, Flags
@@ -32,7 +32,14 @@ class Hindsight(Controller):
 
     @classmethod
     def days_per_second(cls, scenario: Scenario) -> int:
-        return 8 if any(unit.quick_start for unit in scenario.generators) else 128
+        has_starts = any(unit.quick_start for unit in scenario.generators)
+        return 8 if has_starts or not is_convex(scenario) else 128
+
+    @classmethod
+    def obstacle(cls, scenario: Scenario) -> str | None:
+        for resource in scenario.resources:
+            return f'{scenario.place_of(resource)}, since it stops no unit; use "foresight"'
+        return super().obstacle(scenario)
 
     def act(self, now: Observation) -> Action:
         if now.at == 0:
@@ -58,9 +65,14 @@ class Hindsight(Controller):
 
     def _optimise(self, now: Observation) -> None:
         """Find each replication's best path through the outlook that begins now."""
-        outlook, problem = now.outlook, DispatchProblem(now.outlook)
-        known = [with_best_starts(outlook, future) for future in futures(now, self.future)]
-        self._paths = Paths.stacked([problem.solve(future) for future in known])
+        outlook, known = now.outlook, futures(now, self.future)
+        if is_convex(outlook.window):
+            known = [with_best_starts(outlook, future) for future in known]
+            self._paths = Paths.stacked(list(map(DispatchProblem(outlook).solve, known)))
+        else:
+            plans = [best_plan(outlook, future) for future in known]
+            self._paths = Paths.stacked(list(map(_paths, plans, known)))
+            known = [f._replace(on=plan.commitment) for f, plan in zip(known, plans, strict=True)]
         self._on: dict[str, Flags] = {}
         self._bands: dict[str, tuple[Array, Array]] = {}
         for unit in outlook.window.generators:
@@ -68,3 +80,9 @@ class Hindsight(Controller):
             if unit.has_ramp:
                 output_kw = self._paths.output_kw[unit.name]
                 self._bands[unit.name] = ramp_band(unit, on, output_kw, outlook.window.step_h)
+
+
+def _paths(plan: Schedule, future: Future) -> Paths:
+    supply_kw = sum(plan.power_kw.get(name, 0) for name in future.in_service)
+    sheds = future.net_kw - supply_kw > 1e-5 * np.abs(future.net_kw).max()
+    return Paths(plan.power_kw, plan.energy_kwh, sheds)

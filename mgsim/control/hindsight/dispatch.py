@@ -71,6 +71,8 @@ class DispatchProblem:
             linear[self._trade] = self._outlook.trade.prices.T
         for name, columns in self._batteries.items():
             linear[columns.lacking] = prices.refill[name] / window.step_h * (1 + _MARGIN)
+        for battery in window.batteries:
+            linear[self._batteries[battery.name].discharge] = window.objective_price(battery)
         sooner = np.linspace(1.001, 1, window.steps)  # No one fails now in order not to fail later.
         linear[self._shed] = prices.prohibitive * sooner
         linear[self._dumped] = min(prices.dumping, prices.prohibitive) * sooner
@@ -90,7 +92,10 @@ class DispatchProblem:
                 discharge: same / storage.discharge_kw_per_kwh,
                 charge: -same / storage.charge_kw_per_kwh,
             }
-            blocks += [flows | {energy: same - before}, {energy: same, lacking: same}]
+            blocks += [
+                flows | {energy: same - storage.retained * before},
+                {energy: same, lacking: same},
+            ]
         ramped = (unit for unit in self._window.generators if unit.has_ramp)
         blocks += [{self._units[unit.name]: same - before} for unit in ramped]
         blank = sparse.csr_array((steps, steps))
@@ -163,10 +168,12 @@ class DispatchProblem:
             high[charge] = could_take_kw.clip(0, battery.charge_kw) * up
             margin_kwh = _MARGIN * (battery.max_kwh - battery.min_kwh)
             low[energy], high[energy] = battery.min_kwh + margin_kwh, battery.max_kwh - margin_kwh
+            low[energy] *= not battery.self_discharge_per_h  # It has no floor, and may leak to 0.
             high[lacking, -1] = np.inf
 
             flow, final = np.zeros((2, steps)), np.full((2, steps), np.inf)
             flow[:, 0] = np.clip(future.first[battery.name].state, low[energy, 0], high[energy, 0])
+            flow *= self._outlook.storage[battery.name].retained
             final[0, :-1], final[0, -1] = -np.inf, self._outlook.aim_kwh(battery, steps - 1)
             limits += [flow, final]
         return limits

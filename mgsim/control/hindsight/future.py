@@ -22,6 +22,7 @@ class Future(NamedTuple):
     on: Mapping[str, Flags]
     first: Mapping[str, OperatingRange]
     """The ranges and states of the first step."""
+    demand_kw: Mapping[str, Array]
 
 
 def futures(now: Observation, draws: Mapping[str, Array]) -> list[Future]:
@@ -43,6 +44,7 @@ def futures(now: Observation, draws: Mapping[str, Array]) -> list[Future]:
             {part.name: ahead[part.name][:, i] for part in outlook.equipment},
             {name: flags[:, i] for name, flags in on.items()},
             {name: in_replication(offered, i) for name, offered in now.ranges.items()},
+            {load.name: ahead[load.name][:, i] for load in window.loads},
         )
         for i in range(size)
     ]

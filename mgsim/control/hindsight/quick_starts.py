@@ -1,4 +1,4 @@
-"""The best quick starts in a replication whose future is known."""
+"""The best quick starts and dispatch of a known future, as a mixed-integer program."""
 
 from typing import Any
 
@@ -6,7 +6,7 @@ import numpy as np
 
 from mgsim.control.hindsight.future import Future
 from mgsim.control.outlook import Outlook
-from mgsim.model import Generator, Window
+from mgsim.model import Generator, Penalties, Scenario, Schedule, Window
 from mgsim.model.spec import Array
 from mgsim.scheduling.cases import Case
 from mgsim.scheduling.milp.given import Given
@@ -14,18 +14,32 @@ from mgsim.scheduling.milp.outer_approximation import OuterApproximation
 from mgsim.uncertainty.reserve import UpDown
 
 
-def with_best_starts(outlook: Outlook, future: Future) -> Future:
-    """The same future with each quick-start unit also on wherever that lowers the total cost.
+def is_convex(scenario: Scenario) -> bool:
+    """Whether the dispatch of a given commitment is a plain quadratic program."""
+    bends = any(scenario.objective_curve(unit).kinks for unit in scenario.generators)
+    sells_dearer = scenario.grid and np.less(*scenario.trade_prices()).any()
+    has_floor = any(b.self_discharge_per_h and b.min_kwh for b in scenario.batteries)
+    return not (bends or sells_dearer or has_floor or Penalties.of(scenario).is_tiered)
 
-    It is the unit commitment for the realised demand, with no reserve and with the penalties.
-    """
-    free = {
+
+def with_best_starts(outlook: Outlook, future: Future) -> Future:
+    """The same future with each quick-start unit also on wherever that lowers the total cost."""
+    if not _free(outlook, future):
+        return future
+    return future._replace(on=best_plan(outlook, future).commitment)
+
+
+def _free(outlook: Outlook, future: Future) -> set[str]:
+    return {
         unit.name
         for unit in outlook.window.generators
         if unit.quick_start and (future.in_service[unit.name] & ~future.on[unit.name]).any()
     }
-    if not free:
-        return future
+
+
+def best_plan(outlook: Outlook, future: Future) -> Schedule:
+    """The unit commitment for the realised demand, with no reserve and with the penalties."""
+    free = _free(outlook, future)
     window, prices, steps = _window(outlook, future), outlook.penalties, outlook.window.steps
     case = Case(
         1.0,
@@ -35,6 +49,7 @@ def with_best_starts(outlook: Outlook, future: Future) -> Future:
         shedding=np.full(steps, prices.value_of_lost_load),
         dumping=np.full(steps, prices.dumping),
         refill=prices.refill,
+        surcharges=prices.surcharges(future.demand_kw),
     )
     given = Given(
         commitment={name: on for name, on in future.on.items() if name not in free},
@@ -43,7 +58,7 @@ def with_best_starts(outlook: Outlook, future: Future) -> Future:
         outages={name: ~flags for name, flags in future.in_service.items()},
         trade_kw=window.grid and outlook.schedule.power_kw[window.grid.name],
     )
-    return future._replace(on=OuterApproximation(window, [case], given).solve().commitment)
+    return OuterApproximation(window, [case], given).solve()
 
 
 def _is_firm(outlook: Outlook, name: str) -> Any:

@@ -32,9 +32,12 @@ class Rule(NamedTuple):
     """What the generators give at the cell's price."""
     entry_kw: Array
     """The least `energy · kw_per_kwh − demand` at which the step ends in the cell."""
+    retained: float
+    """The share of the energy that self-discharge leaves."""
 
     def power_kw(self, energy_kwh: Any, net_kw: Array) -> Array:
-        return _best_power(*self, energy_kwh, net_kw)
+        left_kwh = energy_kwh if self.retained == 1 else self.retained * energy_kwh
+        return _best_power(*self[:-1], left_kwh, net_kw)
 
 
 @kernel

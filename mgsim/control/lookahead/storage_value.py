@@ -39,6 +39,7 @@ class _Recursion:
     def __init__(self, outlook: Outlook, battery: Battery, share: float, chain: ErrorChain) -> None:
         self._outlook, self._battery, self._share = outlook, battery, share
         self._storage = outlook.storage[battery.name]
+        self._wear = outlook.window.objective_price(battery)
         self._chain, self._net_kw, self._room_kw = chain, chain.net_kw, chain.room_kw
         planned_kw = outlook.schedule.power_kw
         self._offset_kw = planned_kw[battery.name] - share * sum(
@@ -114,14 +115,15 @@ class _Recursion:
         prices = np.ascontiguousarray(
             worth[:, None] / (outlook.window.step_h * kw_per_kwh[:, None])
         )
+        prices[:, 0] += self._wear
         limits_kw = self._low_kw[step], self._high_kw[step]
         supply_kw = outlook.merit_orders[step].supply_kw(prices, *limits_kw)
         supply_kw = self._share * (supply_kw - (prices < 0) * outlook.net.curtailable_kw[step])
         net_kw = self._net_kw[step]
         edges_kw = np.concatenate([[-np.inf], (net_kw[:-1] + net_kw[1:]) / 2])[: len(value)]
         entry_kw = ends_kwh[:-1] * kw_per_kwh[:, None] - supply_kw
-        offset_kw = self._offset_kw[step]
-        return Rule(offset_kw, self._share, edges_kw, kw_per_kwh, ends_kwh[1:], supply_kw, entry_kw)
+        tables = edges_kw, kw_per_kwh, ends_kwh[1:], supply_kw, entry_kw
+        return Rule(self._offset_kw[step], self._share, *tables, storage.retained)
 
     def _costs_to_go(
         self,
@@ -156,6 +158,10 @@ class _Recursion:
         rest_kw += np.clip(unpaid_kw - rest_kw, 0, lows.sum() - floor_kw)  # Curtailed.
         cost = merit_order.variable_cost(merit_order.share(rest_kw, list(lows), list(highs)))
         cost += outlook.penalties.value_of_lost_load * np.maximum(rest_kw - highs.sum(), 0)
+        for beyond_kw, price in outlook.surcharges:
+            cost += price * np.maximum(rest_kw - highs.sum() - beyond_kw[step], 0)
+        if self._wear:
+            cost += self._wear * np.maximum(power_kw, 0) / share
         cost += outlook.penalties.dumping * np.maximum(lows.sum() - rest_kw, 0)
         after_kwh = energy_after(self._storage, energy_kwh, power_kw).reshape(_STATES, -1)
         values = np.broadcast_to(value, after_kwh.shape)

@@ -1,29 +1,56 @@
 """The kinds of device. Each module holds one kind's keys, physics and process."""
 
+from collections import Counter
 from collections.abc import Callable, Iterator
 from typing import Any, Self
 
-from pydantic import Field
+from pydantic import Field, model_validator
 
+from mgsim.errors import suggestion
 from mgsim.model.devices.battery import Battery
 from mgsim.model.devices.generator import Generator
 from mgsim.model.devices.grid import Grid
-from mgsim.model.devices.protocol import Component
+from mgsim.model.devices.protocol import Component, Resource
 from mgsim.model.devices.sources import Load, Renewable
+from mgsim.model.devices.tank import Tank
 from mgsim.model.spec import Spec
 
 
 class Devices(Spec):
     """The registry: a line for each kind, whose alias is its heading in a scenario file.
 
-    A new kind is a kind of `Equipment`, and its line goes last.
+    A new kind is a kind of `Equipment` or of `Resource`, and its line goes last.
     """
 
     loads: tuple[Load, ...] = Field(alias="load", min_length=1)
     renewables: tuple[Renewable, ...] = Field(alias="renewable", default=())
     generators: tuple[Generator, ...] = Field(alias="generator", default=())
     batteries: tuple[Battery, ...] = Field(alias="battery", default=())
+    tanks: tuple[Tank, ...] = Field(alias="tank", default=())
     grid: Grid | None = None
+
+    @model_validator(mode="after")
+    def _names_fit_together(self) -> Self:
+        for name, count in Counter(part.name for part in self.parts).items():
+            if count > 1:
+                raise ValueError(f"name: duplicate name '{name}'; each component needs its own")
+        used = {unit.name: unit.fuel.tank for unit in self.generators if unit.fuel}
+        tanks = [tank.name for tank in self.tanks]
+        for name, tank in used.items():
+            if tank is not None and tank not in tanks:
+                hint = suggestion(tank, tanks)
+                raise ValueError(f"generator.{name}.fuel.tank: there is no tank '{tank}'; {hint}")
+        for tank in sorted(set(tanks) - set(used.values())):
+            raise ValueError(f"tank.{tank}: no generator uses it; name it in one's fuel.tank")
+        return self
+
+    @model_validator(mode="after")
+    def _without_the_absent(self) -> Self:
+        if any(part.is_absent for part in self.parts):
+            left = self.with_components(lambda part: None if part.is_absent else part)
+            used = {unit.fuel.tank for unit in left.generators if unit.fuel}
+            vars(self).update(vars(left), tanks=tuple(t for t in self.tanks if t.name in used))
+        return self
 
     def _by_kind(self) -> Iterator[tuple[str, Component]]:
         for key, kind in _KINDS.items():
@@ -34,7 +61,17 @@ class Devices(Spec):
     @property
     def components(self) -> tuple[Component, ...]:
         """Everything on the bus, in the order of the registry."""
-        return tuple(component for _, component in self._by_kind())
+        return tuple(part for _, part in self._by_kind() if not isinstance(part, Resource))
+
+    @property
+    def resources(self) -> tuple[Resource, ...]:
+        """The tanks, and whatever else lies off the bus."""
+        return tuple(part for _, part in self._by_kind() if isinstance(part, Resource))
+
+    @property
+    def parts(self) -> tuple[Component, ...]:
+        """Both."""
+        return (*self.components, *self.resources)
 
     def kind_of(self, component: Component) -> str:
         """A component's heading in a scenario file, such as `battery`."""

@@ -4,16 +4,17 @@ The physics are plain functions of numbers or arrays, so that kernels can compil
 """
 
 from collections.abc import Iterator
-from typing import TYPE_CHECKING, Any, ClassVar, NamedTuple, Self
+from typing import TYPE_CHECKING, Annotated, Any, ClassVar, NamedTuple, Self
 
 import numpy as np
-from pydantic import model_validator
+from pydantic import Field, model_validator
 
 from mgsim.compiler import at, inlined, kernel
 from mgsim.model.devices.bus import TOLERANCE_KW, Action, Delivery, OperatingRange
 from mgsim.model.devices.converter import ChargeController, Converter
 from mgsim.model.devices.protocol import Accounts, Device, Store, exchange
-from mgsim.model.spec import Amount, Array, Efficiency, Values, require_order
+from mgsim.model.devices.rainflow import CycleLife, Rainflow
+from mgsim.model.spec import Amount, Array, Efficiency, Fraction, Values, require_order
 from mgsim.model.wording import span
 
 if TYPE_CHECKING:
@@ -32,10 +33,12 @@ class Storage(NamedTuple):
     """Power drawn for one step to store one kWh: 1 / (η_c·Δt)."""
     discharge_kw_per_kwh: float
     """Power given for one step by one stored kWh: η_d / Δt."""
+    retained: float
+    """The share of the stored energy that self-discharge leaves."""
 
 
 class Battery(Store):
-    """Storage with constant efficiencies and no self-discharge."""
+    """Storage with constant efficiencies. One of 0 kWh does nothing."""
 
     final_kwh: Amount | None = None
     """Least energy planned at the end of each day. Unset: `initial_kwh`."""
@@ -47,6 +50,12 @@ class Battery(Store):
     """Share of the power drawn that is stored."""
     discharge_efficiency: Efficiency = 1.0
     """Share of the energy taken out that reaches the bus."""
+    self_discharge_per_h: Annotated[Fraction, Field(lt=1)] = 0.0
+    """Share of the stored energy that is lost each hour, as far down as `min_kwh`."""
+    wear_cost_per_kwh: Amount = 0.0
+    """Cost of each kWh given to the bus."""
+    cycle_life: CycleLife | None = None
+    """`{ cycles, exponent }`, by which the life that is used is reported."""
     converter: Converter | None = None
     """A converter's further losses, in the simulation only. `{}` takes the defaults."""
     charge_controller: ChargeController | None = None
@@ -56,6 +65,11 @@ class Battery(Store):
 
     @model_validator(mode="after")
     def _consistent(self) -> Self:
+        if self.max_kwh == 0:  # As in a sweep of sizes, whatever its other keys say.
+            nothing = dict.fromkeys(("min_kwh", "initial_kwh", "charge_kw", "discharge_kw"), 0.0)
+            vars(self).update(nothing, final_kwh=self.final_kwh and 0.0, converter=None)
+        if not (self.charge_kw or self.discharge_kw):
+            vars(self).update(self_discharge_per_h=0.0, cycle_life=None)
         require_order(self, "min_kwh", "max_kwh")
         require_order(self, "min_kwh", "initial_kwh")
         require_order(self, "initial_kwh", "max_kwh")
@@ -78,13 +92,24 @@ class Battery(Store):
             self.discharge_kw,
             1 / (self.charge_efficiency * step_h),
             self.discharge_efficiency / step_h,
+            (1 - self.self_discharge_per_h) ** step_h,
         )
+
+    def price(self) -> float:
+        return self.wear_cost_per_kwh
+
+    def columns(self) -> dict[str, tuple[str, str]]:
+        meaning = "Share of its cycle life that the most worn battery used"
+        return {"battery_life_used": ("ratio", meaning)} if self.cycle_life else {}
 
     def limits_kw(self, scenario: "Scenario") -> tuple[float, float]:
         return -self.charge_kw, self.discharge_kw
 
     def stored_kwh(self, power_kw: Array, step_h: float) -> Array:
-        return self.initial_kwh + np.cumsum(energy_after(self.over(step_h), 0.0, power_kw))
+        storage, energy_kwh = self.over(step_h), self.initial_kwh
+        if not self.self_discharge_per_h:
+            return energy_kwh + np.cumsum(energy_after(storage, 0.0, power_kw))
+        return np.array([energy_kwh := energy_after(storage, energy_kwh, kw) for kw in power_kw])
 
     def resumed(self, state: float) -> Self:
         return super().resumed(state).model_copy(update={"final_kwh": self.target_kwh})
@@ -99,8 +124,9 @@ class Battery(Store):
 
 def power_range(storage: Storage, energy_kwh: Any) -> tuple[Any, Any]:
     """Least (charging) and most power that the ratings and the stored energy allow."""
-    room_kw = (storage.max_kwh - energy_kwh) * storage.charge_kw_per_kwh
-    stock_kw = (energy_kwh - storage.min_kwh) * storage.discharge_kw_per_kwh
+    left_kwh = storage.retained * energy_kwh
+    room_kw = (storage.max_kwh - left_kwh) * storage.charge_kw_per_kwh
+    stock_kw = np.maximum(left_kwh - storage.min_kwh, 0.0) * storage.discharge_kw_per_kwh
     return -np.minimum(room_kw, storage.charge_kw), np.minimum(stock_kw, storage.discharge_kw)
 
 
@@ -108,12 +134,14 @@ def energy_after(storage: Storage, energy_kwh: Any, power_kw: Any) -> Any:
     """Stored energy at the end of a step (Alvarado-Barrios et al. 2020, eq. 9)."""
     taken_kwh = np.maximum(power_kw, 0.0) * (1 / storage.discharge_kw_per_kwh)
     stored_kwh = np.maximum(-power_kw, 0.0) * (1 / storage.charge_kw_per_kwh)
-    return energy_kwh - taken_kwh + stored_kwh
+    lossless_kwh = energy_kwh - taken_kwh + stored_kwh
+    floor_kwh = np.minimum(lossless_kwh, storage.min_kwh)
+    return np.maximum(lossless_kwh - (1 - storage.retained) * energy_kwh, floor_kwh)
 
 
 def power_to_reach(storage: Storage, energy_kwh: Any, target_kwh: Any) -> Any:
     """The power that moves the stored energy to a target in one step, whatever the ratings."""
-    excess_kwh = energy_kwh - target_kwh
+    excess_kwh = storage.retained * energy_kwh - target_kwh
     return (
         np.maximum(excess_kwh, 0.0) * storage.discharge_kw_per_kwh
         + np.minimum(excess_kwh, 0.0) * storage.charge_kw_per_kwh
@@ -141,6 +169,7 @@ class BatteryDevice(Device[Battery]):
         self.state = np.full(size, spec.initial_kwh)
         self._storage = spec.over(self.step_h)
         self._rated_kw = max(spec.charge_kw, spec.discharge_kw)
+        self._cycles = spec.cycle_life and Rainflow(self.state, spec.cycle_life.exponent)
 
     def operating_range(self, step: int, drawn: Any, command: Any) -> OperatingRange:
         low_kw, high_kw = self._range_at_bus()
@@ -154,7 +183,7 @@ class BatteryDevice(Device[Battery]):
         cells = storage._replace(discharge_kw=np.inf) if spec.converter else storage
         low_kw, high_kw = compiled_power_range(cells, self.state)
         if controller := spec.charge_controller:
-            room_kwh = spec.max_kwh - self.state
+            room_kwh = spec.max_kwh - storage.retained * self.state
             low_kw = -controller.most_kw(room_kwh, spec.charge_kw, storage.charge_kw_per_kwh)
         if spec.converter:
             at_bus = (spec.converter.to_bus(kw, self._rated_kw) for kw in (low_kw, high_kw))
@@ -166,10 +195,18 @@ class BatteryDevice(Device[Battery]):
         if self.spec.converter:
             inner_kw = self.spec.converter.from_bus(power_kw, self._rated_kw)
         self.state = compiled_energy_after(self._storage, self.state, inner_kw)
+        if self._cycles:
+            self._cycles.add(self.state)
         return power_kw
 
     def totals(self, given_kwh: Array) -> Accounts:
-        return {"discharged_kwh": given_kwh / self.spec.discharge_efficiency}
+        totals = {"discharged_kwh": given_kwh / self.spec.discharge_efficiency}
+        if self.spec.wear_cost_per_kwh:
+            totals |= super().totals(given_kwh)
+        if self._cycles and (life := self.spec.cycle_life):
+            whole_life = life.cycles * self.spec.max_kwh**life.exponent
+            totals["battery_life_used"] = self._cycles.damage() / whole_life
+        return totals
 
     def final_penalty(self, prices: "Penalties") -> Values:
         lacking_kwh = self.spec.target_kwh - self.state

@@ -6,19 +6,28 @@ bus, but a load's is its demand. A value is an array over the batch, or a number
 
 from collections.abc import Generator, Iterable, Mapping
 from dataclasses import dataclass, field
+from enum import IntEnum
 from typing import Any, Generic, NamedTuple, TypeAlias, TypeVar
 
 import numpy as np
 import simpy
 
 from mgsim.compiler import at, kernel
-from mgsim.model.spec import Array, Values
+from mgsim.model.spec import Array, Flags, Values
 
 Process: TypeAlias = Generator[simpy.Event, Any, None]
 T = TypeVar("T")
 
 TOLERANCE_KW = 1e-6
 """A step fails when more than this is shed or dumped."""
+
+
+class Setback(IntEnum):
+    """Why a generator can give less than it was counted on for, other than by an outage."""
+
+    NONE = 0
+    FUEL = 1
+    FAILED_START = 2
 
 
 class Command(NamedTuple):
@@ -44,6 +53,7 @@ class OperatingRange(NamedTuple):
     """Whether a generator runs in this step, quick starts apart."""
     standby: "OperatingRange | None" = None
     """What a quick-start unit adds if it is started now. Its `on` is where that is possible."""
+    setback: Any = np.int8(Setback.NONE)
 
     def clip(self, requested_kw: Values) -> Values:
         """The power in the range that is nearest to a request."""
@@ -63,6 +73,36 @@ class OperatingRange(NamedTuple):
             on=self.on | start,
             standby=OperatingRange(standby.low_kw * waits, standby.high_kw * waits, on=waits),
         )
+
+    def stopped(self, where: Any, setback: Any) -> "OperatingRange":
+        """The range once a unit has gone out of service in some replications."""
+        left = ~where
+        return OperatingRange(
+            self.low_kw * left,
+            self.high_kw * left,
+            self.in_service & left,
+            self.state,
+            self.on & left,
+            self.standby and self.standby.stopped(where, setback),
+            np.where(where, setback, self.setback).astype(np.int8),
+        )
+
+    def capped(self, most_kw: Array, setback: Setback) -> "OperatingRange":
+        """The range with a further ceiling, which never goes below its floor."""
+        standby = self.standby and self.standby.capped(most_kw, setback)
+        binds = (most_kw < self.high_kw) | (standby is not None and standby.setback == setback)
+        return self._replace(
+            high_kw=np.clip(most_kw, self.low_kw, self.high_kw),
+            standby=standby,
+            setback=np.where(binds, setback, self.setback).astype(np.int8),
+        )
+
+
+class Narrowing(NamedTuple):
+    """Ranges that take the place of those offered, by name, and the replications that differ."""
+
+    ranges: dict[str, OperatingRange]
+    where: Flags
 
 
 @kernel
@@ -104,14 +144,14 @@ class Mailbox(Generic[T]):
 
     def __init__(self, env: simpy.Environment, senders: Iterable[str]) -> None:
         self.full = env.event()
-        self._messages: dict[str, T | None] = dict.fromkeys(senders)
-        self._missing = len(self._messages)
+        self.messages: dict[str, Any] = dict.fromkeys(senders)
+        self._missing = len(self.messages)
 
     def post(self, name: str, message: T) -> None:
-        self._messages[name] = message
+        self.messages[name] = message
         self._missing -= 1
         if not self._missing:
-            self.full.succeed(self._messages)
+            self.full.succeed(self.messages)
 
 
 class Step:

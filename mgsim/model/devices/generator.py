@@ -1,18 +1,17 @@
 """A dispatchable unit: its limits, clocks and costs, and its device."""
 
 import math
-from collections.abc import Iterator
+from functools import lru_cache
 from typing import TYPE_CHECKING, Annotated, Any, ClassVar, NamedTuple, Self
 
 import numpy as np
 from pydantic import Field, model_validator
 
 from mgsim.compiler import at, kernel
-from mgsim.model.costs import CostCurve, FuelCost, StartCost
-from mgsim.model.devices.bus import TOLERANCE_KW, Action, Command, Delivery, OperatingRange
-from mgsim.model.devices.protocol import Accounts, Device, Equipment, emissions, in_replication
-from mgsim.model.minimum_times import is_held
-from mgsim.model.spec import Amount, Array, Flags, Number, Positive, Values, require_order
+from mgsim.model.costs import CostCurve, Fuel, FuelCost, StartCost
+from mgsim.model.devices.bus import OperatingRange
+from mgsim.model.devices.protocol import Device, Equipment
+from mgsim.model.spec import Amount, Array, Flags, Fraction, Number, Positive, Values, require_order
 from mgsim.model.wording import span
 
 if TYPE_CHECKING:
@@ -20,6 +19,7 @@ if TYPE_CHECKING:
     from mgsim.model.schedule import Schedule
 
 Pollutant = Annotated[str, Field(pattern=r"^[\w.+ -]+$")]
+_between = lru_cache(maxsize=256)(Fuel.between)
 
 
 class UnitState(NamedTuple):
@@ -39,10 +39,12 @@ class Generator(Equipment):
 
     min_kw: Amount = 0.0
     """Least output while on."""
-    max_kw: Positive
-    """Most output."""
+    max_kw: Amount
+    """Most output. A unit of 0 kW is absent."""
     fuel_cost: FuelCost = FuelCost()
     """Fuel per hour on, as `{ fixed, linear, quadratic }`."""
+    fuel: Fuel | None = None
+    """In place of `fuel_cost`: `{ curve_l_per_h, price_per_l, tank }`."""
     maintenance_cost_per_kwh: Amount = 0.0
     """Wear, in proportion to output."""
     start_cost: StartCost = 0.0
@@ -71,16 +73,23 @@ class Generator(Equipment):
     """Keep the unit on in every step."""
     quick_start: bool = False
     """Let dispatch start the unit when supply is short. It counts for no reserve while off."""
+    start_failure: Fraction = 0.0
+    """Chance that a start fails. The unit is then out until repaired, by `outages.mttr_h`."""
 
     limit_causes: ClassVar[tuple[str, str]] = ("ramp_limit", "ramp_limit")
+    starts_and_stops: ClassVar[bool] = True
 
     @model_validator(mode="after")
     def _consistent(self) -> Self:
+        if self.is_absent:
+            return self
         require_order(self, "min_kw", "max_kw")
+        if self.fuel:
+            self._require_spanned(self.fuel)
         for key in ("start_kw", "stop_kw", *(["initial_kw"] if self.initially_on else [])):
             require_order(self, "min_kw", key)
             require_order(self, key, "max_kw")
-        if self.running_cost.marginal(self.max_kw) < 0:
+        if self.running_cost.marginal(self.max_kw) < 0 and not self.fuel:
             raise ValueError("fuel_cost: is so concave that the cost falls before max_kw")
         if self.initial_state_h == 0:
             raise ValueError("initial_state_h must be positive (hours on) or negative (hours off)")
@@ -89,6 +98,32 @@ class Generator(Equipment):
         if self.must_run and not self.initially_on and self.initial_hours < self.min_down_h:
             raise ValueError("must_run cannot hold: initial_state_h is within min_down_h")
         return self
+
+    def _require_spanned(self, fuel: Fuel) -> None:
+        if self.fuel_cost != FuelCost():
+            raise ValueError("give fuel or fuel_cost, not both")
+        first_kw, last_kw = fuel.curve_l_per_h[0][0], fuel.curve_l_per_h[-1][0]
+        if first_kw > self.min_kw or last_kw < self.max_kw:
+            raise ValueError(
+                f"fuel.curve_l_per_h: runs from {first_kw:g} to {last_kw:g} kW, but must span "
+                f"min_kw to max_kw ({self.min_kw:g} to {self.max_kw:g})"
+            )
+
+    @property
+    def is_absent(self) -> bool:
+        return self.max_kw == 0
+
+    @property
+    def fails_in_use(self) -> bool:
+        """Whether its failures depend on when it starts and runs."""
+        return bool(self.start_failure or (self.outages and self.outages.clock == "running"))
+
+    @property
+    def can_fail(self) -> bool:
+        return bool(self.outages or self.start_failure or (self.fuel and self.fuel.tank))
+
+    def columns(self) -> dict[str, tuple[str, str]]:
+        return {"fuel_l": ("l", "Fuel burnt by units with a fuel curve")} if self.fuel else {}
 
     @property
     def initially_on(self) -> bool:
@@ -121,8 +156,16 @@ class Generator(Equipment):
     @property
     def running_cost(self) -> CostCurve:
         """Fuel and maintenance."""
+        if self.fuel:
+            return self.burn.priced(self.fuel.price_per_l, self.maintenance_cost_per_kwh)
         fuel = self.fuel_cost
         return CostCurve(fuel.fixed, fuel.linear + self.maintenance_cost_per_kwh, fuel.quadratic)
+
+    @property
+    def burn(self) -> CostCurve:
+        """Litres an hour, of a unit that has `fuel`."""
+        assert self.fuel
+        return _between(self.fuel, self.min_kw, self.max_kw)
 
     def cost_of_start(self, off_h: Values) -> Values:
         cost = self.start_cost
@@ -189,112 +232,15 @@ class Generator(Equipment):
 
     def describe(self, scenario: "Scenario") -> tuple[str, str]:
         curve = "{:g} + {:g}·P + {:g}·P² an hour".format(*self.running_cost)
+        if self.fuel:
+            litres = self.burn.per_hour(1, np.array([self.min_kw, self.max_kw]))
+            curve = f"{span(litres, unit=' l')} an hour, at {self.fuel.price_per_l:g} a litre"
         return span(self.min_kw, self.max_kw, unit=" kW"), curve
 
-    def device(self, scenario: "Scenario", size: int) -> "GeneratorDevice":
+    def device(self, scenario: "Scenario", size: int) -> Device[Any]:
+        from mgsim.model.devices.generator_device import GeneratorDevice  # It imports this.
+
         return GeneratorDevice(self, scenario, size)
-
-
-class GeneratorDevice(Device[Generator]):
-    """Follows each command and set-point, as far as outages, minimum times and ramps allow.
-
-    Each part of its state is one number until the replications differ in it.
-    """
-
-    state: UnitState
-
-    def __init__(self, spec: Generator, scenario: "Scenario", size: int) -> None:
-        super().__init__(spec, scenario, size)
-        self.state = self._before = spec.initial_state
-        self._curve = tuple(spec.running_cost)
-
-    def operating_range(self, step: int, drawn: Any, command: Command) -> OperatingRange:
-        spec, last, may_run = self.spec, self.state, drawn
-        if spec.min_down_h:
-            may_run = drawn & (last.on | last.tripped | np.invert(self._rests()))
-        all_on = command.on.ndim == 0 and command.on
-        on = may_run if all_on else _both(command.on, may_run)
-        if not all_on and (
-            spec.min_up_h > min(self.step_h, spec.initial_hours) or spec.stop_kw is not None
-        ):
-            on = on | _both(drawn, last.on & self._must_stay())
-        low_kw, high_kw = spec.output_range(last.on, last.last_kw, command.ceiling_kw, self.step_h)
-        standby = None
-        if spec.quick_start and not all_on:
-            waits = may_run & ~on
-            standby = OperatingRange(low_kw * waits, high_kw * waits, on=waits)
-        return OperatingRange(_where(on, low_kw), _where(on, high_kw), drawn, last, on, standby)
-
-    def _rests(self) -> Any:
-        return is_held(self.spec.min_down_h, self.state.hours)
-
-    def _must_stay(self) -> Any:
-        """Whether a running unit has run too briefly, or too high, to stop."""
-        spec, last = self.spec, self.state
-        stays = is_held(spec.min_up_h, last.hours)
-        if spec.stop_kw is not None:
-            stays = stays | (last.last_kw > spec.stop_kw + 1e-6 * spec.max_kw)
-        return stays
-
-    def follow(self, offered: OperatingRange, action: Action) -> Values:
-        if self.spec.name in action.start:
-            offered = offered.started(action.start[self.spec.name])
-        power_kw = super().follow(offered, action) if _anywhere(offered.on) else 0.0
-        self._before = self.state
-        self.state = self.spec.after(offered, offered.on, power_kw, self.step_h)
-        return power_kw
-
-    def book(
-        self, accounts: Accounts, step: int, power_kw: Values, planned_kw: float | None
-    ) -> None:
-        if _anywhere(on := self.state.on):
-            _spend(accounts["cost"], self._curve, self.step_h, on, power_kw)
-            if _anywhere(starts := _both(on, ~self._before.on)):
-                where = np.flatnonzero(starts) if starts.ndim else slice(None)
-                accounts["starts"][where] += 1
-                off_h = in_replication(self._before.hours, where)
-                accounts["cost"][where] += self.spec.cost_of_start(off_h)
-
-    def totals(self, given_kwh: Array) -> Accounts:
-        return emissions(self.scenario, self.spec, given_kwh)
-
-    def events(self, offered: OperatingRange, delivery: Delivery) -> Iterator[str]:
-        name, on, power_kw = self.spec.name, delivery.state.on, float(delivery.power_kw)
-        high_kw = float(offered.high_kw)
-        if on != offered.state.on:
-            yield f"{name} {'starts' if on else 'stops'}"
-        if on and power_kw > self.spec.max_kw - TOLERANCE_KW:
-            yield f"{name} at its limit"
-        elif on and abs(power_kw - high_kw) < TOLERANCE_KW < high_kw:
-            yield f"{name} at its ramp limit"
-        elif on and power_kw < self.spec.min_kw + TOLERANCE_KW:
-            yield f"{name} at its minimum"
-
-
-def _anywhere(flags: Any) -> bool:
-    """`any`, which on a NumPy scalar is slow."""
-    return flags.any() if flags.ndim else bool(flags)
-
-
-def _both(flags: Any, others: Any) -> Any:
-    """`&`, which between an array and a NumPy scalar is slow."""
-    if flags.ndim == others.ndim:
-        return flags & others
-    shared, each = (others, flags) if flags.ndim else (flags, others)
-    return each if shared else shared
-
-
-def _where(on: Any, power_kw: Values) -> Values:
-    return _each_where(on, np.asarray(power_kw)[()]) if np.ndim(on) else power_kw * on
-
-
-@kernel
-def _each_where(on: Flags, power_kw: Any) -> Array:
-    """NumPy would first turn the flags into numbers, which takes longer than the product."""
-    result_kw = np.empty(len(on))
-    for i in range(len(on)):
-        result_kw[i] = at(power_kw, i) if on[i] else 0.0
-    return result_kw
 
 
 @kernel
@@ -304,11 +250,3 @@ def _hours_after(on: Flags, was_on: Any, hours: Any, step_h: float) -> Array:
         so_far = at(hours, i)
         after[i] = (so_far if on[i] == at(was_on, i) else 0.0) + step_h
     return after
-
-
-@kernel
-def _spend(cost: Array, curve: tuple[float, ...], step_h: float, on: Any, power_kw: Any) -> None:
-    fixed, linear, quadratic = curve
-    for i in range(len(cost)):
-        power = at(power_kw, i)
-        cost[i] += step_h * (fixed * at(on, i) + power * (linear + quadratic * power))

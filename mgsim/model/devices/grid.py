@@ -28,7 +28,7 @@ class Grid(Equipment):
     import_price: Series = 0.0
     """Paid per kWh bought, a series."""
     export_price: Series = 0.0
-    """Earned per kWh sold, a series that is never above `import_price`."""
+    """Earned per kWh sold, a series. The line never buys and sells at once."""
     imbalance_cost_per_kwh: Amount = 0.0
     """Penalty on each kWh by which the trade strays from the plan, if there is one."""
     reserve: bool = True
@@ -40,11 +40,15 @@ class Grid(Equipment):
 
     @model_validator(mode="after")
     def _consistent(self) -> Self:
-        if not (np.any(self.import_kw) or np.any(self.export_kw)):
+        if not self.model_fields_set & {"import_kw", "export_kw"}:
             raise ValueError("needs import_kw or export_kw")
         if self.reserve_cost_per_kw and not self.reserve:
             raise ValueError("reserve_cost_per_kw needs reserve = true")
         return self
+
+    @property
+    def is_absent(self) -> bool:
+        return not (np.any(self.import_kw) or np.any(self.export_kw))
 
     def limits_kw(self, scenario: "Scenario") -> tuple[Array, Array]:
         return -expand(self.export_kw, scenario.steps), expand(self.import_kw, scenario.steps)

@@ -1,14 +1,17 @@
 """What every kind of device has: a `Component` of fixed keys, and a `Device` that runs."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Mapping
 from typing import TYPE_CHECKING, Any, ClassVar, Generic, Self, TypeAlias, TypeVar
 
-from mgsim.model.devices.bus import Action, Bus, Delivery, OperatingRange, Process
+from pydantic import Field, model_validator
+
+from mgsim.model.devices.bus import Action, Bus, Delivery, Narrowing, OperatingRange, Process
 from mgsim.model.outages import Outages
 from mgsim.model.spec import Amount, Array, Name, Spec, Values
 from mgsim.model.wording import VISIBLE_KW, amount, span
 
 if TYPE_CHECKING:
+    from mgsim.model.devices.generator import Generator
     from mgsim.model.penalties import Penalties
     from mgsim.model.scenario import Scenario
     from mgsim.model.schedule import Schedule
@@ -18,10 +21,19 @@ Accounts: TypeAlias = dict[str, Array]
 
 
 class Component(Spec):
-    """Anything on the bus."""
+    """Anything that a scenario lists by name."""
 
     name: Name
     """Unique among all components."""
+
+    @property
+    def is_absent(self) -> bool:
+        """Whether it has no size, and so is left out of its scenario."""
+        return False
+
+    def columns(self) -> dict[str, tuple[str, str]]:
+        """The unit and meaning of each column that it adds to a replication's results."""
+        return {}
 
     def device(self, scenario: "Scenario", size: int) -> "Device[Any]":
         """This component at the start of a batch of `size` replications."""
@@ -39,6 +51,10 @@ class Component(Spec):
         """A copy whose `initial_*` keys hold the state of one replication."""
         return self
 
+    def later(self, hours: float) -> Self:
+        """A copy for a window that begins so much later, if it keeps a timetable."""
+        return self
+
 
 class Equipment(Component):
     """What is dispatched, and can break down.
@@ -52,6 +68,21 @@ class Equipment(Component):
 
     limit_causes: ClassVar[tuple[str, str]] = ("capacity", "capacity")
     """The cause of a shortfall, and of a surplus, when its range is narrower than counted on."""
+    starts_and_stops: ClassVar[bool] = False
+
+    @model_validator(mode="after")
+    def _outages_fit_the_kind(self) -> Self:
+        if self.outages and self.outages.clock == "running" and not self.starts_and_stops:
+            raise ValueError('outages.clock: only a generator has "running" hours')
+        idle = self.outages and self.outages.mttr_h and not self.outages.mttf_h
+        if idle and not getattr(self, "start_failure", 0):
+            raise ValueError("outages: mttr_h needs mttf_h, or a generator's start_failure")
+        return self
+
+    @property
+    def can_fail(self) -> bool:
+        """Whether it may ever be out of service."""
+        return self.outages is not None
 
     def limits_kw(self, scenario: "Scenario") -> tuple[Values, Values]:
         """The least and most power that it can ever give: numbers, or a value for each step."""
@@ -79,8 +110,8 @@ class Store(Equipment):
     """Least stored energy."""
     max_kwh: Amount
     """Most stored energy."""
-    initial_kwh: Amount
-    """Stored energy at the start."""
+    initial_kwh: Amount = Field(default_factory=lambda keys: keys.get("max_kwh", 0.0))
+    """Stored energy at the start. Unset: full."""
 
     def stored_kwh(self, power_kw: Array, step_h: float) -> Array:
         """The energy at the end of each step of `step_h` hours in which it gives `power_kw`."""
@@ -94,6 +125,31 @@ class Store(Equipment):
         return self.model_copy(update={"initial_kwh": kwh})
 
 
+class Resource(Component):
+    """Something off the bus that generators use up. Its state is how much of it is left."""
+
+    def users(self, scenario: "Scenario") -> tuple["Generator", ...]:
+        raise NotImplementedError
+
+    def levels(self, scenario: "Scenario", plan: "Schedule") -> Array:
+        """What a plan leaves of it after each step, which is negative if it takes too much."""
+        raise NotImplementedError
+
+    def level_after(self, scenario: "Scenario", plan: "Schedule") -> float:
+        """Its state once all steps of a scenario have gone as planned."""
+        raise NotImplementedError
+
+    def constrain(
+        self, program: Any, scenario: "Scenario", units: Mapping[str, Any], most_slack: float | None
+    ) -> list[Any]:
+        """Bind a unit commitment's `units`. Gives the slacks by which they may take too much."""
+        raise NotImplementedError
+
+    def excesses(self, scenario: "Scenario", plan: "Schedule") -> Iterator[tuple[str, Array]]:
+        """For the checker: each rule of its own, and by how much each step of a plan breaks it."""
+        raise NotImplementedError
+
+
 C = TypeVar("C", bound=Component)
 
 
@@ -105,6 +161,10 @@ class Device(Generic[C]):
 
     state: Any = None
     """What it carries from one step to the next."""
+    narrows = False
+    """Whether `narrowing` is to be asked."""
+    uniforms: Iterator[Array] | None = None
+    """Its own random numbers from 0 to 1, one for each replication. None where nothing may fail."""
 
     def __init__(self, spec: C, scenario: "Scenario", size: int) -> None:
         self.spec, self.scenario, self.step_h = spec, scenario, scenario.step_h
@@ -117,16 +177,24 @@ class Device(Generic[C]):
         name = self.spec.name
         for step, drawn in enumerate(draws):
             commands = yield bus.now.commands
-            offered = self.operating_range(step, drawn, commands.get(name))
-            bus.now.ranges.post(name, offered)
+            bus.now.ranges.post(name, self.operating_range(step, drawn, commands.get(name)))
             action = yield bus.now.action
-            power_kw = self.follow(offered, action)
+            power_kw = self.follow(bus.now.ranges.messages[name], action)  # Perhaps narrowed.
             bus.now.deliveries.post(name, Delivery(power_kw, self.state))
             yield bus.now.end
 
     def operating_range(self, step: int, drawn: Any, command: Any) -> OperatingRange:
         """What it can give in a step, counted from the replication's start."""
         raise NotImplementedError
+
+    def narrowing(
+        self, ranges: Mapping[str, OperatingRange], action: Action | None
+    ) -> Narrowing | None:
+        """What turns out to be impossible, of its own range or of others'.
+
+        It is asked before the controller sees the step, and again with each action that is tried.
+        """
+        return None
 
     def follow(self, offered: OperatingRange, action: Action) -> Values:
         """The power in kW that it gives. A device with a state moves that on here."""

@@ -13,7 +13,7 @@ from mgsim.model.devices.protocol import Accounts, Component, Device
 from mgsim.model.error_model import ErrorModel
 from mgsim.model.history import History
 from mgsim.model.shapes import KNOTS, at_scores
-from mgsim.model.spec import AmountSeries, Array, Fraction, Matrix, Positive, Values, expand
+from mgsim.model.spec import Amount, AmountSeries, Array, Fraction, Matrix, Positive, Values, expand
 from mgsim.model.weather import Pv, Turbine
 from mgsim.model.wording import VISIBLE_KW, amount, span
 
@@ -129,6 +129,9 @@ class Load(Source):
 
     critical_fraction: Fraction = 1.0
     """The share that is critical. In an island, `reserve.load_fraction` applies to it alone."""
+    shedding_cost_per_kwh: Positive | None = None
+    """Its own penalty on being shed. All shares that are not critical go first, the cheapest
+    first, and then the critical ones. Unset: that of `[operation]`."""
 
     sign: ClassVar[int] = 1
 
@@ -141,8 +144,8 @@ class Renewable(Source):
 
     curtailable: bool = True
     """Whether its output may be turned down."""
-    rated_kw: Positive | None = None
-    """Most output, whatever the error."""
+    rated_kw: Amount | None = None
+    """Most output, whatever the error. A plant of 0 kW is absent."""
     pv: Pv | None = Field(default=None, exclude=True, repr=False)
     """In place of `forecast_kw`: panels and their weather."""
     turbine: Turbine | None = Field(default=None, exclude=True, repr=False)
@@ -157,8 +160,10 @@ class Renewable(Source):
         if self.forecast_kw is not None or self.history or (self.pv and self.turbine):
             raise ValueError("give one of forecast_kw, history, pv and turbine")
         power_kw = plant.power_kw()
-        if self.turbine:
-            vars(self)["rated_kw"] = self.rated_kw or self.turbine.rated_kw
+        if not plant.rated_kw:
+            vars(self)["rated_kw"] = 0.0
+        elif self.turbine and self.rated_kw is None:
+            vars(self)["rated_kw"] = self.turbine.rated_kw
         power_kw = power_kw.clip(max=self.limit_kw).tolist()
         forecast_kw = tuple(power_kw) if isinstance(power_kw, list) else power_kw
         vars(self).update(forecast_kw=forecast_kw, pv=None, turbine=None)
@@ -169,6 +174,10 @@ class Renewable(Source):
         if (peak_kw := np.max(self.forecast_kw or 0.0)) > self.limit_kw:
             raise ValueError(f"forecast_kw ({peak_kw:g}) is above rated_kw ({self.limit_kw:g})")
         return self
+
+    @property
+    def is_absent(self) -> bool:
+        return self.rated_kw == 0
 
     @property
     def limit_kw(self) -> float:

@@ -52,8 +52,10 @@ def draw_trace(trace: Trace, figure: Figure) -> None:
     """One replication: its supply and stored energy, and its error beside what failed."""
     scenario, edges = trace.scenario, time_edges(trace.scenario)
     title = f"{scenario.name}: replication {trace.replication}"
-    supply, *stored, errors = _panels(figure, scenario, title)
+    supply, *stored, errors = _panels(figure, scenario, title, with_fuel=bool(trace.tank_l))
     _supply(supply, scenario, trace.power_kw)
+    if trace.tank_l:
+        _fuel(stored.pop(), scenario, trace.tank_l)
     for axes in stored:
         _stored(axes, scenario, trace.energy_kwh, trace.plan.energy_kwh if trace.plan else None)
     forecast_kw = NetDemand(scenario).load_kw
@@ -68,8 +70,8 @@ def draw_trace(trace: Trace, figure: Figure) -> None:
         legend_beside(axes)
 
 
-def _panels(figure: Figure, scenario: Scenario, title: str) -> list[Axes]:
-    heights = [2.0, *([1.0] if scenario.stores else []), 1.0]
+def _panels(figure: Figure, scenario: Scenario, title: str, with_fuel: bool = False) -> list[Axes]:
+    heights = [2.0, *[1.0] * (bool(scenario.stores) + with_fuel), 1.0]
     figure.set_size_inches(9, 0.6 + 1.7 * sum(heights))
     panels = list(figure.subplots(len(heights), sharex=True, height_ratios=heights))
     panels[0].set_title(title)
@@ -108,3 +110,11 @@ def _stored(
         limits_kwh = [battery.min_kwh, battery.max_kwh]
         axes.hlines(limits_kwh, 0, edges[-1], colors=GREY, linestyles=":", label="limits" * first)
     axes.set_ylabel("Stored (kWh)")
+
+
+def _fuel(axes: Axes, scenario: Scenario, tank_l: Mapping[str, Array]) -> None:
+    for tank in scenario.tanks:
+        litres, colour = [tank.start_l, *tank_l[tank.name]], colours(scenario)[tank.name]
+        axes.plot(time_edges(scenario), litres, color=colour, label=tank.name)
+    axes.set_ylabel("Fuel (l)")
+    axes.set_ylim(bottom=0)

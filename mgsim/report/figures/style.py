@@ -61,7 +61,7 @@ def colours(scenario: Scenario) -> dict[str, str]:
     """Each component's colour, the same in every figure."""
     schemes = {kind: cycle(scheme) for kind, scheme in _BY_KIND.items()}
     others = cycle(_OTHERS)
-    return {p.name: next(schemes.get(scenario.kind_of(p), others)) for p in scenario.components}
+    return {p.name: next(schemes.get(scenario.kind_of(p), others)) for p in scenario.parts}
 
 
 def time_edges(scenario: Scenario) -> Array:

@@ -1,12 +1,11 @@
 """A battery's energy on an even grid. These take numbers, and are compiled into their callers."""
 
-from collections.abc import Sequence
-from typing import NamedTuple, Self
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 
 from mgsim.compiler import inlined
-from mgsim.model import Battery, Scenario
+from mgsim.model import Scenario
 from mgsim.model.spec import Array
 
 
@@ -20,17 +19,25 @@ class Levels(NamedTuple):
     discharge_kw: float
     charge_kw_per_cell: float
     discharge_kw_per_cell: float
+    retained: float = 1.0
+    """The share of the energy that self-discharge leaves over a step."""
+    wear: float = 0.0
+    """The cost of giving a kW for a step."""
 
     @classmethod
-    def of(cls, batteries: Sequence[Battery], step_h: float, cells: int) -> Self:
-        """Several batteries are pooled, with efficiencies that are weighted by their capacity."""
+    def of(cls, scenario: Scenario, cells: int) -> Self:
+        """Several batteries are pooled, with losses and wear that are weighted by capacity."""
+        batteries, step_h = scenario.batteries, scenario.step_h
         usable_kwh = np.array([b.max_kwh - b.min_kwh for b in batteries])
         if not usable_kwh.sum() > 0:
             return cls(1, float(sum(b.min_kwh for b in batteries)), 1.0, 0.0, 0.0, 1.0, 1.0)
         storages = np.array([battery.over(step_h) for battery in batteries], float)
         min_kwh, _, charge_kw, discharge_kw = storages[:, :4].sum(axis=0)
-        per_cell = usable_kwh @ storages[:, 4:] / cells
-        return cls(cells, min_kwh, usable_kwh.sum() / cells, charge_kw, discharge_kw, *per_cell)
+        per_cell, shares = usable_kwh @ storages[:, 4:6] / cells, usable_kwh / usable_kwh.sum()
+        retained = 1 - shares @ (1 - storages[:, 6])
+        wear = step_h * shares @ list(map(scenario.objective_price, batteries))
+        rates = charge_kw, discharge_kw, per_cell[0], per_cell[1]
+        return cls(cells, min_kwh, usable_kwh.sum() / cells, *rates, retained, wear)
 
     def level_of(self, energy_kwh: Array | float) -> Array:
         return np.clip((energy_kwh - self.min_kwh) / self.cell_kwh, 0, self.top)
@@ -44,10 +51,18 @@ def cells_for(scenario: Scenario, peak_kw: float, per_step: int, least: int, mos
     return int(min(max(per_step * usable_kwh / step_kwh, least), most))
 
 
+def after_self_discharge(levels: Levels, level: Any) -> Any:
+    """The level from which a step's power counts. It may be a little below the grid."""
+    return level - (1 - levels.retained) * (level + levels.min_kwh / levels.cell_kwh)
+
+
+compiled_after_self_discharge = inlined(after_self_discharge)
+
+
 @inlined
 def limits_kw(levels: Levels, level: float) -> tuple[float, float]:
     room_kw = (levels.top - level) * levels.charge_kw_per_cell
-    stock_kw = level * levels.discharge_kw_per_cell
+    stock_kw = max(power_taking(levels, level), -levels.charge_kw)  # Below the floor, it charges.
     return -min(room_kw, levels.charge_kw), min(stock_kw, levels.discharge_kw)
 
 

@@ -9,7 +9,7 @@ from mgsim.model.spec import Array, Integers
 from mgsim.scheduling.dynamic.energy import Levels, cells_for
 from mgsim.scheduling.dynamic.fleet import MOST_UNITS, Fleet
 from mgsim.scheduling.dynamic.recursion import STORAGE_READINGS, Rules, Steps, backward, forward
-from mgsim.scheduling.dynamic.supply import Supply
+from mgsim.scheduling.dynamic.supply import Supply, exact_outputs_kw
 from mgsim.scheduling.protocol import OVERLAP_WEIGHT
 from mgsim.uncertainty import NetDemand
 from mgsim.uncertainty.reserve import reserve_required
@@ -26,7 +26,7 @@ def obstacle(scenario: Scenario) -> str | None:
         return found
     if len(scenario.batteries) > 1:
         return "more than one [[battery]]"
-    for part in scenario.other_equipment:
+    for part in (*scenario.other_equipment, *scenario.resources):
         return scenario.place_of(part)
     if sum(not unit.must_run for unit in scenario.generators) > MOST_UNITS:
         return f"more than {MOST_UNITS} generators that start and stop"
@@ -128,6 +128,7 @@ class Program:
     def plan(self, window: Window, net: NetDemand) -> Schedule:
         """For the same steps as `of_plan`, from this window's initial state."""
         commitment, power_kw = self.path(window)
+        power_kw |= exact_outputs_kw(window, commitment, power_kw)
         surplus_kw = sum(power_kw.values()) - net.expected_kw
         used = 1 - surplus_kw.clip(0, net.curtailable_kw) / np.maximum(net.curtailable_kw, 1e-300)
         power_kw |= {name: profile.expected_kw for name, profile in net.profiles.items()}
@@ -143,7 +144,7 @@ def levels_for(scenario: Scenario, fleet: Fleet, peak_kw: float) -> Levels:
     """A grid that is fine beside a step's energy, as far as memory allows."""
     most = min(_MOST_CELLS, max(MOST_VALUES // (scenario.steps * len(fleet.pattern_of)), 32))
     cells = cells_for(scenario, peak_kw, _CELLS_PER_STEP, _LEAST_CELLS, most)
-    return Levels.of(scenario.batteries, scenario.step_h, cells)
+    return Levels.of(scenario, cells)
 
 
 def _dearest(window: Window) -> float:

@@ -11,6 +11,7 @@ import numpy as np
 from mgsim.compiler import in_place, inlined, kernel
 from mgsim.model.spec import Array, Integers
 from mgsim.scheduling.dynamic.energy import Levels, cells_taken, limits_kw, power_taking, value_at
+from mgsim.scheduling.dynamic.energy import compiled_after_self_discharge as _left
 from mgsim.scheduling.dynamic.supply import Supply, cost_at, output_kw
 
 STORAGE_READINGS = ("none", "power", "energy")
@@ -66,7 +67,7 @@ class _Case(NamedTuple):
 
 @inlined
 def _case(steps: Steps, supply: Supply, levels: Levels, t: int, pattern: int) -> _Case:
-    top, min_kwh, cell_kwh, charge_kw, discharge_kw, charging, discharging = levels
+    top, min_kwh, cell_kwh, charge_kw, discharge_kw, charging, discharging, retained, wear = levels
     up, row = steps.battery_in_service[t], steps.conditions[t]
     return _Case(
         steps.net_kw[t],
@@ -77,7 +78,17 @@ def _case(steps: Steps, supply: Supply, levels: Levels, t: int, pattern: int) ->
         steps.lacking[t],
         supply.cheapest_kw[row, pattern],
         supply.largest_kw[row, pattern],
-        Levels(top, min_kwh, cell_kwh, up * charge_kw, up * discharge_kw, charging, discharging),
+        Levels(
+            top,
+            min_kwh,
+            cell_kwh,
+            up * charge_kw,
+            up * discharge_kw,
+            charging,
+            discharging,
+            retained,
+            wear,
+        ),
     )
 
 
@@ -107,7 +118,9 @@ def _served(
     """At a battery power: the step's cost, and the reserve that all others hold up and down."""
     rest_kw, total_kw = case.net_kw - power_kw, _others_kw(case, rules, knots_kw, level, power_kw)
     curtailed_kw = min(max(total_kw - rest_kw, 0.0), case.room_kw)
-    cost = case.weight * cost_at(knots_kw, costs, total_kw)
+    cost = case.weight * (
+        cost_at(knots_kw, costs, total_kw) + case.levels.wear * max(power_kw, 0.0)
+    )
     cost += rules.shortfall * max(rest_kw - total_kw - _NOISE_KW, 0.0)
     cost += rules.surplus * max(total_kw - rest_kw - case.room_kw - _NOISE_KW, 0.0)
     return cost, knots_kw[-1] - total_kw, total_kw - knots_kw[0] + case.room_kw - curtailed_kw
@@ -199,23 +212,23 @@ def _options(
         power_kw = powers_kw[corner]
         if -levels.charge_kw <= power_kw <= levels.discharge_kw:
             cost, up_kw, down_kw = _served(case, rules, knots_kw, costs, 0.0, power_kw)
-            for level in range(levels.top + 1):
+            for node in range(levels.top + 1):
+                level = _left(levels, float(node))
                 if case.cheapest_kw > knots_kw[0]:  # Only then does that depend on the level.
-                    cost, up_kw, down_kw = _served(
-                        case, rules, knots_kw, costs, float(level), power_kw
-                    )
-                after[count, level] = end = level - cells_taken(levels, power_kw)
-                missed = _missed(case, rules, float(level), power_kw, up_kw, down_kw)
-                now[count, level] = cost + missed if 0 <= end <= levels.top else np.inf
+                    cost, up_kw, down_kw = _served(case, rules, knots_kw, costs, level, power_kw)
+                after[count, node] = end = level - cells_taken(levels, power_kw)
+                missed = _missed(case, rules, level, power_kw, up_kw, down_kw)
+                now[count, node] = cost + missed if 0 <= end <= levels.top else np.inf
             count += 1
     for edge in range(3 if case.lacking else 2):
-        for level in range(levels.top + 1):
+        for node in range(levels.top + 1):
+            level = _left(levels, float(node))
             low_kw, high_kw = limits_kw(levels, level)
             wanted_kw = (low_kw, high_kw, power_taking(levels, level - rules.target))[edge]
             power_kw = min(max(wanted_kw, low_kw), high_kw)
-            cost, up_kw, down_kw = _served(case, rules, knots_kw, costs, float(level), power_kw)
-            now[count, level] = cost + _missed(case, rules, float(level), power_kw, up_kw, down_kw)
-            after[count, level] = level - cells_taken(levels, power_kw)
+            cost, up_kw, down_kw = _served(case, rules, knots_kw, costs, level, power_kw)
+            now[count, node] = cost + _missed(case, rules, level, power_kw, up_kw, down_kw)
+            after[count, node] = level - cells_taken(levels, power_kw)
         count += 1
     return count
 
@@ -245,7 +258,7 @@ def forward(
     battery_kw, others_kw = np.empty(len(values)), np.empty(len(values))
     powers_kw = np.empty(supply.knots_kw.shape[2] + levels.top + 8)
     for t in range(len(values)):
-        least, row = np.inf, steps.conditions[t]
+        least, row, level = np.inf, steps.conditions[t], _left(levels, level)
         for pattern in range(successors.shape[2]):
             following = successors[steps.outages[t], state, pattern]
             if following < 0:

@@ -1,6 +1,6 @@
 """What the generators and the grid cost together, as a piecewise linear curve of their output."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from functools import lru_cache
 from typing import NamedTuple, Self
 
@@ -17,6 +17,7 @@ _PIECES = 16
 
 Member = tuple[CostCurve, float, float]
 """A cost curve, and the least and most power."""
+_IDLE = CostCurve(0, 0, 0), 0.0, 0.0
 
 
 class Supply(NamedTuple):
@@ -61,10 +62,9 @@ class Supply(NamedTuple):
         rows = np.array([known.setdefault(case, len(known)) for case in cases])
         units, curves = _units(scenario, planning), []
         for low_kw, high_kw, buy, sell, *lost in known:
-            trade = (CostCurve(0, sell, 0), low_kw, 0.0), (CostCurve(0, buy, 0), 0.0, high_kw)
+            trade = _trade(low_kw, high_kw, buy, sell)
             for running in (patterns & np.logical_not(lost)).tolist():
-                idle = CostCurve(0, 0, 0), 0.0, 0.0
-                members = (unit if on else idle for unit, on in zip(units, running, strict=True))
+                members = (unit if on else _IDLE for unit, on in zip(units, running, strict=True))
                 curves.append(_curve((*members, *trade), always_cut))
         return cls._stacked(curves, len(patterns), scenario.step_h), rows
 
@@ -93,12 +93,39 @@ class Supply(NamedTuple):
         return outputs_kw[:, 0] + np.einsum("tk,tkm->tm", passed, np.diff(outputs_kw, axis=1))
 
 
+def exact_outputs_kw(
+    scenario: Scenario, commitment: Mapping[str, Flags], power_kw: Mapping[str, Array]
+) -> dict[str, Array]:
+    """A plan's total shared anew, if curves have kinks: then outputs jump between two knots."""
+    names, line = list(commitment), np.zeros((scenario.steps, 4))
+    if scenario.grid:
+        names.append(scenario.grid.name)
+        line = np.array([*scenario.line_kw(), *scenario.trade_prices()]).T
+    units, outputs_kw = _units(scenario, planning=True), []
+    if not (any(curve.kinks for curve, *_ in units) or (line[:, 3] > line[:, 2]).any()):
+        return {}
+    for t, terms in enumerate(line.tolist()):
+        running = (u if on[t] else _IDLE for u, on in zip(units, commitment.values(), strict=True))
+        curves, *limits_kw = zip(*running, *_trade(*terms), strict=True)
+        total_kw = np.array([sum(power_kw[name][t] for name in names)])
+        *own_kw, sold_kw, bought_kw = MeritOrder(curves).share(total_kw, *limits_kw)[:, 0]
+        outputs_kw.append([*own_kw, sold_kw + bought_kw])
+    return dict(zip(names, np.transpose(outputs_kw), strict=False))
+
+
+def _trade(low_kw: float, high_kw: float, buy: float, sell: float) -> tuple[Member, Member]:
+    """Selling and buying, or both as one if apart they would be done at once."""
+    if sell > buy:
+        return (CostCurve(0, sell, 0, ((0.0, buy - sell),)), low_kw, high_kw), _IDLE
+    return (CostCurve(0, sell, 0), low_kw, 0.0), (CostCurve(0, buy, 0), 0.0, high_kw)
+
+
 def _units(scenario: Scenario, planning: bool) -> list[Member]:
     members = []
     for unit in scenario.generators:
-        fixed, linear, quadratic = scenario.objective_curve(unit)
+        fixed, linear, quadratic, kinks = scenario.objective_curve(unit)
         price = unit.reserve_cost_per_kw * (planning and scenario.operation.objective == "cost")
-        curve = CostCurve(fixed + price * unit.max_kw, linear - price, quadratic)
+        curve = CostCurve(fixed + price * unit.max_kw, linear - price, quadratic, kinks)
         members.append((curve, unit.min_kw, unit.max_kw))
     return members
 
@@ -109,7 +136,7 @@ def _curve(members: tuple[Member, ...], always_cut: bool) -> Array:
     curves, low_kw, high_kw = zip(*members, strict=True)
     order = MeritOrder(curves)
     knots_kw = order.corners_kw(low_kw, high_kw)
-    if always_cut or any(curve.quadratic for curve in curves):
+    if always_cut or any(curve.quadratic or curve.kinks for curve in curves):
         pieces = _PIECES if always_cut else _PIECES // 2
         knots_kw = np.union1d(knots_kw, np.linspace(knots_kw[0], knots_kw[-1], pieces + 1))
     outputs_kw = order.share(knots_kw, low_kw, high_kw)

@@ -12,7 +12,7 @@ from mgsim.model import Schedule, Window
 from mgsim.model.spec import Array, Integers
 from mgsim.scheduling.heuristics.genome import DEAD, Problem, evaluate
 from mgsim.scheduling.heuristics.midnight import serving_first
-from mgsim.scheduling.heuristics.refusals import require_plain_island
+from mgsim.scheduling.heuristics.refusals import require_plain_island, require_smooth_costs
 from mgsim.scheduling.protocol import Scheduler
 
 _HAND_OVER = 0.25
@@ -24,6 +24,7 @@ class GeneticAlgorithm(Scheduler):
 
     def schedule(self, window: Window) -> Schedule:
         require_plain_island(window)
+        require_smooth_costs(window)
         return serving_first(window, self._plan)
 
     def _plan(self, window: Window) -> Schedule:

@@ -49,6 +49,7 @@ class Problem(NamedTuple):
     """Of the battery's reserve: 0 for none, 1 for its power, 2 for its energy."""
     n_minus_1: bool
     step_h: float
+    wear_per_kwh: float
 
     @classmethod
     def of(cls, window: Window) -> "Problem":
@@ -68,6 +69,7 @@ class Problem(NamedTuple):
             ("none", "power", "energy").index(window.reserve.storage),
             window.reserve.n_minus_1,
             step_h,
+            window.objective_price(battery),
         )
 
     def storage_columns(self, window: Window, outputs_kw: Array) -> dict[str, Array]:
@@ -80,7 +82,7 @@ class Problem(NamedTuple):
 
 def _record(window: Window, unit: Generator) -> tuple[float, ...]:
     """In the order of `UNIT`. The cost of the headroom is folded into the curve."""
-    fixed, linear, quadratic = window.objective_curve(unit)
+    fixed, linear, quadratic, _ = window.objective_curve(unit)
     idle = unit.reserve_cost_per_kw * (window.operation.objective == "cost")
     return (
         *(unit.min_kw, unit.max_kw, unit.rise_kw(window.step_h), unit.fall_kw(window.step_h)),
@@ -151,6 +153,7 @@ def _walk(
             fuel = unit.fixed * clocks[g, 0] + power * (unit.linear + unit.quadratic * power)
             cost += step_h * fuel
         power = min(max(net - total, can_take), can_give)
+        cost += step_h * problem.wear_per_kwh * max(power, 0.0)
         curtailed = min(max(total + power - net, 0.0), room)
         broken += max(abs(total + power - curtailed - net) - 10 * _NOISE_KW, 0.0)
         stored[t] = power, can_take, can_give, curtailed

@@ -96,7 +96,8 @@ def _secured(window: Window, battery: Battery, requests_kw: Array) -> Array:
     floors_kwh = [finals_kwh[-1]]
     for t in range(window.steps - 1, 0, -1):
         onward_kwh = floors_kwh[-1] - energy_after(storage, 0.0, least_kw[t])
-        floor_kwh = max(onward_kwh, battery.min_kwh + stocks_kwh[t], finals_kwh[t - 1])
+        left_kwh = max(onward_kwh, battery.min_kwh + stocks_kwh[t])
+        floor_kwh = max(left_kwh / storage.retained, finals_kwh[t - 1])
         floors_kwh.append(min(floor_kwh, battery.max_kwh))
     energy_kwh, power_kw = battery.initial_kwh, []
     for request, least, floor_kwh in zip(requests_kw, least_kw, reversed(floors_kwh), strict=True):

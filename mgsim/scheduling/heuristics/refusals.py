@@ -12,5 +12,15 @@ def require_plain_island(window: Window) -> None:
         raise InputError(f'{refusal} [grid]; use "suc" or "swarm"')
     if len(window.batteries) > 1:
         raise InputError(f"{refusal} more than one [[battery]]")
-    for part in window.other_equipment:
+    for part in (*window.other_equipment, *window.resources):
         raise InputError(f'{refusal} {window.place_of(part)}; use "suc" or "swarm"')
+
+
+def require_smooth_costs(window: Window) -> None:
+    """Refuse, by name, a fuel curve that bends."""
+    for unit in window.generators:
+        if window.objective_curve(unit).kinks:
+            raise InputError(
+                f'scheduler = "{method_name(window.operation.scheduler)}" cannot honour the bends '
+                f'of {window.place_of(unit)}.fuel.curve_l_per_h; use "suc" or "swarm"'
+            )

@@ -5,7 +5,7 @@ import numpy as np
 from mgsim.model import Battery, Window
 from mgsim.model.spec import Flags
 from mgsim.scheduling.milp.given import Given
-from mgsim.solvers.program import Program, Term, values
+from mgsim.solvers.program import Program, Term, total, values
 
 
 class BatteryConstraints:
@@ -23,19 +23,39 @@ class BatteryConstraints:
         self._charging: list[Term] = []
         self.power = [out - into for out, into in zip(self.discharge, self._charge, strict=True)]
         self.energy = program.amounts(battery.min_kwh, battery.max_kwh)
-        self._before = [battery.initial_kwh, *self.energy[:-1]]
+        self._wear = window.step_h * window.objective_price(battery)
+        self._before = [storage.retained * kwh for kwh in (battery.initial_kwh, *self.energy[:-1])]
+        """What self-discharge leaves of the energy that each step begins with."""
+        self._floor_loss_kwh = (1 - storage.retained) * battery.min_kwh
         for t in program.steps:
             stored = self._charge[t] * (1 / storage.charge_kw_per_kwh)
             taken = self.discharge[t] * (1 / storage.discharge_kw_per_kwh)
+            if self._floor_loss_kwh and not (in_service[t] and battery.charge_kw):
+                stored += self._spared_at_the_floor(t)
             program.require(self.energy[t] == self._before[t] + stored - taken)
         self.highest, self.lowest = self._reserve_range(window.reserve.storage)
+
+    def cost(self, steps: slice) -> Term:
+        return self._wear * total(self.discharge[steps])
+
+    def _spared_at_the_floor(self, t: int) -> Term:
+        """Self-discharge stops at `min_kwh`. Where it can, a plan makes up for it all the same."""
+        program, battery = self._program, self.battery
+        spared, at_floor = program.amount(0, self._floor_loss_kwh), program.switch()
+        program.require(spared <= self._floor_loss_kwh * at_floor)
+        program.require(self.discharge[t] <= battery.discharge_kw * (1 - at_floor))
+        usable_kwh = battery.max_kwh - battery.min_kwh
+        program.require(self.energy[t] <= battery.max_kwh - usable_kwh * at_floor)
+        return spared
 
     def _reserve_range(self, reading: str) -> tuple[list[Term], list[Term]]:
         """The most and least power that the battery counts for in the reserve."""
         program, storage = self._program, self._storage
         if reading == "none":
             return self.power, self.power
-        highest = program.amounts(0, storage.discharge_kw)
+        highest = program.amounts(
+            -self._floor_loss_kwh * storage.discharge_kw_per_kwh, storage.discharge_kw
+        )
         lowest = program.amounts(-storage.charge_kw, 0)
         for t in program.steps if reading == "energy" else ():
             stock, room = self._before[t] - storage.min_kwh, storage.max_kwh - self._before[t]

@@ -17,12 +17,13 @@ from mgsim.scheduling.milp.grid import GridConstraints
 from mgsim.solvers.program import Program, Term, total, value, values
 
 SlackLimits = Sequence[float | None]
-"""By how much each of four aims may be missed in all. None sets no limit.
+"""By how much each of five aims may be missed in all. None sets no limit.
 
-In order of importance they are the balance, the batteries' energy at the window's end, the reserve,
-and the batteries' energy at a midnight within it, which must not keep them from the next morning.
+In order of importance they are the fuel in the tanks, which only units that must run can overdraw;
+the balance; the batteries' energy at the window's end; the reserve; and the batteries' energy at a
+midnight within it, which must not keep them from the next morning.
 """
-AIMS = 4
+AIMS, BALANCE = 5, 1
 
 
 class Dispatch:
@@ -63,9 +64,11 @@ class Dispatch:
         self._conditioned: set[int] = set()
 
         self._penalties: list[list[Term]] = [[] for _ in program.steps]
-        balance, final, reserve, midnight = (None if limit != 0 else 0.0 for limit in slack_limits)
+        fuel, balance, final, reserve, midnight = (None if x != 0 else 0.0 for x in slack_limits)
         inner = [t for t in window.final_steps if t < window.steps - 1]
+        units = {part.unit.name: part for part in self.units}
         self.slacks = [
+            total(s for r in window.resources for s in r.constrain(program, window, units, fuel)),
             self._balance(balance),
             self._stored(window.final_steps[len(inner) :], final, case.refill),
             self._reserve(reserve),
@@ -75,6 +78,7 @@ class Dispatch:
     def cost(self, steps: slice) -> Term:
         """What depends on the output in some steps, with what the case pays for failing."""
         priced: list[Any] = [*self.units, *self.lines, *self.others]
+        priced += [part for part in self.batteries if self._window.objective_price(part.battery)]
         curtailing = self._window.step_h * self.case.curtailing * total(self.curtailed[steps])
         penalties = total(term for terms in self._penalties[steps] for term in terms)
         return total(part.cost(steps) for part in priced) + curtailing + penalties
@@ -92,6 +96,10 @@ class Dispatch:
     def _balance(self, most_slack: float | None) -> Term:
         short, over = (self._program.amounts(0, most_slack) for _ in range(2))
         shed, dumped = map(self._at_a_price, (self.case.shedding, self.case.dumping))
+        for beyond_kw, price in self.case.surcharges:
+            dearer = self._at_a_price(np.full(self._window.steps, price))
+            for t, kw in enumerate(beyond_kw.tolist()):
+                self._program.require(dearer[t] >= shed[t] - kw)
         for t, net_kw in enumerate(self.case.net_kw.tolist()):
             supply = total(part.power[t] for part in self._suppliers) - self.curtailed[t]
             self._program.require(supply + short[t] - over[t] + shed[t] - dumped[t] == net_kw)

@@ -17,6 +17,9 @@ from mgsim.solvers.program import Program, Term, total, value, values
 from mgsim.solvers.quadratic import QuadraticProgram
 from mgsim.uncertainty import NetDemand
 
+_KWH_PER_L = 20
+"""More than any engine gets, so that to overdraw a tank is no way out of a shortfall."""
+
 
 class Formulation:
     """Alvarado-Barrios et al. 2020, eq. 3 to 15, with one commitment for one or more cases."""
@@ -38,7 +41,10 @@ class Formulation:
         for unit in base.units:
             unit.commitment.price_starts()
         # Slacks are priced too, or all that their limits allow would be spent.
-        slack_cost = Penalties.of(window).prohibitive * total(self.slacks)
+        fuel_slack, *other_slacks = self.slacks
+        slack_cost = Penalties.of(window).prohibitive * total(
+            [_KWH_PER_L * fuel_slack, *other_slacks]
+        )
         self._parts = [(1.0, slice(window.kept))]
         if window.kept < window.steps:
             self._parts.append((OVERLAP_WEIGHT, slice(window.kept, None)))

@@ -4,6 +4,7 @@ from mgsim.model import Window
 from mgsim.scheduling.milp.commitment import Commitment
 from mgsim.scheduling.milp.fuel import FuelConstraints
 from mgsim.scheduling.milp.given import Given
+from mgsim.scheduling.milp.segments import Segments
 from mgsim.solvers.program import Program, Term, total
 
 
@@ -24,14 +25,22 @@ class GeneratorConstraints:
         self._curve = window.objective_curve(unit)
         self._reserve_price = unit.reserve_cost_per_kw * (window.operation.objective == "cost")
         self.fuel = FuelConstraints(program, unit, self._curve.quadratic, on, self.power)
+        self._segments = Segments(program, unit, on, self.power)
 
     def cost(self, steps: slice) -> Term:
         """What the output costs in some steps."""
         output = total(self.power[steps])
         per_hour = (self._curve.linear - self._reserve_price) * output + self.fuel.cost(steps)
+        per_hour += self._segments.of_kinks(self._curve, steps)
         if self._reserve_price:
             per_hour += self._reserve_price * self.unit.max_kw * total(self.on[steps])
         return self._step_h * per_hour
+
+    def litres(self, steps: slice) -> Term:
+        """What a unit with a fuel curve burns in some steps."""
+        burn = self.unit.burn
+        straight = burn.fixed * total(self.on[steps]) + burn.linear * total(self.power[steps])
+        return self._step_h * (straight + self._segments.of_kinks(burn, steps))
 
     def _output_limits(self) -> tuple[list[Term], list[Term]]:
         """Bound the output, and give the most and the least that it could be moved to."""

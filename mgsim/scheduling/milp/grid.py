@@ -32,6 +32,11 @@ class GridConstraints:
 
         buy, sell = (price.tolist() for price in window.trade_prices())
         reserve_price = grid.reserve_cost_per_kw * (window.operation.objective == "cost")
+        for t in program.steps:
+            if sell[t] > buy[t] - reserve_price and high_kw[t] and low_kw[t]:
+                buying = program.switch()
+                program.require(bought[t] <= high_kw[t] * buying)
+                program.require(sold[t] <= -low_kw[t] * (1 - buying))
         self._per_hour = [
             buy[t] * bought[t] - sell[t] * sold[t] + reserve_price * (high_kw[t] - bought[t])
             for t in program.steps

@@ -16,13 +16,13 @@ from mgsim.model import Schedule, Window
 from mgsim.scheduling.cases import Case
 from mgsim.scheduling.dynamic.program import Program, obstacle_to_reserve
 from mgsim.scheduling.milp.cuts import add_cuts
-from mgsim.scheduling.milp.dispatch import AIMS
+from mgsim.scheduling.milp.dispatch import AIMS, BALANCE
 from mgsim.scheduling.milp.formulation import Formulation
 from mgsim.scheduling.milp.given import Given
 from mgsim.solvers.base import Base
 from mgsim.solvers.highs import HardToProve
 from mgsim.solvers.milp import OutOfTime, Solver
-from mgsim.solvers.program import column, values
+from mgsim.solvers.program import column, value, values
 from mgsim.uncertainty import NetDemand
 
 _SLACK_GAP = 1e-4
@@ -57,7 +57,7 @@ class OuterApproximation:
         raise SolverError("the solver found no schedule, even one that misses the demand")
 
     def _formulate(self, master: Formulation | None = None) -> Formulation:
-        """Anew, or with a master's commitment and its outputs of the concave units."""
+        """Anew, or with a master's commitment, its switches and its concave units' outputs."""
         given = self._given._replace(commitment=master.commitment()) if master else self._given
         formulation = Formulation(self._window, self._cases, self._slack_limits, given)
         for part, proposed in zip(formulation.units, master.units if master else (), strict=False):
@@ -66,6 +66,10 @@ class OuterApproximation:
                 outputs_kw = values(proposed.power).clip(*limits_kw)
                 for power, kw in zip(part.power, outputs_kw, strict=True):
                     formulation.program.fix(power, kw)
+        if master:
+            switches = zip(formulation.program.switches, master.program.switches, strict=True)
+            for own, chosen in switches:
+                formulation.program.fix(own, round(value(chosen)))
         return formulation
 
     def _first_master(self) -> Formulation:
@@ -131,9 +135,10 @@ class OuterApproximation:
 
     def _helped(self, master: Formulation) -> Formulation | None:
         """Strengthen a master that is hard to prove, and find a start by dynamic programming."""
-        if self._slack_limits[0] == 0:
+        if self._slack_limits[BALANCE] == 0:
             add_cuts(master.program, self._window, master.base)
-        if obstacle_to_reserve(self._window) or any(u.fuel.quadratic < 0 for u in master.units):
+        concave = master.program.switches or any(u.fuel.quadratic < 0 for u in master.units)
+        if concave or obstacle_to_reserve(self._window):
             return None
         commitment, _ = Program.of_plan(self._window, NetDemand(self._window)).path(self._window)
         start = Formulation(self._window, self._cases, self._slack_limits, Given(commitment))
@@ -219,6 +224,7 @@ def _choices(master: Formulation) -> bytes:
     """All that decides a master's exact dispatch."""
     parts: list[np.ndarray] = [
         *master.commitment().values(),
+        values(master.program.switches) > 0.5,
         *(battery.directions() for battery in master.batteries),
     ]
     concave = (part for part in master.units if part.fuel.quadratic < 0)

@@ -44,11 +44,15 @@ class ScenarioUnitCommitment(Scheduler):
 
 
 def _case(window: Window, probability: float, power_kw: dict[str, Array]) -> Case:
-    """Load may be shed only where all capacity together is too little (eq. 7)."""
+    """Load may be shed only where all capacity together is too little (eq. 7).
+
+    A unit that can run out of fuel is not counted in that.
+    """
     net_kw, curtailable_kw = net_and_curtailable_kw(window, power_kw)
     reserve_kw, prices = fixed_reserve_kw(window, power_kw), Penalties.of(window)
     import_kw = window.line_kw()[1] if window.grid else 0
-    capacity_kw = sum(unit.max_kw for unit in window.generators) + import_kw
+    rationed = {unit.name for resource in window.resources for unit in resource.users(window)}
+    capacity_kw = sum(u.max_kw for u in window.generators if u.name not in rationed) + import_kw
     return Case(
         probability,
         net_kw,
@@ -57,6 +61,7 @@ def _case(window: Window, probability: float, power_kw: dict[str, Array]) -> Cas
         shedding=np.where(net_kw + reserve_kw > capacity_kw, prices.value_of_lost_load, np.inf),
         curtailing=window.operation.scenarios.curtailment_cost_per_kwh,
         curtails_at_minimum=True,
+        surcharges=prices.surcharges(power_kw),
     )
 
 

@@ -1,0 +1,163 @@
+"""A generator as it runs."""
+
+from collections.abc import Iterator, Mapping
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from mgsim.compiler import at, kernel
+from mgsim.model.devices.breakdowns import Breakdowns
+from mgsim.model.devices.bus import (
+    TOLERANCE_KW,
+    Action,
+    Command,
+    Delivery,
+    Narrowing,
+    OperatingRange,
+    Setback,
+)
+from mgsim.model.devices.generator import Generator, UnitState
+from mgsim.model.devices.protocol import Accounts, Device, emissions, in_replication
+from mgsim.model.minimum_times import is_held
+from mgsim.model.spec import Array, Flags, Values
+
+if TYPE_CHECKING:
+    from mgsim.model.scenario import Scenario
+
+
+class GeneratorDevice(Device[Generator]):
+    """Follows each command and set-point, as far as outages, minimum times and ramps allow.
+
+    Each part of its state is one number until the replications differ in it.
+    """
+
+    state: UnitState
+
+    def __init__(self, spec: Generator, scenario: "Scenario", size: int) -> None:
+        super().__init__(spec, scenario, size)
+        self.state = self._before = spec.initial_state
+        self._curve = spec.running_cost[:3]
+        self._steps_on: Any = np.int32(0)
+        self._litres_per_h: Values = 0.0
+        """Summed over the steps."""
+        self.narrows = spec.fails_in_use
+        self._breakdowns = Breakdowns(spec.start_failure, spec.outages, self.step_h, size)
+
+    def operating_range(self, step: int, drawn: Any, command: Command) -> OperatingRange:
+        spec, last, may_run = self.spec, self.state, drawn
+        if spec.min_down_h:
+            may_run = drawn & (last.on | last.tripped | np.invert(self._rests()))
+        all_on = command.on.ndim == 0 and command.on
+        on = may_run if all_on else _both(command.on, may_run)
+        if not all_on and (
+            spec.min_up_h > min(self.step_h, spec.initial_hours) or spec.stop_kw is not None
+        ):
+            on = on | _both(drawn, last.on & self._must_stay())
+        low_kw, high_kw = spec.output_range(last.on, last.last_kw, command.ceiling_kw, self.step_h)
+        standby = None
+        if spec.quick_start and not all_on:
+            waits = may_run & ~on
+            standby = OperatingRange(low_kw * waits, high_kw * waits, on=waits)
+        offered = OperatingRange(_where(on, low_kw), _where(on, high_kw), drawn, last, on, standby)
+        if self.narrows and self.uniforms:
+            return self._breakdowns.begin_step(offered, next(self.uniforms))
+        return offered
+
+    def narrowing(
+        self, ranges: Mapping[str, OperatingRange], action: Action | None
+    ) -> Narrowing | None:
+        name, start = self.spec.name, action.start if action else {}
+        to_run = ranges[name].started(start[name]).on if name in start else ranges[name].on
+        failed = self._breakdowns.attempt(ranges[name], to_run) if self.uniforms else None
+        return failed and Narrowing({name: failed[0]}, failed[1])
+
+    def _rests(self) -> Any:
+        return is_held(self.spec.min_down_h, self.state.hours)
+
+    def _must_stay(self) -> Any:
+        """Whether a running unit has run too briefly, or too high, to stop."""
+        spec, last = self.spec, self.state
+        stays = is_held(spec.min_up_h, last.hours)
+        if spec.stop_kw is not None:
+            stays = stays | (last.last_kw > spec.stop_kw + 1e-6 * spec.max_kw)
+        return stays
+
+    def follow(self, offered: OperatingRange, action: Action) -> Values:
+        if self.spec.name in action.start:
+            offered = offered.started(action.start[self.spec.name])
+        power_kw = super().follow(offered, action) if _anywhere(offered.on) else 0.0
+        self._before = self.state
+        self.state = self.spec.after(offered, offered.on, power_kw, self.step_h)
+        return power_kw
+
+    def book(
+        self, accounts: Accounts, step: int, power_kw: Values, planned_kw: float | None
+    ) -> None:
+        if _anywhere(on := self.state.on):
+            self._steps_on += on
+            if self.spec.fuel:
+                self._litres_per_h += self.spec.burn.per_hour(on, power_kw)
+            else:
+                _spend(accounts["cost"], self._curve, self.step_h, on, power_kw)
+            if _anywhere(starts := _both(on, ~self._before.on)):
+                where = np.flatnonzero(starts) if starts.ndim else slice(None)
+                accounts["starts"][where] += 1
+                off_h = in_replication(self._before.hours, where)
+                accounts["cost"][where] += self.spec.cost_of_start(off_h)
+
+    def totals(self, given_kwh: Array) -> Accounts:
+        spec = self.spec
+        totals = emissions(self.scenario, spec, given_kwh)
+        totals["run_hours"] = self.step_h * self._steps_on
+        if spec.fuel:
+            totals["fuel_l"] = litres = self.step_h * np.asarray(self._litres_per_h)
+            maintenance = spec.maintenance_cost_per_kwh * given_kwh
+            totals["cost"] = spec.fuel.price_per_l * litres + maintenance
+        return totals
+
+    def events(self, offered: OperatingRange, delivery: Delivery) -> Iterator[str]:
+        name, on, power_kw = self.spec.name, delivery.state.on, float(delivery.power_kw)
+        high_kw = float(offered.high_kw)
+        if on != offered.state.on:
+            yield f"{name} {'starts' if on else 'stops'}"
+        if on and power_kw > self.spec.max_kw - TOLERANCE_KW:
+            yield f"{name} at its limit"
+        elif on and abs(power_kw - high_kw) < TOLERANCE_KW < high_kw:
+            by_fuel = offered.setback == Setback.FUEL
+            yield f"{name} {'short of fuel' if by_fuel else 'at its ramp limit'}"
+        elif on and power_kw < self.spec.min_kw + TOLERANCE_KW:
+            yield f"{name} at its minimum"
+
+
+def _anywhere(flags: Any) -> bool:
+    """`any`, which on a NumPy scalar is slow."""
+    return flags.any() if flags.ndim else bool(flags)
+
+
+def _both(flags: Any, others: Any) -> Any:
+    """`&`, which between an array and a NumPy scalar is slow."""
+    if flags.ndim == others.ndim:
+        return flags & others
+    shared, each = (others, flags) if flags.ndim else (flags, others)
+    return each if shared else shared
+
+
+def _where(on: Any, power_kw: Values) -> Values:
+    return _each_where(on, np.asarray(power_kw)[()]) if np.ndim(on) else power_kw * on
+
+
+@kernel
+def _each_where(on: Flags, power_kw: Any) -> Array:
+    """NumPy would first turn the flags into numbers, which takes longer than the product."""
+    result_kw = np.empty(len(on))
+    for i in range(len(on)):
+        result_kw[i] = at(power_kw, i) if on[i] else 0.0
+    return result_kw
+
+
+@kernel
+def _spend(cost: Array, curve: tuple[float, ...], step_h: float, on: Any, power_kw: Any) -> None:
+    fixed, linear, quadratic = curve
+    for i in range(len(cost)):
+        power = at(power_kw, i)
+        cost[i] += step_h * (fixed * at(on, i) + power * (linear + quadratic * power))

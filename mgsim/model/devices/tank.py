@@ -1,0 +1,193 @@
+"""A fuel tank that generators share: its keys, its place in a plan, and its device."""
+
+from collections.abc import Iterator, Mapping
+from typing import TYPE_CHECKING, Any, Self
+
+import numpy as np
+from pydantic import model_validator
+
+from mgsim.model.costs import HOURS_TOLERANCE
+from mgsim.model.devices.bus import Action, Delivery, Narrowing, OperatingRange, Setback
+from mgsim.model.devices.generator import Generator
+from mgsim.model.devices.protocol import Device, Resource
+from mgsim.model.spec import Amount, Array, Flags, Positive, Values, require_order
+from mgsim.model.wording import amount
+
+if TYPE_CHECKING:
+    from mgsim.model.scenario import Scenario
+    from mgsim.model.schedule import Schedule
+
+
+class Tank(Resource):
+    """Fuel for the generators whose `fuel.tank` names it. When it is dry, they stop."""
+
+    capacity_l: Amount
+    """What it holds when full."""
+    initial_l: Amount | None = None
+    """What it holds at the start. Unset: it is full."""
+    refill_every_h: Positive | None = None
+    """It is filled up this often, as the next step begins. Unset: never."""
+    first_refill_h: Positive | None = None
+    """When it is first filled up. Unset: after `refill_every_h`."""
+
+    @model_validator(mode="after")
+    def _consistent(self) -> Self:
+        if self.capacity_l:
+            require_order(self, "initial_l", "capacity_l")
+        return self
+
+    @property
+    def start_l(self) -> float:
+        return self.capacity_l if self.initial_l is None else min(self.initial_l, self.capacity_l)
+
+    @property
+    def tolerance_l(self) -> float:
+        """So much may be overdrawn, since a solver empties a tank no more exactly."""
+        return 1e-9 * (self.capacity_l + 1)
+
+    def users(self, scenario: "Scenario") -> tuple[Generator, ...]:
+        return tuple(u for u in scenario.generators if u.fuel and u.fuel.tank == self.name)
+
+    def _refills_by(self, hours: Any) -> Any:
+        """How many there have been."""
+        since_h = hours + HOURS_TOLERANCE - (self.first_refill_h or self.refill_every_h or np.inf)
+        if self.refill_every_h is None:
+            return 1.0 * (since_h >= 0)
+        return np.maximum(np.floor(since_h / self.refill_every_h) + 1, 0)
+
+    def refills(self, scenario: "Scenario") -> Flags:
+        """Whether each step, and the one after the last, begins with a refill."""
+        hours = scenario.step_h * np.arange(scenario.steps + 1)
+        return np.append(False, np.diff(self._refills_by(hours)) > 0)
+
+    def later(self, hours: float) -> Self:
+        first_h, past = self.first_refill_h or self.refill_every_h, self._refills_by(hours)
+        if first_h is None or (past and self.refill_every_h is None):
+            return self.model_copy(update={"first_refill_h": None})
+        next_h = first_h + past * (self.refill_every_h or 0) - hours
+        return self.model_copy(update={"first_refill_h": round(float(next_h), 9)})
+
+    def _stretches(self, scenario: "Scenario") -> Iterator[tuple[slice, float]]:
+        """The steps from each refill to the next, and the litres that they begin with."""
+        starts = [0, *np.flatnonzero(self.refills(scenario)[:-1]).tolist()]
+        for start, stop in zip(starts, [*starts[1:], scenario.steps], strict=True):
+            yield slice(start, stop), self.capacity_l if start else self.start_l
+
+    def levels(self, scenario: "Scenario", plan: "Schedule") -> Array:
+        burnt_l = np.zeros(scenario.steps)
+        for unit in self.users(scenario):
+            on, power_kw = plan.commitment[unit.name], plan.power_kw[unit.name]
+            burnt_l += scenario.step_h * unit.burn.per_hour(on, power_kw)[: scenario.steps]
+        stretches = self._stretches(scenario)
+        return np.concatenate([litres - burnt_l[steps].cumsum() for steps, litres in stretches])
+
+    def constrain(
+        self, program: Any, scenario: "Scenario", units: Mapping[str, Any], most_slack: float | None
+    ) -> list[Any]:
+        slacks = []
+        for steps, litres in self._stretches(scenario):
+            slacks.append(program.amount(0, most_slack))
+            burnt_l = sum(units[unit.name].litres(steps) for unit in self.users(scenario))
+            program.require(slacks[-1] - burnt_l >= -litres)
+        return slacks
+
+    def excesses(self, scenario: "Scenario", plan: "Schedule") -> Iterator[tuple[str, Array]]:
+        running = sum(plan.commitment[unit.name] for unit in self.users(scenario))
+        yield "fuel", np.where(running, -self.levels(scenario, plan) - self.tolerance_l, 0)
+
+    def resumed(self, state: float) -> Self:
+        litres = min(max(round(float(state), 9), 0.0), self.capacity_l)
+        return self.model_copy(update={"initial_l": litres})
+
+    def level_after(self, scenario: "Scenario", plan: "Schedule") -> float:
+        return self.capacity_l if self.refills(scenario)[-1] else self.levels(scenario, plan)[-1]
+
+    def describe(self, scenario: "Scenario") -> tuple[str, str]:
+        every = f", filled every {self.refill_every_h:g} h" if self.refill_every_h else ""
+        users = ", ".join(unit.name for unit in self.users(scenario))
+        return "", f"{self.capacity_l:g} l for {users}, from {self.start_l:g}{every}"
+
+    def device(self, scenario: "Scenario", size: int) -> "TankDevice":
+        return TankDevice(self, scenario, size)
+
+
+class TankDevice(Device[Tank]):
+    """Lets each unit count on all that is left. If together they ask for more, the first win.
+
+    Its state is what the next step begins with, so a refill shows at the end of the step before.
+    """
+
+    narrows = True
+
+    def __init__(self, spec: Tank, scenario: "Scenario", size: int) -> None:
+        super().__init__(spec, scenario, size)
+        self.state, self._refills = np.full(size, spec.start_l), spec.refills(scenario)
+        self._burns = {unit.name: _Burn(unit, self.step_h) for unit in spec.users(scenario)}
+        self._plenty_l = sum(burn.litres[-1] for burn in self._burns.values()) + spec.tolerance_l
+        self._step = 0
+        self._burnt_l: Values = 0.0
+
+    def operating_range(self, step: int, drawn: Any, command: Any) -> OperatingRange:
+        self._step = step
+        return OperatingRange(0.0, 0.0, state=self.state)
+
+    def narrowing(
+        self, ranges: Mapping[str, OperatingRange], action: Action | None
+    ) -> Narrowing | None:
+        return self._shared(ranges, action) if action else self._each_alone(ranges)
+
+    def _each_alone(self, ranges: Mapping[str, OperatingRange]) -> Narrowing | None:
+        if not (low := self.state < self._plenty_l).any():
+            return None
+        left_l, narrowed = self.state + self.spec.tolerance_l, {}
+        for name, burn in self._burns.items():
+            least_l = burn.of(True, ranges[name].started(np.True_).low_kw)
+            dry = (least_l > left_l) | (self.state <= self.spec.tolerance_l)
+            offered = ranges[name].capped(burn.most_kw(left_l), Setback.FUEL)
+            narrowed[name] = offered.stopped(dry, Setback.FUEL)
+        return Narrowing(narrowed, low)
+
+    def _shared(self, ranges: Mapping[str, OperatingRange], action: Action) -> Narrowing | None:
+        asked_l = {}
+        for name, burn in self._burns.items():
+            offered = ranges[name].started(action.start.get(name, np.False_))
+            if np.any(offered.on):
+                asked_l[name] = burn.of(offered.on, offered.clip(action.power_kw.get(name, 0.0)))
+        self._burnt_l = sum(asked_l.values(), 0.0)
+        if not (over := self._burnt_l > self.state + 2 * self.spec.tolerance_l).any():
+            return None
+        left_l, narrowed = self.state + self.spec.tolerance_l, {}
+        for name, burn in self._burns.items():
+            offered = ranges[name].started(over & action.start.get(name, np.False_))
+            given_l = np.minimum(asked_l.get(name, 0.0), left_l)
+            fits = offered.on & (burn.of(True, offered.low_kw) <= given_l)
+            offered = offered.capped(np.where(over, burn.most_kw(given_l), np.inf), Setback.FUEL)
+            narrowed[name] = offered.stopped(over & ~fits, Setback.FUEL)
+            left_l = left_l - given_l * fits
+        return Narrowing(narrowed, over)
+
+    def follow(self, offered: OperatingRange, action: Action) -> Values:
+        self.state = np.maximum(self.state - self._burnt_l, 0.0)
+        if self._refills[self._step + 1]:
+            self.state = np.full_like(self.state, self.spec.capacity_l)
+        return 0.0
+
+    def events(self, offered: OperatingRange, delivery: Delivery) -> Iterator[str]:
+        if delivery.state > offered.state:
+            yield f"{self.spec.name} refilled"
+        elif delivery.state < offered.state:
+            yield f"{self.spec.name} has {amount(float(delivery.state))} l left"
+
+
+class _Burn:
+    """A unit's litres in one step, at the corners of its curve."""
+
+    def __init__(self, unit: Generator, step_h: float) -> None:
+        self.corners_kw = np.array(unit.burn.corners_kw(unit.min_kw, unit.max_kw))
+        self.litres = step_h * unit.burn.per_hour(1, self.corners_kw)
+
+    def of(self, on: Any, power_kw: Values) -> Values:
+        return on * np.interp(power_kw, self.corners_kw, self.litres)
+
+    def most_kw(self, litres: Array) -> Array:
+        return np.interp(litres, self.litres, self.corners_kw)

@@ -1,0 +1,50 @@
+"""Dispatch at equal incremental cost, where each replication has limits of its own."""
+
+import numpy as np
+
+from mgsim.compiler import kernel
+from mgsim.model.spec import Array
+from mgsim.solvers.corners import output_at
+
+
+@kernel
+def _supply(
+    price: float, linear: Array, quadratic: Array, low: Array, high: Array, eager: bool
+) -> float:
+    supply = 0.0
+    for unit in range(len(low)):
+        supply += output_at(price, linear[unit], quadratic[unit], low[unit], high[unit], eager)
+    return supply
+
+
+@kernel
+def search(
+    linear: Array, quadratic: Array, lows: Array, highs: Array, total_kw: Array, out: Array
+) -> None:
+    """Close in on the two corners round the total.
+
+    The corner that bounded the last replication is tried first, which rules out most others.
+    """
+    units, hint = len(linear), 0
+    for i in range(len(total_kw)):
+        low, high, first = lows[i], highs[i], hint
+        below, above = -np.inf, np.inf  # Supply is short at `below`, and enough at `above`.
+        for turn in range(2 * units):
+            corner = (first + turn) % (2 * units)
+            unit = corner // 2
+            price = linear[unit] + 2 * quadratic[unit] * (high[unit] if corner % 2 else low[unit])
+            if below < price < above:
+                if _supply(price, linear, quadratic, low, high, True) < total_kw[i]:
+                    below = price
+                else:
+                    above, hint = price, corner
+        # The total lies on the slope up to `above`, or on the step at it.
+        on_step = _supply(above, linear, quadratic, low, high, False) < total_kw[i]
+        start = above if on_step else below
+        start_kw = _supply(start, linear, quadratic, low, high, not on_step)
+        span_kw = _supply(above, linear, quadratic, low, high, on_step) - start_kw
+        way = (total_kw[i] - start_kw) / span_kw if span_kw > 0 else 0.0
+        for unit in range(units):
+            limits = linear[unit], quadratic[unit], low[unit], high[unit]
+            from_kw = output_at(start, *limits, not on_step)
+            out[unit, i] = from_kw + way * (output_at(above, *limits, on_step) - from_kw)
