@@ -6,6 +6,7 @@ from pathlib import Path
 from pydantic import BaseModel
 
 import mgsim
+from mgsim import model
 from mgsim.inputs.columns import Column, HistoryColumn
 from mgsim.model import methods
 
@@ -16,7 +17,7 @@ MARK = "<!-- The rest is written by make_reference.py. -->\n"
 TABLES = [
     ("Top level", mgsim.Scenario, None),
     ("`[[load]]`", mgsim.Load, None),
-    ("`[[renewable]]`: the keys of a load but the last, and", mgsim.Renewable, mgsim.Load),
+    ("`[[renewable]]`: the keys of a load but the last two, and", mgsim.Renewable, mgsim.Load),
     ("`pv`", mgsim.Pv, None),
     ("`turbine`", mgsim.Turbine, None),
     ("`error`", mgsim.ErrorModel, None),
@@ -24,11 +25,14 @@ TABLES = [
     ("`history`: the keys of a series from a table, and", HistoryColumn, Column),
     ("`[[generator]]`", mgsim.Generator, None),
     ("`fuel_cost`", mgsim.FuelCost, None),
+    ("`fuel`", model.Fuel, None),
     ("`start_cost`, hot or cold", mgsim.HotColdStart, None),
     ("`start_cost`, cooling", mgsim.CoolingStart, None),
     ("`[[battery]]`", mgsim.Battery, None),
+    ("`cycle_life`", model.CycleLife, None),
     ("`converter`", mgsim.Converter, None),
     ("`charge_controller`", mgsim.ChargeController, None),
+    ("`[[tank]]`", model.Tank, None),
     ("`[grid]`", mgsim.Grid, None),
     ("`outages`", mgsim.Outages, None),
     ("`[reserve]`", mgsim.Reserve, None),
@@ -38,6 +42,9 @@ TABLES = [
     ("`[operation.swarm]`", methods.SwarmSettings, None),
     ("`[operation.priority_list]`", methods.PriorityListSettings, None),
     ("`[operation.mpc]`", methods.MpcSettings, None),
+    ("`[operation.dynamic]`", methods.DynamicSettings, None),
+    ("`[operation.rule]`", methods.RuleSettings, None),
+    ("`[operation.adaptive]`", methods.AdaptiveSettings, None),
     ("`[stress]`", mgsim.Stress, None),
 ]
 

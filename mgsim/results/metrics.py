@@ -35,7 +35,7 @@ MAIN_METRICS = {
     "lole_h": "hours with load shed",
     "eens_kwh": "energy not served",
     "surplus_kwh": "energy dumped",
-    "cost": "fuel, maintenance, starts and trade",
+    "cost": "fuel, maintenance, starts, wear and trade",
     "emission_cost": "emissions at their prices",
     "penalty_cost": "shedding, dumping, imbalance, a low battery",
     "total_cost": "the objective plus the penalties",

@@ -11,7 +11,7 @@ from mgsim.model.spec import Array
 from mgsim.simulation.causes import CAUSES
 
 _COLUMNS = {
-    "cost": ("money", "Fuel, maintenance, starts and trade"),
+    "cost": ("money", "Fuel, maintenance, starts, wear and trade"),
     "emission_cost": ("money", "Emissions at their prices"),
     "penalty_cost": ("money", "For shedding, dumping, imbalance and ending below final_kwh"),
     "unserved_kwh": ("kWh", "Load shed"),
