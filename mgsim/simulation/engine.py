@@ -80,7 +80,7 @@ class Engine:
 
     def _is_booked(self) -> bool:
         """Whether the bus still holds the messages of a step that has been carried out."""
-        return self._bus.now.deliveries.full.triggered
+        return self._bus.now.action.triggered
 
     def advance(self, action: Action | None = None) -> StepResult:
         """Carry out the present step, with an action or else with that of the controller."""
