@@ -12,6 +12,7 @@ NAMES = (
     "years",
     "control",
     "replanning",
+    "survival",
     "forecasting",
     "scaling",
     "commitment",

@@ -7,6 +7,8 @@ from mgsim.api.forecasts import Forecast, fit_forecast, new_scenario
 from mgsim.api.plans import Plan, schedule
 from mgsim.api.reproduction import reproduce
 from mgsim.api.runs import Replay, Results, live, open_results, run
+from mgsim.api.survival import Survival, survive
+from mgsim.api.survival_sweeps import SurvivalSweep, sweep_survival
 from mgsim.api.sweeps import Sweep, sweep
 from mgsim.api.validation import Validation, validate
 from mgsim.control.now import Now
@@ -74,6 +76,8 @@ __all__ = [
     "Schedule",
     "SolverError",
     "Stress",
+    "Survival",
+    "SurvivalSweep",
     "Sweep",
     "Turbine",
     "Validation",
@@ -91,6 +95,8 @@ __all__ = [
     "reproduce",
     "run",
     "schedule",
+    "survive",
     "sweep",
+    "sweep_survival",
     "validate",
 ]

@@ -99,6 +99,26 @@ def sweep(
     The table is written to the CSV file `output`, and the result files into a folder beside it.
     `effort` is as for `compare`.
     """
+    how = Effort(replications, seed, **effort)
+    name, wanted, scenarios = swept_cases(source, grid, cases, alone, overrides, data)
+    again = {"resume": how.resume, "overwrite": how.overwrite}
+    path = Path(output or default_path(f"{name}-sweep", ".cases", **again).with_suffix(".csv"))
+    writable(path, overwrite=any(again.values()))
+    results = list(map(Results, run_cases(scenarios, path.with_suffix(".cases"), how)))
+    outcome = Sweep(name, wanted.expanded(), results, list(wanted.alone))
+    write_table(outcome.table, path)
+    return outcome
+
+
+def swept_cases(
+    source: ScenarioSource,
+    grid: Mapping[str, Sequence[Any]] | None,
+    cases: Sequence[Mapping[str, Any]],
+    alone: Mapping[str, Sequence[Any]] | None,
+    overrides: Mapping[str, Any] | None,
+    data: PathName | None,
+) -> tuple[str, Cases, list[Scenario]]:
+    """A sweep's name, its cases with those of a sweep file, and each case's scenario."""
     name = source.name if isinstance(source, Scenario) else Path(source).stem
     wanted = validated(Cases, {"grid": grid or {}, "case": list(cases), "alone": alone or {}})
     fixed = dict(overrides or {})
@@ -111,16 +131,8 @@ def sweep(
         )
     for key in fixed.keys() & {*wanted.grid, *wanted.alone}:
         raise InputError(f"{key}: is both set and varied")
-    expanded, how = wanted.expanded(), Effort(replications, seed, **effort)
     scenarios = [
         varied(source, fixed | {k: v for k, v in case.items() if k != "name"}, data)
-        for case in expanded
+        for case in wanted.expanded()
     ]
-
-    again = {"resume": how.resume, "overwrite": how.overwrite}
-    path = Path(output or default_path(f"{name}-sweep", ".cases", **again).with_suffix(".csv"))
-    writable(path, overwrite=any(again.values()))
-    results = list(map(Results, run_cases(scenarios, path.with_suffix(".cases"), how)))
-    outcome = Sweep(name, expanded, results, list(wanted.alone))
-    write_table(outcome.table, path)
-    return outcome
+    return name, wanted, scenarios

@@ -14,7 +14,7 @@ _STEPS_AT_ONCE = 800_000
 _REPLANNED_DAYS_PER_SECOND = 4
 
 
-def _days_per_second(scenario: Scenario) -> int | None:
+def solved_days_per_second(scenario: Scenario) -> int | None:
     """Roughly, if a solver is called within each replication."""
     replans = scenario.operation.replan and scenario.days > 1 and not replans_in_groups(scenario)
     rates = controller_of(scenario).days_per_second(scenario), replans * _REPLANNED_DAYS_PER_SECOND
@@ -23,12 +23,12 @@ def _days_per_second(scenario: Scenario) -> int | None:
 
 def is_quick(scenario: Scenario) -> bool:
     """Whether a batch takes a fraction of a second."""
-    slow = _days_per_second(scenario) or controller_of(scenario).runs_user_code
+    slow = solved_days_per_second(scenario) or controller_of(scenario).runs_user_code
     return not slow and scenario.days <= (1 if scenario.operation.replan else 30)
 
 
 def default_replications(scenario: Scenario) -> int:
-    slow = _days_per_second(scenario)
+    slow = solved_days_per_second(scenario)
     return max((max(8 * slow, 20) if slow else 100_000) // scenario.days, 2)
 
 
@@ -45,7 +45,7 @@ def batches(
         size = min(BLOCK, max(math.ceil((stops[-1] - start) / workers), 128))
     if controller_of(scenario).runs_user_code:
         size = min(size, 4096)
-    if slow := _days_per_second(scenario):
+    if slow := solved_days_per_second(scenario):
         size = max(slow // scenario.days, 1)
     for stop in stops:
         while start < stop:

@@ -51,3 +51,12 @@ def writable(path: str | PathLike[str], *, overwrite: bool) -> Path:
     except OSError as error:
         raise InputError(f"{path}: its folder cannot be made: {error.strerror}") from None
     return path
+
+
+def table_path(path: str | PathLike[str] | None, name: str, *, overwrite: bool) -> Path:
+    """Where a table may be written: at `path`, or by default as `outputs/NAME.csv`."""
+    if path is None:
+        path = default_path(name, ".csv", resume=False, overwrite=overwrite)
+    elif Path(path).suffix.lower() not in (".csv", ".xlsx"):
+        raise InputError(f"{path}: a table's name must end in .csv or .xlsx")
+    return writable(path, overwrite=overwrite)

@@ -7,7 +7,7 @@ from typing import Annotated
 import typer
 
 from mgsim import __version__
-from mgsim.cli import campaigns, histories, papers, scenarios, studies
+from mgsim.cli import campaigns, histories, outages, papers, scenarios, studies
 from mgsim.cli.console import guarded
 
 app = typer.Typer(
@@ -30,6 +30,7 @@ _COMMANDS = {
     "compare": studies.compare,
     "sweep": studies.sweep,
     "calibrate": studies.calibrate,
+    "survive": outages.survive,
     "reproduce": papers.reproduce,
     "new": histories.new,
     "list": scenarios.list_bundled,

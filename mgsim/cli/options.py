@@ -33,6 +33,17 @@ Resume = Annotated[
 Detail = Annotated[bool, Option("--detail", help="Show every metric.")]
 Overwrite = Annotated[bool, Option("--overwrite", help="Replace the output if it exists.")]
 Json = Annotated[bool, Option("--json", help="Print one JSON document and nothing else.")]
+Lose = Annotated[
+    list[str] | None,
+    Option(metavar="NAME", help="What is lost. Repeatable. Default: the grid."),
+]
+StartStep = Annotated[
+    int | None,
+    Option(metavar="K", help="When the loss begins, counted from 0. Default: at random."),
+]
+CriticalOnly = Annotated[
+    bool, Option("--critical-only", help="Disconnect all other load during the loss.")
+]
 
 
 def parsed(settings: list[str] | None) -> dict[str, Any]:

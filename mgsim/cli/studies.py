@@ -9,19 +9,24 @@ import mgsim
 from mgsim.cli.console import print_json, progress_bar, wrote
 from mgsim.cli.options import (
     Cluster,
+    CriticalOnly,
     Data,
     Detail,
     Json,
+    Lose,
     Overwrite,
     Replications,
     Resume,
     ScenarioName,
     Seed,
     Settings,
+    StartStep,
     WorkerCount,
     parsed,
     table_options,
 )
+from mgsim.cli.outages import sweep_survival
+from mgsim.errors import InputError
 
 Vary = Annotated[
     list[str] | None,
@@ -161,25 +166,47 @@ def sweep(
     resume: Resume = False,
     overwrite: Overwrite = False,
     json: Json = False,
+    survive: Annotated[
+        int | None,
+        Option(metavar="H", help="Test each case on outages of H hours, as `survive` does."),
+    ] = None,
+    target: Annotated[
+        float | None, Option(metavar="P", help="The chance of surviving to reach. Default: 0.99.")
+    ] = None,
+    lose: Lose = None,
+    start_step: StartStep = None,
+    critical_only: CriticalOnly = False,
 ) -> None:
-    """Vary any keys, write a tidy table, and plot cost against reliability."""
+    """Vary any keys, write a tidy table, and plot cost against reliability, or else survival."""
     from mgsim.cli.views import show_sweep
 
+    shared: dict[str, Any] = {
+        "replications": replications,
+        "seed": seed,
+        "grid": _values(vary),
+        "overrides": parsed(settings),
+        "data": data,
+        "output": output,
+        "workers": workers,
+        "cluster": cluster,
+        "overwrite": overwrite,
+    }
+    of_outages = {
+        "target": target,
+        "lose": lose or None,
+        "start_step": start_step,
+        "critical_only": critical_only or None,
+    }
+    given = {key: value for key, value in of_outages.items() if value is not None}
+    if survive is not None:
+        if resume:
+            raise InputError("--resume: a sweep with --survive keeps no result files to resume")
+        sweep_survival(source, json, hours=survive, **given, **shared)
+        return
+    for key in given:
+        raise InputError(f"--{key.replace('_', '-')}: needs --survive HOURS")
     with progress_bar() as progress:
-        swept = mgsim.sweep(
-            source,
-            replications,
-            seed,
-            grid=_values(vary),
-            overrides=parsed(settings),
-            data=data,
-            output=output,
-            workers=workers,
-            cluster=cluster,
-            resume=resume,
-            overwrite=overwrite,
-            progress=progress,
-        )
+        swept = mgsim.sweep(source, resume=resume, progress=progress, **shared)
     folder = swept.results[0].path.parent
     wrote(
         output or folder.with_suffix(".csv"),

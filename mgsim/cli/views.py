@@ -7,7 +7,7 @@ import numpy as np
 from mgsim.api import public as api
 from mgsim.cli.console import print_table, say
 from mgsim.forecast.diagnostics import Diagnostics
-from mgsim.report import tables, trust
+from mgsim.report import survival, tables, trust
 from mgsim.report.tables import TextTable
 from mgsim.results import Guarantee
 from mgsim.results.pools import pool_labels
@@ -101,6 +101,22 @@ def show_sweep(sweep: api.Sweep) -> None:
     say(f"{sweep.name}: {first.replications:,} replications each, seed {first.seed}")
     print_table(*tables.sweep_table(sweep))
     _say_all(tables.sweep_findings(sweep))
+
+
+def show_survival(result: api.Survival) -> None:
+    say(f"{result.scenario.name}: {survival.study_size(result)}")
+    _say_all(result.caveats, "yellow")
+    print_table(*survival.curve_table(result))
+    if (endings := survival.endings_table(result)).rows:
+        print_table(*endings)
+    say(result.sentence, "bold")
+
+
+def show_survival_sweep(sweep: api.SurvivalSweep) -> None:
+    say(f"{sweep.name}: {survival.sweep_size(sweep)}")
+    _say_all(sweep.caveats, "yellow")
+    print_table(*survival.sweep_table(sweep))
+    _say_all(sweep.sentences, _STYLES[sweep.verdict])
 
 
 def show_calibration(found: api.Calibration) -> None:

@@ -17,7 +17,7 @@ from mgsim.atomic import atomically
 from mgsim.errors import InputError
 from mgsim.inputs.scenario_text import scenario_text
 from mgsim.model import Scenario
-from mgsim.report import excerpts, figures, setting, tables, trust
+from mgsim.report import excerpts, figures, setting, survival, tables, trust
 from mgsim.results import ResultFile, spread
 from mgsim.results.metrics import meaning
 from mgsim.scheduling import check
@@ -49,6 +49,7 @@ _TEMPLATES.globals.update(
     meaning=meaning,
     scenario_text=_scenario_text,
     setting=setting,
+    survival=survival,
     tables=tables,
     trust=trust,
     version=__version__,

@@ -7,6 +7,12 @@ from mgsim.report.figures.reliability import draw_months, draw_reliability
 from mgsim.report.figures.spread import draw_bands, draw_costs
 from mgsim.report.figures.studies import draw_calibration, draw_comparison, draw_sweep
 from mgsim.report.figures.style import save, show, svgs
+from mgsim.report.figures.survival import (
+    draw_start_map,
+    draw_starts,
+    draw_survival,
+    draw_survival_sweep,
+)
 
 __all__ = [
     "draw_backtest",
@@ -20,6 +26,10 @@ __all__ = [
     "draw_months",
     "draw_reliability",
     "draw_schedule",
+    "draw_start_map",
+    "draw_starts",
+    "draw_survival",
+    "draw_survival_sweep",
     "draw_sweep",
     "draw_trace",
     "save",

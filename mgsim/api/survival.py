@@ -1,0 +1,131 @@
+"""How long a microgrid survives an outage."""
+
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from mgsim.api import Paged, PathName, ScenarioSource, resolved
+from mgsim.campaign import Workers, pick_seed, writable
+from mgsim.campaign.runner import require_size_and_seed
+from mgsim.progress import Progress, silent
+from mgsim.report import survival as words
+from mgsim.report.tables import TextTable
+from mgsim.results.export import write_table
+from mgsim.results.survival import SimulatedOutages
+from mgsim.studies.survival import USUAL_HOURS, SurvivalStudy
+
+
+class Survival(SimulatedOutages, Paged):
+    """The `chance` of carrying the critical load through a loss, and its `curve` over the hours.
+
+    `ended_by` says what ended the other outages, and `by_hour`, `by_month` and `by_month_and_hour`
+    when they began. These tables give an `estimate` from 0 to 1, with the `low` and `high` ends
+    of its 95 % interval. `outages` has a row for each replication.
+    """
+
+    drawing = "draw_survival"
+    template = "survival"
+
+    def __init__(self, study: SurvivalStudy, seed: int, rows: dict[str, np.ndarray]) -> None:
+        super().__init__(study.scenario, study.hours, rows)
+        self.seed, self.lose, self.lost = seed, study.lose, study.lost
+        self.start_step, self.critical_only = study.start_step, study.critical_only
+
+    @property
+    def sentence(self) -> str:
+        """The answer in words."""
+        return words.answer(self)
+
+    @property
+    def caveats(self) -> list[str]:
+        """What must be known before the answer is trusted."""
+        return words.caveats(self)
+
+    def to_frame(self) -> pd.DataFrame:
+        """The `curve`, and for each cause the share of all outages that it has ended so far."""
+        ended = (self.ended_within / self.replications).add_prefix("ended_by_")
+        return self.curve.join(ended).reset_index()
+
+    def to_csv(self, path: PathName, *, overwrite: bool = False) -> Path:
+        """Write `to_frame()` to `path`, as a workbook if that ends in .xlsx, and give the path.
+
+        A file that is already there is replaced only with `overwrite`.
+        """
+        return write_table(self.to_frame(), writable(path, overwrite=overwrite))
+
+    def to_dict(self) -> dict[str, Any]:
+        """What `mgsim survive --json` prints."""
+        tables = {
+            "survival": self.curve,
+            "by_hour": self.by_hour,
+            "by_month": self.by_month,
+            "by_month_and_hour": self.by_month_and_hour,
+        }
+        return {
+            "scenario": self.scenario.name,
+            "lose": list(self.lose),
+            "hours": self.hours,
+            "start_step": self.start_step,
+            "critical_only": self.critical_only,
+            "replications": self.replications,
+            "seed": self.seed,
+            "ended_by": self.ended_by.to_dict("index"),
+            **{key: table.reset_index().to_dict("records") for key, table in tables.items()},
+            "caveats": self.caveats,
+        }
+
+    def _summary(self) -> tuple[list[str], TextTable | None]:
+        return [self.sentence, *self.caveats], words.endings_table(self)
+
+    def __repr__(self) -> str:
+        return f"<Survival of {self.scenario.name}: {self.sentence}>"
+
+
+def survive(
+    scenario: ScenarioSource,
+    replications: int | None = None,
+    seed: int | None = None,
+    *,
+    lose: str | Sequence[str] = (),
+    hours: int = USUAL_HOURS,
+    start_step: int | None = None,
+    critical_only: bool = False,
+    workers: int | None = None,
+    cluster: Any = None,
+    progress: Progress = silent,
+) -> Survival:
+    """Estimate the chance of carrying the critical load through a loss of supply.
+
+    Each replication runs as usual until its loss begins, so that begins from the stored energy,
+    fuel and faults which operation has reached. The controller is not told when the loss begins
+    or ends. If it outlasts the scenario's series, they repeat.
+
+    Args:
+        scenario: A `Scenario`, a path or a bundled name.
+        replications: How many outages to simulate. By default 100,000, or fewer if the scenario
+            is long or its controller calls a solver.
+        seed: Of the random numbers. By default one is picked, and kept in the result.
+        lose: The names of the equipment, renewables or tanks that are all taken away together.
+            By default the grid.
+        hours: How long the loss lasts, in whole hours.
+        start_step: The step at which every loss begins, counted from 0. By default they begin
+            at random steps, spread evenly over the scenario.
+        critical_only: Disconnect the load that is not critical while the loss lasts. Otherwise
+            it is served for as long as there is power, and uses up fuel and stored energy.
+        workers: How many processes to use. By default all cores, if that is worth their start.
+        cluster: In place of `workers`, a Dask client or the address of its scheduler.
+        progress: Is called with a stage's name, how much of it is done, and how much there is.
+
+    Returns:
+        The chance for each whole hour with its 95 % interval, and what ended the outages that
+        were not survived. No file is written.
+    """
+    require_size_and_seed(replications, seed)
+    study = SurvivalStudy.of(resolved(scenario), lose, hours, start_step, critical_only)
+    seed = pick_seed() if seed is None else seed
+    with Workers(workers, cluster) as pool:
+        rows = study.run(replications or study.default_replications(), seed, pool, progress)
+    return Survival(study, seed, rows)

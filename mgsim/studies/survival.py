@@ -1,0 +1,166 @@
+"""Outages that begin from the state which operation has reached: their set-up and their run."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+from numbers import Integral
+from typing import Any, TypeVar
+
+import numpy as np
+
+from mgsim.campaign import Workers
+from mgsim.campaign.batches import batches, default_replications, solved_days_per_second
+from mgsim.campaign.guards import interruptible
+from mgsim.errors import InputError, note, suggestion
+from mgsim.model import Outages, Scenario
+from mgsim.model.devices.protocol import Equipment
+from mgsim.model.scenario import USUAL_OVERLAP_H
+from mgsim.progress import Progress
+from mgsim.registry import method_name
+from mgsim.simulation import BatchResults, plan_for
+from mgsim.simulation.losses import Loss, LossSimulation
+from mgsim.simulation.replications import controller_of
+from mgsim.uncertainty.streams import BLOCK
+
+T = TypeVar("T")
+
+USUAL_HOURS, MOST_HOURS = 72, 366 * 24
+_USUAL_OUTAGES, _USUAL_DAYS = 100_000, 1_600_000
+"""By default so many outages are simulated, or fewer if they and their lead-ins take more days."""
+
+
+@dataclass(frozen=True)
+class SurvivalStudy:
+    """A question about a scenario, with the arguments of `mgsim.survive`. It checks them."""
+
+    scenario: Scenario
+    lose: tuple[str, ...]
+    hours: int
+    start_step: int | None
+    critical_only: bool
+
+    @classmethod
+    def of(
+        cls,
+        scenario: Scenario,
+        lose: str | Sequence[str],
+        hours: Any,
+        start_step: Any,
+        critical_only: bool,
+    ) -> "SurvivalStudy":
+        if controller_of(scenario).needs_foresight:
+            raise InputError(
+                f"operation.dispatch: '{method_name(scenario.operation.dispatch)}' knows the "
+                "future, so no loss would surprise it; choose a controller that does not"
+            )
+        if not any(load.critical_fraction for load in scenario.loads):
+            raise InputError("critical_fraction: is 0 for every load, so nothing is at stake")
+        hours = _whole("hours", hours, 1, MOST_HOURS)
+        if start_step is not None:
+            start_step = _whole("start_step", start_step, 0, scenario.steps - 1)
+        return cls(scenario, _known_names(scenario, lose), hours, start_step, critical_only)
+
+    @property
+    def lost(self) -> tuple[str, ...]:
+        """The components that are taken away. A tank takes its generators with it."""
+        users = {t.name: [u.name for u in t.users(self.scenario)] for t in self.scenario.tanks}
+        return tuple(dict.fromkeys(n for name in self.lose for n in users.get(name, [name])))
+
+    @property
+    def starts(self) -> range:
+        """The steps at which the loss may begin."""
+        if self.start_step is None:
+            return range(self.scenario.steps)
+        return range(self.start_step, self.start_step + 1)
+
+    @property
+    def steps(self) -> int:
+        """How long the loss lasts."""
+        return self.hours * 60 // self.scenario.step_minutes
+
+    def default_replications(self) -> int:
+        if solved_days_per_second(simulated := self.simulated()):
+            return default_replications(simulated)
+        mean_steps = (self.starts[0] + self.starts[-1]) / 2 + self.steps
+        affordable = _USUAL_DAYS * self.scenario.steps_per_day / mean_steps
+        # Random numbers are drawn for whole blocks, so a part of one saves little.
+        return min(_USUAL_OUTAGES, BLOCK * max(int(affordable // BLOCK), 1))
+
+    def simulated(self) -> Scenario:
+        """The scenario, repeated or cut so that no plan in use sees its end, and runs down to it.
+
+        Lost equipment is marked as able to fail, by an outage in the last step, which is never
+        reached: devices and controllers allow for outages only of such equipment.
+        """
+        scenario, per_plan = self.scenario, self.scenario.steps_per_plan
+        planned = per_plan * math.ceil((self.starts[-1] + self.steps) / per_plan)
+        seen = planned + max(scenario.overlap_steps, round(USUAL_OVERLAP_H / scenario.step_h))
+        days = seen // scenario.steps_per_day + 1
+        unreached = Outages(scripted_h=((24 * days - scenario.step_h, 24 * days),))
+        lost = self.lost
+
+        def fallible(part: Any) -> Any:
+            if isinstance(part, Equipment) and part.name in lost and not part.outages:
+                return part.model_copy(update={"outages": unreached})
+            return part
+
+        return _with_days(scenario, days).with_components(fallible)
+
+    def run(
+        self, replications: int, seed: int, workers: Workers, progress: Progress
+    ) -> dict[str, np.ndarray]:
+        """Each outage's `start_step`, `carried_steps`, and `ending` as an index into `ENDINGS`."""
+        for sentence in self.scenario.widened_outages():
+            note(sentence)
+        scenario = self.simulated()
+        loss = Loss(self.lost, self.steps, self.starts, replications, self.critical_only)
+        simulation = LossSimulation(scenario, plan_for(scenario, progress), seed, loss)
+        todo, finished, done = batches(scenario, 0, [replications], workers.size), [], 0
+        progress("Simulating", 0, replications)
+        with interruptible() as pressed:
+            for results in workers.run(simulation, todo, replications):
+                if pressed.is_set():
+                    raise KeyboardInterrupt
+                finished.append(results)
+                done += len(results)
+                progress("Simulating", done, replications)
+        return BatchResults.join(finished).rows
+
+
+def _whole(key: str, value: Any, least: int, most: int) -> int:
+    is_whole = isinstance(value, Integral) or (isinstance(value, float) and value.is_integer())
+    if isinstance(value, bool) or not is_whole or not least <= value <= most:
+        raise InputError(f"{key}: must be a whole number from {least} to {most}, but is {value!r}")
+    return int(value)
+
+
+def _known_names(scenario: Scenario, lose: str | Sequence[str]) -> tuple[str, ...]:
+    """The names of what is to be lost, each once. With none given, that of the grid."""
+    known = [part.name for part in (*scenario.equipment, *scenario.renewables, *scenario.tanks)]
+    names = tuple(dict.fromkeys([lose] if isinstance(lose, str) else lose))
+    if not names and not scenario.grid:
+        choices = suggestion("", known)
+        raise InputError(f"lose: there is no grid to lose, so name what is with --lose; {choices}")
+    for name in names:
+        if name in (load.name for load in scenario.loads):
+            raise InputError(f"lose: '{name}' is a load, not a supply; {suggestion('', known)}")
+        if name not in known:
+            raise InputError(f"lose: nothing is named '{name}'; {suggestion(str(name), known)}")
+    return names or (scenario.grid.name,)  # type: ignore[union-attr]
+
+
+def _with_days(scenario: Scenario, days: int) -> Scenario:
+    """Its first so many days. If it has fewer, its series begin again."""
+
+    def repeated(values: tuple[T, ...], length: int) -> tuple[T, ...]:
+        return (values * math.ceil(length / len(values)))[:length]
+
+    per_day = scenario.steps_per_day
+    scenario = scenario.with_series(
+        lambda series: repeated(series, days * per_day) if len(series) > per_day else series
+    )
+    scenario = scenario.with_sources(
+        lambda s: s.model_copy(update={"later_kw": s.later_kw and repeated(s.later_kw, days)})
+    )
+    dates = scenario.dates and repeated(scenario.dates, days)
+    return scenario.model_copy(update={"days": days, "dates": dates})
