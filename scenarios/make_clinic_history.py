@@ -11,14 +11,21 @@ from pathlib import Path
 
 import numpy as np
 import pandas as pd
-from make_village_history import scores
 from scipy import special
+from scipy.signal import lfilter
 
 SEED = 11
 WARDS_KW = [11, 10, 10, 10, 10, 11, 13, 16, 19, 21, 21, 20]
 WARDS_KW += [19, 19, 20, 19, 18, 17, 18, 18, 16, 14, 12, 11]
 OFFICES_KW = [3, 3, 3, 3, 3, 3, 4, 7, 11, 13, 14, 15, 15, 15, 15, 14, 12, 8, 6, 5, 4, 4, 3, 3]
 PANELS_KW, LATITUDE = 110, np.radians(15)
+
+
+def scores(rng: np.random.Generator, size: int, *half_lives_h: float) -> np.ndarray:
+    """Standard normal, from equal parts that each fade with a half-life."""
+    kept = 0.5 ** (1 / np.array(half_lives_h))
+    parts = [lfilter([np.sqrt(1 - k**2)], [1, -k], rng.standard_normal(size)) for k in kept]
+    return np.sum(parts, axis=0) / np.sqrt(len(parts))
 
 
 def history() -> pd.DataFrame:

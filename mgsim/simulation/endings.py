@@ -14,7 +14,7 @@ from mgsim.model.spec import Array, Integers
 ENDINGS = {
     "fuel": "a generator ran out of fuel",
     "failed_start": "a generator failed to start",
-    "breakdown": "other equipment was out of service",
+    "breakdown": "some of the remaining equipment broke down",
     "battery": "the battery ran empty, with no other fault",
     "capacity": "the critical load was more than the remaining equipment can give",
     "controller": "the controller left supply unused, or had not started a generator",

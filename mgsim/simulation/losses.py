@@ -133,7 +133,9 @@ class LossSimulation(Simulation):
         left: dict[str, Any] = dict.fromkeys(self.loss.names, np.False_)
         if self.loss.critical_only:
             left |= {load.name: load.critical_fraction for load in self.scenario.loads}
-        return draws | {name: [self._batch.applied(draws[name], left[name])] for name in left}
+        for name, share in left.items():  # The engine joins the days, so all steps can be one.
+            draws[name] = [self._batch.applied(draws[name], share)]
+        return draws
 
 
 def _close(engine: Engine) -> None:

@@ -6,6 +6,7 @@ import pandas as pd
 import pytest
 
 import mgsim
+from scenarios import make_clinic_history
 
 NAME = "<b>$x$"
 SITE = f"""
@@ -110,3 +111,9 @@ def test_the_clinic_has_something_at_stake():
     assert 0.5 < result.chance.high < 0.97
     assert (result.ended_by["outages"] > 0).sum() >= 3
     assert result.by_month.index.tolist() == list(range(1, 13))
+
+
+def test_the_clinics_history_is_what_its_script_writes():
+    bundled = Path(make_clinic_history.__file__).with_name("clinic-synthetic.csv")
+    stored = pd.read_csv(bundled, comment="#", index_col=0)
+    assert stored.to_numpy() == pytest.approx(make_clinic_history.history().to_numpy(), abs=0.11)
