@@ -10,7 +10,7 @@ from statistics import median
 import mgsim
 from benchmarks.measure import campaign_seconds
 
-OUTAGES, HOURS, ROUNDS = 100_000, 72, 3
+OUTAGES, HOURS, ROUNDS = 100_000, 72, 5
 
 
 def standby_site(dispatch: str) -> mgsim.Scenario:

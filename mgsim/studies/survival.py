@@ -9,7 +9,7 @@ from typing import Any, TypeVar
 import numpy as np
 
 from mgsim.campaign import Workers
-from mgsim.campaign.batches import batches, default_replications, solved_days_per_second
+from mgsim.campaign.batches import batches, default_replications, is_quick, solved_days_per_second
 from mgsim.campaign.guards import interruptible
 from mgsim.errors import InputError, note, suggestion
 from mgsim.model import Outages, Scenario
@@ -25,7 +25,7 @@ from mgsim.uncertainty.streams import BLOCK
 T = TypeVar("T")
 
 USUAL_HOURS, MOST_HOURS = 72, 366 * 24
-_USUAL_OUTAGES, _USUAL_DAYS = 100_000, 1_600_000
+_USUAL_OUTAGES, _USUAL_DAYS = 100_000, 1_000_000
 """By default so many outages are simulated, or fewer if they and their lead-ins take more days."""
 
 
@@ -115,7 +115,9 @@ class SurvivalStudy:
         scenario = self.simulated()
         loss = Loss(self.lost, self.steps, self.starts, replications, self.critical_only)
         simulation = LossSimulation(scenario, plan_for(scenario, progress), seed, loss)
-        todo, finished, done = batches(scenario, 0, [replications], workers.size), [], 0
+        # Some outage ends in nearly every step, at a cost that only a large batch can spread.
+        sized_for = scenario.day(0) if is_quick(scenario) else scenario
+        todo, finished, done = batches(sized_for, 0, [replications], workers.size), [], 0
         progress("Simulating", 0, replications)
         with interruptible() as pressed:
             for results in workers.run(simulation, todo, replications):
