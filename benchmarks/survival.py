@@ -33,6 +33,13 @@ def standby_site(dispatch: str) -> mgsim.Scenario:
     )
 
 
+def with_tank(site: mgsim.Scenario) -> mgsim.Scenario:
+    """The same with a fuel curve that is not convex, and a tank for about three days."""
+    fuel = {"curve_l_per_h": [[25, 9.5], [50, 17], [100, 28]], "price_per_l": 1.4, "tank": "main"}
+    diesel = site.generators[0].replace(min_kw=25, fuel_cost=mgsim.FuelCost(), fuel=fuel)
+    return site.replace(generators=[diesel], tanks=[{"name": "main", "capacity_l": 2000}])
+
+
 def survival_seconds(scenario: mgsim.Scenario, outages: int) -> float:
     """From the first batch to the curve."""
     started = []
@@ -61,4 +68,5 @@ def compare(name: str, scenario: mgsim.Scenario, rounds: int) -> None:
 def main() -> None:
     for dispatch in ("lookahead", "follow", "load-following"):
         compare(f"standby site, {dispatch}", standby_site(dispatch), ROUNDS)
+    compare("with a tank, load-following", with_tank(standby_site("load-following")), ROUNDS)
     compare("clinic", mgsim.load_scenario("clinic"), 1)
