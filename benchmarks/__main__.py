@@ -13,6 +13,7 @@ NAMES = (
     "control",
     "replanning",
     "survival",
+    "gym",
     "forecasting",
     "scaling",
     "commitment",

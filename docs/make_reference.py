@@ -6,7 +6,6 @@ from pathlib import Path
 from pydantic import BaseModel
 
 import mgsim
-from mgsim import model
 from mgsim.inputs.columns import Column, HistoryColumn
 from mgsim.model import methods
 
@@ -25,15 +24,16 @@ TABLES = [
     ("`history`: the keys of a series from a table, and", HistoryColumn, Column),
     ("`[[generator]]`", mgsim.Generator, None),
     ("`fuel_cost`", mgsim.FuelCost, None),
-    ("`fuel`", model.Fuel, None),
+    ("`fuel`", mgsim.Fuel, None),
     ("`start_cost`, hot or cold", mgsim.HotColdStart, None),
     ("`start_cost`, cooling", mgsim.CoolingStart, None),
     ("`[[battery]]`", mgsim.Battery, None),
-    ("`cycle_life`", model.CycleLife, None),
+    ("`cycle_life`", mgsim.CycleLife, None),
     ("`converter`", mgsim.Converter, None),
     ("`charge_controller`", mgsim.ChargeController, None),
-    ("`[[tank]]`", model.Tank, None),
+    ("`[[tank]]`", mgsim.Tank, None),
     ("`[grid]`", mgsim.Grid, None),
+    ("`[[device]]`", mgsim.OwnDevice, None),
     ("`outages`", mgsim.Outages, None),
     ("`[reserve]`", mgsim.Reserve, None),
     ("`[operation]`", mgsim.Operation, None),

@@ -27,7 +27,7 @@ class AmbiguousInput(InputError):
 
 
 class PluginError(MgsimError):
-    """A user's scheduler or policy failed, or returned what cannot be used."""
+    """A user's scheduler, policy or device failed, or returned what cannot be used."""
 
 
 class SolverError(MgsimError):
@@ -40,3 +40,11 @@ def suggestion(word: str, known: Iterable[str]) -> str:
     if nearest := get_close_matches(word.lower(), by_lower, n=1):
         return f"did you mean '{by_lower[nearest[0]]}'?"
     return "choose from: " + ", ".join(by_lower.values()) if by_lower else "there are none"
+
+
+def missing_extra(package: str, extra: str) -> str:
+    """What to say where an optional package is not installed."""
+    return (
+        f'this needs {package}. In mgsim\'s folder, run: pip install ".[{extra}]" '
+        f'(or pip install "mgsim-testbed[{extra}] @ git+URL")'
+    )

@@ -8,6 +8,7 @@ import typer
 import mgsim
 from docs import make_reference
 from mgsim.cli import app
+from tests.manual import write_files_shown
 
 ROOT = Path(__file__).resolve().parents[1]
 PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/**/*.md"))]
@@ -25,6 +26,13 @@ def test_the_reference_is_what_the_specs_declare():
     assert make_reference.PAGE.read_text("utf-8") == make_reference.page()
 
 
+@pytest.fixture
+def _files_shown(monkeypatch):
+    monkeypatch.syspath_prepend(Path.cwd())
+    write_files_shown()
+
+
+@pytest.mark.usefixtures("_files_shown")
 @pytest.mark.parametrize("examples", blocks("python"))
 def test_python_examples_run(examples):
     names = {}
@@ -33,6 +41,7 @@ def test_python_examples_run(examples):
     assert names["mgsim"] is mgsim
 
 
+@pytest.mark.usefixtures("_files_shown")
 @pytest.mark.parametrize("examples", blocks("toml"))
 def test_scenario_examples_have_a_plan(examples):
     for example in examples:

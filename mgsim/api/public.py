@@ -2,6 +2,7 @@
 
 from mgsim.api.backtests import Backtest, backtest
 from mgsim.api.calibration import Calibration, calibrate
+from mgsim.api.checks import PluginCheck, check_plugin
 from mgsim.api.comparisons import Comparison, compare
 from mgsim.api.forecasts import Forecast, fit_forecast, new_scenario
 from mgsim.api.plans import Plan, schedule
@@ -20,7 +21,10 @@ from mgsim.model import (
     ChargeController,
     Converter,
     CoolingStart,
+    CycleLife,
+    DeviceNow,
     ErrorModel,
+    Fuel,
     FuelCost,
     Generator,
     Grid,
@@ -29,12 +33,14 @@ from mgsim.model import (
     Load,
     Operation,
     Outages,
+    OwnDevice,
     Pv,
     Renewable,
     Reserve,
     Scenario,
     Schedule,
     Stress,
+    Tank,
     Turbine,
 )
 from mgsim.model.devices.bus import Action
@@ -50,8 +56,11 @@ __all__ = [
     "Comparison",
     "Converter",
     "CoolingStart",
+    "CycleLife",
+    "DeviceNow",
     "ErrorModel",
     "Forecast",
+    "Fuel",
     "FuelCost",
     "Generator",
     "Grid",
@@ -65,7 +74,9 @@ __all__ = [
     "Now",
     "Operation",
     "Outages",
+    "OwnDevice",
     "Plan",
+    "PluginCheck",
     "PluginError",
     "Pv",
     "Renewable",
@@ -79,10 +90,12 @@ __all__ = [
     "Survival",
     "SurvivalSweep",
     "Sweep",
+    "Tank",
     "Turbine",
     "Validation",
     "backtest",
     "calibrate",
+    "check_plugin",
     "compare",
     "fit_forecast",
     "list_components",

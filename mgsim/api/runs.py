@@ -29,7 +29,8 @@ class Replay(Trace, Drawn):
             "surplus_kw": self.surplus_kw.tolist(),
         }
         head: dict[str, Any] = {"replication": self.replication, **self.row}
-        head["tank_l"] = {name: litres.tolist() for name, litres in self.tank_l.items()}
+        for key in ("tank_l", "device_state"):
+            head[key] = {name: values.tolist() for name, values in getattr(self, key).items()}
         return head | failures | {"causes": self.causes} | series_dict(self)
 
     def _summary(self) -> tuple[list[str], TextTable | None]:

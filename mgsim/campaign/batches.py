@@ -21,9 +21,13 @@ def solved_days_per_second(scenario: Scenario) -> int | None:
     return min(filter(None, rates), default=None)
 
 
+def _runs_user_code(scenario: Scenario) -> bool:
+    return controller_of(scenario).runs_user_code or bool(scenario.devices)
+
+
 def is_quick(scenario: Scenario) -> bool:
     """Whether a batch takes a fraction of a second."""
-    slow = solved_days_per_second(scenario) or controller_of(scenario).runs_user_code
+    slow = solved_days_per_second(scenario) or _runs_user_code(scenario)
     return not slow and scenario.days <= (1 if scenario.operation.replan else 30)
 
 
@@ -43,7 +47,7 @@ def batches(
     size = min(max(fitting, 1024), 32_768)
     if scenario.days > (1 if replans_in_groups(scenario) else 30):
         size = min(BLOCK, max(math.ceil((stops[-1] - start) / workers), 128))
-    if controller_of(scenario).runs_user_code:
+    if _runs_user_code(scenario):
         size = min(size, 4096)
     if slow := solved_days_per_second(scenario):
         size = max(slow // scenario.days, 1)

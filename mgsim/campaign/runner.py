@@ -118,7 +118,11 @@ class Campaign:
     def _simulation(self, stored: Stored | None, progress: Progress) -> Simulation:
         if stored:
             operation = self.scenario.operation
-            resumed = stored.simulation(dispatch=operation.dispatch, scheduler=operation.scheduler)
+            resumed = stored.simulation(
+                dispatch=operation.dispatch,
+                scheduler=operation.scheduler,
+                device=[device.model for device in self.scenario.devices],
+            )
             if resumed.scenario.operation.overlap_h != operation.overlap_h:
                 note(
                     f"{self.path}: was begun before plans overlapped, and goes on with "

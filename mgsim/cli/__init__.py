@@ -7,7 +7,7 @@ from typing import Annotated
 import typer
 
 from mgsim import __version__
-from mgsim.cli import campaigns, histories, outages, papers, scenarios, studies
+from mgsim.cli import campaigns, histories, outages, papers, plugins, scenarios, studies
 from mgsim.cli.console import guarded
 
 app = typer.Typer(
@@ -32,6 +32,7 @@ _COMMANDS = {
     "calibrate": studies.calibrate,
     "survive": outages.survive,
     "reproduce": papers.reproduce,
+    "check": plugins.check,
     "new": histories.new,
     "list": scenarios.list_bundled,
 }

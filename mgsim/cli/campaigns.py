@@ -116,13 +116,17 @@ def replay(
     scheduler: Annotated[
         str | None, Option(metavar="MODULE:CLASS", help="Its plug-in scheduler, if it replanned.")
     ] = None,
+    device: Annotated[
+        list[str] | None, Option(metavar="MODULE:CLASS", help="Each of its own devices' classes.")
+    ] = None,
     events: Annotated[bool, Option("--events", help="Tell each step in words.")] = False,
     json: Json = False,
 ) -> None:
     """Show one replication step by step."""
     from mgsim.cli.views import show_replay
 
-    results, plugins = mgsim.open_results(file), {"dispatch": dispatch, "scheduler": scheduler}
+    results = mgsim.open_results(file)
+    plugins = {"dispatch": dispatch, "scheduler": scheduler, "device": device or []}
     replayed = results.replay(replication, **plugins)
     moments = list(results.live(replication, **plugins)) if events else None
     if moments and not isclose(moments[-1].cost, replayed.cost, rel_tol=1e-9, abs_tol=1e-6):

@@ -115,7 +115,8 @@ def _members(now: Observation, bands: Bands | None) -> list[_Member]:
             band = [limit_kw[now.at] for limit_kw in outlook.bands_kw[unit.name]]
         members.append(member(unit.name, band))
     for part in outlook.other_equipment:
-        members.append(member(part.name, [outlook.planned_kw(part.name, now.at)] * 2))
+        planned_kw = [outlook.planned_kw(part.name, now.at)] * 2
+        members.append(member(part.name, planned_kw if part.keeps_to_plan else None))
     if outlook.trade and outlook.window.grid:
         line = now.ranges[outlook.window.grid.name]
         pieces = outlook.trade.pieces(now.at, line.low_kw, line.high_kw)

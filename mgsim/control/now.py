@@ -1,11 +1,14 @@
 """What a user's own controller is shown."""
 
+from copy import deepcopy
 from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
 
+from mgsim.control.protocol import Observation, total
 from mgsim.model import Scenario, Schedule, Window
+from mgsim.model.spec import Array
 
 
 @dataclass(frozen=True)
@@ -42,6 +45,56 @@ class Now:
     """Like `plan`, for the steps of the `window`."""
     tank_l: dict[str, Any] = field(default_factory=dict)
     """The fuel in each tank as this step begins."""
+    device_state: dict[str, Any] = field(default_factory=dict)
+    """The `state` of each of the user's own devices."""
+
+
+class Viewer:
+    """Shows each step of a batch of `size` replications."""
+
+    def __init__(self, size: int) -> None:
+        self.size, self._outlook = size, object()
+
+    def view(self, now: Observation) -> Now:
+        """Copies, since a slice of the day's draws would lead back to the whole of them."""
+        window, ranges = now.outlook.window, now.ranges
+        if now.at == 0 or now.outlook is not self._outlook:
+            self._outlook = now.outlook
+            self._day, self._plan = window.kept_days(), deepcopy(now.outlook.plan)
+            self._day_plan = self._plan and self._plan.part(slice(window.kept))
+
+        def own(values: Any, kind: type = float) -> Array:
+            return np.full(self.size, values, dtype=kind)
+
+        units = {unit.name: ranges[unit.name] for unit in window.generators}
+        on_bus = {name: ranges[name] for name in window.names}
+        return Now(
+            self._day,
+            self._day_plan,
+            day=now.step // window.steps_per_day,
+            step=now.at,
+            demand_kw=own(total([ranges[load.name].high_kw for load in window.loads])),
+            net_kw=own(now.net_kw),
+            low_kw={name: own(offered.low_kw) for name, offered in on_bus.items()},
+            high_kw={name: own(offered.high_kw) for name, offered in on_bus.items()},
+            standby_kw={
+                name: own(standby.high_kw if (standby := ranges[name].standby) else 0.0)
+                for name in (unit.name for unit in window.generators if unit.quick_start)
+            },
+            energy_kwh={store.name: own(ranges[store.name].state) for store in window.stores},
+            on={name: own(unit.on, bool) for name, unit in units.items()},
+            hours={
+                n: own(np.where(u.on == u.state.on, u.state.hours, 0)) for n, u in units.items()
+            },
+            last_kw={name: own(unit.state.last_kw) for name, unit in units.items()},
+            in_service={
+                p.name: own(ranges[p.name].in_service, bool) for p in now.outlook.equipment
+            },
+            window=window,
+            window_plan=self._plan,
+            tank_l={tank.name: own(ranges[tank.name].state) for tank in window.tanks},
+            device_state={d.name: own(ranges[d.name].state) for d in window.devices},
+        )
 
 
 def each_replication(now: Now) -> list[Now]:

@@ -27,6 +27,14 @@ class Observation:
     net_kw: Array
     """Realised demand less what the renewables offer."""
 
+    @property
+    def firm_net_kw(self) -> Array:
+        """That, and what other equipment must take or give however it is dispatched."""
+        net_kw = self.net_kw
+        for part in self.outlook.other_equipment:
+            net_kw = net_kw - self.ranges[part.name].clip(0.0)
+        return net_kw
+
 
 class Dial(NamedTuple):
     """The setting by which a controller with no plan trades cost for reliability."""
@@ -71,6 +79,9 @@ class Controller:
                 key = "start_failure" if unit.start_failure else 'outages.clock = "running"'
                 why = "such failures depend on its own choices, so they cannot be known ahead"
                 return f"{scenario.place_of(unit)}.{key}: {why}"
+        for part in scenario.equipment:
+            if cls.needs_foresight and part.runs_user_code:
+                return f"{scenario.place_of(part)}: it cannot know ahead what your class will offer"
         return None
 
     @classmethod

@@ -78,7 +78,7 @@ class LoadFollowing(Committing):
         requests_kw = pooled_requests(now, self._request_kw(now, start))
         action = balance(now, requests_kw, curtail_first_kw=0.0, bands=winding_down(now))
         action = also_starting(action, start)
-        error_kw = now.net_kw - outlook.unrenewed_net.expected_kw[now.at]
+        error_kw = now.firm_net_kw - outlook.unrenewed_net.expected_kw[now.at]
         in_service = {part.name: now.ranges[part.name].in_service for part in outlook.equipment}
         after = units_after(now, action, start_costs=False), energies_after(now, action)
         return replace(action, on=self._commit(outlook, now.at + 1, error_kw, *after, in_service))
@@ -87,16 +87,16 @@ class LoadFollowing(Committing):
         """The battery carries the load unless it is low. Then it rests, or in a cycle charges."""
         window, low = now.outlook.window, self._low
         if now.outlook.table(_Table.of).spared[now.at]:
-            return np.minimum(now.net_kw, 0)
+            return np.minimum(now.firm_net_kw, 0)
         if not self.cycles:
-            return _unless_low(now.net_kw, low, 0.0)
+            return _unless_low(now.firm_net_kw, low, 0.0)
         if start and window.batteries:
             stored_kwh = total([now.ranges[name].state for name in now.outlook.storage])
             wants_more = stored_kwh < _kwh(now.outlook, self.stop_above)
             low = low | (np.any(list(start.values()), axis=0) & wants_more)
         suppliers = [*window.generators, *filter(None, [window.grid])]
         able_kw = total([now.ranges[part.name].high_kw for part in suppliers])
-        return _unless_low(now.net_kw, low, now.net_kw - able_kw)
+        return _unless_low(now.firm_net_kw, low, now.firm_net_kw - able_kw)
 
     def _commit(
         self,

@@ -1,18 +1,15 @@
-"""Finding and calling a user's own scheduler or dispatch policy."""
+"""Finding and calling a user's own scheduler, dispatch policy or device."""
 
 import copy
 import sys
-import sysconfig
-import traceback
-from collections.abc import Iterator
-from contextlib import contextmanager
 from importlib import import_module, invalidate_caches
 from pathlib import Path
 from typing import Any
 
 import cloudpickle
 
-from mgsim.errors import InputError, PluginError, suggestion
+from mgsim.blame import blamed
+from mgsim.errors import InputError, suggestion
 from mgsim.model import Scenario
 from mgsim.registry import is_plugin
 
@@ -21,7 +18,16 @@ def with_plugins(scenario: Scenario, folder: Path) -> Scenario:
     """Import the plug-ins that a scenario file names, which may lie beside it."""
     methods = {key: getattr(scenario.operation, key) for key in ("scheduler", "dispatch")}
     found = {key: imported(method, folder) for key, method in methods.items()}
+    scenario = with_device_classes(scenario, folder)
     return scenario.model_copy(update={"operation": scenario.operation.replace(**found)})
+
+
+def with_device_classes(scenario: Scenario, *folders: Path) -> Scenario:
+    """The scenario with each `[[device]]`'s class in place of its name."""
+    devices = (
+        d.model_copy(update={"model": imported(d.model, *folders)}) for d in scenario.devices
+    )
+    return scenario.model_copy(update={"devices": tuple(devices)})
 
 
 def imported(method: Any, *folders: Path) -> Any:
@@ -52,23 +58,3 @@ def imported(method: Any, *folders: Path) -> Any:
 def fresh(plugin: Any) -> Any:
     """A new instance of a class, or a copy of an instance."""
     return plugin() if isinstance(plugin, type) else copy.deepcopy(plugin)
-
-
-@contextmanager
-def blamed(who: str) -> Iterator[None]:
-    """Put any exception down to a plug-in, with the line of its own code that raised it."""
-    try:
-        yield
-    except PluginError as error:
-        raise PluginError(f"{who}: {error}") from None
-    except (Exception, SystemExit) as error:
-        theirs = list(filter(_is_users, traceback.extract_tb(error.__traceback__)))
-        where = f" ({Path(theirs[-1].filename).name}, line {theirs[-1].lineno})" if theirs else ""
-        raise PluginError(f"{who}: {type(error).__name__}: {error}{where}") from error
-
-
-def _is_users(frame: traceback.FrameSummary) -> bool:
-    file = Path(frame.filename)
-    libraries = Path(__file__).parents[1], Path(sysconfig.get_path("stdlib"))
-    installed = {"site-packages", "dist-packages"} & set(file.parts)
-    return file.is_file() and not installed and not any(map(file.is_relative_to, libraries))

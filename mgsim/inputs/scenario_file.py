@@ -69,6 +69,8 @@ def varied(
     document["operation"] |= {
         key: getattr(scenario.operation, key) for key in ("scheduler", "dispatch")
     }
+    for entry, device in zip(document["device"], scenario.devices, strict=True):
+        entry["model"] = device.model
     with _within(scenario.name):
         if "days" not in scenario.model_fields_set:
             del document["days"]
@@ -166,10 +168,12 @@ def _all_series_keys(kind: type[Spec] = Spec) -> set[str]:
 
 def _read_series(table: Document, place: str, folders: list[Path], step_minutes: int) -> None:
     for key, value in table.items():
-        if isinstance(value, dict) and key in _all_series_keys():
+        of_own_device = place.startswith("device.") and isinstance(value, dict) and "file" in value
+        if of_own_device or (isinstance(value, dict) and key in _all_series_keys()):
             column = validated(Column, value, f"{place}.{key}")
             with _within(f"{place}.{key}"):
-                table[key] = column.read_series(_find(column.file, folders), step_minutes)
+                series = column.read_series(_find(column.file, folders), step_minutes)
+                table[key] = list(map(float, series))
         elif isinstance(value, dict):
             _read_series(value, f"{place}.{key}", folders, step_minutes)
 

@@ -5,6 +5,7 @@ from mgsim.model.devices.battery import Battery
 from mgsim.model.devices.converter import ChargeController, Converter
 from mgsim.model.devices.generator import Generator
 from mgsim.model.devices.grid import Grid
+from mgsim.model.devices.own import DeviceNow, OwnDevice
 from mgsim.model.devices.rainflow import CycleLife
 from mgsim.model.devices.sources import Load, Renewable, Source
 from mgsim.model.devices.tank import Tank
@@ -25,6 +26,7 @@ __all__ = [
     "Converter",
     "CoolingStart",
     "CycleLife",
+    "DeviceNow",
     "ErrorModel",
     "Fuel",
     "FuelCost",
@@ -35,6 +37,7 @@ __all__ = [
     "Load",
     "Operation",
     "Outages",
+    "OwnDevice",
     "Penalties",
     "Pv",
     "Renewable",

@@ -47,7 +47,7 @@ class Week:
     def of_trace(self, trace: Trace) -> Trace:
         series: dict[str, Any] = {
             key: {name: values[self._steps] for name, values in getattr(trace, key).items()}
-            for key in ("commitment", "power_kw", "energy_kwh", "tank_l")
+            for key in ("commitment", "power_kw", "energy_kwh", "tank_l", "device_state")
         }
         series |= {
             k: getattr(trace, k)[self._steps] for k in ("shortfall_kw", "surplus_kw", "causes")

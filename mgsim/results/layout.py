@@ -25,6 +25,7 @@ SERIES = {
     "shortfall_kw": (None, "kW", "Load shed"),
     "surplus_kw": (None, "kW", "Power dumped"),
     "cause": (None, "1", "Why the step failed, as an index into /steps/cause, or -1"),
+    "device_state": ("device", "1", "The state of a user's own device at the end of the step"),
     "tank_l": (
         "tank",
         "l",

@@ -157,8 +157,8 @@ class ResultFile(Stored):
 
 def _traces(group: Any, rows: slice) -> Traces:
     series = {name: group[name][rows] for name in SERIES if name in group}
-    series.setdefault("tank_l", np.zeros((*series["cause"].shape, 0)))  # Format 1 has no tanks.
-    return Traces(**series)
+    none = np.zeros((*series["cause"].shape, 0))  # Format 1 has no tanks or devices.
+    return Traces(**dict.fromkeys(SERIES, none) | series)
 
 
 def _reliability_frame(

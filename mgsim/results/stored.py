@@ -13,6 +13,7 @@ import pandas as pd
 
 from mgsim.errors import InputError
 from mgsim.model import Scenario, Schedule
+from mgsim.registry import method_name
 from mgsim.results.intervals import TAIL
 from mgsim.results.journal import Journal
 from mgsim.results.layout import FORECASTS, SERIES, opened
@@ -88,19 +89,33 @@ class Stored:
         for index, rows in enumerate(self.pieces()):
             yield BatchResults(rows, *(values * (index == 0) for values in counts))
 
-    def simulation(self, *, dispatch: Any = None, scheduler: Any = None) -> Simulation:
-        """The campaign's simulation. A plug-in that it needs must come from the caller."""
+    def simulation(
+        self, *, dispatch: Any = None, scheduler: Any = None, device: Any = ()
+    ) -> Simulation:
+        """The campaign's simulation. A plug-in that it needs must come from the caller.
+
+        `device` is the class of each `[[device]]`, or its `module:Class`: one, or a list.
+        """
         given = {key: m for key, m in (("dispatch", dispatch), ("scheduler", scheduler)) if m}
         operation = self.scenario.operation.replace(**given)
         if self._version == 1 and self.scenario.days > 1:  # Its plans ended at midnight.
             operation = operation.replace(overlap_h=0)
-        scenario = self.scenario.model_copy(update={"operation": operation})
+        models = device if isinstance(device, list | tuple) else [device]
+        trusted = {method_name(model): model for model in models}
+        devices = tuple(
+            own.model_copy(update={"model": trusted.get(own.model, own.model)})
+            for own in self.scenario.devices
+        )
+        scenario = self.scenario.model_copy(update={"operation": operation, "devices": devices})
         simulation = Simulation(scenario, self.schedule, self.seed, self.tilt)
-        for key in simulation.plugins - given.keys():
-            name = getattr(scenario.operation, key)
+        lacking = [
+            f"--{k} {getattr(operation, k)}" for k in simulation.plugins - {"device", *given}
+        ]
+        lacking += [f"--device {d.model}" for d in self.scenario.devices if d.model not in trusted]
+        if lacking:
             raise InputError(
                 f"{self.path}: this needs the run's plug-in, and code that a result file "
-                f"names is never run; if you trust it, pass --{key} {name}"
+                f"names is never run; if you trust it, pass {' '.join(dict.fromkeys(lacking))}"
             )
         return simulation
 

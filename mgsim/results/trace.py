@@ -28,6 +28,8 @@ class Trace:
     """Why each step failed, or None."""
     tank_l: dict[str, Array] = field(default_factory=dict)
     """Each tank's fuel at the end of each step."""
+    device_state: dict[str, Array] = field(default_factory=dict)
+    """The `state` of each of the user's own devices at the end of each step."""
 
     @classmethod
     def of(
@@ -53,6 +55,7 @@ class Trace:
             one.surplus_kw[0],
             [None if index < 0 else list(CAUSES)[index] for index in one.cause[0]],
             dict(zip((tank.name for tank in scenario.tanks), one.tank_l[0].T, strict=True)),
+            dict(zip((d.name for d in scenario.devices), one.device_state[0].T, strict=True)),
         )
 
     @property
@@ -63,8 +66,9 @@ class Trace:
         """One row per step: each component's kW, each battery's kWh, fuel, and what failed."""
         failures = {"shortfall_kw": self.shortfall_kw, "surplus_kw": self.surplus_kw}
         frame = step_frame(self.scenario, self.power_kw, self.energy_kwh)
-        fuel = {f"{name}_l": litres for name, litres in self.tank_l.items()}
-        failed = pd.DataFrame(fuel | failures | {"cause": self.causes}, frame.index)
+        states = {f"{name}_l": litres for name, litres in self.tank_l.items()}
+        states |= {f"{name}_state": values for name, values in self.device_state.items()}
+        failed = pd.DataFrame(states | failures | {"cause": self.causes}, frame.index)
         return pd.concat([frame, failed], axis=1)
 
 

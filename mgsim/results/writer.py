@@ -189,6 +189,7 @@ def _write_traces(
     _add_steps(group, simulation.scenario)
     _add_components(group, simulation.scenario)
     add_dimension(group, "tank", [tank.name for tank in simulation.scenario.tanks])
+    add_dimension(group, "device", [device.name for device in simulation.scenario.devices])
     for start in range(0, len(numbers), at_once):
         _, traces = simulation.trace(numbers[start : start + at_once])
         for name, values in vars(traces).items():

@@ -3,8 +3,9 @@
 from typing import Any
 
 from mgsim import registry
+from mgsim.blame import blamed
 from mgsim.errors import InputError, PluginError
-from mgsim.inputs.plugins import blamed, fresh, imported
+from mgsim.inputs.plugins import fresh, imported
 from mgsim.inputs.schedules import as_schedule
 from mgsim.model import Schedule, Window
 from mgsim.scheduling.protocol import Scheduler

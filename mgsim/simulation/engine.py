@@ -1,8 +1,9 @@
 """The one simulation: a batch of replications in one SimPy environment."""
 
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from functools import partial
 from itertools import chain
-from typing import cast
+from typing import Any, cast
 
 import numpy as np
 
@@ -13,7 +14,8 @@ from mgsim.model.devices.bus import Action, Bus, Command, Process
 from mgsim.model.spec import Array
 from mgsim.simulation.batch_results import BatchResults
 from mgsim.simulation.ledger import Ledger, Observer, StepResult
-from mgsim.simulation.management import EnergyManagement, Planning
+from mgsim.simulation.management import EnergyManagement, Planning, Steering
+from mgsim.uncertainty.streams import Stream
 
 Draws = Mapping[str, Iterable[Array]]
 """By name, day by day: a source's realised power, or whether equipment is in service."""
@@ -35,11 +37,13 @@ class Engine:
         *,
         weights: Array | None = None,
         outages_under_way: Mapping[str, Array] | None = None,
-        uniforms: Mapping[str, Iterator[Array]] | None = None,
+        streams: Callable[[str, str], Stream] | None = None,
     ) -> None:
         self.devices = {p.name: p.device(scenario, controller.size) for p in scenario.parts}
-        for name, numbers in (uniforms or {}).items():
-            self.devices[name].uniforms = numbers
+        for name, device in self.devices.items():
+            device.streams = streams and partial(streams, name)
+        self.given_kw: dict[str, float] = {}
+        """By source: a power that takes the place of its draw in the next step to be observed."""
         self.scenario, self._bus = scenario, Bus(list(self.devices), scenario.step_minutes)
         self.env = self._bus.env
         self._management = EnergyManagement(scenario, self.devices, planning, controller)
@@ -52,7 +56,7 @@ class Engine:
         bus, undrawn = self._bus, [np.ones(self.scenario.steps, bool)]
         draws = {resource.name: undrawn for resource in self.scenario.resources} | dict(draws)
         return [
-            *(d.process(bus, chain.from_iterable(draws[name])) for name, d in self.devices.items()),
+            *(d.process(bus, _steps(n, draws[n], self.given_kw)) for n, d in self.devices.items()),
             self._management.process(bus),
             self._ledger.process(bus, observers),
         ]
@@ -82,7 +86,7 @@ class Engine:
         """Whether the bus still holds the messages of a step that has been carried out."""
         return self._bus.now.action.triggered
 
-    def advance(self, action: Action | None = None) -> StepResult:
+    def advance(self, action: Action | Steering | None = None) -> StepResult:
         """Carry out the present step, with an action or else with that of the controller."""
         self.observe()
         self._management.given = action
@@ -103,7 +107,15 @@ class Engine:
         """Let the controller carry out all steps that are left."""
         while not self.done:
             self.advance()
-        for process in self._running:  # Or their arrays would wait for the garbage collector.
+        self.close()
+        return self.results()
+
+    def close(self) -> None:
+        """End the processes, whose arrays would otherwise wait for the garbage collector."""
+        for process in self._running:
             process.close()
         self._bus.close()
-        return self.results()
+
+
+def _steps(name: str, days: Iterable[Array], given_kw: dict[str, float]) -> Iterator[Any]:
+    return (given_kw.pop(name, drawn) for drawn in chain.from_iterable(days))

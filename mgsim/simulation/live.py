@@ -1,9 +1,16 @@
 """A replication that waits between its steps."""
 
-from collections.abc import Iterator
+import math
+from collections.abc import Iterator, Mapping
+from functools import partial
+from numbers import Real
 
 import pandas as pd
 
+from mgsim.blame import blamed
+from mgsim.control.answers import Answers, completed
+from mgsim.errors import PluginError, suggestion
+from mgsim.model.devices.bus import Action
 from mgsim.simulation.ledger import StepResult
 from mgsim.simulation.moments import Moment, Story
 from mgsim.simulation.replications import Simulation
@@ -29,10 +36,31 @@ class Live:
     def done(self) -> bool:
         return self._engine.done
 
-    def step(self) -> Moment:
-        """Let every process take its turn in one more step, and tell what came of it."""
-        self._engine.advance()
+    def step(
+        self, action: Action | None = None, source_kw: Mapping[str, float] | None = None
+    ) -> Moment:
+        """Let every process take its turn in one more step, and tell what came of it.
+
+        Args:
+            action: Set-points in kW, and on or off, for some components. The scenario's controller
+                decides the rest.
+            source_kw: By name, a load's demand or a renewable's available power in this step,
+                in place of the one that was drawn.
+        """
+        step = min(len(self.log), self.scenario.steps - 1)
+        with blamed(f"the input of step {step} ({self.scenario.clock(step)})"):
+            answer = action and Answers(self.scenario, 1).checked(action)
+            given_kw = {name: self._checked_kw(name, kw) for name, kw in (source_kw or {}).items()}
+        self._engine.given_kw.update(given_kw)
+        self._engine.advance(partial(completed, answer) if answer else None)
         return self.log[-1]
+
+    def _checked_kw(self, name: str, kw: float) -> float:
+        if name not in (names := [source.name for source in self.scenario.sources]):
+            raise PluginError(f"'{name}' is no load or renewable; {suggestion(name, names)}")
+        if not (isinstance(kw, Real) and 0 <= float(kw) < math.inf):
+            raise PluginError(f"gave {kw!r} for '{name}', not a number of kW from 0 up")
+        return float(kw)
 
     def __iter__(self) -> Iterator[Moment]:
         while not self.done:

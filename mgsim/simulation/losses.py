@@ -13,7 +13,6 @@ from mgsim.model.devices.protocol import in_replication
 from mgsim.model.spec import Array, Integers
 from mgsim.simulation.batch_results import BatchResults
 from mgsim.simulation.endings import SURVIVED, endings
-from mgsim.simulation.engine import Engine
 from mgsim.simulation.ledger import StepResult
 from mgsim.simulation.replications import Simulation
 from mgsim.uncertainty.streams import Stream
@@ -125,7 +124,7 @@ class LossSimulation(Simulation):
         engine = self.begin(numbers, batch.observe)
         while engine.step < batch.last_end:
             engine.advance()
-        _close(engine)
+        engine.close()
         return BatchResults(batch.rows, np.zeros(0), np.zeros(0))
 
     def draws(self, numbers: Integers) -> dict[str, Iterable[Array]]:
@@ -136,10 +135,3 @@ class LossSimulation(Simulation):
         for name, share in left.items():  # The engine joins the days, so all steps can be one.
             draws[name] = [self._batch.applied(draws[name], share)]
         return draws
-
-
-def _close(engine: Engine) -> None:
-    """Stop before the last step. Or the batch's arrays would wait for the garbage collector."""
-    for process in engine._running:
-        process.close()
-    engine._bus.close()

@@ -16,6 +16,8 @@ from mgsim.simulation.grouped import Grouped
 
 Planning: TypeAlias = Callable[[int, Mapping[str, Any]], Outlook]
 """Gives the outlook that begins at a step, from each device's state by name."""
+Steering: TypeAlias = Callable[[Observation, Callable[[Observation], Action]], Action]
+"""Makes an action of an observation, with the help of the controller's own `act`."""
 
 
 class EnergyManagement:
@@ -32,7 +34,7 @@ class EnergyManagement:
         self._planning, self._controller = planning, controller
         self._narrowing = [device for device in reversed(devices.values()) if device.narrows]
         """Tanks come first, since a unit with no fuel makes no attempt to start."""
-        self.given: Action | None = None
+        self.given: Action | Steering | None = None
         """An action from outside, which takes the place of the controller's in this step."""
         self.first_commands: dict[str, Command] | None = None
         self._last = {
@@ -65,7 +67,10 @@ class EnergyManagement:
                         ranges.update(found.ranges)
                 observation = Observation(step, outlook, at, commands, ranges, self._net_kw(ranges))
                 yield now.observation.succeed(observation)
-                action, self.given = self.given or acting.act(observation), None
+                given, self.given = self.given, None
+                if callable(given):
+                    given = given(observation, acting.act)
+                action = given or acting.act(observation)
                 while found := self._first_narrowing(ranges, action):
                     ranges.update(found.ranges)
                     action = rebalanced(observation, action, found.where)

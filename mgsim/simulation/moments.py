@@ -1,7 +1,7 @@
 """One step of one replication, as the bus booked it and in words."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Self
 
 from mgsim.model import Source
@@ -38,6 +38,8 @@ class Moment:
     cost: float
     """Of the replication so far."""
     events: list[str]
+    tank_l: dict[str, float] = field(default_factory=dict)
+    device_state: dict[str, float] = field(default_factory=dict)
 
     @classmethod
     def of(cls, time: str, booking: "Story") -> Self:
@@ -59,6 +61,8 @@ class Moment:
             list(CAUSES)[result.causes[0]] if len(result.failed) else None,
             booking.engine.results().rows["cost"].item(),
             list(booking.events()),
+            {tank.name: float(delivered[tank.name].state) for tank in scenario.tanks},
+            {device.name: float(delivered[device.name].state) for device in scenario.devices},
         )
 
     def __repr__(self) -> str:

@@ -21,6 +21,7 @@ class Traces:
     cause: np.ndarray
     """An index into `CAUSES`, or -1 where the step balanced."""
     tank_l: Array
+    device_state: Array
 
 
 class Recorder:
@@ -28,7 +29,7 @@ class Recorder:
 
     def __init__(self, scenario: Scenario, size: int) -> None:
         self._units, self._stores = scenario.generators, scenario.stores
-        self._names, self._tanks = scenario.names, scenario.tanks
+        self._names, self._tanks, self._devices = scenario.names, scenario.tanks, scenario.devices
         shape = size, scenario.steps
         self.traces = Traces(
             power_kw=np.zeros((*shape, len(scenario.names))),
@@ -38,6 +39,7 @@ class Recorder:
             surplus_kw=np.zeros(shape),
             cause=np.full(shape, -1, np.int8),
             tank_l=np.zeros((*shape, len(self._tanks))),
+            device_state=np.zeros((*shape, len(self._devices))),
         )
 
     def __call__(self, result: StepResult) -> None:
@@ -46,6 +48,8 @@ class Recorder:
             traces.power_kw[:, step, column] = delivered[name].power_kw
         for column, tank in enumerate(self._tanks):
             traces.tank_l[:, step, column] = delivered[tank.name].state
+        for column, device in enumerate(self._devices):
+            traces.device_state[:, step, column] = delivered[device.name].state
         for column, unit in enumerate(self._units):
             traces.commitment[:, step, column] = delivered[unit.name].state.on
         for column, store in enumerate(self._stores):

@@ -1,7 +1,7 @@
 """Numbered replications of a scenario, which are the same wherever they are run."""
 
 from collections.abc import Iterable, Iterator, Mapping
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Any
 
 import numpy as np
@@ -9,7 +9,7 @@ import numpy as np
 from mgsim import registry
 from mgsim.control import Controller, Observation, Outlook
 from mgsim.errors import InputError, note
-from mgsim.inputs.plugins import imported
+from mgsim.inputs.plugins import imported, with_device_classes
 from mgsim.model import Scenario, Schedule
 from mgsim.model.devices.protocol import in_replication
 from mgsim.model.spec import Array, Integers
@@ -103,10 +103,14 @@ class Simulation:
     def __getstate__(self) -> dict[str, Any]:
         """A worker is sent what decides the results, and works out the rest for itself."""
         operation = self.scenario.operation
-        classes = {key: imported(getattr(operation, key)) for key in self.plugins}
-        scenario = self.scenario.model_copy(update={"operation": operation.replace(**classes)})
+        classes = {key: imported(getattr(operation, key)) for key in self.plugins - {"device"}}
+        scenario = self._with_classes.model_copy(update={"operation": operation.replace(**classes)})
         state = {key: vars(self)[key] for key in ("schedule", "seed", "tilt", "_given_uncertainty")}
         return state | {"scenario": scenario}
+
+    @cached_property
+    def _with_classes(self) -> Scenario:
+        return with_device_classes(self.scenario)
 
     @cached_property
     def uncertainty(self) -> Uncertainty:
@@ -115,7 +119,7 @@ class Simulation:
     def importance_sampled(self) -> "Simulation":
         """The same under importance sampling."""
         outlooks = shared_outlooks(self.scenario, self.uncertainty, self.schedule, 1)
-        proposal = find_proposal(self.scenario, outlooks)
+        proposal = find_proposal(self._with_classes, outlooks)
         return Simulation(self.scenario, self.schedule, self.seed, proposal)
 
     @property
@@ -126,11 +130,12 @@ class Simulation:
 
     @property
     def plugins(self) -> set[str]:
-        """Which of `dispatch` and `scheduler` call a user's code while replications run."""
+        """Which of `dispatch`, `scheduler` and `device` call a user's code in a replication."""
         called = {"dispatch": controller_of(self.scenario)}
         if self.replans:
             called["scheduler"] = registry.scheduler_class(self.scenario.operation.scheduler)
-        return {key for key, method in called.items() if method.runs_user_code}
+        own = {key for key, method in called.items() if method.runs_user_code}
+        return own | {"device" for part in self.scenario.equipment if part.runs_user_code}
 
     def run(self, replications: Iterable[int]) -> BatchResults:
         """Simulate replications, given by their numbers in ascending order."""
@@ -182,7 +187,7 @@ class Simulation:
 
     def begin(self, replications: Iterable[int], *observers: Observer) -> Engine:
         """One batch, before its first step."""
-        scenario, numbers = self.scenario, np.asarray(replications, np.int64)
+        scenario, numbers = self._with_classes, np.asarray(replications, np.int64)
         kind, size = controller_of(scenario), len(numbers)
         future = _whole(self.draws(numbers), size) if kind.needs_foresight else {}
         failing = [part for part in scenario.equipment if part.outages]
@@ -194,10 +199,7 @@ class Simulation:
             observers,
             weights=self.uncertainty.weights(self.seed, numbers),
             outages_under_way={p.name: under_way(scenario, p, self.seed, numbers) for p in failing},
-            uniforms={
-                name: Stream(self.seed, name, "device", numbers).endless_uniforms()
-                for name in (unit.name for unit in scenario.generators if unit.fails_in_use)
-            },
+            streams=partial(Stream, self.seed, replications=numbers),
         )
 
     def _outlook(self, step: int, states: Mapping[str, Any]) -> Outlook:

@@ -1,7 +1,6 @@
 """Random numbers that belong to a replication, however it is batched."""
 
 import hashlib
-from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
@@ -46,10 +45,6 @@ class Stream:
         return np.concatenate(
             [block.generator.random(BLOCK)[block.places] for block in self.blocks]
         )
-
-    def endless_uniforms(self) -> Iterator[Array]:
-        while True:
-            yield self.uniforms()
 
     def normals(self, count: int) -> Array:
         """The next `count` standard normal numbers (rows) of each replication (columns)."""

@@ -118,7 +118,7 @@ class Adaptive(Committing):
         if stage.levels.retained < 1:
             level = after_self_discharge(stage.levels, level).clip(0)
         tables = stage, policy.moves, policy.values[now.at], policy.edges_kw[now.at]
-        seen = modes, lasts, running, now.net_kw, self._each(room_kw), self._each(level)
+        seen = modes, lasts, running, now.firm_net_kw, self._each(room_kw), self._each(level)
         decided = np.empty_like(modes), np.empty_like(modes), np.empty(self.size)
         decide(*tables, seen, decided)
         return decided

@@ -10,6 +10,7 @@ from mgsim.errors import suggestion
 from mgsim.model.devices.battery import Battery
 from mgsim.model.devices.generator import Generator
 from mgsim.model.devices.grid import Grid
+from mgsim.model.devices.own import OwnDevice
 from mgsim.model.devices.protocol import Component, Resource
 from mgsim.model.devices.sources import Load, Renewable
 from mgsim.model.devices.tank import Tank
@@ -28,6 +29,7 @@ class Devices(Spec):
     batteries: tuple[Battery, ...] = Field(alias="battery", default=())
     tanks: tuple[Tank, ...] = Field(alias="tank", default=())
     grid: Grid | None = None
+    devices: tuple[OwnDevice, ...] = Field(alias="device", default=())
 
     @model_validator(mode="after")
     def _names_fit_together(self) -> Self:

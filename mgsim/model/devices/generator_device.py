@@ -1,6 +1,7 @@
 """A generator as it runs."""
 
 from collections.abc import Iterator, Mapping
+from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -59,16 +60,20 @@ class GeneratorDevice(Device[Generator]):
             waits = may_run & ~on
             standby = OperatingRange(low_kw * waits, high_kw * waits, on=waits)
         offered = OperatingRange(_where(on, low_kw), _where(on, high_kw), drawn, last, on, standby)
-        if self.narrows and self.uniforms:
-            return self._breakdowns.begin_step(offered, next(self.uniforms))
+        if self.narrows and self.streams:
+            return self._breakdowns.begin_step(offered, self._stream.uniforms())
         return offered
+
+    @cached_property
+    def _stream(self) -> Any:
+        return self.streams and self.streams("device")
 
     def narrowing(
         self, ranges: Mapping[str, OperatingRange], action: Action | None
     ) -> Narrowing | None:
         name, start = self.spec.name, action.start if action else {}
         to_run = ranges[name].started(start[name]).on if name in start else ranges[name].on
-        failed = self._breakdowns.attempt(ranges[name], to_run) if self.uniforms else None
+        failed = self._breakdowns.attempt(ranges[name], to_run) if self.streams else None
         return failed and Narrowing({name: failed[0]}, failed[1])
 
     def _rests(self) -> Any:

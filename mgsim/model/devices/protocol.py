@@ -1,6 +1,6 @@
 """What every kind of device has: a `Component` of fixed keys, and a `Device` that runs."""
 
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from typing import TYPE_CHECKING, Any, ClassVar, Generic, Self, TypeAlias, TypeVar
 
 from pydantic import Field, model_validator
@@ -69,6 +69,9 @@ class Equipment(Component):
     limit_causes: ClassVar[tuple[str, str]] = ("capacity", "capacity")
     """The cause of a shortfall, and of a surplus, when its range is narrower than counted on."""
     starts_and_stops: ClassVar[bool] = False
+    keeps_to_plan: ClassVar[bool] = True
+    """Whether `other_equipment` leaves its planned power only when the rest can do no more."""
+    runs_user_code: ClassVar[bool] = False
 
     @model_validator(mode="after")
     def _outages_fit_the_kind(self) -> Self:
@@ -163,8 +166,8 @@ class Device(Generic[C]):
     """What it carries from one step to the next."""
     narrows = False
     """Whether `narrowing` is to be asked."""
-    uniforms: Iterator[Array] | None = None
-    """Its own random numbers from 0 to 1, one for each replication. None where nothing may fail."""
+    streams: Callable[[str], Any] | None = None
+    """Gives its own random `Stream` of a kind. None in a run in which nothing is left to chance."""
 
     def __init__(self, spec: C, scenario: "Scenario", size: int) -> None:
         self.spec, self.scenario, self.step_h = spec, scenario, scenario.step_h

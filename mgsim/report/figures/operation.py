@@ -52,8 +52,12 @@ def draw_trace(trace: Trace, figure: Figure) -> None:
     """One replication: its supply and stored energy, and its error beside what failed."""
     scenario, edges = trace.scenario, time_edges(trace.scenario)
     title = f"{scenario.name}: replication {trace.replication}"
-    supply, *stored, errors = _panels(figure, scenario, title, with_fuel=bool(trace.tank_l))
+    supply, *stored, errors = _panels(
+        figure, scenario, title, bool(trace.tank_l) + bool(trace.device_state)
+    )
     _supply(supply, scenario, trace.power_kw)
+    if trace.device_state:
+        _device_states(stored.pop(), scenario, trace.device_state)
     if trace.tank_l:
         _fuel(stored.pop(), scenario, trace.tank_l)
     for axes in stored:
@@ -70,8 +74,8 @@ def draw_trace(trace: Trace, figure: Figure) -> None:
         legend_beside(axes)
 
 
-def _panels(figure: Figure, scenario: Scenario, title: str, with_fuel: bool = False) -> list[Axes]:
-    heights = [2.0, *[1.0] * (bool(scenario.stores) + with_fuel), 1.0]
+def _panels(figure: Figure, scenario: Scenario, title: str, more: int = 0) -> list[Axes]:
+    heights = [2.0, *[1.0] * (bool(scenario.stores) + more), 1.0]
     figure.set_size_inches(9, 0.6 + 1.7 * sum(heights))
     panels = list(figure.subplots(len(heights), sharex=True, height_ratios=heights))
     panels[0].set_title(title)
@@ -118,3 +122,9 @@ def _fuel(axes: Axes, scenario: Scenario, tank_l: Mapping[str, Array]) -> None:
         axes.plot(time_edges(scenario), litres, color=colour, label=tank.name)
     axes.set_ylabel("Fuel (l)")
     axes.set_ylim(bottom=0)
+
+
+def _device_states(axes: Axes, scenario: Scenario, states: Mapping[str, Array]) -> None:
+    for name, values in states.items():
+        axes.plot(time_edges(scenario)[1:], values, color=colours(scenario)[name], label=name)
+    axes.set_ylabel("Device's state")

@@ -1,0 +1,94 @@
+"""Testing a user's own class against its protocol."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from mgsim.api import ScenarioSource, resolved
+from mgsim.errors import InputError, PluginError
+from mgsim.inputs.messages import validated
+from mgsim.inputs.plugins import imported
+from mgsim.model import OwnDevice, Scenario
+from mgsim.registry import method_name
+from mgsim.simulation import Simulation, plan_for
+
+_SIZE, _MOST_DAYS = 8, 3
+
+
+@dataclass(frozen=True, repr=False)
+class PluginCheck:
+    """What is wrong with a class, a sentence for each fault. It is true if there is none."""
+
+    name: str
+    kind: str
+    """`device` or `controller`."""
+    faults: list[str]
+
+    def __bool__(self) -> bool:
+        return not self.faults
+
+    def __repr__(self) -> str:
+        return "\n".join(self.faults) or f"{self.name} keeps to the protocol of a {self.kind}."
+
+
+def check_plugin(
+    plugin: Any, scenario: ScenarioSource = "thesis-robust", /, **keys: Any
+) -> PluginCheck:
+    """Run a device or a controller for a few replications, and say what is wrong with it.
+
+    Beyond what any run checks, it must give the same answers when it is run again, and the same
+    for a replication alone as within a batch. Replays and paired comparisons rest on both.
+
+    Args:
+        plugin: A class, its `"module:Class"`, or an instance of a controller.
+        scenario: The microgrid that it joins or controls. Its first three days are run.
+        keys: Those of a `[[device]]`.
+    """
+    plugin, base = imported(plugin), resolved(scenario)
+    base, name = base.day(0, min(base.days, _MOST_DAYS)), method_name(plugin)
+    if hasattr(plugin, "decide") or hasattr(plugin, "dispatch"):
+        if keys:
+            raise InputError(f"{name}: a controller takes no keys; pass an instance of it")
+        changes = {"operation": base.operation.replace(dispatch=plugin)}
+        return PluginCheck(name, "controller", _faults(base.model_copy(update=changes)))
+    if not (hasattr(plugin, "offer") or hasattr(plugin, "follow")):
+        needs = "offer and follow, as a device has, nor decide or dispatch, as a controller has"
+        return PluginCheck(name, "plug-in", [f"{name} has neither {needs}."])
+    if keys or name not in (method_name(device.model) for device in base.devices):
+        own = validated(OwnDevice, {"name": "checked", "model": plugin, **keys})
+        base = base.model_copy(update={"devices": (*base.devices, own)})
+    return PluginCheck(name, "device", _faults(base))
+
+
+def _faults(scenario: Scenario) -> list[str]:
+    simulation = Simulation(scenario, plan_for(scenario), seed=1)
+    try:
+        first, again = (_steps(simulation, range(_SIZE)) for _ in range(2))
+        alone = _steps(simulation, [_SIZE - 1])
+    except PluginError as error:
+        return [str(error)]
+    if (step := _first_difference(first, again)) is not None:
+        return [
+            f"Run again, it differs from {scenario.clock(step)} on. Keep nothing in the class or "
+            "its module, and draw random numbers only with a device's now.random()."
+        ]
+    if (step := _first_difference(first[-1:], alone)) is not None:
+        return [
+            f"A replication alone differs from the same in a batch, from {scenario.clock(step)} "
+            "on. Let no replication depend on another, as through mean(), any() or an index."
+        ]
+    return []
+
+
+def _steps(simulation: Simulation, replications: Any) -> np.ndarray:
+    """By replication and step: all power and states, and at the last step the cost."""
+    results, traces = simulation.trace(replications)
+    cost = np.zeros_like(traces.shortfall_kw)
+    cost[:, -1] = results.rows["cost"]
+    return np.dstack([traces.power_kw, traces.commitment, traces.device_state, cost])
+
+
+def _first_difference(one: np.ndarray, other: np.ndarray) -> int | None:
+    differs = ~np.isclose(one, other, rtol=1e-9, atol=1e-9).all(axis=(0, 2))
+    return int(differs.argmax()) if differs.any() else None

@@ -1,0 +1,29 @@
+"""Putting an exception down to the user's code that raised it."""
+
+import sysconfig
+import traceback
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+
+from mgsim.errors import PluginError
+
+
+@contextmanager
+def blamed(who: str) -> Iterator[None]:
+    """Put any exception down to a plug-in, with the line of its own code that raised it."""
+    try:
+        yield
+    except PluginError as error:
+        raise PluginError(f"{who}: {error}") from None
+    except (Exception, SystemExit) as error:
+        theirs = list(filter(_is_users, traceback.extract_tb(error.__traceback__)))
+        where = f" ({Path(theirs[-1].filename).name}, line {theirs[-1].lineno})" if theirs else ""
+        raise PluginError(f"{who}: {type(error).__name__}: {error}{where}") from error
+
+
+def _is_users(frame: traceback.FrameSummary) -> bool:
+    file = Path(frame.filename)
+    libraries = Path(__file__).parent, Path(sysconfig.get_path("stdlib"))
+    installed = {"site-packages", "dist-packages"} & set(file.parts)
+    return file.is_file() and not installed and not any(map(file.is_relative_to, libraries))

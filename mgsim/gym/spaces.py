@@ -1,0 +1,111 @@
+"""What an agent sees and does, as rows of numbers."""
+
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+from gymnasium.spaces import Box
+
+from mgsim.control.now import Now
+from mgsim.errors import InputError, PluginError
+from mgsim.model import Scenario, Window
+from mgsim.model.devices.bus import Action
+from mgsim.model.spec import Array
+from mgsim.uncertainty import NetDemand
+
+LEADS_H = (1, 2, 3, 6, 12)
+"""How far ahead forecasts and prices are shown."""
+_LIMIT = 5.0
+
+
+class Spaces:
+    """A scenario's observations and actions. Power is scaled by its peak, and so are prices."""
+
+    def __init__(self, scenario: Scenario) -> None:
+        self._scenario, net = scenario, NetDemand(scenario)
+        self.action_names = [part.name for part in (*scenario.generators, *scenario.batteries)]
+        if not self.action_names:
+            raise InputError(f"{scenario.name}: has no generator or battery for an agent to run")
+        self._peak_kw = float(max(net.load_kw.max(), net.renewable_kw.max())) or 1.0
+        self._peak_price = (
+            float(np.abs(scenario.trade_prices()).max() or 1) if scenario.grid else 1.0
+        )
+        self._known: tuple[Window | None, dict[str, Array]] = None, {}
+
+    def action_space(self) -> Box:
+        return Box(-1.0, 1.0, (len(self.action_names),), np.float32)
+
+    def observation_space(self, now: Now) -> Box:
+        return Box(-_LIMIT, _LIMIT, (len(self.observation_names(now)),), np.float32)
+
+    def observation_names(self, now: Now) -> list[str]:
+        return [name for name, _ in self._features(now)]
+
+    def observe(self, now: Now) -> Array:
+        """A row for each replication."""
+        features = [values for _, values in self._features(now)]
+        columns = np.empty((len(features), len(now.net_kw)), np.float32)
+        for column, values in zip(columns, features, strict=True):
+            column[:] = values
+        return np.ascontiguousarray(columns.clip(-_LIMIT, _LIMIT, out=columns).T)
+
+    def _features(self, now: Now) -> Iterator[tuple[str, Any]]:
+        scenario, per_day = self._scenario, self._scenario.steps_per_day
+        yield "time_sin", np.sin(2 * np.pi * now.step / per_day)
+        yield "time_cos", np.cos(2 * np.pi * now.step / per_day)
+        yield "day_left", min((scenario.steps - now.day * per_day - now.step) / per_day, 1.0)
+        yield "net_demand", now.net_kw / self._peak_kw
+        for source in scenario.sources:
+            yield f"{source.name}.power", now.high_kw[source.name] / self._peak_kw
+        for name, by_step in self._ahead(now).items():
+            for hours in (0, *LEADS_H):
+                step = min(now.step + hours * per_day // 24, len(by_step) - 1)
+                yield f"{name}+{hours}h", by_step[step]
+        for unit in scenario.generators:
+            yield f"{unit.name}.on", now.on[unit.name]
+            yield f"{unit.name}.hours", np.minimum(now.hours[unit.name] / 24, 1)
+            yield f"{unit.name}.last_power", np.fmax(now.last_kw[unit.name], 0) / unit.max_kw
+        for store in scenario.stores:
+            usable_kwh = store.max_kwh - store.min_kwh or 1.0
+            yield f"{store.name}.charge", (now.energy_kwh[store.name] - store.min_kwh) / usable_kwh
+        for tank in scenario.tanks:
+            yield f"{tank.name}.level", now.tank_l[tank.name] / (tank.capacity_l or 1.0)
+        for name, state in now.device_state.items():
+            yield f"{name}.state", np.arcsinh(state) / 3  # Its scale is not known.
+            yield f"{name}.low", now.low_kw[name] / self._peak_kw
+            yield f"{name}.high", now.high_kw[name] / self._peak_kw
+        for part in scenario.equipment:  # All of them, so that `survive` can take any away.
+            yield f"{part.name}.in_service", now.in_service[part.name]
+
+    def _ahead(self, now: Now) -> dict[str, Array]:
+        """What was known of each step of the day and its overlap when the day began."""
+        assert now.window
+        window, series = self._known
+        if window is not now.window:
+            series = {"forecast": NetDemand(now.window).expected_kw / self._peak_kw}
+            if now.window.grid:
+                prices = np.array(now.window.trade_prices()) / self._peak_price
+                series |= dict(zip(("import_price", "export_price"), prices, strict=True))
+            self._known = now.window, series
+        return series
+
+    def action(self, rows: Any, size: int) -> Action:
+        """From a row for each of `size` replications. Values beyond ±1 count as ±1."""
+        rows, shape = np.asarray(rows, float), (size, len(self.action_names))
+        if rows.shape != shape:
+            names = ", ".join(self.action_names)
+            raise PluginError(f"the actions have shape {rows.shape}, not {shape}, for {names}")
+        for column in np.flatnonzero(np.isnan(rows).any(axis=0)) if np.isnan(rows.sum()) else ():
+            raise PluginError(f"the action is NaN for '{self.action_names[column]}'")
+        shares = dict(zip(self.action_names, rows.T.clip(-1, 1), strict=True))
+        units, power_kw = self._scenario.generators, {}
+        for battery in self._scenario.batteries:
+            share = shares[battery.name]
+            power_kw[battery.name] = share * np.where(
+                share > 0, battery.discharge_kw, battery.charge_kw
+            )
+        return Action(
+            power_kw,
+            on={u.name: (shares[u.name] > 0) & (not u.quick_start) for u in units},
+            start={u.name: shares[u.name] > 0 for u in units if u.quick_start},
+        )

@@ -1,0 +1,194 @@
+"""A user's own device: its keys, and how its class is called and its answers are checked."""
+
+import re
+from collections.abc import Iterable
+from copy import deepcopy
+from typing import TYPE_CHECKING, Annotated, Any, ClassVar
+
+import numpy as np
+import simpy
+from pydantic import ConfigDict, Field, JsonValue, PlainSerializer, field_validator
+from scipy import special
+
+from mgsim.blame import blamed
+from mgsim.errors import PluginError
+from mgsim.model.devices.bus import Action, Bus, OperatingRange, Process
+from mgsim.model.devices.protocol import Accounts, Device, Equipment
+from mgsim.model.spec import Amount, Array, Series, Values, expand
+from mgsim.registry import method_name
+
+if TYPE_CHECKING:
+    from mgsim.model.scenario import Scenario
+
+
+class OwnDevice(Equipment):
+    """Equipment whose physics is a class of the user's. Any further keys go to that class."""
+
+    model_config = ConfigDict(extra="allow")
+    __pydantic_extra__: dict[str, JsonValue] = Field(init=False)
+
+    model: Annotated[Any, PlainSerializer(method_name)]
+    """The class, as `"module:Class"`. In Python it may be the class itself."""
+    planned_kw: Series = 0.0
+    """The power that plans count on, a series. It is negative for a load."""
+    price_per_kwh: Amount = 0.0
+    """Its place in the merit order: what a kWh that it gives costs, or one that it takes is worth.
+    At 0 it takes only what is spare."""
+
+    keeps_to_plan: ClassVar[bool] = False
+    runs_user_code: ClassVar[bool] = True
+
+    @field_validator("model")
+    @classmethod
+    def _names_a_class(cls, model: Any) -> Any:
+        if not (isinstance(model, type) or re.fullmatch(r"[\w.]+:[\w.]+", str(model))):
+            raise ValueError(f'must name a class, as in "pump:WaterPump", not {model!r}')
+        return model
+
+    def limits_kw(self, scenario: "Scenario") -> tuple[Array, Array]:
+        return (expand(self.planned_kw, scenario.steps),) * 2
+
+    def price(self) -> float:
+        return self.price_per_kwh
+
+    def describe(self, scenario: "Scenario") -> tuple[str, str]:
+        keys = ", ".join(f"{key} = {value}" for key, value in (self.model_extra or {}).items())
+        return "as it offers", f"{method_name(self.model)}({keys})"
+
+    def device(self, scenario: "Scenario", size: int) -> "PluggedDevice":
+        return PluggedDevice(self, scenario, size)
+
+
+class DeviceNow:
+    """What a user's device knows: the time, and random numbers of its own."""
+
+    def __init__(self, device: "PluggedDevice", place: int | slice) -> None:
+        self._device, self._place = device, place
+        self._drawn = -1, 0
+        self.step_h = device.step_h
+        """The length of a step in hours."""
+
+    @property
+    def step(self) -> int:
+        """Counted from 0 at the replication's start."""
+        return self._device.step
+
+    @property
+    def hour(self) -> float:
+        """The time of day at which this step begins."""
+        return (self._device.scenario.first_step + self.step) * self.step_h % 24
+
+    def random(self) -> Any:
+        """A number from 0 to 1, or for a `batched` device an array of them.
+
+        It depends only on the seed, the replication, the device's name, the step, and how many
+        have been drawn in this step.
+        """
+        step, count = self._drawn
+        self._drawn = self.step, count + 1 if step == self.step else 0
+        numbers = self._device.numbers(self._drawn[1])[self._place]
+        return numbers.copy() if numbers.ndim else float(numbers)
+
+    def normal(self) -> Any:
+        """The same from the standard normal distribution."""
+        return special.ndtri(np.maximum(self.random(), 1e-300))
+
+
+class PluggedDevice(Device[OwnDevice]):
+    """Has an instance of the class for each replication or, if that is `batched`, one for all."""
+
+    _env: simpy.Environment
+
+    def __init__(self, spec: OwnDevice, scenario: "Scenario", size: int) -> None:
+        super().__init__(spec, scenario, size)
+        self._size, self._who = size, f"device {spec.name} ({method_name(spec.model)})"
+        self._batched = getattr(spec.model, "batched", False) is True
+        self._nows = [DeviceNow(self, i) for i in ([slice(None)] if self._batched else range(size))]
+        self._numbers: dict[tuple[int, int], Array] = {}
+        self._cost: Values = 0.0
+        with blamed(self._who):
+            for method, call in (("offer", "self, now"), ("follow", "self, now, power_kw")):
+                if not callable(getattr(spec.model, method, None)):
+                    raise PluginError(f"needs a method {method}({call})")
+            self._instances = [spec.model(**deepcopy(spec.model_extra or {})) for _ in self._nows]
+            self.state = self._states()
+
+    @property
+    def step(self) -> int:
+        return int(self._env.now // self.scenario.step_minutes)
+
+    def numbers(self, draw: int) -> Array:
+        """Each replication's uniform number for one draw of the present step."""
+        if (key := (self.step, draw)) not in self._numbers:
+            drawn = self.streams and self.streams(f"device {self.step} {draw}").uniforms()
+            self._numbers[key] = np.full(self._size, 0.5) if drawn is None else drawn
+        return self._numbers[key]
+
+    def _blamed(self) -> Any:
+        step = min(self.step, self.scenario.steps - 1)
+        return blamed(f"{self._who}, step {step} ({self.scenario.clock(step)})")
+
+    def process(self, bus: Bus, draws: Iterable[Any]) -> Process:
+        self._env = bus.env
+        if hasattr(self.spec.model, "process"):
+            for instance, now in zip(self._instances, self._nows, strict=True):
+                bus.env.process(self._own_process(instance, now))
+        yield from super().process(bus, draws)
+
+    def _own_process(self, instance: Any, now: DeviceNow) -> Process:
+        try:
+            events: Any = instance.process(self._env, now)
+            if not hasattr(events, "throw"):
+                raise PluginError("process must yield SimPy events")
+            yield self._env.process(events)
+        except Exception:
+            with self._blamed():
+                raise
+
+    def operating_range(self, step: int, drawn: Any, command: Any) -> OperatingRange:
+        self._numbers = {key: x for key, x in self._numbers.items() if key[0] >= step}
+        with self._blamed():
+            offers = [one.offer(now) for one, now in zip(self._instances, self._nows, strict=True)]
+            for offer in offers:
+                if not (isinstance(offer, tuple | list) and len(offer) == 2):
+                    raise PluginError(f"offer returned {offer!r:.60}, not (low_kw, high_kw)")
+            low_kw, high_kw = (
+                self._joined("offer returned", kw) for kw in zip(*offers, strict=True)
+            )
+            for i in np.flatnonzero(low_kw > high_kw)[:1]:
+                raise PluginError(
+                    f"offer returned a low of {low_kw[i]:g} above its high of {high_kw[i]:g}; "
+                    "power that it takes is negative"
+                )
+            self.state = self._states()
+        return OperatingRange(low_kw * drawn, high_kw * drawn, drawn, self.state)
+
+    def follow(self, offered: OperatingRange, action: Action) -> Values:
+        power_kw = np.full(self._size, super().follow(offered, action))
+        each_kw = [power_kw.copy()] if self._batched else power_kw.tolist()
+        with self._blamed():
+            calls = zip(self._instances, self._nows, each_kw, strict=True)
+            costs = [one.follow(now, kw) for one, now, kw in calls]
+            self._cost += self._joined("follow returned", [0 if c is None else c for c in costs])
+            self.state = self._states()
+        return power_kw
+
+    def totals(self, given_kwh: Array) -> Accounts:
+        return {"cost": self._cost + self.spec.price() * given_kwh}
+
+    def _states(self) -> Array:
+        return self._joined("state is", [getattr(one, "state", 0.0) for one in self._instances])
+
+    def _joined(self, what: str, answers: Iterable[Any]) -> Array:
+        """Each instance's answer, as one finite number for each replication."""
+        answers = list(answers)
+        try:
+            values = np.array(answers[0] if self._batched else answers, dtype=float)
+        except (TypeError, ValueError):
+            raise PluginError(f"{what} {answers[0]!r:.60}, not a number") from None
+        if values.shape not in ((), (self._size,)):
+            wanted = f"({self._size},) or a number" if self._batched else "a number"
+            raise PluginError(f"{what} shape {values.shape[not self._batched :]}, not {wanted}")
+        if not np.isfinite(values).all():
+            raise PluginError(f"{what} {'NaN' if np.isnan(values).any() else 'infinity'}")
+        return np.full(self._size, values)
