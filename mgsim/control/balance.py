@@ -65,7 +65,8 @@ def balance(
         power_kw |= {name: ranges[name].high_kw - share * kw for name, kw in curtailable.items()}
         rest_kw = rest_kw + curtailed_kw
 
-    banded = bands or now.outlook.other_equipment or any(u.has_ramp for u in window.generators)
+    banded = bool(bands or now.outlook.other_equipment or now.outlook.rationed)
+    banded = banded or any(unit.has_ramp for unit in window.generators)
     outputs_kw = now.outlook.merit_orders[now.at].share(rest_kw, *_limits(members, rest_kw, banded))
     named = (*window.generators, *now.outlook.other_equipment)
     power_kw |= {part.name: kw for part, kw in zip(named, outputs_kw, strict=False)}
@@ -111,7 +112,7 @@ def _members(now: Observation, bands: Bands | None) -> list[_Member]:
 
     for unit in outlook.window.generators:
         band: Any = (bands or {}).get(unit.name)
-        if band is None and unit.has_ramp and outlook.plan:
+        if band is None and (unit.has_ramp or unit.name in outlook.rationed) and outlook.plan:
             band = [limit_kw[now.at] for limit_kw in outlook.bands_kw[unit.name]]
         members.append(member(unit.name, band))
     for part in outlook.other_equipment:

@@ -70,6 +70,8 @@ class Foresight(Committing):
                 low_kw, high_kw = ramp_band(unit, on, power_kw[unit.name], scenario.step_h)
                 ceilings_kw = [unit.ceiling_kw(flags, scenario.step_h) for flags in on]
                 self._bands[unit.name] = low_kw, np.minimum(high_kw, ceilings_kw)
+        for resource in scenario.resources:  # The merit order knows nothing of scarce fuel.
+            self._bands |= {u.name: (power_kw[u.name],) * 2 for u in resource.users(scenario)}
 
     def _commands(self, step: int) -> dict[str, Any]:
         return {name: on[:, step] for name, on in self._on.items() if step < on.shape[1]}

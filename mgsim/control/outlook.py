@@ -170,8 +170,20 @@ class Outlook:
                 on, planned_kw = plan.commitment[unit.name], plan.power_kw[unit.name]
                 band_kw = ramp_band(unit, on, planned_kw, window.step_h)
                 low_kw, high_kw = np.clip(band_kw, low_kw, high_kw)
+            if unit.name in self.rationed:
+                ration_kw = plan.power_kw[unit.name].clip(low_kw, high_kw)
+                high_kw = np.where(self.rationed[unit.name], ration_kw, high_kw)
             bands[unit.name] = low_kw, high_kw
         return bands
+
+    @cached_property
+    def rationed(self) -> dict[str, Flags]:
+        """By generator: the steps in which the plan has no fuel to spare for it, if it has any."""
+        rationed: dict[str, Flags] = {}
+        for resource in self.window.resources if self.plan else ():
+            if (scarce := resource.scarce(self.window, self.schedule)).any():
+                rationed |= {unit.name: scarce for unit in resource.users(self.window)}
+        return rationed
 
 
 def ramp_band(unit: Generator, on: Flags, planned_kw: Array, step_h: float) -> tuple[Array, Array]:

@@ -53,7 +53,8 @@ def validated(model: type[M], document: Mapping[str, Any], place: str = "") -> M
 
 
 def _misspelt(missing: tuple[Any, ...], unknown: list[tuple[Any, ...]]) -> bool:
-    return bool(get_close_matches(missing[-1], [u[-1] for u in unknown if u[:-1] == missing[:-1]]))
+    beside = [str(place[-1]) for place in unknown if place[:-1] == missing[:-1]]
+    return bool(get_close_matches(str(missing[-1]), beside))
 
 
 def _line(model: type[BaseModel], document: Any, fault: Any, place: str) -> str:

@@ -7,6 +7,8 @@ from os import PathLike
 from pathlib import Path
 from typing import Any
 
+from pydantic_core import to_jsonable_python
+
 from mgsim.errors import InputError, suggestion
 from mgsim.forecast import with_forecasts
 from mgsim.forecast.scenarios import without_fit
@@ -74,9 +76,10 @@ def varied(
     with _within(scenario.name):
         if "days" not in scenario.model_fields_set:
             del document["days"]
-        for entry, battery in zip(document["battery"], scenario.batteries, strict=True):
-            if "initial_kwh" not in battery.model_fields_set:
-                del entry["initial_kwh"]
+        document["battery"] = [  # Those keys that follow from its size are to follow a new one.
+            to_jsonable_python(battery.as_given(), exclude_none=True)
+            for battery in scenario.batteries
+        ]
         _override(document, overrides, Path())
         _read_tables(document, [Path(data or ".")])
         histories = {s.name: s for s in scenario.sources if s.needs_fit}

@@ -31,9 +31,13 @@ class Spec(BaseModel):
         validate_by_name=True,
     )
 
+    def as_given(self) -> dict[str, Any]:
+        """The keys that were set, with their values."""
+        return {key: getattr(self, key) for key in self.model_fields_set}
+
     def replace(self, **changes: Any) -> Self:
         """A validated copy with some keys changed."""
-        return type(self)(**{key: getattr(self, key) for key in self.model_fields_set} | changes)
+        return type(self)(**self.as_given() | changes)
 
 
 _LARGEST = 1e15

@@ -13,7 +13,7 @@ import numpy as np
 from mgsim.compiler import kernel
 from mgsim.control import Observation, Outlook
 from mgsim.model.devices.bus import TOLERANCE_KW, Delivery, Setback
-from mgsim.model.spec import Array, Flags, Integers
+from mgsim.model.spec import Array, Integers
 from mgsim.uncertainty.reserve import reserve_ranges, reserve_required
 
 CAUSES = {
@@ -121,26 +121,16 @@ def diagnose(
 
 def _lost_to(setback: Setback, now: Observation) -> list[Any]:
     """What each unit that has a setback could give more without it. Such a cause comes first."""
-    lost_kw, rationed = [], now.outlook.table(_rationed) if setback == Setback.FUEL else {}
+    lost_kw, rationed = [], now.outlook.rationed if setback == Setback.FUEL else {}
     for unit in now.outlook.window.generators:
         offered = now.ranges[unit.name]
         has_it = offered.setback == setback
         if unit.name in rationed and rationed[unit.name][now.at]:
-            has_it = has_it | (offered.in_service & ~offered.on)
+            planned = now.outlook.schedule.commitment[unit.name][now.at]
+            has_it = has_it | (offered.in_service & ~offered.on & ~planned)
         if np.any(has_it):
             lost_kw.append(has_it * (unit.max_kw - offered.started(np.True_).high_kw))
     return lost_kw
-
-
-def _rationed(outlook: Outlook) -> dict[str, Flags]:
-    """By unit: the steps in which the plan has it off, and has no fuel to spare for it."""
-    window, plan, rationed = outlook.window, outlook.plan, {}
-    for resource in window.resources if plan else ():
-        least_l = resource.levels(window, outlook.schedule).min()
-        for unit in resource.users(window):
-            scarce = least_l < window.step_h * unit.burn.per_hour(1, unit.max_kw)
-            rationed[unit.name] = scarce & ~outlook.schedule.commitment[unit.name]
-    return rationed
 
 
 @kernel

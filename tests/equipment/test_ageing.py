@@ -88,3 +88,18 @@ def test_every_plan_makes_up_for_self_discharge(scheduler):
     assert (
         best - 1e-3 <= plan.cost <= best * (1 + 1e-5 if scheduler in ("suc", "dynamic") else 1.06)
     )
+
+
+@pytest.mark.parametrize("dispatch", ["hindsight", "foresight"])
+def test_the_bounds_do_not_make_up_for_a_loss_that_stops_at_the_floor(dispatch):
+    battery = store(min_kwh=80, initial_kwh=80, self_discharge_per_h=0.01)
+    scenario = grid(
+        10, [], [battery], dispatch=dispatch, grid={"import_kw": 50, "import_price": 0.2}
+    )
+    assert mgsim.run(scenario, 2, 1).replay(0).cost == pytest.approx(48)
+
+
+def test_a_typed_battery_of_no_size_can_be_swept_upwards():
+    battery = {"name": "b", "max_kwh": 0, "final_kwh": 0, "charge_kw": 9, "discharge_kw": 9}
+    swept = mgsim.sweep(grid(5, [], [battery]), 2, 1, grid={"battery.b.max_kwh": [0, 100]})
+    assert swept.table["eens_kwh"].tolist() == pytest.approx([120, 20])

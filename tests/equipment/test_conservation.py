@@ -106,6 +106,7 @@ def test_what_a_method_cannot_honour_it_refuses_by_name(operation, keys, named):
         ("generator.A.fuel.curve_l_per_h=[[0,9],[99,5]]", "A.fuel.curve_l_per_h: burns less"),
         ("generator.A.fuel.curve_l_per_h=[[0,1],[30,9]]", "fuel.curve_l_per_h: .* must span"),
         ("generator.A.fuel.curve_l_per_h=[[0,1,2],[99,9]]", "curve_l_per_h.#1: has 3 entries"),
+        ("generator.A.fuel.curve_l_per_h=[[0,1],[99]]", "curve_l_per_h.#2.#2: is missing"),
         ("generator.A.fuel.tank=tnak", "A.fuel.tank: there is no tank 'tnak'; did you mean"),
         ("generator.A.start_failure=150", "A.start_failure: must be between 0 and 1"),
         ("battery.store.self_discharge_per_h=1", "self_discharge_per_h: must be below 1"),

@@ -24,11 +24,11 @@ def test_300_litres_at_20_an_hour_last_15_hours(dispatch):
         assert results.causes["fuel"] == 2 * 9
 
 
-def test_a_refill_comes_on_time_and_the_unit_returns():
+def test_a_refill_comes_on_time_and_a_rule_restarts_the_unit_a_step_later():
     replay = mgsim.run(site(days=2, initial_l=50, refill_every_h=19.5), 2, 1).replay(0)
     assert replay.power_kw["diesel"][:4] == pytest.approx([100, 100, 20 + 80 * 2 / 12, 0])
     assert np.flatnonzero(np.diff(replay.tank_l["main"]) > 0).tolist() == [18, 37]
-    assert np.flatnonzero(replay.shortfall_kw).tolist() == [*range(2, 20), *range(35, 39)]
+    assert np.flatnonzero(replay.shortfall_kw).tolist() == [*range(2, 21), *range(36, 40)]
 
 
 def test_plans_hand_the_fuel_on_and_keep_to_the_timetable():
@@ -61,3 +61,16 @@ def test_a_battery_takes_over_in_the_step_in_which_two_units_drain_their_tank():
         [100, 100 / 3, 200 / 3], 1e-5
     )
     assert np.flatnonzero(replay.shortfall_kw)[0] == 2
+
+
+@pytest.mark.parametrize("dispatch", ["follow", "lookahead", "foresight"])
+def test_scarce_fuel_is_spread_as_planned(dispatch):
+    """The diesel must give 20 kW in every hour, and has 20 kWh more."""
+    units = [engine(curve=[[0, 0], [50, 10]], tank="main"), unit("dear", 2, max_kw=60)]
+    row = mgsim.run(site(dispatch, units, demand_kw=80, capacity_l=100), 2, 1).replay(0).row
+    assert (row["failed_steps"], row["cost"]) == (0, pytest.approx(100 + 2 * (24 * 80 - 500)))
+
+
+def test_fuel_that_is_too_little_is_not_kept_for_tomorrow():
+    plan = mgsim.schedule(site("follow", days=3))
+    assert plan.power_kw["diesel"] == pytest.approx([100] * 15 + [0] * 57, abs=1e-3)

@@ -168,7 +168,8 @@ class DispatchProblem:
             high[charge] = could_take_kw.clip(0, battery.charge_kw) * up
             margin_kwh = _MARGIN * (battery.max_kwh - battery.min_kwh)
             low[energy], high[energy] = battery.min_kwh + margin_kwh, battery.max_kwh - margin_kwh
-            low[energy] *= not battery.self_discharge_per_h  # It has no floor, and may leak to 0.
+            if battery.self_discharge_per_h:  # It may leak through the margin.
+                low[energy] = battery.min_kwh
             high[lacking, -1] = np.inf
 
             flow, final = np.zeros((2, steps)), np.full((2, steps), np.inf)

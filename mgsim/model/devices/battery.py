@@ -62,14 +62,20 @@ class Battery(Store):
     """A taper of the charge, in the simulation only."""
 
     limit_causes: ClassVar[tuple[str, str]] = ("battery_empty", "battery_full")
+    _overruled: dict[str, Any] = {}
 
     @model_validator(mode="after")
     def _consistent(self) -> Self:
-        if self.max_kwh == 0:  # As in a sweep of sizes, whatever its other keys say.
-            nothing = dict.fromkeys(("min_kwh", "initial_kwh", "charge_kw", "discharge_kw"), 0.0)
-            vars(self).update(nothing, final_kwh=self.final_kwh and 0.0, converter=None)
-        if not (self.charge_kw or self.discharge_kw):
-            vars(self).update(self_discharge_per_h=0.0, cycle_life=None)
+        idle: dict[str, Any] = {}
+        if not (self.max_kwh and (self.charge_kw or self.discharge_kw)):
+            idle = {"self_discharge_per_h": 0.0, "cycle_life": None, "converter": None}
+        if not self.max_kwh:  # As in a sweep of sizes, whatever its other keys say.
+            idle |= dict.fromkeys(("min_kwh", "initial_kwh", "charge_kw", "discharge_kw"), 0.0)
+            idle["final_kwh"] = self.final_kwh and 0.0
+        self._overruled = {
+            k: getattr(self, k) for k in idle.keys() & self.model_fields_set
+        } | self._overruled
+        vars(self).update(idle)
         require_order(self, "min_kwh", "max_kwh")
         require_order(self, "min_kwh", "initial_kwh")
         require_order(self, "initial_kwh", "max_kwh")
@@ -77,6 +83,9 @@ class Battery(Store):
         if self.charge_controller and self.charge_controller.capacity_kwh < self.max_kwh:
             raise ValueError("charge_controller.capacity_kwh is below max_kwh")
         return self
+
+    def as_given(self) -> dict[str, Any]:
+        return super().as_given() | self._overruled
 
     @property
     def target_kwh(self) -> float:
@@ -142,9 +151,10 @@ def energy_after(storage: Storage, energy_kwh: Any, power_kw: Any) -> Any:
 def power_to_reach(storage: Storage, energy_kwh: Any, target_kwh: Any) -> Any:
     """The power that moves the stored energy to a target in one step, whatever the ratings."""
     excess_kwh = storage.retained * energy_kwh - target_kwh
+    above_floor = target_kwh > storage.min_kwh * (1 + 1e-9)  # To stay there takes no power.
     return (
         np.maximum(excess_kwh, 0.0) * storage.discharge_kw_per_kwh
-        + np.minimum(excess_kwh, 0.0) * storage.charge_kw_per_kwh
+        + np.minimum(excess_kwh, 0.0) * storage.charge_kw_per_kwh * above_floor
     )
 
 

@@ -10,7 +10,10 @@ from mgsim.model.spec import Array, Flags
 class Breakdowns:
     """A unit may fail as any step begins in which it is to run. It is then out until repaired.
 
-    One random number in each step decides all, so any controller faces the same luck.
+    One uniform number in each step decides all, so any controller faces the same luck. For a sound
+    unit, its lowest values fail a start and its highest wear the unit out. For one that is out, its
+    lowest repair it, and the lowest of those fail its restart. As in the two-state Markov process,
+    it is not repaired and worn out in one step.
     """
 
     _doomed: Flags
@@ -34,7 +37,7 @@ class Breakdowns:
         if not was_out.any():
             return offered
         self._out = was_out & (luck >= self._repair)
-        after_repair = luck < self._repair * self._start_failure  # Given that, it is uniform anew.
+        after_repair = luck < self._repair * self._start_failure
         self._will_not_start = np.where(was_out, after_repair, self._will_not_start)
         self._doomed = np.where(was_out, after_repair, self._doomed)
         return offered.stopped(self._out, self._setback)

@@ -7,7 +7,7 @@ from pydantic import Field, model_validator
 
 from mgsim.model.devices.bus import Action, Bus, Delivery, Narrowing, OperatingRange, Process
 from mgsim.model.outages import Outages
-from mgsim.model.spec import Amount, Array, Name, Spec, Values
+from mgsim.model.spec import Amount, Array, Flags, Name, Spec, Values
 from mgsim.model.wording import VISIBLE_KW, amount, span
 
 if TYPE_CHECKING:
@@ -136,6 +136,10 @@ class Resource(Component):
 
     def levels(self, scenario: "Scenario", plan: "Schedule") -> Array:
         """What a plan leaves of it after each step, which is negative if it takes too much."""
+        raise NotImplementedError
+
+    def scarce(self, scenario: "Scenario", plan: "Schedule") -> Flags:
+        """The steps in which a plan has none of it to spare."""
         raise NotImplementedError
 
     def level_after(self, scenario: "Scenario", plan: "Schedule") -> float:

@@ -81,6 +81,14 @@ class Tank(Resource):
         stretches = self._stretches(scenario)
         return np.concatenate([litres - burnt_l[steps].cumsum() for steps, litres in stretches])
 
+    def scarce(self, scenario: "Scenario", plan: "Schedule") -> Flags:
+        """Until each refill before which it leaves less than one step's fuel at full output."""
+        levels_l, scarce = self.levels(scenario, plan), np.zeros(scenario.steps, bool)
+        most_l_per_h = max(unit.burn.per_hour(1, unit.max_kw) for unit in self.users(scenario))
+        for steps, _ in self._stretches(scenario):
+            scarce[steps] = levels_l[steps][-1] < scenario.step_h * most_l_per_h
+        return scarce
+
     def constrain(
         self, program: Any, scenario: "Scenario", units: Mapping[str, Any], most_slack: float | None
     ) -> list[Any]:
@@ -126,6 +134,7 @@ class TankDevice(Device[Tank]):
         self._plenty_l = sum(burn.litres[-1] for burn in self._burns.values()) + spec.tolerance_l
         self._step = 0
         self._burnt_l: Values = 0.0
+        """By the last action that was tried, which is the one that is carried out."""
 
     def operating_range(self, step: int, drawn: Any, command: Any) -> OperatingRange:
         self._step = step

@@ -6,6 +6,7 @@ import numpy as np
 
 from mgsim.compiler import inlined
 from mgsim.model import Scenario
+from mgsim.model.devices.battery import Storage
 from mgsim.model.spec import Array
 
 
@@ -31,13 +32,19 @@ class Levels(NamedTuple):
         usable_kwh = np.array([b.max_kwh - b.min_kwh for b in batteries])
         if not usable_kwh.sum() > 0:
             return cls(1, float(sum(b.min_kwh for b in batteries)), 1.0, 0.0, 0.0, 1.0, 1.0)
-        storages = np.array([battery.over(step_h) for battery in batteries], float)
-        min_kwh, _, charge_kw, discharge_kw = storages[:, :4].sum(axis=0)
-        per_cell, shares = usable_kwh @ storages[:, 4:6] / cells, usable_kwh / usable_kwh.sum()
-        retained = 1 - shares @ (1 - storages[:, 6])
-        wear = step_h * shares @ list(map(scenario.objective_price, batteries))
-        rates = charge_kw, discharge_kw, per_cell[0], per_cell[1]
-        return cls(cells, min_kwh, usable_kwh.sum() / cells, *rates, retained, wear)
+        each: Any = Storage(*np.array([battery.over(step_h) for battery in batteries], float).T)
+        shares, prices = usable_kwh / usable_kwh.sum(), map(scenario.objective_price, batteries)
+        return cls(
+            cells,
+            each.min_kwh.sum(),
+            usable_kwh.sum() / cells,
+            each.charge_kw.sum(),
+            each.discharge_kw.sum(),
+            usable_kwh @ each.charge_kw_per_kwh / cells,
+            usable_kwh @ each.discharge_kw_per_kwh / cells,
+            retained=1 - shares @ (1 - each.retained),
+            wear=step_h * shares @ list(prices),
+        )
 
     def level_of(self, energy_kwh: Array | float) -> Array:
         return np.clip((energy_kwh - self.min_kwh) / self.cell_kwh, 0, self.top)
@@ -62,13 +69,19 @@ compiled_after_self_discharge = inlined(after_self_discharge)
 @inlined
 def limits_kw(levels: Levels, level: float) -> tuple[float, float]:
     room_kw = (levels.top - level) * levels.charge_kw_per_cell
-    stock_kw = max(power_taking(levels, level), -levels.charge_kw)  # Below the floor, it charges.
+    stock_kw = max(level, 0.0) * levels.discharge_kw_per_cell
     return -min(room_kw, levels.charge_kw), min(stock_kw, levels.discharge_kw)
 
 
 @inlined
 def cells_taken(levels: Levels, power_kw: float) -> float:
     return power_kw / (levels.discharge_kw_per_cell if power_kw > 0 else levels.charge_kw_per_cell)
+
+
+@inlined
+def level_after(levels: Levels, level: float, power_kw: float) -> float:
+    """Self-discharge stops at the floor."""
+    return max(level - cells_taken(levels, power_kw), 0.0)
 
 
 @inlined

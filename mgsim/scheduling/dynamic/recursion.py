@@ -10,7 +10,14 @@ import numpy as np
 
 from mgsim.compiler import in_place, inlined, kernel
 from mgsim.model.spec import Array, Integers
-from mgsim.scheduling.dynamic.energy import Levels, cells_taken, limits_kw, power_taking, value_at
+from mgsim.scheduling.dynamic.energy import (
+    Levels,
+    cells_taken,
+    level_after,
+    limits_kw,
+    power_taking,
+    value_at,
+)
 from mgsim.scheduling.dynamic.energy import compiled_after_self_discharge as _left
 from mgsim.scheduling.dynamic.supply import Supply, cost_at, output_kw
 
@@ -134,7 +141,7 @@ def _missed(
     owed_up_kw, owed_down_kw = _owed_kw(case, rules, level, power_kw)
     missing_kw = max(owed_up_kw - up_kw - _NOISE_KW, 0.0)
     missing_kw += max(owed_down_kw - down_kw - _NOISE_KW, 0.0)
-    after = level - cells_taken(case.levels, power_kw)
+    after = level_after(case.levels, level, power_kw)
     lacking = case.lacking * max(rules.target - after - 1e-9, 0.0)
     return rules.reserve * missing_kw + lacking - rules.tie * after
 
@@ -216,9 +223,10 @@ def _options(
                 level = _left(levels, float(node))
                 if case.cheapest_kw > knots_kw[0]:  # Only then does that depend on the level.
                     cost, up_kw, down_kw = _served(case, rules, knots_kw, costs, level, power_kw)
-                after[count, node] = end = level - cells_taken(levels, power_kw)
+                end = level - cells_taken(levels, power_kw)
+                after[count, node] = max(end, 0.0)
                 missed = _missed(case, rules, level, power_kw, up_kw, down_kw)
-                now[count, node] = cost + missed if 0 <= end <= levels.top else np.inf
+                now[count, node] = cost + missed if min(level, 0.0) <= end <= levels.top else np.inf
             count += 1
     for edge in range(3 if case.lacking else 2):
         for node in range(levels.top + 1):
@@ -228,7 +236,7 @@ def _options(
             power_kw = min(max(wanted_kw, low_kw), high_kw)
             cost, up_kw, down_kw = _served(case, rules, knots_kw, costs, level, power_kw)
             now[count, node] = cost + _missed(case, rules, level, power_kw, up_kw, down_kw)
-            after[count, node] = level - cells_taken(levels, power_kw)
+            after[count, node] = level_after(levels, level, power_kw)
         count += 1
     return count
 
@@ -275,7 +283,7 @@ def forward(
                 cost, up_kw, down_kw = _served(case, rules, knots_kw, costs, level, power_kw)
                 cost += _missed(case, rules, level, power_kw, up_kw, down_kw)
                 cost += case.weight * start_costs[state, pattern]
-                cost += value_at(values[t, following], level - cells_taken(levels, power_kw))
+                cost += value_at(values[t, following], level_after(levels, level, power_kw))
                 if cost < least:
                     least, patterns[t], battery_kw[t] = cost, pattern, power_kw
                     others_kw[t] = _others_kw(case, rules, knots_kw, level, power_kw)

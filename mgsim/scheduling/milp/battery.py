@@ -30,7 +30,7 @@ class BatteryConstraints:
         for t in program.steps:
             stored = self._charge[t] * (1 / storage.charge_kw_per_kwh)
             taken = self.discharge[t] * (1 / storage.discharge_kw_per_kwh)
-            if self._floor_loss_kwh and not (in_service[t] and battery.charge_kw):
+            if self._floor_loss_kwh and (given.knows_the_future or not battery.charge_kw):
                 stored += self._spared_at_the_floor(t)
             program.require(self.energy[t] == self._before[t] + stored - taken)
         self.highest, self.lowest = self._reserve_range(window.reserve.storage)
@@ -39,7 +39,7 @@ class BatteryConstraints:
         return self._wear * total(self.discharge[steps])
 
     def _spared_at_the_floor(self, t: int) -> Term:
-        """Self-discharge stops at `min_kwh`. Where it can, a plan makes up for it all the same."""
+        """Self-discharge stops at `min_kwh`. Plans that can charge leave that out, for speed."""
         program, battery = self._program, self.battery
         spared, at_floor = program.amount(0, self._floor_loss_kwh), program.switch()
         program.require(spared <= self._floor_loss_kwh * at_floor)

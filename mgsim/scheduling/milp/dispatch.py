@@ -103,6 +103,7 @@ class Dispatch:
         for t, net_kw in enumerate(self.case.net_kw.tolist()):
             supply = total(part.power[t] for part in self._suppliers) - self.curtailed[t]
             self._program.require(supply + short[t] - over[t] + shed[t] - dumped[t] == net_kw)
+        self.shortfalls = short
         return total(short + over)
 
     def _below_shedding(self) -> dict[str, float] | None:

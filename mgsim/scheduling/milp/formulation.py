@@ -42,6 +42,13 @@ class Formulation:
             unit.commitment.price_starts()
         # Slacks are priced too, or all that their limits allow would be spent.
         fuel_slack, *other_slacks = self.slacks
+        if (
+            window.resources
+        ):  # Fuel that is too little is burnt first, and not kept for the overlap.
+            sooner = np.linspace(1, 0, window.steps).tolist()
+            other_slacks += [
+                weight * kw for weight, kw in zip(sooner, base.shortfalls, strict=True)
+            ]
         slack_cost = Penalties.of(window).prohibitive * total(
             [_KWH_PER_L * fuel_slack, *other_slacks]
         )

@@ -23,5 +23,9 @@ class Given(NamedTuple):
     trade_kw: Any = None
     """The planned trade, from which to stray is an imbalance."""
 
+    @property
+    def knows_the_future(self) -> bool:
+        return bool(self.outages)
+
     def in_service(self, name: str, steps: int) -> Flags:
         return ~self.outages.get(name, np.zeros(steps, bool))
