@@ -17,13 +17,15 @@ def blamed(who: str) -> Iterator[None]:
     except PluginError as error:
         raise PluginError(f"{who}: {error}") from None
     except (Exception, SystemExit) as error:
-        theirs = list(filter(_is_users, traceback.extract_tb(error.__traceback__)))
+        theirs = [
+            f for f in traceback.extract_tb(error.__traceback__) if is_users_file(Path(f.filename))
+        ]
         where = f" ({Path(theirs[-1].filename).name}, line {theirs[-1].lineno})" if theirs else ""
         raise PluginError(f"{who}: {type(error).__name__}: {error}{where}") from error
 
 
-def _is_users(frame: traceback.FrameSummary) -> bool:
-    file = Path(frame.filename)
+def is_users_file(file: Path) -> bool:
+    """Whether it belongs neither to mgsim, nor to Python, nor to an installed package."""
     libraries = Path(__file__).parent, Path(sysconfig.get_path("stdlib"))
     installed = {"site-packages", "dist-packages"} & set(file.parts)
     return file.is_file() and not installed and not any(map(file.is_relative_to, libraries))

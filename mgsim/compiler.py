@@ -9,6 +9,7 @@ from numba.core import event
 from numba.extending import overload
 
 from mgsim.errors import note
+from mgsim.kernel_cache import KernelCache
 
 F = TypeVar("F", bound=Callable[..., Any])
 
@@ -20,8 +21,8 @@ def kernel(function: F, **options: Any) -> F:
     `fastmath` stays off: a replication must give the same bits alone as within a batch.
     """
     compiled = numba.njit(error_model="numpy", **options)(function)
-    with suppress(RuntimeError):
-        compiled.enable_caching()
+    with suppress(RuntimeError, OSError):
+        compiled._cache = KernelCache(function)
     return cast(F, compiled)
 
 

@@ -31,7 +31,7 @@ DEFAULT_SCHEDULER, DEFAULT_CONTROLLER = "suc", "lookahead"
 def method_name(method: Any) -> str:
     """A method as it is written in a scenario: its name, or a plug-in's `module:Class`."""
     if isinstance(method, str):
-        return method
+        return str(method)
     kind = method if isinstance(method, type) else type(method)
     return f"{kind.__module__}:{kind.__name__}"
 

@@ -4,7 +4,6 @@ matplotlib is slow to import, so figures and pages are imported only to draw.
 """
 
 from functools import partial
-from itertools import count
 from os import PathLike
 from pathlib import Path
 from typing import TYPE_CHECKING, ClassVar, TypeAlias
@@ -14,6 +13,7 @@ from mgsim.errors import InputError
 from mgsim.forecast import with_forecasts
 from mgsim.inputs import load_scenario
 from mgsim.model import Scenario
+from mgsim.report import companions
 from mgsim.report.tables import TextTable
 
 if TYPE_CHECKING:
@@ -42,6 +42,13 @@ class Drawn:
             raise InputError(f"{path}: a figure's name must end in .png, .svg or .pdf")
         draw = partial(getattr(figures, self.drawing), self)
         return figures.save(draw, writable(path, overwrite=overwrite))
+
+    def save_figure_beside(self, path: Path, ending: str = "") -> Path:
+        """As PNG, named after another file, or with a number if that name is someone else's."""
+        from mgsim.report import figures
+
+        draw = partial(getattr(figures, self.drawing), self)
+        return figures.save(draw, companions.place(path, f"{ending}.png"), companions.mark(path))
 
     def _summary(self) -> tuple[list[str], TextTable | None]:
         """What a notebook shows above the figure."""
@@ -72,9 +79,8 @@ class Paged(Drawn):
         """The same, named after another file, or with a number if that is someone else's."""
         from mgsim.report import pages
 
-        names = (f"{path.stem}{f'-{n}' if n > 1 else ''}.html" for n in count(1))
-        places = map(path.with_name, names)
-        return self.save_page(next(p for p in places if not p.exists() or pages.is_page(p)))
+        page = pages.render(self.template, self, mark=companions.mark(path))
+        return pages.save(page, companions.place(path, ".html"))
 
 
 def resolved(scenario: ScenarioSource) -> Scenario:

@@ -82,10 +82,8 @@ class Results(ResultFile, Paged):
 
     def save_figures(self) -> list[Path]:
         """Write the figures of the schedule and of the reliability beside the result file."""
-        stem, drawn = self.path.with_suffix(""), {"schedule": self.plan, "reliability": self}
-        return [
-            d.save_figure(f"{stem}-{name}.png", overwrite=True) for name, d in drawn.items() if d
-        ]
+        drawn = {"-schedule": self.plan, "-reliability": self}
+        return [d.save_figure_beside(self.path, ending) for ending, d in drawn.items() if d]
 
     def _summary(self) -> tuple[list[str], TextTable | None]:
         sentences = [str(self.guarantee), tables.campaign_size(self), *tables.caveats(self)]
@@ -136,7 +134,7 @@ def run(
     )
     with Workers(workers, cluster) as pool:
         campaign.run(pool, progress)
-    return Results(path)
+    return Results(path, verify=False)  # It has just been written, or verified.
 
 
 def live(scenario: ScenarioSource, seed: int | None = None, replication: int = 0) -> Live:

@@ -11,6 +11,7 @@ import pandas as pd
 from mgsim.api import Paged, PathName, ScenarioSource
 from mgsim.api.runs import Results
 from mgsim.campaign import default_path, writable
+from mgsim.campaign.output import stem_of
 from mgsim.errors import InputError
 from mgsim.inputs.messages import validated
 from mgsim.inputs.scenario_file import varied
@@ -104,7 +105,9 @@ def sweep(
     again = {"resume": how.resume, "overwrite": how.overwrite}
     path = Path(output or default_path(f"{name}-sweep", ".cases", **again).with_suffix(".csv"))
     writable(path, overwrite=any(again.values()))
-    results = list(map(Results, run_cases(scenarios, path.with_suffix(".cases"), how)))
+    results = list(
+        map(Results, run_cases(scenarios, path.with_name(f"{stem_of(path)}.cases"), how))
+    )
     outcome = Sweep(name, wanted.expanded(), results, list(wanted.alone))
     write_table(outcome.table, path)
     return outcome

@@ -1,5 +1,6 @@
 """What keeps a running campaign safe: a lock on its file, and an orderly end."""
 
+import errno
 import signal
 import threading
 from collections.abc import Iterator
@@ -8,7 +9,7 @@ from pathlib import Path
 
 from filelock import FileLock, Timeout
 
-from mgsim.errors import InputError
+from mgsim.errors import InputError, note
 from mgsim.results.journal import Journal
 
 
@@ -22,6 +23,15 @@ def locked(path: Path) -> Iterator[Journal]:
         lock.acquire()
     except Timeout:
         raise InputError(f"{path}: another run is writing this file") from None
+    except (NotImplementedError, OSError) as error:
+        if getattr(error, "errno", errno.ENOSYS) not in (
+            errno.ENOSYS,
+            errno.ENOLCK,
+            errno.EOPNOTSUPP,
+            None,
+        ):
+            raise
+        note(f"{path}: its drive has no locks, so nothing keeps a second run from writing it too")
     try:
         journal.drop_scratch()
         yield journal

@@ -1,15 +1,19 @@
 """Where results land. No file is replaced unless the user asks for it."""
 
 import re
+import shutil
 from collections.abc import Iterator
 from itertools import count, filterfalse, takewhile
 from os import PathLike
 from pathlib import Path
 
 from mgsim.errors import InputError
+from mgsim.model import Scenario
 from mgsim.results.journal import Journal
+from mgsim.simulation.batch_results import columns
 
 OUTPUTS = Path("outputs")
+_SUFFIXES = (".h5", ".hdf5", ".nc", ".csv", ".xlsx", ".cases", ".png", ".html", ".htm")
 
 
 def file_stem(name: str) -> str:
@@ -60,3 +64,20 @@ def table_path(path: str | PathLike[str] | None, name: str, *, overwrite: bool) 
     elif Path(path).suffix.lower() not in (".csv", ".xlsx"):
         raise InputError(f"{path}: a table's name must end in .csv or .xlsx")
     return writable(path, overwrite=overwrite)
+
+
+def require_room(path: Path, scenario: Scenario, count: int, done: int, all_traces: bool) -> None:
+    """For a result of `count` replications, and the saved batches of those not `done` yet."""
+    row = sum(4 if unit == "1" else 8 for unit, _ in columns(scenario).values())
+    trace = scenario.steps * 8 * (len(scenario.parts) + len(scenario.stores) + 2)
+    needed = count * (row + 8 + trace * all_traces) + (count - done) * row
+    if needed > (free := shutil.disk_usage(path.parent).free):
+        raise InputError(
+            f"{path}: {count:,} replications need {needed / 1e6:,.0f} MB, but its disk has "
+            f"only {free / 1e6:,.0f} MB of space free"
+        )
+
+
+def stem_of(path: Path) -> str:
+    """Its name without the suffix, unless that is part of the name, as in `sigma2.5`."""
+    return path.stem if path.suffix.lower() in _SUFFIXES else path.name

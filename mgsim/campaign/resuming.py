@@ -4,12 +4,18 @@ import math
 from collections.abc import Iterator
 from typing import Any
 
+import numpy as np
+
 from mgsim import __version__
-from mgsim.errors import InputError, note
+from mgsim.campaign.batches import solved_days_per_second
+from mgsim.campaign.fingerprints import plugin_digests
+from mgsim.errors import InputError, note, plural
 from mgsim.model import Scenario
 from mgsim.results.stored import Stored
+from mgsim.simulation import Simulation
+from mgsim.uncertainty.streams import BLOCK
 
-_MOST_NAMED = 5
+_MOST_NAMED, _SAMPLE = 5, 200
 
 
 def require_same(
@@ -28,8 +34,35 @@ def require_same(
         raise InputError(
             f"{stored.path}: cannot resume with another scenario or seed: {named}{more}"
         )
-    if stored.versions["mgsim"] != __version__:
-        note(f"{stored.path}: was begun with mgsim {stored.versions['mgsim']}, not {__version__}")
+
+
+def require_same_code(stored: Stored, simulation: Simulation) -> None:
+    """Refuse a plug-in that has been edited, and code that gives stored replications other rows."""
+    afresh = "one result would mix the two; begin afresh with --overwrite, or under another name"
+    for name, digest in plugin_digests(simulation).items():
+        if stored.plugin_digests.get(name, digest) != digest:
+            raise InputError(f"{stored.path}: the plug-in {name} has changed, and {afresh}")
+    begun_with = stored.versions["mgsim"]
+    if not stored.replications:
+        return
+    rows = next(stored.pieces())
+    failing = np.flatnonzero(rows["failed_steps"][:BLOCK])[:_SAMPLE]
+    numbers = np.union1d(failing, np.arange(min(_SAMPLE, len(rows["cost"]))))
+    if solved_days_per_second(simulation.scenario):
+        numbers = np.append(failing, 0)[:1]
+    again = simulation.run(numbers).rows
+    for column in sorted(rows):
+        for i in np.flatnonzero(~np.isclose(again[column], rows[column][numbers], 1e-6, 1e-4))[:1]:
+            raise InputError(
+                f"{stored.path}: was begun with mgsim {begun_with}, and is now simulated "
+                f"differently: {column} of replication {numbers[i]} was "
+                f"{rows[column][numbers[i]]:.7g}, and is {again[column][i]:.7g}. So {afresh}"
+            )
+    if begun_with != __version__:
+        note(
+            f"{stored.path}: was begun with mgsim {begun_with}; {__version__} gives the same rows "
+            f"for {plural(len(numbers), 'replication')} that it ran again"
+        )
 
 
 def _differences(place: str, was: Any, now: Any) -> Iterator[str]:

@@ -1,23 +1,27 @@
 """A Monte Carlo campaign from the plan to the result file."""
 
+import json
 import secrets
 import threading
 from collections.abc import Callable, Iterator
 from contextlib import closing
 from dataclasses import dataclass, replace
-from functools import cached_property, partial
+from functools import partial
 from itertools import chain
+from numbers import Integral
 from pathlib import Path
 
 from mgsim.atomic import atomically
 from mgsim.campaign import sequential
 from mgsim.campaign.batches import batches, default_replications
+from mgsim.campaign.fingerprints import plugin_digests
 from mgsim.campaign.guards import interruptible, locked
-from mgsim.campaign.output import writable
-from mgsim.campaign.resuming import require_same
+from mgsim.campaign.output import require_room, writable
+from mgsim.campaign.resuming import require_same, require_same_code
 from mgsim.campaign.workers import Workers
 from mgsim.errors import InputError, MgsimError, note
 from mgsim.forecast.diagnostics import diagnose
+from mgsim.limits import MOST_REPLICATIONS
 from mgsim.model import Scenario, Schedule
 from mgsim.progress import Progress
 from mgsim.results.journal import Journal
@@ -33,6 +37,12 @@ def pick_seed() -> int:
 def require_size_and_seed(replications: int | None, seed: int | None) -> None:
     if replications is not None and replications < 1:
         raise InputError(f"replications: must be at least 1, but is {replications}")
+    if replications is not None and not isinstance(replications, Integral):
+        raise InputError(f"replications: must be a whole number, as 10**6 is, not {replications!r}")
+    if replications is not None and replications > MOST_REPLICATIONS:
+        raise InputError(
+            f"replications: {replications:,} is beyond the limit of {MOST_REPLICATIONS:,}"
+        )
     if seed is not None and not 0 <= seed < 2**63:
         raise InputError(f"seed: must be from 0 to 2^63 - 1, but is {seed}")
 
@@ -66,16 +76,25 @@ class Campaign:
             stored = self._earlier(journal)
             count = self._count(stored)
             if stored and stored.filed == count and not self.all_traces:
+                note(f"{self.path}: is complete, with nothing to resume; a larger -n extends it")
                 journal.clear()
                 return
+            if not self.until_decided:
+                done = stored.replications if stored else 0
+                require_room(self.path, self.scenario, count, done, self.all_traces)
             simulation = self._simulation(stored, progress)
+            if stored:
+                require_same_code(stored, simulation)
+            write = self._writer(simulation)
             try:
                 if stored is None or not journal.header.exists():
                     journal.clear()
                 with atomically(journal.header) as header:
                     extends = bool(stored and stored.filed)
-                    self.write(header, simulation, (), 0, planned=count, extends=extends)
-                _Run(self, simulation, journal, stored, count, workers, progress, pressed).finish()
+                    write(header, simulation, (), 0, planned=count, extends=extends)
+                _Run(self, simulation, journal, stored, count, workers, progress, pressed).finish(
+                    write
+                )
             except (OSError, MgsimError, KeyboardInterrupt) as error:
                 if journal.header.exists():
                     note(f"{self.path}: the finished batches are kept; --resume goes on from there")
@@ -85,21 +104,27 @@ class Campaign:
                 raise
             journal.clear()
 
-    @cached_property
-    def write(self) -> Callable[..., None]:
+    def _writer(self, simulation: Simulation) -> Callable[..., None]:
         """`write_results`, with what this campaign adds to a file."""
-        return partial(write_results, all_traces=self.all_traces, forecasts=diagnose(self.scenario))
+        return partial(
+            write_results,
+            all_traces=self.all_traces,
+            forecasts=diagnose(self.scenario),
+            plugins=json.dumps(plugin_digests(simulation)),
+        )
 
     def _earlier(self, journal: Journal) -> Stored | None:
         begun = journal.header.exists()
         if not (begun or self.path.exists()) or self.overwrite:
+            if self.resume:
+                note(f"{self.path}: there is nothing to resume, so the campaign begins afresh")
             return None
         if not self.resume:
             state = "holds a partial campaign" if begun else "already exists"
             raise InputError(
                 f"{self.path}: {state}; choose another name, or pass --resume or --overwrite"
             )
-        stored = Stored(self.path)
+        stored = Stored(self.path, resuming=True)
         require_same(stored, self.scenario, self.seed, self.sampling)
         return stored
 
@@ -146,7 +171,7 @@ class _Run:
     progress: Progress
     pressed: threading.Event
 
-    def finish(self) -> None:
+    def finish(self, write: Callable[..., None]) -> None:
         """Simulate what is missing, and put the whole result file in place."""
         count, start = self.count, self.stored.replications if self.stored else 0
         attributes: dict[str, float] = {}
@@ -157,10 +182,10 @@ class _Run:
             if self.campaign.until_decided:  # The file's size is known only at the end.
                 count = sequential.run_until_clear(self.simulation, self.stored, fresh, count)
                 fresh.close()
-                finished = Stored(self.campaign.path).tallies()
+                finished = Stored(self.campaign.path, resuming=True).tallies()
                 attributes["tail"] = sequential.tail_at(count)
             with atomically(self.campaign.path, scratch=self.journal.folder) as temporary:
-                self.campaign.write(temporary, self.simulation, finished, count, **attributes)
+                write(temporary, self.simulation, finished, count, **attributes)
 
     def _fresh(self, done: int) -> Iterator[BatchResults]:
         stops = sequential.looks(self.count) if self.campaign.until_decided else [self.count]

@@ -13,6 +13,10 @@ from mgsim.simulation import BatchResults, Simulation
 _held = threading.local()
 
 
+class VersionMismatch(MgsimError):
+    """A worker has another mgsim."""
+
+
 def task_of(simulation: Simulation) -> Callable[[range], BatchResults]:
     return partial(_work, __version__, cloudpickle.dumps(simulation))
 
@@ -20,7 +24,7 @@ def task_of(simulation: Simulation) -> Callable[[range], BatchResults]:
 def _work(version: str, pickled: bytes, batch: range) -> BatchResults:
     """Each thread keeps its last simulation, and with it the tables worked out."""
     if version != __version__:
-        raise MgsimError(f"a worker has mgsim {__version__}, but this machine has {version}")
+        raise VersionMismatch(f"a worker has mgsim {__version__}, but this machine has {version}")
     if getattr(_held, "pickled", None) != pickled:
         _held.simulation, _held.pickled = cloudpickle.loads(pickled), pickled
     return _held.simulation.run(batch)

@@ -13,8 +13,8 @@ from loky import cpu_count
 
 from mgsim.campaign.batches import is_quick
 from mgsim.campaign.processes import Processes
-from mgsim.campaign.tasks import task_of
-from mgsim.errors import InputError, MgsimError, note
+from mgsim.campaign.tasks import VersionMismatch, task_of
+from mgsim.errors import InputError, MgsimError, missing_extra, note
 from mgsim.simulation import BatchResults, Simulation
 
 T = TypeVar("T")
@@ -40,6 +40,11 @@ class Workers:
     def __enter__(self) -> Self:
         if self._cluster is not None:
             self._client = self._connect()
+            self._address = getattr(self._client.scheduler, "address", self._cluster)
+            with self._cluster_faults_named():
+                threads = sum(self._client.nthreads().values())
+            if not threads:
+                note("the cluster has no workers yet; waiting for them")
         return self
 
     def __exit__(self, *error: object) -> None:
@@ -48,7 +53,8 @@ class Workers:
     @property
     def size(self) -> int:
         if self._client:
-            return max(sum(self._client.nthreads().values()), 1)
+            with self._cluster_faults_named():
+                return max(sum(self._client.nthreads().values()), 1)
         return self._count or cpu_count()  # It honours the limits of a container or of Slurm.
 
     def run(
@@ -94,11 +100,12 @@ class Workers:
         else:
             submit = self._started(self.size).executor.submit
         futures: deque[Any] = deque()
+        most = 3 * self.size
         try:
-            with _losses_named():
+            with self._cluster_faults_named() if self._client else _losses_named():
                 for item in items:
                     futures.append(submit(function, item))
-                    if len(futures) > 3 * self.size:
+                    if len(futures) > most:
                         yield futures.popleft().result()
                 while futures:
                     yield futures.popleft().result()
@@ -115,19 +122,39 @@ class Workers:
         try:
             from distributed import Client
         except ImportError:
-            raise InputError(
-                "cluster: needs Dask; install mgsim with its extra [cluster]"
-            ) from None
+            raise InputError(f"cluster: {missing_extra('Dask', 'cluster')}") from None
         if isinstance(self._cluster, Client):
             return self._cluster
         try:
             client = Client(self._cluster, timeout=10, set_as_default=False)
         except (OSError, ValueError):
             raise InputError(f"cluster: no Dask scheduler answers at {self._cluster}") from None
+        except Exception as error:
+            raise InputError(
+                f"cluster {self._cluster}: cannot be joined ({error!r:.200}); "
+                "every machine needs the same Python and Dask"
+            ) from error
         self._exits.callback(client.close)
-        if not client.nthreads():
-            note("the cluster has no workers yet; waiting for them")
         return client
+
+    @contextmanager
+    def _cluster_faults_named(self) -> Iterator[None]:
+        """Dask's errors are of many kinds, and some would pass for those of the disk."""
+        try:
+            yield
+        except (Exception, CancelledError) as error:
+            kind, detail = type(error).__name__, str(error).strip().split("\n")[0][:200]
+            if isinstance(error, MgsimError) and not isinstance(error, VersionMismatch):
+                raise
+            if isinstance(error, VersionMismatch):
+                why = detail
+            elif kind == "KilledWorker":
+                why = "its workers died again and again on one batch, perhaps for lack of memory"
+            elif isinstance(error, OSError | CancelledError) or self._client.status != "running":
+                why = f"the connection to its scheduler was lost ({kind})"
+            else:
+                why = f"{kind}: {detail}; every machine needs the same mgsim, Python and Dask"
+            raise MgsimError(f"cluster {self._address}: {why}") from error
 
 
 @contextmanager

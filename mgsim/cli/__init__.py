@@ -1,8 +1,10 @@
 """The `mgsim` command: it parses, calls the public API, and prints."""
 
+import codecs
 import io
 import sys
-from typing import Annotated
+import unicodedata
+from typing import Annotated, Any
 
 import typer
 
@@ -18,6 +20,8 @@ app = typer.Typer(
     rich_markup_mode=None,
     context_settings={"help_option_names": ["-h", "--help"]},
 )
+
+_SIGNS = {"−": "-", "≤": "<=", "≥": ">=", "×": "x", "²": "^2", "·": "*", "…": "...", "±": "+/-"}
 
 _COMMANDS = {
     "run": campaigns.run,
@@ -55,8 +59,19 @@ def _root(
     pass
 
 
+def _spelt_out(error: Any) -> tuple[str, int]:
+    """For an encoding that lacks a character, as that of a Windows pipe lacks σ."""
+    sign = error.object[error.start]
+    name, plain = unicodedata.name(sign, ""), sign.encode("ascii", "backslashreplace").decode()
+    if name.startswith("GREEK"):
+        after_digit = error.object[error.start - 1 : error.start].isdigit()
+        plain = " " * after_digit + name.split()[-1].lower()
+    return _SIGNS.get(sign, plain), error.start + 1
+
+
 def main() -> None:
-    for stream in (sys.stdout, sys.stderr):  # A Windows pipe may have no σ.
+    codecs.register_error("mgsim", _spelt_out)
+    for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):
-            stream.reconfigure(errors="replace")
+            stream.reconfigure(errors="mgsim")
     app(prog_name="mgsim")

@@ -117,6 +117,9 @@ def guarded(command: Callable[..., None]) -> Callable[..., None]:
             raise typer.Exit(130) from None
         except BrokenPipeError:
             raise  # As in `mgsim list | head`, which typer ends quietly.
+        except MemoryError:
+            err.print("error: there is not enough memory for a study of this size", style="red")
+            raise typer.Exit(2) from None
         except (MgsimError, OSError) as error:
             for line in str(error).split("\n"):
                 err.print(f"error: {line}", style="red", soft_wrap=True)

@@ -1,13 +1,29 @@
 """Arguments and options that several commands share."""
 
+import math
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
 from typing import Annotated, Any
 
-from typer import Argument, Option
+from typer import Argument, BadParameter, Option
 
 from mgsim.errors import AmbiguousInput, InputError
+from mgsim.limits import MOST_REPLICATIONS
+
+
+def count(text: str) -> int:
+    """A number of replications, which may be written as 1e6."""
+    try:
+        number = float(text)
+    except ValueError:
+        number = math.nan
+    if not number.is_integer():
+        raise BadParameter(f"{text} is not a whole number, such as 1000 or 1e6")
+    if number > MOST_REPLICATIONS:
+        raise BadParameter(f"{text} is beyond the limit of {MOST_REPLICATIONS:,}")
+    return int(number)
+
 
 ScenarioName = Annotated[
     str, Argument(metavar="SCENARIO", help="A scenario file, or a name from `mgsim list`.")
@@ -22,7 +38,13 @@ Data = Annotated[
 ]
 Replications = Annotated[
     int | None,
-    Option("-n", "--replications", metavar="N", help="How many. Default: enough for 100,000 days."),
+    Option(
+        "-n",
+        "--replications",
+        metavar="N",
+        parser=count,
+        help="How many. Default: enough for 100,000 days.",
+    ),
 ]
 Seed = Annotated[int | None, Option(metavar="S", help="Default: one is picked and recorded.")]
 WorkerCount = Annotated[int | None, Option("--workers", metavar="W", help="Default: all cores.")]

@@ -19,6 +19,7 @@ from mgsim.cli.options import (
     Settings,
     StartStep,
     WorkerCount,
+    count,
 )
 
 
@@ -34,6 +35,7 @@ def survive(
             "-n",
             "--replications",
             metavar="N",
+            parser=count,
             help="How many outages. Default: 100,000, or fewer if the scenario is long.",
         ),
     ] = None,
@@ -93,5 +95,4 @@ def sweep_survival(source: str, json: bool, **arguments: Any) -> None:
 
 
 def _draw_beside(result: "mgsim.Survival | mgsim.SurvivalSweep", table: Path) -> None:
-    figure = result.save_figure(table.with_suffix(".png"), overwrite=True)
-    wrote(figure, result.save_page_beside(table))
+    wrote(result.save_figure_beside(table), result.save_page_beside(table))

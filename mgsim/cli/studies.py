@@ -121,9 +121,12 @@ def compare(
     json: Json = False,
 ) -> None:
     """Run scenarios, schedulers or policies on the same days, and show their paired differences."""
+    from mgsim.campaign import writable
     from mgsim.cli.views import show_comparison
     from mgsim.results.export import write_table
 
+    if output:
+        writable(output / "differences.csv", overwrite=overwrite or resume)
     with progress_bar() as progress:
         comparison = mgsim.compare(
             scenarios,
@@ -143,7 +146,7 @@ def compare(
         )
     folder = comparison.reference.path.parent
     wrote(write_table(comparison.differences.reset_index(), folder / "differences.csv"))
-    wrote(comparison.save_figure(folder / "differences.png", overwrite=True))
+    wrote(comparison.save_figure_beside(folder / "differences.csv"))
     wrote(comparison.save_page_beside(folder / "differences.csv"))
     if json:
         print_json(comparison.to_dict())
@@ -210,7 +213,7 @@ def sweep(
     folder = swept.results[0].path.parent
     wrote(
         output or folder.with_suffix(".csv"),
-        swept.save_figure(folder.with_suffix(".png"), overwrite=True),
+        swept.save_figure_beside(folder),
         swept.save_page_beside(folder),
     )
     if json:

@@ -1,5 +1,6 @@
 """TOML documents, and the changes made to one before it is validated."""
 
+import re
 import tomllib
 from collections.abc import Mapping
 from copy import deepcopy
@@ -9,6 +10,7 @@ from typing import Any
 from mgsim.errors import InputError, suggestion
 from mgsim.inputs.bundled import bundled
 from mgsim.inputs.text import decode, read_bytes
+from mgsim.limits import DEEPEST_NESTING, MOST_TOML_BYTES
 from mgsim.model.devices import LISTED_KINDS
 
 Document = dict[str, Any]
@@ -23,16 +25,44 @@ _REPLACES = {
 }
 """To set one of these keys is to drop the others."""
 
+_LONG_KEY = re.compile(
+    r"""^[\[ \t]*(?:(?:[\w-]++|"[^"\n]*+"|'[^'\n]*+') *\. *){100}""", re.MULTILINE
+)
+
 
 def read_document(path: Path) -> Document:
+    if path.is_file() and path.stat().st_size > MOST_TOML_BYTES:
+        raise InputError(f"{path}: is beyond the limit of {MOST_TOML_BYTES / 1e6:g} MB")
     text = decode(path, read_bytes(path)).replace("\r\n", "\n").replace("\r", "\n")
     try:
-        return tomllib.loads(text)
+        return parse_toml(text, str(path))
     except tomllib.TOMLDecodeError as error:
         bad_escape = any(word in str(error) for word in ("escape", "hex", "Unescaped"))
         windows = bad_escape and "\\" in text
         hint = "; write a Windows path with / or in 'single quotes'" if windows else ""
         raise InputError(f"{path}: is not valid TOML: {error}{hint}") from None
+
+
+def parse_toml(text: str, place: str) -> Document:
+    """`tomllib.loads`, with an `InputError` for what is too deep or too long for it."""
+    too_deep = InputError(f"{place}: is nested beyond the limit of {DEEPEST_NESTING} levels")
+    if _LONG_KEY.search(text):  # The parser would take minutes over it.
+        raise too_deep
+    try:
+        document = tomllib.loads(text)
+    except RecursionError:
+        raise too_deep from None
+    except tomllib.TOMLDecodeError:
+        raise
+    except ValueError:
+        raise InputError(f"{place}: has a number with too many digits") from None
+    level: list[Any] = [document]
+    for _ in range(DEEPEST_NESTING):
+        inner = (x for held in level for x in (held.values() if isinstance(held, dict) else held))
+        level = [x for x in inner if isinstance(x, dict | list)]
+    if level:
+        raise too_deep
+    return document
 
 
 def entries(document: Document, kind: str) -> list[Document]:
@@ -48,7 +78,7 @@ def parse_setting(setting: str) -> tuple[str, Any]:
     if not equals or not key:
         raise InputError(f"--set {setting}: write it as key=value, such as reserve.sigmas=4")
     try:
-        return key, tomllib.loads(f"value = {text}")["value"] if text else None
+        return key, parse_toml(f"value = {text}", f"--set {key}")["value"] if text else None
     except tomllib.TOMLDecodeError:
         return key, text
 
@@ -56,6 +86,8 @@ def parse_setting(setting: str) -> tuple[str, Any]:
 def set_key(document: Document, path: str, value: Any) -> None:
     """Set a dotted key such as `battery.bess.max_kwh`. None removes it."""
     table, (*parents, key) = document, path.split(".")
+    if len(parents) > DEEPEST_NESTING:
+        raise InputError(f"{path[:40]}...: is nested beyond the limit of {DEEPEST_NESTING} levels")
     if parents and parents[0] in LISTED_KINDS:
         kind, rest = path.split(".", 1)
         named = {str(entry.get("name")): entry for entry in entries(document, kind)}

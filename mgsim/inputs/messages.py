@@ -17,7 +17,7 @@ _CAUSES = {
     "greater_than": "must be above {gt:g}, but is {input}",
     "greater_than_equal": "must be at least {ge:g}, but is {input}",
     "less_than": "must be below {lt:g}, but is {input}",
-    "less_than_equal": "must be at most {le:g}, but is {input}",
+    "less_than_equal": "must be at most {le:,g}, but is {input}",
     "model_type": "must be a table such as {{ key = value }}, not {input!r}",
     "dict_type": "must be a table such as {{ key = value }}, not {input!r}",
     "float_type": "must be a number, not {input!r}",

@@ -2,50 +2,85 @@
 
 import copy
 import sys
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
 from importlib import import_module, invalidate_caches
+from importlib.util import find_spec
 from pathlib import Path
 from typing import Any
 
 import cloudpickle
 
 from mgsim.blame import blamed
-from mgsim.errors import InputError, suggestion
+from mgsim.errors import InputError, note, suggestion
 from mgsim.model import Scenario
 from mgsim.registry import is_plugin
 
 
+class _Beside(str):
+    """A plug-in's `module:Class`, with the folders in which a scenario file's may lie."""
+
+    folders: tuple[Path, ...]
+
+
 def with_plugins(scenario: Scenario, folder: Path) -> Scenario:
-    """Import the plug-ins that a scenario file names, which may lie beside it."""
-    methods = {key: getattr(scenario.operation, key) for key in ("scheduler", "dispatch")}
-    found = {key: imported(method, folder) for key, method in methods.items()}
-    scenario = with_device_classes(scenario, folder)
-    return scenario.model_copy(update={"operation": scenario.operation.replace(**found)})
+    """Find the plug-ins that a scenario file names. None is run until something needs it."""
+
+    def found(method: Any) -> Any:
+        if not (isinstance(method, str) and is_plugin(method)):
+            return method
+        named = _Beside(method)
+        named.folders = folder.resolve(), Path.cwd()
+        _file_of(named, named.folders)
+        return named
+
+    methods = {key: found(getattr(scenario.operation, key)) for key in ("scheduler", "dispatch")}
+    devices = tuple(d.model_copy(update={"model": found(d.model)}) for d in scenario.devices)
+    operation = scenario.operation.model_copy(update=methods)
+    return scenario.model_copy(update={"operation": operation, "devices": devices})
 
 
-def with_device_classes(scenario: Scenario, *folders: Path) -> Scenario:
+@contextmanager
+def _also_in(folders: Sequence[Path]) -> Iterator[None]:
+    path_before = sys.path.copy()
+    sys.path += map(str, folders)
+    invalidate_caches()
+    try:
+        yield
+    finally:
+        sys.path[:] = path_before
+
+
+def _file_of(method: str, folders: Sequence[Path]) -> Path | None:
+    """What importing a plug-in would run first, unless that has been imported already."""
+    package = method.split(":")[0].split(".")[0]
+    if package in sys.modules:
+        return None
+    with _also_in(folders), blamed(f"plug-in {method}: cannot be imported"):
+        if (spec := find_spec(package)) is None:
+            raise ModuleNotFoundError(f"No module named '{package}'")
+    return Path(spec.origin or next(iter(spec.submodule_search_locations or ()), package))
+
+
+def with_device_classes(scenario: Scenario) -> Scenario:
     """The scenario with each `[[device]]`'s class in place of its name."""
-    devices = (
-        d.model_copy(update={"model": imported(d.model, *folders)}) for d in scenario.devices
-    )
+    devices = (d.model_copy(update={"model": imported(d.model)}) for d in scenario.devices)
     return scenario.model_copy(update={"devices": tuple(devices)})
 
 
-def imported(method: Any, *folders: Path) -> Any:
-    """The class that `module:Class` names: installed, in `folders`, or in the current folder.
+def imported(method: Any) -> Any:
+    """The class that `module:Class` names: installed, beside its scenario, or in this folder.
 
     Any other method is given back as it is.
     """
     if not (isinstance(method, str) and is_plugin(method)):
         return method
     module_name, class_name = method.split(":")
-    places, path_before = [folder.resolve() for folder in (*folders, Path())], sys.path.copy()
-    sys.path += map(str, places)
-    invalidate_caches()
-    try:
-        with blamed(f"plug-in {method}: cannot be imported"):
-            module = import_module(module_name)
-    finally:
-        sys.path[:] = path_before
+    places = getattr(method, "folders", (Path.cwd(),))
+    if first_file := _file_of(method, places):
+        note(f"running {first_file}, for the plug-in {method}")
+    with _also_in(places), blamed(f"plug-in {method}: cannot be imported"):
+        module = import_module(module_name)
     file = Path(getattr(module, "__file__", None) or "/").resolve()
     if "site-packages" not in file.parts and any(map(file.is_relative_to, places)):
         cloudpickle.register_pickle_by_value(module)  # A worker may not have the file.

@@ -12,7 +12,7 @@ from pydantic import Field, field_validator
 
 from mgsim.errors import InputError
 from mgsim.inputs.bundled import bundled
-from mgsim.inputs.documents import parse_setting, read_document
+from mgsim.inputs.documents import parse_setting, parse_toml, read_document
 from mgsim.inputs.messages import validated
 from mgsim.model.spec import Spec
 from mgsim.registry import method_name
@@ -100,7 +100,7 @@ def parse_values(setting: str) -> tuple[str, list[Any]]:
         first, last, step = map(float, text.split(":"))
     except ValueError:
         try:
-            return key, tomllib.loads(f"values = [{text}]")["values"]
+            return key, parse_toml(f"values = [{text}]", f"--vary {key}")["values"]
         except tomllib.TOMLDecodeError:
             return key, [parse_setting(f"{key}={value}")[1] for value in text.split(",")]
     if not step or not 0 <= (last - first) / step < MOST_CASES:

@@ -3,12 +3,13 @@
 import math
 from collections.abc import Callable, Iterator
 from datetime import date
-from typing import Any, Literal, Self, TypeVar
+from typing import Annotated, Any, Literal, Self, TypeVar
 
 import numpy as np
 from pydantic import Field, field_validator, model_validator
 
 from mgsim.errors import suggestion
+from mgsim.limits import MOST_DAYS, MOST_STEPS
 from mgsim.model.correlations import require_possible_correlations
 from mgsim.model.costs import HOURS_TOLERANCE, CostCurve
 from mgsim.model.devices import Devices
@@ -34,7 +35,7 @@ class Scenario(Devices):
     """One line on what the study is."""
     step_minutes: Count = 60
     """Length of a step. It must divide an hour."""
-    days: Count = 1
+    days: Annotated[Count, Field(le=MOST_DAYS)] = 1
     """Length of one replication. With `period = "history"`: the last so many days, and if unset
     every day that a backtest would test."""
     period: Literal["next-day", "history"] = "next-day"
@@ -56,6 +57,8 @@ class Scenario(Devices):
 
     @model_validator(mode="after")
     def _series_fit_the_horizon(self) -> Self:
+        if self.steps > MOST_STEPS:
+            raise ValueError(f"days: make {self.steps:,} steps, beyond the limit of {MOST_STEPS:,}")
         if self.awaits_history:
             return self
         whole = f" or {self.steps} (all {self.days} days)" if self.days > 1 else ""

@@ -9,7 +9,9 @@ from typing import Annotated, Any, Self, TypeAlias, Union, get_args, get_origin
 
 import numpy as np
 from numpy.typing import NDArray
-from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Field
+from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Field, model_validator
+
+from mgsim.limits import LARGEST_NUMBER, MOST_KW
 
 Array: TypeAlias = NDArray[Any]
 """Of floats."""
@@ -31,6 +33,17 @@ class Spec(BaseModel):
         validate_by_name=True,
     )
 
+    @model_validator(mode="after")
+    def _power_is_within_its_limit(self) -> Self:
+        for key in _power_keys(type(self)):
+            value = getattr(self, key)
+            numbers = value if isinstance(value, tuple) else (value,)
+            if (
+                most := max((abs(x) for x in numbers if isinstance(x, float)), default=0)
+            ) > MOST_KW:
+                raise ValueError(f"{key}: is {most:g}, beyond the limit of {MOST_KW:g}")
+        return self
+
     def as_given(self) -> dict[str, Any]:
         """The keys that were set, with their values."""
         return {key: getattr(self, key) for key in self.model_fields_set}
@@ -40,15 +53,16 @@ class Spec(BaseModel):
         return type(self)(**self.as_given() | changes)
 
 
-_LARGEST = 1e15
-
-
 def _number(value: Any) -> Any:
     if isinstance(value, bool | str):
         raise ValueError(f"must be a number, not {value!r}")
-    if isinstance(value, int | float) and _LARGEST < abs(value) < math.inf:
-        raise ValueError(f"is beyond the {_LARGEST:g} that a solver can handle")
+    if isinstance(value, int | float) and LARGEST_NUMBER < abs(value) < math.inf:
+        raise ValueError(f"is beyond the {LARGEST_NUMBER:g} that a solver can handle")
     return value
+
+
+def _is_finite(number: Any) -> bool:
+    return bool(abs(number) < math.inf)  # `math.isfinite` overflows on a long integer.
 
 
 def _name(name: str) -> str:
@@ -62,7 +76,7 @@ def _series(value: Any) -> float | tuple[float, ...]:
         raise ValueError(f"must be a number, a list or {{ file, column }}, not {value!r}")
     entries = list(value) if np.iterable(value) else [value]
     for position, entry in enumerate(entries, start=1):
-        if isinstance(entry, bool) or not isinstance(entry, Real) or not np.isfinite(float(entry)):
+        if isinstance(entry, bool) or not isinstance(entry, Real) or not _is_finite(entry):
             which = f"value {position} " if np.iterable(value) else ""
             raise ValueError(f"{which}must be a finite number, not {entry}")
         _number(entry)
@@ -105,6 +119,12 @@ def _fraction(value: float) -> float:
 Fraction = Annotated[Number, AfterValidator(_fraction)]
 Efficiency = Annotated[Positive, AfterValidator(_fraction)]
 Probability = Annotated[Fraction, Field(gt=0, lt=1)]
+
+
+@cache
+def _power_keys(kind: type[Spec]) -> tuple[str, ...]:
+    keys = (key for key in kind.model_fields if key.endswith(("_kw", "_kwh")))
+    return tuple(key for key in keys if "_per_" not in key)
 
 
 @cache

@@ -17,12 +17,10 @@ from mgsim.atomic import atomically
 from mgsim.errors import InputError
 from mgsim.inputs.scenario_text import scenario_text
 from mgsim.model import Scenario
-from mgsim.report import excerpts, figures, setting, survival, tables, trust
+from mgsim.report import companions, excerpts, figures, setting, survival, tables, trust
 from mgsim.results import ResultFile, spread
 from mgsim.results.metrics import meaning
 from mgsim.scheduling import check
-
-_MARK = '<meta name="generator" content="mgsim '
 
 
 def _images(drawing: str, subject: Any) -> list[str]:
@@ -46,6 +44,7 @@ _TEMPLATES = Environment(
 )
 _TEMPLATES.globals.update(
     images=_images,
+    mark="",
     meaning=meaning,
     scenario_text=_scenario_text,
     setting=setting,
@@ -94,9 +93,7 @@ def _of_run(results: ResultFile) -> dict[str, Any]:
 
 def is_page(path: Path) -> bool:
     """Whether mgsim made this file, and so can make it again."""
-    with suppress(OSError), path.open("rb") as file:
-        return _MARK.encode() in file.read(400)
-    return False
+    return companions.PAGE_MARK in companions.head(path)
 
 
 def save(page: str, path: Path) -> Path:

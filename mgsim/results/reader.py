@@ -9,8 +9,9 @@ import pandas as pd
 
 from mgsim.errors import InputError, note
 from mgsim.results import seasons
+from mgsim.results.files import opened
 from mgsim.results.intervals import Interval
-from mgsim.results.layout import SERIES, opened
+from mgsim.results.layout import SERIES
 from mgsim.results.metrics import StepReliability, estimate_metrics, metrics_frame
 from mgsim.results.pools import by_pool, pool_labels, pool_reliability
 from mgsim.results.selection import most_traces
@@ -24,8 +25,8 @@ from mgsim.simulation.live import Live
 class ResultFile(Stored):
     """A campaign's metrics, verdict and replications."""
 
-    def __init__(self, path: str | PathLike[str]) -> None:
-        super().__init__(path)
+    def __init__(self, path: str | PathLike[str], *, verify: bool = True) -> None:
+        super().__init__(path, verify=verify)
         if not self.replications:
             raise InputError(f"{path}: is a partial campaign with no finished batch; --resume it")
 

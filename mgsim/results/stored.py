@@ -11,12 +11,13 @@ import h5py
 import numpy as np
 import pandas as pd
 
-from mgsim.errors import InputError
+from mgsim.errors import InputError, note
 from mgsim.model import Scenario, Schedule
 from mgsim.registry import method_name
+from mgsim.results.files import opened
 from mgsim.results.intervals import TAIL
 from mgsim.results.journal import Journal
-from mgsim.results.layout import FORECASTS, SERIES, opened
+from mgsim.results.layout import FORECASTS, SERIES
 from mgsim.simulation import CAUSES, BatchResults, Simulation
 from mgsim.uncertainty.importance import Proposal
 
@@ -29,14 +30,21 @@ class Stored:
     Files are open only while something is being read.
     """
 
-    def __init__(self, path: str | PathLike[str]) -> None:
+    def __init__(
+        self, path: str | PathLike[str], *, resuming: bool = False, verify: bool = True
+    ) -> None:
+        """A result that an unfinished run is to replace counts, unless `resuming` that run."""
         self.path, self._journal = Path(path), Journal(Path(path))
         self._file, planned = self.path, None
         if self._journal.header.exists():
             with opened(self._journal.header) as header:
-                planned = int(header.attrs["planned"])
-                self._file = self.path if header.attrs["extends"] else self._journal.header
-        with opened(self._file) as file:
+                extends, wanted = header.attrs["extends"], int(header.attrs["planned"])
+            if extends or resuming or not self.path.exists():
+                self._file, planned = self.path if extends else self._journal.header, wanted
+            else:
+                note(f"{path}: is the earlier result; a run that overwrites it has not finished")
+        with opened(self._file, verify=verify) as file:
+            self.plugin_digests: dict[str, str] = json.loads(file.attrs.get("plugins", "{}"))
             self.seed = int(file.attrs["seed"])
             self.versions: dict[str, str] = json.loads(file.attrs["versions"])
             self.scenario = Scenario.model_validate_json(file["scenario"][()])

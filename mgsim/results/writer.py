@@ -2,10 +2,12 @@
 
 import json
 import platform
-from collections.abc import Iterable, Mapping
+import zlib
+from collections import defaultdict
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from importlib.metadata import version
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeVar
 
 import h5py
 import numpy as np
@@ -14,6 +16,7 @@ from mgsim import __version__
 from mgsim.forecast.diagnostics import Diagnostics
 from mgsim.model import Scenario, Schedule
 from mgsim.model.spec import Integers
+from mgsim.results.files import created, seal
 from mgsim.results.layout import (
     FORECASTS,
     FORMAT,
@@ -21,7 +24,6 @@ from mgsim.results.layout import (
     SERIES,
     add_dimension,
     add_variable,
-    created,
 )
 from mgsim.results.pools import pool_labels
 from mgsim.results.selection import Worst, most_traces, worst_of
@@ -29,6 +31,8 @@ from mgsim.simulation import CAUSES, BatchResults, Simulation
 from mgsim.simulation.batch_results import WEIGHT, columns
 from mgsim.simulation.replications import controller_of
 from mgsim.uncertainty.importance import Proposal
+
+T = TypeVar("T")
 
 _LIBRARIES = "numpy scipy numba simpy pulp highspy clarabel statsmodels h5py"
 _FIRST_TRACES, _FAILING_TRACES = 5, 20
@@ -53,7 +57,7 @@ def write_results(
         scenario.period == "history" and _is_batched(simulation)
     )
     leading = _MANY_TRACES if hard_to_repeat else _FIRST_TRACES
-    with created(path) as file:
+    with created(path) as (file, raise_any_error):
         _write_header(file, simulation)
         file.attrs.update(attributes)
         if forecasts:
@@ -62,11 +66,22 @@ def write_results(
             _write_tilt(file.create_group("tilt"), simulation.tilt)
         if simulation.schedule:
             _write_schedule(file.create_group("schedule"), scenario, simulation.schedule)
-        failing = _write_batches(file, scenario, finished, replications)
+        checksums: dict[str, int] = defaultdict(int)
+        batches = _each_after(raise_any_error, finished)
+        failing = _write_batches(file, scenario, batches, replications, checksums)
         first = np.arange(replications if all_traces else min(replications, leading))
         if not all_traces:
             first, failing = first[: at_once // 2], failing[: at_once // 2]
-        _write_traces(file.create_group("traces"), simulation, np.union1d(first, failing), at_once)
+        numbers = np.union1d(first, failing)
+        starts = _each_after(raise_any_error, range(0, len(numbers), at_once))
+        _write_traces(file.create_group("traces"), simulation, numbers, starts, at_once)
+        seal(file, checksums)
+
+
+def _each_after(check: Callable[[], None], items: Iterable[T]) -> Iterator[T]:
+    for item in items:
+        check()
+        yield item
 
 
 def _is_batched(simulation: Simulation) -> bool:
@@ -139,7 +154,11 @@ def _length(schedule: Schedule) -> int:
 
 
 def _write_batches(
-    file: h5py.File, scenario: Scenario, finished: Iterable[BatchResults], replications: int
+    file: h5py.File,
+    scenario: Scenario,
+    finished: Iterable[BatchResults],
+    replications: int,
+    checksums: dict[str, int],
 ) -> Integers:
     """Write the rows and the counts by step, and give the worst and the first that failed."""
     rows = file.create_group("replications")
@@ -148,13 +167,15 @@ def _write_batches(
     counts = BatchResults.no_counts(scenario)
     failing, worst, start = np.empty(0, np.int64), list[Worst](), 0
     for results in finished:
-        numbers = np.arange(start, start + len(results))
+        numbers = np.arange(start, start + len(results), dtype=np.int64)
         for name, values in sorted((results.rows | {"replication": numbers}).items()):
             if name not in datasets:
                 datasets[name] = add_variable(
                     rows, name, ["replication"], values.dtype, *meanings[name]
                 )
             datasets[name].write_direct(values, dest_sel=np.s_[start : start + len(results)])
+            place = f"replications/{name}"
+            checksums[place] = zlib.crc32(values.data, checksums[place])
         counts = counts.counts_with(results)
         if len(failing) < _FAILING_TRACES:
             failing = np.append(failing, numbers[results.rows["failed_steps"] > 0])[
@@ -183,14 +204,18 @@ def _write_counts(file: h5py.File, scenario: Scenario, counts: BatchResults) -> 
 
 
 def _write_traces(
-    group: h5py.Group, simulation: Simulation, numbers: Integers, at_once: int
+    group: h5py.Group,
+    simulation: Simulation,
+    numbers: Integers,
+    starts: Iterable[int],
+    at_once: int,
 ) -> None:
     add_dimension(group, "replication", numbers)
     _add_steps(group, simulation.scenario)
     _add_components(group, simulation.scenario)
     add_dimension(group, "tank", [tank.name for tank in simulation.scenario.tanks])
     add_dimension(group, "device", [device.name for device in simulation.scenario.devices])
-    for start in range(0, len(numbers), at_once):
+    for start in starts:
         _, traces = simulation.trace(numbers[start : start + at_once])
         for name, values in vars(traces).items():
             dimension, unit, meaning = SERIES[name]

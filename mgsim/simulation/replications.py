@@ -40,7 +40,9 @@ def require_honoured(scenario: Scenario) -> None:
 
 def plan_for(scenario: Scenario, progress: Progress = silent) -> Schedule | None:
     """The schedule that a scenario's replications begin with, unless its controller needs none."""
-    require_honoured(scenario)
+    require_honoured(
+        with_device_classes(scenario)
+    )  # A class that is missing shows before planning.
     for doubt in [*controller_of(scenario).doubts(scenario), *_idle_settings(scenario)]:
         note(doubt)
     if controller_of(scenario).needs_plan(scenario):

@@ -12,6 +12,8 @@ from mgsim.model import Operation
 from mgsim.solvers.highs import Highs, Watch
 from mgsim.solvers.program import Program, value
 
+_WITHOUT_INTEGERS = ("CLARABEL",)
+
 
 class OutOfTime(SolverError):
     """The time limit passed before the solver had any solution."""
@@ -123,7 +125,9 @@ def _read_highs(problem: Any) -> tuple[bool, bool, float]:
 def _installed(name: str) -> str:
     if name.lower() == "highs":
         return "HiGHS"
-    installed = pulp.listSolvers(onlyAvailable=True)
+    if name.upper() in _WITHOUT_INTEGERS:
+        raise InputError(f"operation.solver: {name} takes no integers, so it cannot commit units")
+    installed = [s for s in pulp.listSolvers(onlyAvailable=True) if s not in _WITHOUT_INTEGERS]
     if name not in installed:
         hint = suggestion(name, installed)
         raise InputError(f"operation.solver: '{name}' is not installed; {hint}")

@@ -9,7 +9,8 @@ from typing import Any
 
 from mgsim.campaign import Campaign, Workers, pick_seed
 from mgsim.campaign.batches import default_replications
-from mgsim.errors import InputError
+from mgsim.campaign.runner import require_size_and_seed
+from mgsim.errors import InputError, note
 from mgsim.model import Scenario, Schedule
 from mgsim.progress import Progress, silent
 from mgsim.results.journal import Journal
@@ -33,18 +34,22 @@ class Effort:
 
 def run_cases(scenarios: Sequence[Scenario], folder: Path, effort: Effort) -> list[Path]:
     """Give each scenario's result file. On resuming, the seed and size are those of the first."""
+    require_size_and_seed(effort.replications, effort.seed)
+    if effort.resume and effort.overwrite:
+        raise InputError("give resume or overwrite, not both")
     paths = [folder / f"case-{number}.h5" for number in range(1, len(scenarios) + 1)]
     begun = [path.exists() or Journal(path).header.exists() for path in paths]
     if any(begun) and not (effort.resume or effort.overwrite):
         raise InputError(f"{folder}: already holds results; pass --resume or --overwrite")
     seed, size = pick_seed(), min(map(default_replications, scenarios))
     if effort.resume and begun[0]:
-        seed, size = (first := Stored(paths[0])).seed, first.planned
+        seed, size = (first := Stored(paths[0], resuming=True)).seed, first.planned
     seed = seed if effort.seed is None else effort.seed
     size = size if effort.replications is None else effort.replications
 
     unplanned = [not (was_begun and effort.resume) for was_begun in begun]
-    again: dict[str, Any] = {"resume": effort.resume, "overwrite": effort.overwrite}
+    if effort.resume and not any(begun):
+        note(f"{folder}: there is nothing to resume, so the study begins afresh")
     with Workers(effort.workers, effort.cluster) as workers:
         plans = _plans(list(compress(scenarios, unplanned)), workers)
         for index, (scenario, path) in enumerate(zip(scenarios, paths, strict=True)):
@@ -53,7 +58,10 @@ def run_cases(scenarios: Sequence[Scenario], folder: Path, effort: Effort) -> li
                 effort.progress(stage, before + done, size * len(scenarios))
 
             plan = next(plans) if unplanned[index] else None
-            campaign = Campaign(scenario, path, size, seed, schedule=plan, **again)
+            resume = effort.resume and begun[index]
+            campaign = Campaign(
+                scenario, path, size, seed, schedule=plan, resume=resume, overwrite=effort.overwrite
+            )
             campaign.run(workers, progress)
     effort.progress("Simulating", size * len(scenarios), size * len(scenarios))
     return paths

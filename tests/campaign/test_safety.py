@@ -102,7 +102,7 @@ def test_twenty_kills_at_random_moments():
 def test_a_stopped_campaign_is_partial_and_resumes(cli, request, sent, workers):
     heed_ctrl_c = partial(signal.signal, signal.SIGINT, signal.SIG_DFL)  # A background job may not.
     process = start(
-        "--workers", workers, size=10**9, start_new_session=True, preexec_fn=heed_ctrl_c
+        "--workers", workers, size=3 * 10**7, start_new_session=True, preexec_fn=heed_ctrl_c
     )
     request.addfinalizer(process.kill)
     wait_for("run.h5.parts/*.npz", process)
@@ -119,7 +119,7 @@ def test_a_stopped_campaign_is_partial_and_resumes(cli, request, sent, workers):
     assert "partial" in cli("report", "run.h5").stdout
     assert "partial campaign" in cli("run", "study.toml", "-o", "run.h5", status=2).stderr
     stopped = mgsim.open_results("run.h5")
-    assert (stopped.partial, stopped.planned) == (True, 10**9)
+    assert (stopped.partial, stopped.planned) == (True, 3 * 10**7)
     size = stopped.replications + 1000
     expected = undisturbed(size)
     assert stopped.rows.equals(expected.rows[:-1000])
@@ -127,17 +127,18 @@ def test_a_stopped_campaign_is_partial_and_resumes(cli, request, sent, workers):
     assert_same(mgsim.run("study.toml", size, output="run.h5", resume=True), expected)
 
 
-def test_a_full_disk_loses_no_finished_batch():
+@pytest.mark.parametrize(("most_bytes", "size"), [(4 * 10**6, SIZE), (512 * 10**5, 2 * 10**6)])
+def test_a_full_disk_loses_no_finished_batch(most_bytes, size):
     import resource
 
     def limit():
-        resource.setrlimit(resource.RLIMIT_FSIZE, (4_000_000, 4_000_000))
+        resource.setrlimit(resource.RLIMIT_FSIZE, (most_bytes, most_bytes))
 
-    expected = undisturbed()
-    process = start("--workers", "1", preexec_fn=limit)
+    expected = undisturbed(size)
+    process = start("--workers", "1", size=size, preexec_fn=limit)
     _, errors = process.communicate()
     assert process.returncode == 2, errors
-    assert "cannot be written" in errors
+    assert "run.h5: cannot be written: File too large" in errors
     assert "Traceback" not in errors
     assert mgsim.open_results("run.h5").partial
     assert_same(mgsim.run("study.toml", output="run.h5", resume=True), expected)

@@ -7,6 +7,7 @@ from typing import Any, Self
 from pydantic import Field, model_validator
 
 from mgsim.errors import suggestion
+from mgsim.limits import MOST_COMPONENTS
 from mgsim.model.devices.battery import Battery
 from mgsim.model.devices.generator import Generator
 from mgsim.model.devices.grid import Grid
@@ -33,6 +34,8 @@ class Devices(Spec):
 
     @model_validator(mode="after")
     def _names_fit_together(self) -> Self:
+        if (count := len(self.parts)) > MOST_COMPONENTS:
+            raise ValueError(f"has {count:,} components, beyond the limit of {MOST_COMPONENTS:,}")
         for name, count in Counter(part.name for part in self.parts).items():
             if count > 1:
                 raise ValueError(f"name: duplicate name '{name}'; each component needs its own")

@@ -21,6 +21,7 @@ from matplotlib.ticker import MaxNLocator, MultipleLocator
 from mgsim.atomic import atomically
 from mgsim.model import Scenario
 from mgsim.model.spec import Array
+from mgsim.report.figures.fonts import add_missing_fonts
 
 Drawing: TypeAlias = Callable[[Figure], None]
 """Draws on an empty figure, and sets its size."""
@@ -104,19 +105,24 @@ def show(drawing: Drawing) -> Figure:
 
     with mpl.rc_context(_SETTINGS):
         drawing(figure := pyplot.figure(layout="constrained"))
+    add_missing_fonts(figure)
     return figure
 
 
 @contextmanager
-def _drawn(drawing: Drawing) -> Iterator[Figure]:
+def _drawn(drawing: Drawing, *, with_fonts: bool = False) -> Iterator[Figure]:
+    """Unless it is drawn `with_fonts`, its text is left to a browser, which has more of them."""
     with mpl.rc_context(_SETTINGS), warnings.catch_warnings():
-        warnings.filterwarnings("ignore", "Glyph .* missing")  # A browser has more fonts.
+        warnings.filterwarnings("ignore", "Glyph .* missing|Matplotlib currently does not support")
         drawing(figure := Figure(layout="constrained"))
+        if with_fonts:
+            add_missing_fonts(figure)
         yield figure
 
 
-def _encoded(figure: Figure, kind: str) -> bytes:
-    figure.savefig(image := io.BytesIO(), format=kind, dpi=120)
+def _encoded(figure: Figure, kind: str, mark: str = "") -> bytes:
+    metadata = {"Comment": mark} if mark else None
+    figure.savefig(image := io.BytesIO(), format=kind, dpi=120, metadata=metadata)
     return image.getvalue()
 
 
@@ -137,7 +143,9 @@ def svgs(drawing: Drawing) -> list[bytes]:
         return [wide, _encoded(figure, "svg")]
 
 
-def save(drawing: Drawing, path: Path) -> Path:
-    with _drawn(drawing) as figure, atomically(path) as temporary:
-        temporary.write_bytes(_encoded(figure, path.suffix[1:]))
+def save(drawing: Drawing, path: Path, mark: str = "") -> Path:
+    """In the format of the path's suffix. Only a PNG takes a `mark`."""
+    kind = path.suffix[1:].lower()
+    with _drawn(drawing, with_fonts=kind != "svg") as figure, atomically(path) as temporary:
+        temporary.write_bytes(_encoded(figure, kind, mark))
     return path

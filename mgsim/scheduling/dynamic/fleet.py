@@ -36,7 +36,7 @@ class Clock(NamedTuple):
         cold = max(steps_held(unit.min_down_h, 0.0, step_h), 1)
         least = _NEGLIGIBLE_WARMTH * unit.running_cost.per_hour(1, unit.max_kw) + 1e-9
         while cooling and unit.cost_of_start(math.inf) - unit.cost_of_start(cold * step_h) > least:
-            cold += 1
+            cold += 1 + cold // 2048  # Beyond that there are too many states in any case.
         on = max(steps_held(unit.min_up_h, 0.0, step_h), 1)
         if unit.initial_hours < step_h:  # It may be held for longer than after any later switch.
             return cls(step_h, unit.min_up_h, unit.min_down_h, on + 1, cold + 1, cold)

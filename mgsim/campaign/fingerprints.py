@@ -1,0 +1,93 @@
+"""A digest of each plug-in, by which a resume notices that it has been edited."""
+
+import hashlib
+import inspect
+import sys
+from collections.abc import Iterator, Mapping
+from pathlib import Path
+from types import CodeType, FunctionType, ModuleType
+from typing import Any
+
+import numpy as np
+
+from mgsim.blame import is_users_file
+from mgsim.inputs.plugins import imported
+from mgsim.registry import method_name
+from mgsim.simulation import Simulation
+
+
+def plugin_digests(simulation: Simulation) -> dict[str, str]:
+    """By name, of those that are called while replications run."""
+    scenario = simulation.scenario
+    plugins = [getattr(scenario.operation, key) for key in simulation.plugins - {"device"}]
+    plugins += [device.model for device in scenario.devices]
+    return {
+        method_name(plugin): hashlib.sha256(
+            b"\0".join(_parts(imported(plugin), {}, own=True))
+        ).hexdigest()
+        for plugin in plugins
+    }
+
+
+def _parts(thing: Any, seen: dict[int, Any], *, own: bool = False) -> Iterator[bytes]:
+    """The data that a thing holds, and the user's code that it leads to.
+
+    Code in a module counts by its files. That in a script or notebook counts by its bytecode,
+    since the lines round it change with every run.
+    """
+    if isinstance(thing, bool | int | float | str | bytes | np.generic | None):
+        yield repr(thing).encode()
+        return
+    if id(thing) in seen:
+        return
+    seen[id(thing)] = thing
+    if isinstance(thing, ModuleType):
+        yield from _of_module(thing, seen, own)
+    elif isinstance(thing, type | FunctionType):
+        yield from _of_code(thing, seen, own)
+    elif isinstance(thing, CodeType):
+        yield thing.co_code + " ".join(thing.co_names).encode()
+        yield from _parts(thing.co_consts, seen)
+    elif isinstance(thing, np.ndarray):
+        yield b"" if thing.dtype.hasobject else thing.tobytes()
+    elif isinstance(thing, Mapping | list | tuple):
+        for part in list(thing.items() if isinstance(thing, Mapping) else thing):
+            yield from _parts(part, seen)
+    else:
+        yield from _parts(type(thing), seen, own=own)
+        if own or _is_users(sys.modules.get(type(thing).__module__)):
+            yield from _parts(getattr(thing, "__dict__", None), seen)
+
+
+def _is_users(module: ModuleType | None) -> bool:
+    file = getattr(module, "__file__", None)
+    return getattr(module, "__name__", "") == "__main__" or bool(file and is_users_file(Path(file)))
+
+
+def _of_module(module: ModuleType, seen: dict[int, Any], own: bool) -> Iterator[bytes]:
+    file = Path(getattr(module, "__file__", None) or "/")
+    if module.__name__ == "__main__" or not (own or _is_users(module)) or not file.is_file():
+        return
+    yield file.read_bytes().replace(b"\r\n", b"\n")
+    for _, value in sorted(vars(module).items()):
+        if isinstance(value, ModuleType | type | FunctionType):
+            yield from _parts(inspect.getmodule(value), seen) if inspect.getmodule(value) else ()
+
+
+def _of_code(thing: Any, seen: dict[int, Any], own: bool) -> Iterator[bytes]:
+    module = sys.modules.get(thing.__module__)
+    if thing.__module__ == "builtins":
+        return
+    if thing.__module__ != "__main__" and getattr(module, "__file__", None):
+        yield from _parts(module, seen, own=own)
+    elif isinstance(thing, type):
+        members = [*thing.__bases__, *(v for k, v in vars(thing).items() if k != "__firstlineno__")]
+        yield from _parts([getattr(m, "__func__", m) for m in members if _is_fixed(m)], seen)
+    else:
+        used = [thing.__globals__.get(name) for name in thing.__code__.co_names]
+        yield from _parts([thing.__code__, thing.__defaults__, *filter(_is_fixed, used)], seen)
+
+
+def _is_fixed(value: Any) -> bool:
+    """A list or a dict may be a log, which the run itself changes."""
+    return callable(value) or isinstance(value, int | float | str | tuple | ModuleType)
