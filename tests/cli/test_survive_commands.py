@@ -105,9 +105,16 @@ def test_bad_input(cli, arguments, message):
 
 
 @pytest.mark.slow
+def test_the_clinics_months_come_from_its_history():
+    result = mgsim.survive(mgsim.load_scenario("clinic", {"days": 3}), 500, 1, workers=1)
+    assert "synthetic" in result.scenario.description
+    assert result.by_month.index.tolist() == [12]
+
+
+@pytest.mark.slow
+@pytest.mark.thorough
 def test_the_clinic_has_something_at_stake():
     result = mgsim.survive("clinic", 1000, 1, workers=1)
-    assert "synthetic" in result.scenario.description
     assert 0.5 < result.chance.high < 0.97
     assert (result.ended_by["outages"] > 0).sum() >= 3
     assert result.by_month.index.tolist() == list(range(1, 13))

@@ -26,7 +26,7 @@ _COLOURS = {
     "controller": "#999999",
 }
 _MONTHS = ("Jan", "Feb", "Mar", "Apr", "May", "Jun", "Jul", "Aug", "Sep", "Oct", "Nov", "Dec")
-_OUTAGES_PER_CELL = 80
+_OUTAGES_PER_CELL = 40
 """Hours are pooled until a cell of the map has about this many, or it would show mostly noise."""
 
 
@@ -59,7 +59,7 @@ def draw_starts(result: "Survival", figure: Figure) -> None:
     """Survival by the hour at which the loss begins, and by its month if there are several."""
     tables = [result.by_hour, *[result.by_month] * (len(result.by_month) > 1)]
     figure.set_size_inches(9, 0.6 + 2.4 * len(tables))
-    panels = figure.subplots(len(tables), sharey=True, squeeze=False)[:, 0]
+    panels = figure.subplots(len(tables), squeeze=False)[:, 0]
     for axes, table in zip(panels, tables, strict=True):
         axes.axhline(100 * result.chance.estimate, color=GREY, linestyle="--", linewidth=1)
         axes.vlines(table.index, 100 * table["low"], 100 * table["high"], GOOD, linewidth=1.2)
