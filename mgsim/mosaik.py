@@ -35,14 +35,14 @@ _INPUTS = {
     "Generator": ("setpoint_kw", "run_next"),
     **dict.fromkeys(("Battery", "Grid", "Device", "Equipment"), ("setpoint_kw",)),
 }
+_PARAMETERS = ["scenario", "seed", "replication", "overrides", "data"]
 _META = {
     "api_version": "3.0",
     "type": "time-based",
     "models": {
         model: {
             "public": model == "Microgrid",
-            "params": ["scenario", "seed", "replication", "overrides", "data"]
-            * (model == "Microgrid"),
+            "params": _PARAMETERS if model == "Microgrid" else [],
             "attrs": [*outputs, *_INPUTS.get(model, ())],
         }
         for model, outputs in _OUTPUTS.items()

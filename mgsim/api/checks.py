@@ -12,6 +12,7 @@ from mgsim.inputs.plugins import imported
 from mgsim.model import OwnDevice, Scenario
 from mgsim.registry import method_name
 from mgsim.simulation import Simulation, plan_for
+from mgsim.simulation.ledger import StepResult
 
 _SIZE, _MOST_DAYS = 8, 3
 
@@ -82,11 +83,17 @@ def _faults(scenario: Scenario) -> list[str]:
 
 
 def _steps(simulation: Simulation, replications: Any) -> np.ndarray:
-    """By replication and step: all power and states, and at the last step the cost."""
-    results, traces = simulation.trace(replications)
-    cost = np.zeros_like(traces.shortfall_kw)
-    cost[:, -1] = results.rows["cost"]
-    return np.dstack([traces.power_kw, traces.commitment, traces.device_state, cost])
+    """By replication and step: all ranges, all power, and the cost so far."""
+    steps, size = [], len(replications)
+
+    def record(result: StepResult) -> None:
+        offers = (kw for r in result.observation.ranges.values() for kw in (r.low_kw, r.high_kw))
+        given = (delivery.power_kw for delivery in result.deliveries.values())
+        steps.append([np.full(size, kw) for kw in (*offers, *given, engine.total_cost())])
+
+    engine = simulation.begin(replications, record)
+    engine.run()
+    return np.transpose(steps, (2, 0, 1))
 
 
 def _first_difference(one: np.ndarray, other: np.ndarray) -> int | None:

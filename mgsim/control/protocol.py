@@ -29,10 +29,11 @@ class Observation:
 
     @property
     def firm_net_kw(self) -> Array:
-        """That, and what other equipment must take or give however it is dispatched."""
+        """That, and what other equipment must take, less what it must give or gives for free."""
         net_kw = self.net_kw
         for part in self.outlook.other_equipment:
-            net_kw = net_kw - self.ranges[part.name].clip(0.0)
+            offered, free = self.ranges[part.name], not (part.keeps_to_plan or part.price())
+            net_kw = net_kw - (offered.high_kw if free else offered.clip(0.0))
         return net_kw
 
 

@@ -94,9 +94,10 @@ class LoadFollowing(Committing):
             stored_kwh = total([now.ranges[name].state for name in now.outlook.storage])
             wants_more = stored_kwh < _kwh(now.outlook, self.stop_above)
             low = low | (np.any(list(start.values()), axis=0) & wants_more)
-        suppliers = [*window.generators, *filter(None, [window.grid])]
+        suppliers: list[Any] = [*window.generators, *filter(None, [window.grid])]
+        suppliers += now.outlook.other_equipment
         able_kw = total([now.ranges[part.name].high_kw for part in suppliers])
-        return _unless_low(now.firm_net_kw, low, now.firm_net_kw - able_kw)
+        return _unless_low(now.firm_net_kw, low, now.net_kw - able_kw)
 
     def _commit(
         self,

@@ -39,7 +39,7 @@ class _Episodes:
             raise InputError(f"options: has '{key}', but takes only 'replication'")
         if seed is not None:
             require_size_and_seed(None, seed)
-            self._simulation.seed, self.first = seed, -self.size
+            self._simulation.seed, self.first = int(seed), -self.size
         first = (options or {}).get("replication", self.first + self.size)
         if not (isinstance(first, int | np.integer) and first >= 0):
             raise InputError(f"options: replication must be a whole number from 0, not {first!r}")
@@ -71,6 +71,11 @@ class _Episodes:
         return self._simulation.seed
 
 
+def _require_no_rendering(render_mode: str | None) -> None:
+    if render_mode is not None:
+        raise InputError("render_mode: there is none; plot a replay of the Agent instead")
+
+
 class MicrogridEnv(gymnasium.Env[Any, Any]):
     """An episode is a replication, and its rewards sum to minus its `total_cost`.
 
@@ -90,8 +95,7 @@ class MicrogridEnv(gymnasium.Env[Any, Any]):
         data: PathName | None = None,
         render_mode: None = None,
     ) -> None:
-        if render_mode is not None:
-            raise InputError("render_mode: there is none; plot a replay of the Agent instead")
+        _require_no_rendering(render_mode)
         self._episodes = episodes = _Episodes(scenario, overrides, data, 1)
         self.observation_names = episodes.spaces.observation_names(episodes.sample)
         self.action_names = episodes.spaces.action_names
@@ -125,7 +129,9 @@ class MicrogridVectorEnv(VectorEnv[Any, Any, Any]):
         scenario: ScenarioSource = "thesis-robust",
         overrides: dict[str, Any] | None = None,
         data: PathName | None = None,
+        render_mode: None = None,
     ) -> None:
+        _require_no_rendering(render_mode)
         require_size_and_seed(num_envs, None)
         self.num_envs, self._ended = num_envs, False
         self._episodes = episodes = _Episodes(scenario, overrides, data, num_envs)
@@ -139,9 +145,9 @@ class MicrogridVectorEnv(VectorEnv[Any, Any, Any]):
     def reset(
         self, *, seed: int | None = None, options: dict[str, Any] | None = None
     ) -> tuple[Array, dict[str, Any]]:
-        if not isinstance(seed, int | None):
+        if not isinstance(seed, int | np.integer | None):
             raise InputError("seed: give one number; the environments are its replications")
-        super().reset(seed=seed)
+        super().reset(seed=None if seed is None else int(seed))
         seen, self._ended = self._episodes.reset(seed, options), False
         return seen, self._info("replication", self._episodes.first + np.arange(self.num_envs))
 

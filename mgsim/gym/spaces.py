@@ -43,6 +43,8 @@ class Spaces:
 
     def observe(self, now: Now) -> Array:
         """A row for each replication."""
+        if now.step == 0 and now.scenario.names != self._scenario.names:
+            raise PluginError(f"was made for a scenario of {', '.join(self._scenario.names)}")
         features = [values for _, values in self._features(now)]
         columns = np.empty((len(features), len(now.net_kw)), np.float32)
         for column, values in zip(columns, features, strict=True):
@@ -53,7 +55,9 @@ class Spaces:
         scenario, per_day = self._scenario, self._scenario.steps_per_day
         yield "time_sin", np.sin(2 * np.pi * now.step / per_day)
         yield "time_cos", np.cos(2 * np.pi * now.step / per_day)
-        yield "day_left", min((scenario.steps - now.day * per_day - now.step) / per_day, 1.0)
+        assert now.window
+        days_left = (now.window.steps - now.step) / per_day if now.window.is_last else 1.0
+        yield "day_left", min(days_left, 1.0)
         yield "net_demand", now.net_kw / self._peak_kw
         for source in scenario.sources:
             yield f"{source.name}.power", now.high_kw[source.name] / self._peak_kw
@@ -95,8 +99,9 @@ class Spaces:
         if rows.shape != shape:
             names = ", ".join(self.action_names)
             raise PluginError(f"the actions have shape {rows.shape}, not {shape}, for {names}")
-        for column in np.flatnonzero(np.isnan(rows).any(axis=0)) if np.isnan(rows.sum()) else ():
-            raise PluginError(f"the action is NaN for '{self.action_names[column]}'")
+        if (missing := np.isnan(rows)).any():
+            name = self.action_names[missing.any(axis=0).argmax()]
+            raise PluginError(f"the action is NaN for '{name}'")
         shares = dict(zip(self.action_names, rows.T.clip(-1, 1), strict=True))
         units, power_kw = self._scenario.generators, {}
         for battery in self._scenario.batteries:

@@ -3,10 +3,11 @@
 import io
 import json
 import zlib
-from collections.abc import Callable, Iterator, Mapping
+from collections import defaultdict
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import h5py
 import numpy as np
@@ -15,6 +16,7 @@ from mgsim.errors import InputError, MgsimError
 from mgsim.results.layout import FORMAT, FORMAT_VERSION
 
 _SIGNATURE = b"\x89HDF\r\n\x1a\n"
+_TRAILER = b"\nmgsim trailer "
 _BYTES_AT_ONCE = 2**22
 
 
@@ -30,6 +32,8 @@ def opened(path: Path, *, verify: bool = False) -> Iterator[h5py.File]:
         if raw.read(len(_SIGNATURE)) != _SIGNATURE:
             raise InputError(f"{path}: is not an HDF5 file, so not a result of mgsim run")
         try:
+            if verify:
+                _verify_structure(raw)
             with h5py.File(raw, "r") as file:
                 _require_known(path, file)
                 if verify and file.attrs["format_version"] > 1:
@@ -61,8 +65,8 @@ def _checksum(dataset: h5py.Dataset) -> int:
     return crc
 
 
-def seal(file: h5py.File, known: Mapping[str, int]) -> None:
-    """Store every dataset's checksum. Some may be `known` from when they were written."""
+def _seal(file: h5py.File, known: Mapping[str, int]) -> list[tuple[int, int]]:
+    """Store every dataset's checksum, and give the places of those `known` from their writing."""
     checksums = {}
 
     def add(name: str, item: Any) -> None:
@@ -71,6 +75,31 @@ def seal(file: h5py.File, known: Mapping[str, int]) -> None:
 
     file.visititems(add)
     file.attrs["checksums"] = np.bytes_(json.dumps(checksums))
+    return sorted((file[name].id.get_offset(), file[name].nbytes) for name in known)
+
+
+def _checksum_without(raw: Any, end: int, skipped: Sequence[Sequence[int]]) -> int:
+    """CRC-32 of a file's bytes up to `end`, but for some stretches given as (offset, size)."""
+    crc, start = 0, 0
+    for stop, size in [*skipped, (end, 0)]:
+        for place in range(start, stop, _BYTES_AT_ONCE):
+            raw.seek(place)
+            crc = zlib.crc32(raw.read(min(_BYTES_AT_ONCE, stop - place)), crc)
+        start = stop + size
+    return crc
+
+
+def _verify_structure(raw: Any) -> None:
+    """By the trailer, before HDF5 reads it: zeros in one of its heaps make it loop for ever.
+
+    A file of format 1 has no trailer, and neither has one that another program has changed.
+    """
+    raw.seek(max(raw.seek(0, io.SEEK_END) - 2**16, 0))
+    _, found, text = raw.read().rpartition(_TRAILER)
+    if found:
+        end, skipped, checksum = json.loads(text)
+        if _checksum_without(raw, end, skipped) != checksum:
+            raise ValueError("its bytes do not match their checksum")
 
 
 def _verify(file: h5py.File) -> None:
@@ -79,15 +108,26 @@ def _verify(file: h5py.File) -> None:
             raise ValueError(f"/{name} does not match its checksum")
 
 
-@contextmanager
-def created(path: Path) -> Iterator[tuple[h5py.File, Callable[[], None]]]:
-    """A new file, and a function that raises the error of any write to it that has failed.
+class NewFile(NamedTuple):
+    file: h5py.File
+    checksums: dict[str, int]
+    """Of the datasets for which the writer keeps them itself, so that they need not be read."""
+    raise_any_error: Callable[[], None]
+    """Raises that of any write which has failed."""
 
-    From version 1.8 of its format on, HDF5 keeps checksums of its own structure.
-    """
+
+@contextmanager
+def created(path: Path) -> Iterator[NewFile]:
+    """A new result file, which gets its checksums as it is closed."""
     with _Forgiving(path, "w+") as raw:
         with h5py.File(raw, "w", libver=("v108", "v110")) as file:
-            yield file, raw.raise_any_error
+            yield (new := NewFile(file, defaultdict(int), raw.raise_any_error))
+            raw.raise_any_error()
+            skipped = _seal(file, new.checksums)
+        end = raw.seek(0, io.SEEK_END)
+        trailer = json.dumps([end, skipped, _checksum_without(raw, end, skipped)])
+        raw.seek(end)
+        raw.write(_TRAILER + trailer.encode())
         raw.raise_any_error()
 
 

@@ -3,7 +3,6 @@
 import json
 import platform
 import zlib
-from collections import defaultdict
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from importlib.metadata import version
 from pathlib import Path
@@ -16,7 +15,7 @@ from mgsim import __version__
 from mgsim.forecast.diagnostics import Diagnostics
 from mgsim.model import Scenario, Schedule
 from mgsim.model.spec import Integers
-from mgsim.results.files import created, seal
+from mgsim.results.files import created
 from mgsim.results.layout import (
     FORECASTS,
     FORMAT,
@@ -57,7 +56,7 @@ def write_results(
         scenario.period == "history" and _is_batched(simulation)
     )
     leading = _MANY_TRACES if hard_to_repeat else _FIRST_TRACES
-    with created(path) as (file, raise_any_error):
+    with created(path) as (file, checksums, raise_any_error):
         _write_header(file, simulation)
         file.attrs.update(attributes)
         if forecasts:
@@ -66,7 +65,6 @@ def write_results(
             _write_tilt(file.create_group("tilt"), simulation.tilt)
         if simulation.schedule:
             _write_schedule(file.create_group("schedule"), scenario, simulation.schedule)
-        checksums: dict[str, int] = defaultdict(int)
         batches = _each_after(raise_any_error, finished)
         failing = _write_batches(file, scenario, batches, replications, checksums)
         first = np.arange(replications if all_traces else min(replications, leading))
@@ -75,7 +73,6 @@ def write_results(
         numbers = np.union1d(first, failing)
         starts = _each_after(raise_any_error, range(0, len(numbers), at_once))
         _write_traces(file.create_group("traces"), simulation, numbers, starts, at_once)
-        seal(file, checksums)
 
 
 def _each_after(check: Callable[[], None], items: Iterable[T]) -> Iterator[T]:

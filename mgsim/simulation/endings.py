@@ -45,6 +45,8 @@ def endings(
             continue
         offered = in_replication(now.ranges[part.name], places).started(np.True_)
         most_kw = np.broadcast_to(part.limits_kw(window)[1], window.steps)[now.at]
+        if part.runs_user_code:  # It has no rating but what it offers.
+            most_kw = offered.high_kw
         rated_kw += most_kw
         offered_kw += offered.high_kw
         dry |= offered.setback == Setback.FUEL

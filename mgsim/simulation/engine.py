@@ -1,14 +1,16 @@
 """The one simulation: a batch of replications in one SimPy environment."""
 
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from contextlib import contextmanager
 from functools import partial
 from itertools import chain
 from typing import Any, cast
 
 import numpy as np
 
+from mgsim.blame import blamed
 from mgsim.control import Controller, Observation
-from mgsim.errors import InputError
+from mgsim.errors import InputError, MgsimError
 from mgsim.model import Scenario
 from mgsim.model.devices.bus import Action, Bus, Command, Process
 from mgsim.model.spec import Array
@@ -78,9 +80,26 @@ class Engine:
         """The present step: its realised demand, and each device's range and state."""
         if self.done:
             raise InputError(f"the replication has ended after its {self.step} steps")
-        while not self._bus.now.observation.triggered or self._is_booked():
-            self.env.step()
+        with self._devices_blamed():
+            while not self._bus.now.observation.triggered or self._is_booked():
+                self.env.step()
         return cast(Observation, self._bus.now.observation.value)
+
+    @contextmanager
+    def _devices_blamed(self) -> Iterator[None]:
+        """A user's device may start SimPy processes, whose errors come out of the environment."""
+        try:
+            yield
+        except Exception as error:
+            own = [d.name for d in self.scenario.devices if hasattr(d.model, "process")]
+            if not own or isinstance(error, MgsimError):
+                raise
+            step = min(int(self.env.now // self.scenario.step_minutes), self.scenario.steps - 1)
+            who = (
+                f"a process of device {' or '.join(own)}, step {step} ({self.scenario.clock(step)})"
+            )
+            with blamed(who):
+                raise error.__cause__ or error from None  # SimPy raises a copy.
 
     def _is_booked(self) -> bool:
         """Whether the bus still holds the messages of a step that has been carried out."""
@@ -90,7 +109,8 @@ class Engine:
         """Carry out the present step, with an action or else with that of the controller."""
         self.observe()
         self._management.given = action
-        self.env.run(until=(self.step + 1) * self.scenario.step_minutes)
+        with self._devices_blamed():
+            self.env.run(until=(self.step + 1) * self.scenario.step_minutes)
         return self._ledger.last
 
     def total_cost(self) -> Array:

@@ -46,6 +46,9 @@ def plan_for(scenario: Scenario, progress: Progress = silent) -> Schedule | None
     for doubt in [*controller_of(scenario).doubts(scenario), *_idle_settings(scenario)]:
         note(doubt)
     if controller_of(scenario).needs_plan(scenario):
+        for device in scenario.devices:
+            if "planned_kw" not in device.model_fields_set:
+                note(f"device.{device.name} has no planned_kw, so plans count on 0 kW from it")
         return plan_days(scenario, progress)
     if unused := _keys_of_plans(scenario):
         note(f"this controller runs with no plan, so these have no effect: {', '.join(unused)}")

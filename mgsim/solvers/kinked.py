@@ -44,6 +44,14 @@ def share_kinked(curves: Kinked, lows: Array, highs: Array, total_kw: Array, out
     hull, low, high = np.empty(pieces), np.empty((1, pieces)), np.empty((1, pieces))
     filled, outputs, wanted = np.empty((pieces, 1)), np.empty(units), np.empty(1)
     for i in range(len(total_kw)):
+        movable, beyond_kw = 0, total_kw[i]
+        for unit in range(units):
+            movable += lows[i, unit] < highs[i, unit]
+            beyond_kw -= lows[i, unit]
+        if movable <= 1:  # There is nothing to choose, as for a lone unit in an island.
+            for unit in range(units):
+                out[unit, i] = min(lows[i, unit] + max(beyond_kw, 0.0), highs[i, unit])
+            continue
         wanted[0] = min(max(total_kw[i], lows[i].sum()), highs[i].sum())
         for unit in range(units):
             open_lows[0, unit], open_highs[0, unit] = lows[i, unit], highs[i, unit]

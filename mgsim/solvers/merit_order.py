@@ -1,12 +1,13 @@
 """Sharing a total output among generators at equal incremental cost."""
 
 from collections.abc import Sequence
-from functools import cached_property
+from functools import cached_property, reduce
 
 import numpy as np
 
 from mgsim.errors import InputError
 from mgsim.model.costs import CostCurve
+from mgsim.model.devices.protocol import in_replication
 from mgsim.model.spec import Array, Values
 from mgsim.solvers.concave import MOST_CONCAVE, pin_concave
 from mgsim.solvers.corners import (
@@ -47,8 +48,21 @@ class MeritOrder:
 
     def share(self, total_kw: Array, low_kw: Sequence[Values], high_kw: Sequence[Values]) -> Array:
         """Each unit's output (rows) in each replication. A total out of range is clipped."""
+        bends = reduce(np.logical_or, (low_kw[u] != high_kw[u] for u in self._kinked), np.False_)
+        if not bends.any() or bends.all():
+            return self._share(total_kw, low_kw, high_kw, bool(bends.any()))
+        # The branch and bound is slow, so it gets only the replications that need it.
+        held_kw = [low_kw[u] if u in self._kinked else kw for u, kw in enumerate(high_kw)]
+        output_kw, places = self._share(total_kw, low_kw, held_kw, False), np.flatnonzero(bends)
+        theirs = ([in_replication(kw, places) for kw in limits] for limits in (low_kw, high_kw))
+        output_kw[:, places] = self._share(total_kw[places], next(theirs), next(theirs), True)
+        return output_kw
+
+    def _share(
+        self, total_kw: Array, low_kw: Sequence[Values], high_kw: Sequence[Values], bends: bool
+    ) -> Array:
+        """The same, given whether any unit with a kinked curve has a choice of output."""
         output_kw = np.empty((len(self._terms), len(total_kw)))
-        bends = any(np.any(low_kw[unit] != high_kw[unit]) for unit in self._kinked)
         convex = not (self._concave or bends)
         if convex and all(isinstance(limit, float) for limit in (*low_kw, *high_kw)):
             corners = corners_of(self._terms, tuple(map(float, low_kw)), tuple(map(float, high_kw)))

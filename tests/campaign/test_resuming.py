@@ -99,7 +99,7 @@ def test_a_change_that_no_stored_replication_shows_is_noticed_too(policy):
 
 def test_batches_of_a_release_that_simulates_differently_are_not_resumed(monkeypatch):
     with monkeypatch.context() as earlier:
-        earlier.setattr(Generator, "output_range", lambda *_: (0.0, 125.0))
+        earlier.setattr(Generator, "output_range", lambda *_, **__: (0.0, 125.0))
         mgsim.run(closed_form(), 300, 1, output="run.h5")
     with pytest.raises(mgsim.InputError, match="is now simulated differently"):
         mgsim.run(closed_form(), 600, output="run.h5", resume=True)

@@ -1,10 +1,12 @@
+import os
 import socket
 import subprocess
 import sys
 from pathlib import Path
 
+import dask
 import pytest
-from distributed import Client
+from distributed import Client, LocalCluster
 
 import mgsim
 from mgsim.campaign import Campaign, Workers
@@ -81,3 +83,38 @@ def test_a_cluster_gives_the_same_bits_although_it_loses_a_worker(expected, clus
     assert results.replications == 3 * SIZE
     assert results.rows[:SIZE].equals(expected)
     assert results.rows["cost"][3 * SIZE - 1] == results.replay(3 * SIZE - 1).cost
+
+
+@pytest.mark.slow
+def test_a_lost_scheduler_is_named_and_the_run_can_be_resumed(cluster, caplog):
+    address, (scheduler, *_) = cluster
+
+    def lose_it(stage, done, total):
+        if stage == "Simulating" and done:
+            scheduler.kill()
+
+    with pytest.raises(mgsim.MgsimError, match=f"cluster {address}: the connection .* lost"):
+        mgsim.run("thesis-robust", 10**7, 2, output="run.h5", cluster=address, progress=lose_it)
+    assert "--resume" in caplog.text
+    assert mgsim.open_results("run.h5").partial
+
+
+class Fatal:
+    def dispatch(self, now):
+        os._exit(1)
+
+
+@pytest.mark.thorough
+def test_workers_that_keep_dying_are_named():
+    local = {
+        "host": "127.0.0.1",
+        "dashboard_address": "127.0.0.1:0",
+        "worker_dashboard_address": "127.0.0.1:0",
+    }
+    scenario = mgsim.load_scenario("thesis-robust", {"operation.dispatch": Fatal})
+    with (
+        dask.config.set({"distributed.scheduler.allowed-failures": 0}),
+        LocalCluster(n_workers=1, threads_per_worker=1, **local) as cluster,
+        pytest.raises(mgsim.MgsimError, match="cluster tcp.*workers died"),
+    ):
+        mgsim.run(scenario, 10, cluster=cluster)

@@ -121,9 +121,16 @@ def crashes(self, env, now):
     raise KeyError("valve")
 
 
+def child_crashes(self, env, now):
+    env.process(crashes(self, env, now))
+    yield env.timeout(1)
+
+
 @pytest.mark.parametrize(
     ("plugin", "fault"),
     [
+        (broken(process=child_crashes), "device checked, step 2 .* KeyError: 'valve'"),
+        (broken(offer=lambda self, now: (-random.random(), 0)), "Run again"),
         (broken(offer=lambda self, now: -5), r"step 0 .* returned -5, not \(low_kw, high_kw\)"),
         (broken(offer=lambda self, now: (5, 0)), "low of 5 above its high of 0"),
         (broken(offer=lambda self, now: (0, np.nan if now.step else 0)), "step 1 .* NaN"),
@@ -153,3 +160,16 @@ def test_the_checker_passes_what_is_right(cli):
     )
     Path("rule.py").write_text("class Rule:\n    def decide(self, now):\n        return {'bes': 0}")
     assert "did you mean 'bess'" in cli("check", "rule:Rule", status=1).stdout
+
+
+def test_a_device_gets_no_power_that_the_bus_does_not_have():
+    scenario = site(broken(offer=lambda self, now: (-90, -90)))
+    results, traces = run(scenario, [0])
+    assert (traces.device_state[0, -1, 0], results.rows["unserved_kwh"][0]) == (24 * 65, 24 * 50)
+
+
+@pytest.mark.parametrize("dispatch", ["load-following", "cycle-charging", "adaptive"])
+def test_a_device_that_gives_for_free_charges_the_battery(dispatch):
+    hydro = {"name": "hydro", "model": broken(offer=lambda self, now: (0, 20))}
+    scenario = grid([10] * 20 + [30] * 4, [], [store()], dispatch=dispatch, devices=[hydro], days=2)
+    assert run(scenario, [0])[0].rows["failed_steps"] == 0

@@ -34,13 +34,13 @@ def test_a_run_of_several_days_replays_as_it_ran():
     assert "The worst replication" in results.save_page("page.html").read_text("utf-8")
 
 
-def test_a_run_of_several_days_is_extended_as_it_began(caplog):
+def test_a_run_whose_outages_are_now_counted_otherwise_is_not_extended():
     shutil.copy(FIXTURE.with_name("format-1-two-days.h5"), "run.h5")
     before = mgsim.open_results("run.h5")
-    rows, scenario = before.rows, before.scenario
-    extended = mgsim.run(scenario, 50, output="run.h5", resume=True)
-    assert extended.rows[:40].equals(rows)
-    assert "goes on with operation.overlap_h = 0" in caplog.text
+    rows = before.rows
+    with pytest.raises(mgsim.InputError, match="0.1.0, and is now simulated differently: shed_ev"):
+        mgsim.run(before.scenario, 50, output="run.h5", resume=True)
+    assert mgsim.open_results("run.h5").rows.equals(rows)
 
 
 def test_an_interrupted_run_opens_and_is_completed():
@@ -49,5 +49,5 @@ def test_an_interrupted_run_opens_and_is_completed():
     assert (partial.partial, partial.replications) == (True, 30)
     completed = mgsim.run(partial.scenario, output="run.h5", resume=True)
     afresh = mgsim.run(partial.scenario, 60, seed=3)
-    assert completed.rows.to_numpy() == pytest.approx(afresh.rows.to_numpy())
+    assert completed.rows.to_numpy() == pytest.approx(afresh.rows[list(completed.rows)].to_numpy())
     assert completed.causes == afresh.causes

@@ -1,18 +1,19 @@
 """A user's own device: its keys, and how its class is called and its answers are checked."""
 
 import re
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from copy import deepcopy
 from typing import TYPE_CHECKING, Annotated, Any, ClassVar
 
 import numpy as np
 import simpy
-from pydantic import ConfigDict, Field, JsonValue, PlainSerializer, field_validator
+from pydantic import ConfigDict, Field, JsonValue, PlainSerializer, field_validator, model_validator
+from pydantic_core import to_jsonable_python
 from scipy import special
 
 from mgsim.blame import blamed
 from mgsim.errors import PluginError
-from mgsim.model.devices.bus import Action, Bus, OperatingRange, Process
+from mgsim.model.devices.bus import Action, Bus, Narrowing, OperatingRange, Process
 from mgsim.model.devices.protocol import Accounts, Device, Equipment
 from mgsim.model.spec import Amount, Array, Series, Values, expand
 from mgsim.registry import method_name
@@ -44,6 +45,23 @@ class OwnDevice(Equipment):
         if not (isinstance(model, type) or re.fullmatch(r"[\w.]+:[\w.]+", str(model))):
             raise ValueError(f'must name a class, as in "pump:WaterPump", not {model!r}')
         return model
+
+    @model_validator(mode="before")
+    @classmethod
+    def _plain_keys(cls, keys: Any) -> Any:
+        """Those for the class are stored in result files, so they become plain numbers and lists."""
+
+        def plain(value: Any) -> Any:
+            if not hasattr(value, "tolist"):
+                raise ValueError(
+                    f"takes numbers, text, lists and tables, not {type(value).__name__}"
+                )
+            return value.tolist()
+
+        if not isinstance(keys, dict):
+            return keys
+        own = {key: value for key, value in keys.items() if key not in cls.model_fields}
+        return keys | to_jsonable_python(own, fallback=plain)
 
     def limits_kw(self, scenario: "Scenario") -> tuple[Array, Array]:
         return (expand(self.planned_kw, scenario.steps),) * 2
@@ -97,6 +115,7 @@ class DeviceNow:
 class PluggedDevice(Device[OwnDevice]):
     """Has an instance of the class for each replication or, if that is `batched`, one for all."""
 
+    narrows = True
     _env: simpy.Environment
 
     def __init__(self, spec: OwnDevice, scenario: "Scenario", size: int) -> None:
@@ -150,7 +169,7 @@ class PluggedDevice(Device[OwnDevice]):
         with self._blamed():
             offers = [one.offer(now) for one, now in zip(self._instances, self._nows, strict=True)]
             for offer in offers:
-                if not (isinstance(offer, tuple | list) and len(offer) == 2):
+                if not (hasattr(offer, "__len__") and len(offer) == 2):
                     raise PluginError(f"offer returned {offer!r:.60}, not (low_kw, high_kw)")
             low_kw, high_kw = (
                 self._joined("offer returned", kw) for kw in zip(*offers, strict=True)
@@ -162,6 +181,20 @@ class PluggedDevice(Device[OwnDevice]):
                 )
             self.state = self._states()
         return OperatingRange(low_kw * drawn, high_kw * drawn, drawn, self.state)
+
+    def narrowing(
+        self, ranges: Mapping[str, OperatingRange], action: Action | None
+    ) -> Narrowing | None:
+        """What it must have is the last to be shed, but it gets no more than the whole supply."""
+        if action or not (ranges[self.spec.name].high_kw < np.float64(0)).any():
+            return None
+        suppliers = self.scenario.names[len(self.scenario.loads) :]
+        lacking_kw = -sum(ranges[name].started(np.True_).high_kw for name in suppliers)
+        offered = ranges[self.spec.name]
+        high_kw = offered.high_kw + np.clip(lacking_kw, 0, np.maximum(-offered.high_kw, 0))
+        return Narrowing(
+            {self.spec.name: offered._replace(high_kw=high_kw)}, lacking_kw > np.float64(0)
+        )
 
     def follow(self, offered: OperatingRange, action: Action) -> Values:
         power_kw = np.full(self._size, super().follow(offered, action))
@@ -182,13 +215,15 @@ class PluggedDevice(Device[OwnDevice]):
     def _joined(self, what: str, answers: Iterable[Any]) -> Array:
         """Each instance's answer, as one finite number for each replication."""
         answers = list(answers)
+        if any(answer is None for answer in answers):
+            raise PluginError(f"{what} None, not a number")
         try:
             values = np.array(answers[0] if self._batched else answers, dtype=float)
         except (TypeError, ValueError):
             raise PluginError(f"{what} {answers[0]!r:.60}, not a number") from None
         if values.shape not in ((), (self._size,)):
             wanted = f"({self._size},) or a number" if self._batched else "a number"
-            raise PluginError(f"{what} shape {values.shape[not self._batched :]}, not {wanted}")
+            raise PluginError(f"{what} shape {np.shape(answers[0])}, not {wanted}")
         if not np.isfinite(values).all():
             raise PluginError(f"{what} {'NaN' if np.isnan(values).any() else 'infinity'}")
         return np.full(self._size, values)

@@ -117,7 +117,7 @@ class Source(Component):
 
     def describe(self, scenario: "Scenario") -> tuple[str, str]:
         if self.history:
-            return "measured", "forecast from its history"
+            return "as its history", "forecast from that"
         profile = self.profile(scenario.steps)
         error = f"{profile.error.distribution} error, σ {span(profile.sigma_kw, unit=' kW')}"
         power = span(profile.expected_kw, unit=" kW")
