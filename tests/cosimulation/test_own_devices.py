@@ -9,7 +9,7 @@ import pytest
 import mgsim
 from mgsim.simulation import Simulation, plan_for
 from tests.manual import write_files_shown
-from tests.microgrids import NO_RESERVE, grid, unit
+from tests.microgrids import NO_RESERVE, grid, store, unit
 
 
 class Heater:

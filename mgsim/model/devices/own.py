@@ -49,7 +49,7 @@ class OwnDevice(Equipment):
     @model_validator(mode="before")
     @classmethod
     def _plain_keys(cls, keys: Any) -> Any:
-        """Those for the class are stored in result files, so they become plain numbers and lists."""
+        """Result files store those for the class, so they become plain numbers and lists."""
 
         def plain(value: Any) -> Any:
             if not hasattr(value, "tolist"):
@@ -193,7 +193,7 @@ class PluggedDevice(Device[OwnDevice]):
         offered = ranges[self.spec.name]
         high_kw = offered.high_kw + np.clip(lacking_kw, 0, np.maximum(-offered.high_kw, 0))
         return Narrowing(
-            {self.spec.name: offered._replace(high_kw=high_kw)}, lacking_kw > np.float64(0)
+            {self.spec.name: offered._replace(high_kw=high_kw)}, np.asarray(lacking_kw > 0)
         )
 
     def follow(self, offered: OperatingRange, action: Action) -> Values:
