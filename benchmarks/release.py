@@ -40,9 +40,27 @@ def seconds(checkout: Path, settings: dict[str, object], size: int) -> float:
     return printed_by(TIMING.format(settings=settings, size=size), checkout)
 
 
+def command_seconds(checkout: Path) -> float:
+    """CPU time of a short run from the command line, which is mostly start-up."""
+    command = [sys.executable, "-m", "mgsim", "run", "thesis-robust", "-n", "1000", "--no-page"]
+    environment = os.environ | {"PYTHONPATH": str(checkout)}
+    before = sum(os.times()[2:4])
+    with tempfile.TemporaryDirectory() as folder:
+        subprocess.run(command, cwd=folder, env=environment, capture_output=True, check=True)
+    return sum(os.times()[2:4]) - before
+
+
+def start_up(release: Path) -> None:
+    command_seconds(ROOT), command_seconds(release)  # They compile.
+    ratios = [command_seconds(ROOT) / command_seconds(release) for _ in range(ROUNDS)]
+    spread = f"{min(ratios):.2f} to {max(ratios):.2f}"
+    print(f"a short run takes {statistics.median(ratios):.2f}× the time ({spread})", flush=True)
+
+
 def main() -> None:
     with tempfile.TemporaryDirectory() as folder:
         check_out(Path(folder))
+        start_up(Path(folder))
         for policy in ("follow", "lookahead"):
             for name, (keys, size) in CASES.items():
                 settings = keys | {"operation.dispatch": policy}

@@ -16,6 +16,7 @@ from typing import Any
 import numba
 import numpy as np
 from numba.core.caching import FunctionCache
+from numba.core.runtime import rtsys
 from numba.core.serialize import dumps
 
 from mgsim.atomic import atomically
@@ -34,8 +35,10 @@ class KernelCache(FunctionCache):  # type: ignore[misc]
         self._stem = f"{self._source.stem}.{function.__name__}"
 
     def load_overload(self, signature: Any, context: Any) -> Any:
+        """Unlike numba's, without importing its whole compiler first, which only a miss needs."""
         with suppress(Exception):
-            return super().load_overload(signature, context)
+            rtsys.initialize(context)
+            return self._load_overload(signature, context)
         return None
 
     def save_overload(self, signature: Any, compiled: Any) -> None:

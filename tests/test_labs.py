@@ -8,7 +8,7 @@ each_lab = pytest.mark.parametrize("solution", SOLUTIONS, ids=lambda path: path.
 
 
 def test_the_labs_are_their_solutions_without_the_answers():
-    assert len(SOLUTIONS) == 5
+    assert len(SOLUTIONS) == 7
     for solution in SOLUTIONS:
         handed_out = nbformat.read(LABS / solution.name, as_version=4)
         assert handed_out == lab(solution)
@@ -17,8 +17,11 @@ def test_the_labs_are_their_solutions_without_the_answers():
 
 @pytest.mark.slow
 @each_lab
-def test_a_solution_passes_its_checks_in_jupyter(solution):
-    notebook = NotebookClient(nbformat.read(solution, as_version=4), timeout=300).execute()
+def test_a_solution_passes_its_checks_in_jupyter(solution, request):
+    notebook = nbformat.read(solution, as_version=4)
+    for cell in () if request.config.getoption("--thorough") else notebook.cells:
+        cell.source = cell.source.replace("DAYS = 365", "DAYS = 14")
+    NotebookClient(notebook, timeout=300).execute()
     checks = [cell for cell in notebook.cells if "check" in cell.metadata.get("tags", ())]
     assert len(checks) == 4
     assert all(cell.outputs for cell in checks)

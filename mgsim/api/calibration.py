@@ -126,7 +126,7 @@ class Calibration(Drawn):
         return save_scenario(self.scenario, writable(path, overwrite=overwrite))
 
     def _summary(self) -> tuple[list[str], TextTable | None]:
-        return [self.sentence], tables.metrics_table(self.metrics)
+        return [self.sentence], tables.metrics_table(self.metrics, self.scenario)
 
     def __repr__(self) -> str:
         return f"<Calibration of {self.scenario.name}: {self.sentence}>"

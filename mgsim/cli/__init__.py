@@ -1,7 +1,9 @@
 """The `mgsim` command: it parses, calls the public API, and prints."""
 
 import codecs
+import gc
 import io
+import os
 import sys
 import unicodedata
 from typing import Annotated, Any
@@ -74,4 +76,11 @@ def main() -> None:
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):
             stream.reconfigure(errors="mgsim")
-    app(prog_name="mgsim")
+    os.environ.setdefault(
+        "OPENBLAS_NUM_THREADS", "1"
+    )  # Its matrices are small, and idle threads spin.
+    gc.set_threshold(200_000)  # Imports make a million objects, which are not worth searching.
+    try:
+        app(prog_name="mgsim")
+    finally:
+        gc.freeze()  # Nor are they on the way out.

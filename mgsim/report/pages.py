@@ -19,7 +19,6 @@ from mgsim.inputs.scenario_text import scenario_text
 from mgsim.model import Scenario
 from mgsim.report import companions, excerpts, figures, setting, survival, tables, trust
 from mgsim.results import ResultFile, spread
-from mgsim.results.metrics import meaning
 from mgsim.scheduling import check
 
 
@@ -45,7 +44,6 @@ _TEMPLATES = Environment(
 _TEMPLATES.globals.update(
     images=_images,
     mark="",
-    meaning=meaning,
     scenario_text=_scenario_text,
     setting=setting,
     survival=survival,

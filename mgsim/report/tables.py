@@ -8,10 +8,12 @@ import pandas as pd
 from mgsim.errors import plural
 from mgsim.forecast.diagnostics import Diagnostics
 from mgsim.model import Scenario, Schedule
+from mgsim.report import advice
+from mgsim.report.metric_names import metric_name
 from mgsim.results import ResultFile
-from mgsim.results.metrics import is_main, meaning
+from mgsim.results.metrics import is_main
 from mgsim.results.trace import Trace, step_frame
-from mgsim.results.wording import format_metric
+from mgsim.results.wording import format_metric, percent
 from mgsim.scheduling import Checked
 from mgsim.simulation.causes import meanings
 from mgsim.simulation.replications import controller_of
@@ -121,14 +123,33 @@ def steps_table(scenario: Scenario, operation: Schedule | Trace) -> TextTable:
 
 
 def _interval(name: str, estimate: float, low: float, high: float) -> tuple[str, str]:
-    texts = format_metric(name, estimate, low, high)
-    return texts[0], f"{texts[1].removesuffix(' %')} to {texts[2]}"
+    """A reliability of 100 % would claim too much, so then only its bound is shown."""
+    if name.endswith("reliability") and estimate == 1:
+        return "no failure", f"at least {percent(low)}"
+    return _with_bounds(name, estimate, low, high)
 
 
-def metrics_table(metrics: pd.DataFrame, *, detail: bool = False) -> TextTable:
+def _estimate(name: str, estimate: float, low: float, high: float) -> str:
+    """For a table with no room for intervals."""
+    if name.endswith("reliability") and estimate == 1:
+        return f"≥ {percent(low)}"
+    return format_metric(name, estimate, low, high)[0]
+
+
+def metrics_table(metrics: pd.DataFrame, scenario: Scenario, *, detail: bool = False) -> TextTable:
+    """With `detail`, every metric, and the key that it has in JSON and in Python."""
     shown = metrics if detail else metrics[list(map(is_main, metrics.index))]
-    rows = [(name, *_interval(name, *row), meaning(name)) for name, row in shown.iterrows()]
-    return TextTable(("metric", "estimate", "95 % interval", "meaning"), rows, (0, 3))
+    rows = [
+        (metric_name(key, scenario), *_interval(key, *row), *[key] * detail)
+        for key, row in shown.iterrows()
+    ]
+    header = "metric", "estimate", "95 % interval", *["key"] * detail
+    return TextTable(header, rows, (0, 3) if detail else (0,))
+
+
+def what_to_try(results: ResultFile) -> str:
+    planned = results.schedule is not None
+    return advice.what_to_try(results.scenario, results.guarantee, results.causes, planned)
 
 
 def causes_table(counts: Mapping[str, float], planned: bool = True) -> TextTable:
@@ -174,15 +195,19 @@ def backtest_caveats(outcome: "Backtest") -> list[str]:
 
 def backtest_table(outcome: "Backtest") -> TextTable:
     rows = [
-        (name, *_interval(name, *row), _interval(name, *outcome.predicted.loc[name])[0])
+        (
+            metric_name(name, outcome.scenario, days=1),
+            *_interval(name, *row),
+            _estimate(name, *outcome.predicted.loc[name]),
+        )
         for name, row in outcome.metrics.iterrows()
     ]
-    return TextTable(("metric (per day)", "achieved", "95 % interval", "Monte Carlo"), rows)
+    return TextTable(("metric", "achieved", "95 % interval", "Monte Carlo"), rows)
 
 
 def _summary(results: ResultFile) -> list[str]:
     metrics = results.metrics
-    cells = [format_metric(name, *metrics.loc[name])[0] for name in _SUMMARY]
+    cells = [_estimate(name, *metrics.loc[name]) for name in _SUMMARY]
     return [*cells, results.guarantee.verdict]
 
 
@@ -194,14 +219,20 @@ def comparison_table(compared: "Comparison") -> TextTable:
 def difference_tables(compared: "Comparison") -> dict[str, TextTable]:
     """By heading: each later case less the first."""
     (first, *others), tables = compared.results, {}
+    scenario = compared.reference.scenario
     for label in others:
         rows = [
-            (name, *_interval(name, mean, low, high), _sign(low, high))
+            (metric_name(name, scenario), *_with_bounds(name, mean, low, high), _sign(low, high))
             for name, (mean, low, high, *_) in compared.differences.loc[label].iterrows()
         ]
         heading = f"{label} less {first}, on the same days"
         tables[heading] = TextTable(("metric", "difference", "95 % interval", ""), rows)
     return tables
+
+
+def _with_bounds(name: str, mean: float, low: float, high: float) -> tuple[str, str]:
+    texts = format_metric(name, mean, low, high)
+    return texts[0], f"{texts[1].removesuffix(' %')} to {texts[2]}"
 
 
 def _sign(low: float, high: float) -> str:

@@ -28,51 +28,17 @@ Rows: TypeAlias = Mapping[str, Any]
 Pieces: TypeAlias = Callable[..., Iterable[Rows]]
 """Gives the replications' rows, a few at a time: at least the columns named, or else all."""
 
-MAIN_METRICS = {
-    "step_reliability": "share of all steps that balance",
-    "worst_step_reliability": "chance that the worst step, or pool of steps, balances",
-    "day_reliability": "share of days in which every step balances",
-    "lole_h": "hours with load shed",
-    "eens_kwh": "energy not served",
-    "surplus_kwh": "energy dumped",
-    "cost": "fuel, maintenance, starts, wear and trade",
-    "emission_cost": "emissions at their prices",
-    "penalty_cost": "shedding, dumping, imbalance, a low battery",
-    "total_cost": "the objective plus the penalties",
-}
-METRICS = MAIN_METRICS | {
-    "lolf": "times that shedding begins",
-    "lold_h": "how long it then lasts",
-    "neens": "energy not served, over that demanded",
-    "cost_p05": "cost that 5 % of replications stay within",
-    "cost_p50": "median cost",
-    "cost_p95": "cost that 95 % of replications stay within",
-    "cost_cvar95": "mean cost of the dearest 5 %",
-    "starts": "starts of generators",
-    "curtailed_kwh": "renewable energy curtailed",
-    "battery_cycles": "energy discharged, over the usable capacity",
-    "run_hours": "hours that generators ran, summed over them",
-    "fuel_l": "fuel burnt by units with a fuel curve",
-    "battery_life_used": "share of its cycle life that the most worn battery used",
-    "battery_life_years": "how long that battery lasts at this rate",
-}
-"""What each metric means. Amounts are means per replication."""
-
+_MAIN_METRICS = (
+    *("step_reliability", "worst_step_reliability", "day_reliability", "lole_h", "surplus_kwh"),
+    *("cost", "emission_cost", "penalty_cost", "total_cost", "fuel_l", "battery_life_years"),
+)
 _LONG_DAYS = 28
 """From this length on, a replication's cycles are taken to stand for years."""
 
 
-def meaning(name: str) -> str:
-    return METRICS.get(name, "this load's energy not served" if _by_load(name) else "mass emitted")
-
-
-def _by_load(name: str) -> bool:
-    return name.startswith("eens_")
-
-
 def is_main(name: str) -> bool:
     """Whether a metric is shown without `--detail`."""
-    return name in (*MAIN_METRICS, "fuel_l", "battery_life_years") or _by_load(name)
+    return name in _MAIN_METRICS or name.startswith("eens_")
 
 
 def metrics_frame(metrics: Mapping[str, Interval]) -> pd.DataFrame:
