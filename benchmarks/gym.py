@@ -29,12 +29,22 @@ def days_per_second() -> float:
 
 
 def pymgrids_days_per_second() -> float | None:
+    """With the same load, renewables and battery, and the two units merged."""
     try:
-        from pymgrid import Microgrid
+        from pymgrid import Microgrid, modules
     except ImportError:
         return None
-    microgrid = Microgrid.from_scenario(0)
-    actions = [microgrid.sample_action(strict_bound=True) for _ in range(24 * DAYS)]
+    thesis = mgsim.load_scenario("thesis-robust")
+    load_kw, *free_kw = (np.tile(source.forecast_kw, DAYS + 1) for source in thesis.sources)
+    microgrid = Microgrid(
+        [
+            modules.LoadModule(load_kw),
+            modules.RenewableModule(sum(free_kw)),
+            modules.GensetModule(25, 220, genset_cost=0.25),
+            modules.BatteryModule(70, 280, 120, 120, efficiency=0.9, init_soc=0.5),
+        ]
+    )
+    actions = [microgrid.sample_action() for _ in range(24 * DAYS)]
     return DAYS / seconds(lambda: [microgrid.run(action) for action in actions])
 
 

@@ -40,7 +40,10 @@ def read_document(path: Path) -> Document:
         bad_escape = any(word in str(error) for word in ("escape", "hex", "Unescaped"))
         windows = bad_escape and "\\" in text
         hint = "; write a Windows path with / or in 'single quotes'" if windows else ""
-        raise InputError(f"{path}: is not valid TOML: {error}{hint}") from None
+        line = ""
+        if found := re.search(r"at line (\d+)", str(error)):  # Shown with any invisible character.
+            line = ", in " + repr(text.split("\n")[int(found[1]) - 1][:60])
+        raise InputError(f"{path}: is not valid TOML: {error}{line}{hint}") from None
 
 
 def parse_toml(text: str, place: str) -> Document:
