@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 
 from mgsim.api import Paged, PathName, ScenarioSource
+from mgsim.api.inspection import history_summaries
 from mgsim.campaign import writable
 from mgsim.inputs import load_scenario
 from mgsim.model import Scenario
@@ -160,6 +161,7 @@ class Backtest(Paged):
             "causes": self.causes,
             "infeasible_days": self.infeasible_days,
             "fit": self.fit.to_dict() if self.fit else None,
+            "histories": history_summaries(self.scenario),
             "agrees": self.agrees,
             "agreement": trust.agreement(self),
         }

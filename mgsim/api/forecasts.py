@@ -1,9 +1,9 @@
 """Forecasts of a user's own history, and a first scenario built on it."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeAlias
 
 import numpy as np
 import pandas as pd
@@ -19,6 +19,8 @@ from mgsim.model import History
 from mgsim.model.shapes import KNOTS
 from mgsim.report import tables
 from mgsim.report.tables import TextTable
+
+Columns: TypeAlias = str | int | Sequence[str | int] | None
 
 
 class Forecast(Fit, Drawn):
@@ -53,7 +55,8 @@ class Forecast(Fit, Drawn):
         filled_kw, errors = self.timeline.filled_kw(), self.errors
         scores = ("mae_kw", "naive_mae_kw", "within_3_sigma")
         return {
-            "history": {
+            "history": self.history.summary()._asdict()
+            | {
                 "steps": int(np.isfinite(filled_kw).sum()),
                 "mean_kw": np.nanmean(filled_kw),
             },
@@ -71,7 +74,7 @@ class Forecast(Fit, Drawn):
         }
 
     def _summary(self) -> tuple[list[str], TextTable | None]:
-        return tables.forecast_findings(Diagnostics.of(self)), None
+        return [str(self.history.summary()), *tables.forecast_findings(Diagnostics.of(self))], None
 
     def __repr__(self) -> str:
         return (
@@ -81,18 +84,33 @@ class Forecast(Fit, Drawn):
 
 def fit_forecast(
     history: PathName | pd.Series | History,
-    column: str | Sequence[str] | None = None,
+    column: Columns = None,
     *,
     step_minutes: int = 60,
     rated_kw: float | None = None,
+    table: Mapping[str, Any] | None = None,
     **options: Any,
 ) -> Forecast:
-    """Forecast a table's column or a pandas series. `options` are the keys of a `history`."""
+    """Forecast the day after a history, and fit the forecast's error.
+
+    Args:
+        history: A table of measurements, or a pandas series in kW with a time index.
+        column: Its name or position from 1, or several to add. By default the demand is looked for.
+        step_minutes: The model's step, which must divide an hour.
+        rated_kw: A renewable's rating, above which nothing is forecast.
+        table: Keys of a `history`. The table's own `step_minutes` can be given only here.
+        options: Keys of a `history` too, such as `unit="W"`.
+    """
+    options = {**options, **(table or {})}
     if step_minutes < 1 or 60 % step_minutes:
         raise InputError(f"step_minutes: must divide an hour, but is {step_minutes}")
     if rated_kw is not None and not rated_kw > 0:
         raise InputError(f"rated_kw: must be above 0, but is {rated_kw}")
+    if table and isinstance(history, pd.Series | History):
+        raise InputError("table: applies only to a history in a file")
     if isinstance(history, pd.Series):
+        for key in sorted(options.keys() & {"unit", "unit_source"}):
+            raise InputError(f"{key}: applies only to a history in a file; give a series in kW")
         history = History(measured_kw=history, **options)
     elif not isinstance(history, History):
         path = Path(history)
@@ -105,10 +123,10 @@ def fit_forecast(
 def new_scenario(
     path: PathName = "scenario.toml",
     history: PathName | None = None,
-    column: str | Sequence[str] | None = None,
+    column: Columns = None,
     *,
-    wind: str | Sequence[str] | None = None,
-    solar: str | Sequence[str] | None = None,
+    wind: Columns = None,
+    solar: Columns = None,
     overwrite: bool = False,
     **options: Any,
 ) -> Path:

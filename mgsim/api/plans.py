@@ -7,6 +7,7 @@ import pandas as pd
 
 from mgsim.api import Drawn, PathName, ScenarioSource, resolved
 from mgsim.campaign import writable
+from mgsim.inputs.schedules import flag_columns, plan_columns
 from mgsim.progress import Progress, silent
 from mgsim.report import tables
 from mgsim.report.tables import TextTable
@@ -36,14 +37,18 @@ class Plan(Checked, Drawn):
         } | series_dict(self)
 
     def to_csv(self, path: PathName, *, overwrite: bool = False) -> Path:
-        """Write the kW of all equipment and curtailable renewables, and the commitment."""
+        """Write the kW of all equipment and curtailable renewables, and the commitment.
+
+        Args:
+            path: A CSV file, or a workbook if its name ends in .xlsx. `validate` reads it back.
+            overwrite: Whether to replace a file that exists.
+        """
         scenario = self.scenario
-        curtailable = [renewable for renewable in scenario.renewables if renewable.curtailable]
-        parts = (*scenario.equipment, *curtailable)
-        columns = {part.name: self.power_kw[part.name] for part in parts}
-        flags = {f"{name}_on": on.astype(int) for name, on in self.commitment.items()}
+        flags = {name: on.astype(int) for name, on in self.commitment.items()}
+        series = self.power_kw | flag_columns(scenario, flags)
+        columns = {name: series[name] for name in plan_columns(scenario)}
         undated = scenario.model_copy(update={"dates": ()})  # A history may skip days.
-        frame = pd.DataFrame(columns | flags, step_frame(undated, {}, {}).index)
+        frame = pd.DataFrame(columns, step_frame(undated, {}, {}).index)
         return write_table(
             frame.reset_index(allow_duplicates=True), writable(path, overwrite=overwrite)
         )

@@ -5,6 +5,7 @@ from mgsim.api.calibration import Calibration, calibrate
 from mgsim.api.checks import PluginCheck, check_plugin
 from mgsim.api.comparisons import Comparison, compare
 from mgsim.api.forecasts import Forecast, fit_forecast, new_scenario
+from mgsim.api.inspection import Inspection, inspect_table
 from mgsim.api.plans import Plan, schedule
 from mgsim.api.reproduction import reproduce
 from mgsim.api.runs import Replay, Results, live, open_results, run
@@ -67,6 +68,7 @@ __all__ = [
     "History",
     "HotColdStart",
     "InputError",
+    "Inspection",
     "Live",
     "Load",
     "MgsimError",
@@ -98,6 +100,7 @@ __all__ = [
     "check_plugin",
     "compare",
     "fit_forecast",
+    "inspect_table",
     "list_components",
     "list_scenarios",
     "list_sweeps",

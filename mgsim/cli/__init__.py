@@ -24,6 +24,7 @@ _COMMANDS = {
     "schedule": scenarios.schedule,
     "report": campaigns.report,
     "replay": campaigns.replay,
+    "inspect": histories.inspect,
     "forecast": histories.forecast,
     "backtest": histories.backtest,
     "validate": studies.validate,

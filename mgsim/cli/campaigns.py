@@ -55,7 +55,10 @@ def run(
     json: Json = False,
 ) -> None:
     """Forecast, plan, simulate many days, and test the reliability guarantee."""
+    from mgsim.cli.views import show_histories
+
     loaded = mgsim.load_scenario(scenario, settings or (), data=data)
+    show_histories(loaded, aside=json)
     with progress_bar() as progress:
         results = mgsim.run(
             loaded,

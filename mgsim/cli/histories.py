@@ -1,7 +1,7 @@
 """Commands on measured data."""
 
 from pathlib import Path
-from typing import Annotated, Any
+from typing import Annotated
 
 from typer import Argument, Option
 
@@ -13,12 +13,27 @@ _STARTER = Path("scenario.toml")
 
 Columns = Annotated[
     list[str] | None,
-    Option("--column", metavar="NAME", help="The column to read. Repeat it to add several."),
+    Option("--column", metavar="NAME", help="Its name or position. Repeat it to add several."),
 ]
 TableSettings = Annotated[
     list[str] | None,
     Option("--set", metavar="KEY=VALUE", help="Any key of a history, as in date_order=day-first."),
 ]
+
+
+def inspect(
+    file: Annotated[Path, Argument(metavar="FILE", help="A CSV, TSV or xlsx table.")],
+    column: Columns = None,
+    settings: TableSettings = None,
+    json: Json = False,
+) -> None:
+    """Show how a table is read: its column, times, unit, mean and peak. Nothing is fitted."""
+    with table_options(settings, "--set") as options:
+        found = mgsim.inspect_table(file, options.pop("column", column), **options)
+    if json:
+        print_json(found.to_dict())
+    else:
+        say(str(found))
 
 
 def forecast(
@@ -42,8 +57,10 @@ def forecast(
     with table_options(settings, "--set") as options:
         flags = {"method": method, "forecast_column": forecast_column}
         options |= {key: value for key, value in flags.items() if value}
-        keys: dict[str, Any] = {"step_minutes": step_minutes, "rated_kw": rated_kw} | options
-        fitted = mgsim.fit_forecast(file, keys.pop("column", column), **keys)
+        named, rated_kw = options.pop("column", column), options.pop("rated_kw", rated_kw)
+        fitted = mgsim.fit_forecast(
+            file, named, step_minutes=step_minutes, rated_kw=rated_kw, table=options
+        )
     wrote(fitted.save_figure(unused_path(f"{file.stem}-forecast", ".png")))
     if json:
         print_json(fitted.to_dict())
@@ -101,12 +118,18 @@ def new(
     json: Json = False,
 ) -> None:
     """Write a commented scenario to start from."""
+    from mgsim.api.inspection import history_summaries
+    from mgsim.cli.views import show_histories
+
     with table_options(settings, "--set") as options:
         column = options.pop("column", column)
         written = mgsim.new_scenario(
             path, history, column, wind=wind, solar=solar, overwrite=overwrite, **options
         )
+    scenario = mgsim.load_scenario(written, fit=False)
     if json:
-        print_json({"file": str(written)})
+        summaries = {"histories": history_summaries(scenario)} if history else {}
+        print_json({"file": str(written), **summaries})
     else:
+        show_histories(scenario)
         say(f"Wrote {written}. Try it with: mgsim run {written}")

@@ -5,7 +5,7 @@ from collections.abc import Iterable, Mapping
 import numpy as np
 
 from mgsim.api import public as api
-from mgsim.cli.console import print_table, say
+from mgsim.cli.console import err, print_table, say
 from mgsim.forecast.diagnostics import Diagnostics
 from mgsim.report import survival, tables, trust
 from mgsim.report.tables import TextTable
@@ -14,6 +14,15 @@ from mgsim.results.pools import pool_labels
 
 _MOST_STEPS = 300
 _STYLES = {"holds": "bold green", "fails": "bold red", "undecided": "bold yellow"}
+
+
+def show_histories(scenario: api.Scenario, *, aside: bool = False) -> None:
+    """How each history was read. `aside` is on standard error, beside a JSON document."""
+    for summary in (str(s.history.summary()) for s in scenario.sources if s.history):
+        if aside:
+            err.print(summary, soft_wrap=True)
+        else:
+            say(summary)
 
 
 def show_plan(plan: api.Plan) -> None:
@@ -50,7 +59,7 @@ def show_replay(replay: api.Replay, moments: Iterable[api.Moment] | None = None)
 
 def show_forecast(forecast: api.Forecast) -> None:
     history, found = forecast.to_dict()["history"], Diagnostics.of(forecast)
-    say(f"{found.label}: {history['steps']:,} steps, mean {history['mean_kw']:,.5g} kW")
+    say(f"{forecast.history.summary()}; fitted to {history['steps']:,} steps")
     say(f"The forecast for {forecast.next_day:%A %Y-%m-%d}, in kW")
     digits = 1 if history["mean_kw"] > 10 else 3
     frame = forecast.to_frame().map(lambda kw: f"{kw:,.{digits}f}")
@@ -64,6 +73,7 @@ def show_forecast(forecast: api.Forecast) -> None:
 
 
 def show_backtest(backtest: api.Backtest) -> None:
+    show_histories(backtest.scenario)
     say(f"{backtest.scenario.name}: {tables.backtest_span(backtest)}")
     print_table(*tables.backtest_table(backtest))
     if backtest.fit:

@@ -42,7 +42,7 @@ class Timeline:
                 f"{label}: runs from {steady.min():%Y-%m-%d} to {steady.max():%Y-%m-%d}, "
                 f"beyond the limit of {MOST_YEARS} years; is a date mistyped?"
             )
-        _doubt(frame["measured"], steady + shift, label)
+        doubt_values(frame["measured"], steady + shift, label)
 
         start = (steady + shift).floor(step) - shift
         frame = frame.clip(lower=0).assign(shift=shift / step).groupby(start).mean()
@@ -99,7 +99,7 @@ def typical_step(stamps: pd.DatetimeIndex) -> pd.Timedelta | None:
     return steps.mode().iloc[0] if len(steps) else None
 
 
-def _doubt(measured_kw: pd.Series, clock: pd.DatetimeIndex, label: str) -> None:
+def doubt_values(measured_kw: pd.Series, clock: pd.DatetimeIndex, label: str) -> None:
     """Refuse, or at least name, what does not look like measured power."""
     if measured_kw.clip(lower=0).sum() < -0.01 * measured_kw.sum():
         raise InputError(f"{label}: its values are negative; if that is its sign, set scale = -1")

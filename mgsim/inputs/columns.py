@@ -1,5 +1,6 @@
 """Series and histories that a scenario takes from a column of a table."""
 
+import math
 from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
@@ -8,13 +9,22 @@ import numpy as np
 import pandas as pd
 from pydantic import Field, field_validator
 
-from mgsim.errors import InputError, note
+from mgsim.errors import AmbiguousInput, InputError, note, plural
 from mgsim.forecast.timeline import typical_step
 from mgsim.inputs.messages import validated
-from mgsim.inputs.tables import Table, TableOptions, demand_column, read_table
+from mgsim.inputs.tables import ColumnName, Table, TableOptions, Use, demand_column, read_table
+from mgsim.inputs.tables.options import Quantity
+from mgsim.inputs.tables.units import Unit
 from mgsim.model import History
 from mgsim.model.history import Method
 from mgsim.model.spec import Array, Number
+
+_WEATHER: dict[str, Quantity] = {
+    "irradiance_w_m2": "irradiance",
+    "temperature_c": "temperature",
+    "speed_m_s": "speed",
+}
+_YEAR_H = 8760
 
 
 class Column(TableOptions):
@@ -22,67 +32,129 @@ class Column(TableOptions):
 
     file: str
     """A CSV, TSV or xlsx file, relative to the scenario."""
-    column: tuple[str, ...] = Field(min_length=1)
-    """The column's name, or a list of names whose columns are added."""
+    column: tuple[ColumnName, ...] = Field(min_length=1)
+    """The column's name or its position from 1, or a list of those whose columns are added."""
     scale: Number = 1.0
     """A factor on the values."""
 
     @field_validator("column", mode="before")
     @classmethod
     def _one_column(cls, column: Any) -> Any:
-        return [str(column)] if isinstance(column, str | int) else column
+        return [column] if isinstance(column, str | int) else column
 
     def _scaled(self, table: Table) -> Array:
-        if self.scale != 1 and set(table.factors) == {self.scale}:
+        if self.scale != 1 and all(self._repeats(unit, table.step_minutes) for unit in table.units):
             note(f"{table.sheet.path.name}: scale = {self.scale:g} is that conversion, done once")
             return table.values
         return self.scale * table.values
 
-    def read_series(self, path: Path, step_minutes: int) -> Array:
-        """One value for each step from the first row to the last."""
-        table = read_table(path, self.column, self, step_minutes)
-        return on_steps(table, self._scaled(table), step_minutes).sum(axis=1)
+    def _repeats(self, unit: Unit, step_minutes: float) -> bool:
+        """Whether `scale` was meant to convert a unit that is converted anyway."""
+        factors = [unit.factor]
+        if unit.per_interval and (unit.factor != 1 or unit.is_aside):
+            factors.append(unit.factor * 60 / step_minutes)
+        tolerance = 0.01 if unit.quantity == "speed" else 1e-6  # 1 / 3.6 is typed as 0.28.
+        return any(math.isclose(self.scale, factor, rel_tol=tolerance) for factor in factors)
+
+    def read_series(self, path: Path, step_minutes: int, key: str = "forecast_kw") -> Array:
+        """One value for each step from the first row to the last.
+
+        Args:
+            path: Where `file` was found.
+            step_minutes: The model's step.
+            key: The scenario's key that takes the series. Its name gives the unit of the result.
+        """
+        table = read_table(path, self.column, self, Use(step_minutes, _quantity(key)))
+        by_clock = key in _WEATHER or table.stamps.from_utc
+        return on_steps(table, self._scaled(table), step_minutes, by_clock=by_clock).sum(axis=1)
 
 
 class HistoryColumn(Column, Method):
     """Measurements in a table, from which a forecast and its error are fitted."""
 
-    forecast_column: str | None = None
+    forecast_column: ColumnName | None = None
     """A column of your own day-ahead forecasts. Then only their errors are fitted."""
-    cumulative: bool = False
-    """Whether the values are a meter's running total, by default in kWh."""
+    cumulative: bool | None = None
+    """Whether the values are a meter's running total. Unset: if it is energy that only rises."""
 
     def read_history(self, path: Path, step_minutes: int) -> History:
+        """The measurements in kW, at their own step. `step_minutes` is the model's."""
+        return self.history_of(self.read_measurements(path, step_minutes))
+
+    def read_measurements(self, path: Path, step_minutes: int) -> Table:
+        """The columns that are added, and after them any `forecast_column`."""
         own = [self.forecast_column] if self.forecast_column else []
         if own and (self.order or "method" in self.model_fields_set):
             raise InputError("method and order do not apply with a forecast_column")
         if own and self.cumulative:
             raise InputError("cumulative does not apply with a forecast_column")
-        names = [*self.column, *own]
-        table = read_table(path, names, self, step_minutes, cumulative=self.cumulative)
-        if not table.dated:
-            note(f"{path.name}: has no dates, so its rows are taken to run on from a midnight")
-        values = self._scaled(table)
+        use = Use(step_minutes, is_history=True, cumulative=False if own else self.cumulative)
+        table = read_table(path, [*self.column, *own], self, use)
+        if not table.stamps.shows_step and not self.step_minutes:
+            _note_assumed_step(table)
+        elif not table.stamps.dated:
+            note(f"{path.name}: has no dates with a year, so its weekdays are made up")
+        return table
+
+    def history_of(self, table: Table) -> History:
+        """The sum of the columns that `read_measurements` gave, times `scale`."""
+        values, own, sheet = self._scaled(table), self.forecast_column, table.sheet
+        units = table.units[: len(self.column)]
+        names = [
+            name if isinstance(name, str) else sheet.header[column] or f"column {name}"
+            for name, column in zip(self.column, table.columns, strict=False)
+        ]
         return History(
             measured_kw=pd.Series(values[:, : len(self.column)].sum(axis=1), table.times),
             forecast_kw=pd.Series(values[:, -1], table.times) if own else None,
             clock_shift=table.clock_shift,
             method=self.method,
             order=self.order,
-            label=f"{path.name}, {' + '.join(self.column)}",
+            label=f"{sheet.path.name}, {' + '.join(names)}",
+            unit=" and ".join(dict.fromkeys(unit.name for unit in units)),
+            unit_source=" and ".join(dict.fromkeys(unit.source for unit in units)),
+            step_minutes=table.step_minutes,
         )
 
 
+def _quantity(key: str) -> Quantity:
+    if key in _WEATHER:
+        return _WEATHER[key]
+    return "power" if key.endswith("_kw") else "price" if key.endswith("_price") else "other"
+
+
+def _note_assumed_step(table: Table) -> None:
+    rows, name = len(table.times), table.sheet.path.name
+    if rows * table.step_minutes > 50 * 60 * _YEAR_H:
+        raise AmbiguousInput(
+            f"{table.sheet.path}: has {rows:,} rows and no stamps; set the option step_minutes"
+        )
+    year_minutes = 60 * _YEAR_H / rows
+    is_year = year_minutes in (1, 5, 10, 15, 30) and year_minutes != table.step_minutes
+    note(
+        f"{name}: has no stamps, so its rows are assumed to be {table.step_minutes:g} minutes apart "
+        "from a midnight; if they are not, set the option step_minutes"
+        + f" (one year would have {year_minutes:g}-minute steps)"
+        * is_year
+    )
+
+
 def history_column(
-    path: Path, column: str | Sequence[str] | None, options: Mapping[str, Any]
+    path: Path, column: str | int | Sequence[str | int] | None, options: Mapping[str, Any]
 ) -> HistoryColumn:
     """A history that is named outside a scenario. With no `column`, the demand is looked for."""
-    spec = validated(HistoryColumn, {**options, "file": str(path), "column": column or "?"})
-    return spec if column else spec.replace(column=demand_column(path, spec))
+    is_named = bool(column) or column == 0
+    keys = {**options, "file": str(path), "column": column if is_named else "?"}
+    spec = validated(HistoryColumn, keys)
+    return spec if is_named else spec.replace(column=demand_column(path, spec))
 
 
-def on_steps(table: Table, values: Array, step_minutes: int) -> Array:
-    """A table's rows averaged or held to the model's step. Nothing may be missing."""
+def on_steps(table: Table, values: Array, step_minutes: int, *, by_clock: bool = False) -> Array:
+    """A table's rows averaged or held to the model's step. Nothing may be missing.
+
+    The first row is the scenario's 00:00. With `by_clock`, whole days that begin at another time
+    are turned round instead, so that each value keeps its local time of day.
+    """
     sheet, step = table.sheet, pd.Timedelta(minutes=step_minutes)
     for row, column in np.argwhere(np.isnan(values))[:1]:
         place = sheet.place(table.lines[row], table.columns[column])
@@ -91,7 +163,11 @@ def on_steps(table: Table, values: Array, step_minutes: int) -> Array:
     for row in np.flatnonzero(np.diff(table.times) > native)[:1]:
         lines = f"lines {table.lines[row]} and {table.lines[row + 1]}"
         raise InputError(f"{sheet.path}: rows are missing between {lines}")
-    if (first := table.times[0] + table.clock_shift[0]) != first.normalize():
+    first = table.times[0] + table.clock_shift[0]
+    day = pd.Timedelta(days=1)
+    if by_clock and not (len(values) * native) % day and native < day:
+        values = _from_midnight(table, values, native)
+    elif first != first.normalize():
         note(f"{sheet.path.name}: begins at {first:%H:%M}, which is taken as the scenario's 00:00")
     if native == step:
         return values
@@ -105,3 +181,16 @@ def on_steps(table: Table, values: Array, step_minutes: int) -> Array:
         return np.repeat(values, native // step, axis=0)
     note(f"{sheet.path.name}: averaged {minutes[0]} to {minutes[1]}")
     return values.reshape(-1, step // native, values.shape[1]).mean(axis=1)
+
+
+def _from_midnight(table: Table, values: Array, native: pd.Timedelta) -> Array:
+    """Whole days, with the rows at one end moved to the other to begin at the nearest midnight."""
+    first = table.times[0] + table.clock_shift[0]
+    late = first - (first + pd.Timedelta(hours=10)).normalize()  # Zones run from -10 h to +14 h.
+    if rows := late // native:
+        moved = "last {} to the start" if rows > 0 else "first {} to the end"
+        note(
+            f"{table.sheet.path.name}: begins at {first:%H:%M} on the local clock; moved the "
+            f"{moved.format(plural(abs(rows), 'row'))}, so that the series begins at midnight"
+        )
+    return np.roll(values, rows, axis=0)

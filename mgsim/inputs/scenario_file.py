@@ -175,7 +175,7 @@ def _read_series(table: Document, place: str, folders: list[Path], step_minutes:
         if of_own_device or (isinstance(value, dict) and key in _all_series_keys()):
             column = validated(Column, value, f"{place}.{key}")
             with _within(f"{place}.{key}"):
-                series = column.read_series(_find(column.file, folders), step_minutes)
+                series = column.read_series(_find(column.file, folders), step_minutes, key)
                 table[key] = list(map(float, series))
         elif isinstance(value, dict):
             _read_series(value, f"{place}.{key}", folders, step_minutes)

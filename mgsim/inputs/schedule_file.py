@@ -6,10 +6,12 @@ import numpy as np
 
 from mgsim.errors import InputError, note, suggestion
 from mgsim.inputs.columns import on_steps
-from mgsim.inputs.schedules import column_names, complete
-from mgsim.inputs.tables import TableOptions
-from mgsim.inputs.tables.headers import matches
-from mgsim.inputs.tables.sheet import open_sheet
+from mgsim.inputs.schedules import column_names, complete, flag_names, plan_columns
+from mgsim.inputs.tables import TableOptions, Use
+from mgsim.inputs.tables.headers import matches, plain
+from mgsim.inputs.tables.layout import open_sheet
+from mgsim.inputs.tables.options import Quantity
+from mgsim.inputs.tables.sheet import Sheet
 from mgsim.inputs.tables.table import read_columns
 from mgsim.inputs.tables.time_columns import find_time_columns
 from mgsim.model import Scenario, Schedule
@@ -54,8 +56,15 @@ def _read(
     partial: bool = False,
 ) -> tuple[dict[str, Array], dict[str, float]]:
     """The columns that a table has of some names, and how far each may be off by rounding."""
-    sheet = open_sheet(path, (scenario.equipment or scenario.sources)[0].name, options)
-    found = {name: sheet.find(name) for name in names if matches(name, sheet.header)}
+    own = ["time", *plan_columns(scenario)]
+    wanted = (scenario.equipment or scenario.sources)[0].name
+    required = [unit.name for unit in scenario.generators] or [wanted]
+    sheet = open_sheet(path, wanted, options, required)
+    if list(map(plain, sheet.header)) == list(map(plain, own)) and not partial:
+        found = {name: column for column, name in enumerate(own) if column}
+        is_own = not sheet.titles  # Then it is in kW, unless an option says otherwise.
+    else:
+        found, is_own = _find(sheet, names, scenario.names), False
     times = find_time_columns(sheet, options.time_column, found.values()).all
     others = [h for i, h in enumerate(sheet.header) if h and i not in (*found.values(), *times)]
     for unit in scenario.generators if not partial else ():
@@ -67,21 +76,47 @@ def _read(
     if not found:
         return {}, {}
 
-    table = read_columns(sheet, list(found.values()), options, scenario.step_minutes)
+    flags = [found[name] for name in flag_names(scenario).values() if name in found]
+    components = {column: name for name, column in found.items()}
+    quantity: Quantity = "other" if partial or is_own else "power"
+    use = Use(scenario.step_minutes, quantity, components=components, flags=flags)
+    table = read_columns(sheet, list(found.values()), options, use)
     values = on_steps(table, table.values, scenario.step_minutes)
     if len(values) != scenario.steps:
         raise InputError(f"{path}: has {len(values)} steps, but the scenario has {scenario.steps}")
     columns = dict(zip(found, values.T, strict=True))
-    is_power = [name in scenario.names for name in found]
+    is_power = [column not in flags for column in found.values()]
     for index, name in enumerate(found):
         if not is_power[index] and not partial:
-            columns[name] = columns[name] / table.factors[index]
             off_by = np.minimum(abs(columns[name]), abs(columns[name] - 1))
             for row in np.flatnonzero(off_by > 1e-4)[:1]:
                 place = sheet.place(table.lines[min(row, len(table.lines) - 1)], found[name])
                 raise InputError(f"{place}: must be 0 or 1, but is {columns[name][row]:g}")
     half_digit = _last_digit(table.as_written[:, is_power]) / 2
-    return columns, {n: half_digit * f for n, f in zip(found, table.factors, strict=True)}
+    factors = dict(zip(found, (unit.factor for unit in table.units), strict=True))
+    return columns, {name: half_digit * factors[name] for name in found if found[name] not in flags}
+
+
+def _find(sheet: Sheet, names: list[str], components: list[str]) -> dict[str, int]:
+    """The column of each name that has one. No column serves two names."""
+    exact = {name: [i for i, h in enumerate(sheet.header) if h == name] for name in names}
+    if len(exact.get("time", ())) > 1:  # The stamps come first, and then the component.
+        del exact["time"][0]
+    free = ["" if header in (*names, *components) else header for header in sheet.header]
+    found: dict[str, int] = {}
+    for name in names:
+        columns = exact[name] or matches(name, free)
+        if len(columns) > 1:
+            places = " or ".join(f"{i + 1} ({sheet.title(i)})" for i in columns)
+            raise InputError(f"{sheet.path}: '{name}' could be column {places}; rename one")
+        for column in columns:
+            for other in (other for other, own in found.items() if own == column):
+                raise InputError(
+                    f"{sheet.path}: column {sheet.title(column)} could be '{other}' or '{name}'; "
+                    "give it the exact name"
+                )
+            found[name] = column
+    return found
 
 
 def _last_digit(numbers: Array) -> float:
@@ -110,9 +145,12 @@ def _read_pypsa(scenario: Scenario, folder: Path, options: TableOptions) -> dict
     if options.unit is None and misses[1] < misses[0]:
         note(f"{folder.name}: its power meets the demand as MW, so it was converted to kW")
         columns = {name: 1000 * values for name, values in columns.items()}
+    elif options.unit is None:
+        note(f"{folder.name}: its power meets the demand best as kW, so it was taken as that")
+    flags = flag_names(scenario)
     for unit in scenario.generators:  # The status of a unit that is not committable is all zeros.
         output_kw = columns.setdefault(unit.name, np.zeros(scenario.steps))
         if unit.name in status and status[unit.name].max() > 0.5:
-            columns[f"{unit.name}_on"] = status[unit.name]
+            columns[flags[unit.name]] = status[unit.name]
         columns[unit.name] = np.where(np.abs(output_kw) < 1e-9 * unit.max_kw, 0, output_kw)
     return columns

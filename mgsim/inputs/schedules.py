@@ -13,15 +13,46 @@ from mgsim.model.spec import Array
 from mgsim.uncertainty import NetDemand
 
 
+def flag_names(scenario: Scenario) -> dict[str, str]:
+    """By generator, the column that says whether it is on.
+
+    That is `NAME_on`, or `NAME_is_on` where another column is called so.
+    """
+    taken, flags = set(scenario.names[len(scenario.loads) :]), {}
+    usual = {f"{unit.name}_on" for unit in scenario.generators}
+    for unit in scenario.generators:
+        flag = f"{unit.name}_on"
+        while flag in taken or (flag in usual and flag != f"{unit.name}_on"):
+            flag = f"{flag.removesuffix('_on')}_is_on"
+        flags[unit.name] = flag
+        taken.add(flag)
+    return flags
+
+
+def flag_columns(scenario: Scenario, commitment: Mapping[str, Any]) -> dict[str, Any]:
+    """A commitment by generator, under the names of its columns."""
+    flags = flag_names(scenario)
+    return {flags.get(name, f"{name}_on"): on for name, on in commitment.items()}
+
+
 def column_names(scenario: Scenario) -> list[str]:
     """The columns that a schedule may have. Those of the generators' output it must have."""
-    return [*scenario.names[len(scenario.loads) :], *(f"{u.name}_on" for u in scenario.generators)]
+    return [*scenario.names[len(scenario.loads) :], *flag_names(scenario).values()]
+
+
+def plan_columns(scenario: Scenario) -> list[str]:
+    """The columns after `time` of the plans that mgsim writes."""
+    curtailable = [renewable for renewable in scenario.renewables if renewable.curtailable]
+    parts = (*scenario.equipment, *curtailable)
+    return [*(part.name for part in parts), *flag_names(scenario).values()]
 
 
 def as_schedule(scenario: Scenario, given: Any, rounding_kw: float = 0.0) -> Schedule:
     """From a `Schedule`, or from the columns of a PLAN.csv as a DataFrame or by name."""
     if isinstance(given, Schedule):
-        given = given.power_kw | {f"{name}_on": on for name, on in given.commitment.items()}
+        given = given.power_kw | flag_columns(scenario, given.commitment)
+    if isinstance(given, pd.DataFrame):  # A battery's kWh may share its name with a component.
+        given = given.loc[:, ~given.columns.duplicated()]
     if not isinstance(given, Mapping | pd.DataFrame):
         raise InputError(f"the schedule is a {type(given).__name__}, not a Schedule or kW by name")
     known, columns = column_names(scenario), {}
@@ -85,11 +116,11 @@ def complete(
     curtailed = np.clip(-lacking_kw / np.maximum(room_kw, 1e-300), 0, 1)
     power_kw |= {name: power_kw[name] * (1 - curtailed) for name in curtailable}
 
-    commitment = {}
+    commitment, flags = {}, flag_names(scenario)
     for unit in scenario.generators:
         may_idle = unit.must_run and unit.min_kw == 0
         by_output = (power_kw[unit.name] > 1e-7 * unit.max_kw) | may_idle
-        commitment[unit.name] = columns.get(f"{unit.name}_on", by_output) > 0.5
+        commitment[unit.name] = columns.get(flags[unit.name], by_output) > 0.5
     energy_kwh = {s.name: s.stored_kwh(power_kw[s.name], scenario.step_h) for s in scenario.stores}
     in_order = {name: power_kw[name] for name in scenario.names}
     return Schedule(commitment, in_order, energy_kwh, rounding_kw=rounding_kw)

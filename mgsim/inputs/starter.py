@@ -24,6 +24,7 @@ error = {{ sigma_fraction = 0.05, correlation = 0.8 }}
 
 _HISTORY = """\
 # The forecast and its error are fitted to these measurements.
+# {summary}
 history = {{ {keys} }}
 # error = {{ distribution = "normal" }}   # as in the papers; the default is "conditional"\
 """
@@ -130,7 +131,9 @@ def starter_text(
     if history:
         fits = {name: _fit(column) for name, column in {"demand": history, **renewables}.items()}
         peak_kw = float(np.nanquantile(fits["demand"].measured_kw, 0.9995)) or 1.0  # Not a glitch.
-        demand = _HISTORY.format(keys=_keys(history, path))
+        summary = " ".join(str(fits["demand"].history.summary()).split())
+        summary = "".join(filter(str.isprintable, summary))
+        demand = _HISTORY.format(keys=_keys(history, path), summary=summary)
         measured_days = (np.isfinite(fit.measured_kw).mean(axis=1) >= 0.5 for fit in fits.values())
         if min(map(np.sum, measured_days)) > LEAST_DAYS:
             period = _PERIOD
@@ -153,7 +156,7 @@ def _fit(column: HistoryColumn) -> Fit:
 def _keys(history: HistoryColumn, path: Path) -> str:
     column = history.column[0] if len(history.column) == 1 else history.column
     keys: dict[str, Any] = {"file": _relative(Path(history.file), path.parent), "column": column}
-    keys |= history.model_dump(exclude_unset=True, exclude=set(keys))
+    keys |= history.model_dump(exclude_unset=True, exclude_none=True, exclude=set(keys))
     return ", ".join(f"{key} = {_toml(value)}" for key, value in keys.items())
 
 
@@ -164,6 +167,8 @@ def _rounded_up(kw: float) -> float:
 
 
 def _toml(value: Any) -> str:
+    if isinstance(value, dict):
+        return f"{{ {', '.join(f'{_toml(key)} = {_toml(own)}' for key, own in value.items())} }}"
     return json.dumps(value, ensure_ascii=False)
 
 

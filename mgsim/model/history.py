@@ -1,6 +1,6 @@
 """Measured power, from which a forecast and its error are fitted."""
 
-from typing import Annotated, Any, Literal
+from typing import Annotated, Any, Literal, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -21,6 +21,30 @@ class Method(Spec):
     """The ARMA order `[p, q]`. Unset: chosen by AIC."""
 
 
+class HistorySummary(NamedTuple):
+    """How a history was read: enough to see at a glance whether its size is right."""
+
+    label: str
+    mean_kw: float | None
+    """Over the time that has values, or None if there are none."""
+    peak_kw: float | None
+    """The largest value, at the history's own step."""
+    step_minutes: float
+    """The history's own usual step."""
+    unit: str
+    """The unit in which the values were given."""
+    unit_source: str
+    """Where that unit is stated, or `assumed`."""
+
+    def __str__(self) -> str:
+        sizes = "no values"
+        if self.mean_kw is not None:
+            sizes = f"mean {self.mean_kw:,.5g} kW, peak {self.peak_kw:,.5g} kW"
+        source = self.unit_source if self.unit_source == "assumed" else f"from {self.unit_source}"
+        steps = f"{self.step_minutes:g}-minute steps"
+        return f"{self.label}: {sizes}, {steps}, unit {self.unit} ({source})"
+
+
 class History(Method):
     """Measurements in kW. A pandas series with a time index is accepted in its place."""
 
@@ -36,6 +60,12 @@ class History(Method):
     """Once it has been fitted: the error as it was asked for, which a backtest fits anew."""
     label: str = "history"
     """Names the data in messages."""
+    unit: str = "kW"
+    """For its summary: the unit in which the values were given, before they were converted."""
+    unit_source: str = "the name measured_kw"
+    """For its summary: where that unit is stated, or `assumed`."""
+    step_minutes: float | None = None
+    """For its summary: the step at which the values were given. Unset: the index's usual step."""
 
     @model_validator(mode="before")
     @classmethod
@@ -52,6 +82,21 @@ class History(Method):
         if self.forecast_kw is not None and (self.order or self.method != "seasonal"):
             raise ValueError("method and order do not apply to a forecast of your own")
         return self
+
+    def summary(self) -> HistorySummary:
+        """Its mean and peak in kW, its step, and its unit with where that came from."""
+        measured_kw = self.measured_kw.astype(float).sort_index()
+        steps = measured_kw.index.to_series().diff().shift(-1).dt.total_seconds().to_numpy() / 60
+        usual = float(np.nanmedian(steps)) if len(steps) > 1 else 60.0
+        # Each value counts for its interval. A step that is longer than the one before is a gap.
+        weights = np.fmin(steps, np.append(usual, steps[:-1])[: len(steps)]) + 1e-9
+        known = np.isfinite(values_kw := measured_kw.to_numpy())
+        mean_kw = peak_kw = None
+        if known.any():
+            mean_kw = float(np.average(values_kw[known], weights=weights[known]))
+            peak_kw = float(values_kw[known].max())
+        step = self.step_minutes or usual
+        return HistorySummary(self.label, mean_kw, peak_kw, step, self.unit, self.unit_source)
 
     def __eq__(self, other: object) -> bool:
         return self is other  # pandas compares element by element, which gives no single answer.

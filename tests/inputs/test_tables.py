@@ -197,7 +197,7 @@ def test_every_repair_is_reported_and_a_clean_file_needs_none(caplog):
         read(SAME[name])
         assert expected in caplog.text
     caplog.clear()
-    read(table())
+    read(table(header="time,Load (kW)"))
     assert not caplog.records
 
 
@@ -218,7 +218,7 @@ AMBIGUOUS_DATES = pd.to_datetime(["2024-01-02 00:00", "2024-01-02 01:00", "2024-
             {"date_order": "day-first"},
         ),
         (
-            table() + "2024-01-06 12:00,1\n",
+            table() + "".join(f"2024-01-06 {hour}:00,1\n" for hour in range(12, 22)),
             "lines 38 and 482: duplicate time",
             {"duplicates": "first"},
         ),
@@ -320,6 +320,10 @@ def test_ways_to_name_a_unit(unit, headers):
 
 def test_a_running_total(caplog):
     content = table(header="time,Load (kWh)", kw=(5000 + KW.cumsum() - KW).round(1))
+    assert_clean(read(content), TIMES[:-1], KW[:-1])
+    assert "cumulative = false" in caplog.text
+    assert read(content, cumulative=False).measured_kw[0] == 5000
+    content = content.replace(" (kWh)", "")
     read(content)
     assert "cumulative = true" in caplog.text
     assert_clean(read(content, cumulative=True), TIMES[:-1], KW[:-1])

@@ -1,6 +1,12 @@
-"""Tables as people really save them: CSV, TSV and xlsx."""
+"""Tables as people really save them.
 
-from mgsim.inputs.tables.options import TableOptions
-from mgsim.inputs.tables.table import Table, demand_column, read_table
+A table is read in steps, each of which goes by its own evidence: the `rows` of the file, their
+`layout`, the time axis (`time_columns`, `stamps`, `clock`), the `numbers`, and their `units`.
+`table` puts the steps together.
+"""
 
-__all__ = ["Table", "TableOptions", "demand_column", "read_table"]
+from mgsim.inputs.tables.demand import demand_column
+from mgsim.inputs.tables.options import ColumnName, TableOptions, Use
+from mgsim.inputs.tables.table import Table, read_table
+
+__all__ = ["ColumnName", "Table", "TableOptions", "Use", "demand_column", "read_table"]

@@ -14,10 +14,18 @@ _HOUR_S = 3600
 
 def steady_time(
     label: str, stamps: Stamps, values: Array, options: TableOptions
-) -> tuple[Integers, Integers]:
-    """When each row's interval begins, and how far the local clock is ahead of that, in seconds."""
-    clock_s = _snapped(label, stamps.seconds)
+) -> tuple[Integers, Integers, Integers]:
+    """The rows that are real intervals, when each begins, and how far the local clock is ahead.
+
+    Times are in seconds. A row that only stands in for the hour skipped in spring is left out.
+    """
+    clock_s, kept = _snapped(label, stamps.seconds), np.arange(len(values))
     if np.isnan(stamps.offset_s).all():
+        if stamps.dated:
+            kept = np.flatnonzero(~_stands_in(clock_s, values, options.timezone))
+            if blank := len(values) - len(kept):
+                note(f"{label}: dropped {plural(blank, 'blank row')} in the hour skipped in spring")
+            clock_s, values = clock_s[kept], values[kept]
         if options.timezone:
             offset_s = _zone_offsets(label, clock_s, values, options.timezone)
         else:
@@ -29,13 +37,43 @@ def steady_time(
         if options.timezone:
             local = _times(steady_s).tz_localize("UTC").tz_convert(options.timezone)
             offset_s = _seconds(local.tz_localize(None)) - steady_s
+        elif not offset_s.any():
+            note(f"{label}: its stamps are in UTC; for local time, set the option timezone")
 
     step_s = usual_step_s(steady_s)
-    whole_days = clock_s.min() % DAY_S == step_s and clock_s.max() % DAY_S == 0
-    if options.stamps == "end" or (options.stamps is None and (stamps.mark_ends or whole_days)):
+    if options.stamps == "end" or (not options.stamps and _are_ends(stamps, clock_s, steady_s)):
         note(f"{label}: took each stamp as the end of its interval")
         steady_s = steady_s - step_s
-    return steady_s, offset_s
+    return kept, steady_s, offset_s
+
+
+def _are_ends(stamps: Stamps, clock_s: Integers, steady_s: Integers) -> bool:
+    """By their name, or since they run to 24:00, or from one step past midnight to midnight."""
+    step_s = usual_step_s(steady_s)
+    whole_days = clock_s.min() % DAY_S == step_s and clock_s.max() % DAY_S == 0
+    whole_utc_days = stamps.from_utc and steady_s.min() % DAY_S == 0
+    on_the_step = np.mean(clock_s % min(step_s, _HOUR_S) == 0) > 0.5  # 00:59 lies within its hour.
+    return bool(
+        stamps.mark_ends
+        or (whole_days and not whole_utc_days)
+        or (stamps.named_ends and on_the_step)
+    )
+
+
+def _stands_in(clock_s: Integers, values: Array, zone: str | None) -> np.ndarray:
+    """Whether each row is without a value, in an hour that the clock skips."""
+    blank = np.isnan(values).all(axis=1)
+    skipped = np.zeros(len(clock_s), bool)
+    if zone:
+        local = _times(clock_s).tz_localize(zone, ambiguous=blank, nonexistent="NaT")
+        skipped = local.isna() & ~np.nan_to_num(values).any(axis=1)
+    elif blank.any():
+        times, step_s = np.setdiff1d(clock_s[blank], clock_s[~blank]), usual_step_s(clock_s)
+        for run in np.split(times, np.flatnonzero(np.diff(times) > step_s) + 1):
+            is_hour = len(run) * step_s == _HOUR_S and clock_s.min() < run[0] < clock_s.max()
+            if is_hour and _is_change_night(run[0], step_s):
+                skipped |= np.isin(clock_s, run)
+    return skipped & ~skipped.all()
 
 
 def usual_step_s(seconds: Integers) -> int:

@@ -31,7 +31,12 @@ _STAMP = re.compile(
     r"(\d{1,2}[:h]\d\d.*|\d\d?\.\d\d(?:\.\d\d)?|\d{4,6}(?:z|[-+].*)?(?<=.{13})|\d\d? ?[ap]m)",
     re.IGNORECASE,
 )
-_COMPACT = re.compile(r"((?:19|20)\d{6})((?:\d\d){1,3})")
+_COMPACT = re.compile(r"((?:19|20)\d{6}):?((?:\d\d){1,3})")
+_YEARLESS = re.compile(
+    r"(\d\d?[-/. ][^\W\d]{3,9}|[^\W\d]{3,9}[-/. ]\d\d?|\d\d?[-/.]\d\d?)\.?,?\s+(\d\d?:\d\d.*)"
+)
+_ZONE_REMARK = re.compile(r"\s*\([a-z/]+\)")
+_COMMON_YEAR, _LEAP_YEAR = 2001, 2024  # Both begin on a Monday.
 _ZONES_H = {
     **{"wet": 0, "west": 1, "bst": 1, "eet": 2, "eest": 3},
     **{"cet": 1, "cest": 2, "mez": 1, "mesz": 2},
@@ -53,7 +58,9 @@ class Ambiguous(ValueError):
 
 def time_of_day(text: str) -> tuple[float, float] | None:
     """Seconds since midnight, and the offset from UTC in seconds, which is NaN if none is given."""
-    if not (found := _TIME.fullmatch(_RANGE_END.sub("", text.strip().lower()))):
+    if not (
+        found := _TIME.fullmatch(_ZONE_REMARK.sub("", _RANGE_END.sub("", text.strip().lower())))
+    ):
         return None
     hour, minute, second, half, utc, zone, sign, offset_h, offset_min = found.groups()
     hours = int(hour) % 12 + 12 * (half == "p") if half else int(hour)
@@ -67,6 +74,33 @@ def time_of_day(text: str) -> tuple[float, float] | None:
 
 def is_date(text: str) -> bool:
     return any(_day(text, order) is not None for order in _ORDERS)
+
+
+def is_yearless(cell: str) -> bool:
+    """Whether a cell is a stamp such as `2-Jan 13:00` or `01/02 13:00`."""
+    found = _YEARLESS.fullmatch(cell.strip())
+    return bool(found and is_date(f"{found[1]} {_LEAP_YEAR}"))
+
+
+def with_year(cells: Sequence[object]) -> list[tuple[str, str]]:
+    """The date and time of stamps that have no year, in a year that stands in."""
+    parts = [_YEARLESS.fullmatch(str(cell).strip()) for cell in cells]
+    dates = {found[1] for found in parts if found}
+    year = _COMMON_YEAR if all(is_date(f"{date} {_COMMON_YEAR}") for date in dates) else _LEAP_YEAR
+    return [(f"{found[1]} {year}", found[2]) if found else ("", "") for found in parts]
+
+
+def in_one_year(days: np.ndarray) -> np.ndarray | None:
+    """The days of a typical year, whose months are from different years, put into one year."""
+    if not (jumps := np.flatnonzero(np.abs(np.diff(days)) > 300)).size:
+        return None
+    dates = days.astype(np.int64).astype("M8[D]")
+    months = dates.astype("M8[M]")
+    month, day = months.astype(np.int64) % 12, (dates - months).astype(np.int64)
+    year = _LEAP_YEAR if ((month == 1) & (day == 28)).any() else _COMMON_YEAR
+    moved = (np.datetime64(f"{year}-01") + month).astype("M8[D]").astype(np.int64) + day
+    runs_on = np.isin(np.diff(moved), (0, 1)).all() and not day[jumps + 1].any()
+    return moved.astype(float) if runs_on else None
 
 
 def read_days(texts: Sequence[str], order: str | None) -> tuple[np.ndarray, str | None]:
@@ -95,9 +129,11 @@ def _day(text: str, order: str) -> int | None:
     if len(fields[0]) == 4 and fields[0].isdigit():
         order = "year-first"
     year, month, day = (fields[place] for place in _ORDERS[order])
-    if not (year + day).isdigit() or len(year) not in (2, 4) or len(day) > 2:
+    if not (year + day).isdecimal() or len(year) not in (2, 4) or len(day) > 2 or len(month) > 12:
         return None
-    number = int(month) if month.isdigit() else _MONTHS.get(month[:4]) or _MONTHS.get(month[:3], 0)
+    number = (
+        int(month) if month.isdecimal() else _MONTHS.get(month[:4]) or _MONTHS.get(month[:3], 0)
+    )
     century = 0 if len(year) == 4 else 2000 if int(year) < 70 else 1900
     try:
         return dt.date(century + int(year), number, int(day)).toordinal() - _EPOCH

@@ -1,9 +1,21 @@
-"""Column names: their units, and which of them a user means."""
+"""Words in a table: units, marks for a missing value, and which column a name means."""
 
 import re
 import unicodedata
 from collections.abc import Sequence
 
+TIME_NAME = re.compile(r"date|time|datum|zeit|fecha|tid|dato|epoch|unix")
+_MISSING = {
+    *("", "-", "--", "---", "–", "—", "?", ".", "*", "x", "na", "n/a", "n.a.", "n.a", "n/e", "n/d"),
+    *("nan", "-nan", "<na>", "null", "(null)", "nil", "none", "\\n"),
+    *("missing", "no data", "nodata", "unavailable", "unknown", "undefined"),
+    *("#n/a", "#na", "#nv", "#n/d", "#value!", "#div/0!", "#num!", "#ref!", "inf", "-inf", "k.a."),
+}
+_BRACKETED = re.compile(r"\s*[(\[]\s*(?:in\s+)?(?P<unit>[kmg]?wh?)\s*[)\]]", re.IGNORECASE)
+_WITHIN = re.compile(
+    r"(?:^|(?<=[\s_(\[]))(?P<unit>W[hH]|wh|W(?=\s*[(\[])|[kKMG]W[hH]?)(?=[\s_(\[,;:+-])"
+)
+"""A unit amid a name. A lone W counts only before brackets, since it may be the west."""
 _UNIT = re.compile(
     r"(?:[\s_,/-]+(?:in\s+)?|\s*[(\[]\s*|^)(?P<unit>[kmg]?wh?)"
     r"(?:\s*(?:/|per\s)\s*(?:interval|step|\d+\s*min))?\s*[)\]]?$|"
@@ -20,7 +32,10 @@ _SPELLINGS = (
     (r"(?i)(?<=wh)\s*(?:/|per\s)\s*(?:hh|half[ -]?hour)\b", ""),
 )
 """Other ways to write a unit: in words, in camel case, per hour and per half hour."""
-_PREFIXES = {"w": 1e-3, "k": 1.0, "m": 1e3, "g": 1e6}
+_PER_UNIT = re.compile(r"(?:/|\bper[\s_]|_per_)\s*[kmg]?wh?p?\b", re.IGNORECASE)
+_CURRENCY = re.compile(
+    r"price|preis|prix|cost|tariff|co2|[$€£¢]|(?<![a-z])(?:eur|usd|gbp|ct)(?![a-z])", re.IGNORECASE
+)
 
 
 def plain(name: str) -> str:
@@ -36,27 +51,45 @@ def _respelt(name: str) -> str:
 
 def unit_of(name: str) -> str | None:
     """The unit of power or energy that a header names, as in `Load (MW)` or `load_kwh`."""
-    if plain(name) == "w" or not (found := _UNIT.search(_respelt(name))):
+    name = _respelt(name)
+    if plain(name) == "w" or (_PER_UNIT.search(name) and _CURRENCY.search(name)):
         return None
-    return found[found.lastgroup or 0].upper().replace("K", "k").replace("H", "h")
+    found = _BRACKETED.search(name)
+    if found and found["unit"] in "Ww":  # As in `Feeder (W) kWh`.
+        found = _UNIT.search(name, found.end()) or found
+    found = found or _UNIT.search(name) or _WITHIN.search(name)
+    return found and bare_unit(found[found.lastgroup or 0])
 
 
-def to_kilo(unit: str) -> float:
-    """The factor from a unit to kW, or to kWh."""
-    return _PREFIXES[unit[0].lower()]
+def bare_unit(text: str) -> str | None:
+    """The usual spelling of a text that is only a unit of power or energy, such as `[KWH]`."""
+    found = len(text) < 30 and re.fullmatch(r"[kKmMgG]?[wW][hH]?", _respelt(text.strip("()[] ")))
+    return found[0].upper().replace("K", "k").replace("H", "h") if found else None
 
 
-def is_energy(unit: str) -> bool:
-    return unit[-1] in "hH"
+def without_unit(name: str) -> str:
+    return _UNIT.sub("", _respelt(name))
+
+
+def is_missing(cell: str) -> bool:
+    return cell.lower() in _MISSING
 
 
 def matches(wanted: str, header: Sequence[str]) -> list[int]:
     """The columns that a name can mean, by the strictest comparison that finds any."""
 
     def bare(name: str) -> str:
-        return re.sub(r"[\s_]+", "", plain(_UNIT.sub("", _respelt(name))))
+        return re.sub(r"[\s_]+", "", plain(without_unit(name)))
 
-    for form in (str, plain, bare):
-        if found := [i for i, name in enumerate(header) if form(name) == form(wanted) != ""]:
+    def unbracketed(name: str) -> str:
+        return plain(_BRACKETED.sub("", name))
+
+    for form, own in (
+        (str, wanted),
+        (plain, plain(wanted)),
+        (unbracketed, plain(wanted)),
+        (bare, bare(wanted)),
+    ):
+        if found := [i for i, name in enumerate(header) if form(name) == own != ""]:
             return found
     return []

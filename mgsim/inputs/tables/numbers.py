@@ -8,15 +8,10 @@ import numpy as np
 import pandas as pd
 
 from mgsim.errors import AmbiguousInput, InputError, note, plural
+from mgsim.inputs.tables.headers import is_missing
 from mgsim.inputs.tables.sheet import Sheet
 from mgsim.model.spec import Array
 
-_MISSING = {
-    *("", "-", "--", "---", "–", "—", "?", ".", "*", "x", "na", "n/a", "n.a.", "n.a", "n/e", "n/d"),
-    *("nan", "-nan", "<na>", "null", "(null)", "nil", "none", "\\n"),
-    *("missing", "no data", "nodata", "unavailable", "unknown", "undefined"),
-    *("#n/a", "#na", "#nv", "#n/d", "#value!", "#div/0!", "#num!", "#ref!", "inf", "-inf", "k.a."),
-}
 _SENTINELS = (-999, -999.9, -999.99, -9999, -9999.9, -99999, -999999, 2**31 - 1, 2**32 - 1)
 _FLAGS = {"true": "1", "false": "0", "on": "1", "off": "0", "yes": "1", "no": "0"}
 _TIDY = str.maketrans({"−": "-", "–": "-"} | dict.fromkeys(" \u00a0\u202f\u2009'’\""))
@@ -38,8 +33,11 @@ class Numbers(NamedTuple):
     """The unit that follows the numbers in their cells."""
 
 
-def read_numbers(sheet: Sheet, column: int, cells: pd.Series, decimal: str | None) -> Numbers:
-    codes, distinct = pd.factorize(cells)
+def read_numbers(
+    sheet: Sheet, column: int, cells: pd.Series, decimal: str | None, *, sentinels: bool = True
+) -> Numbers:
+    """A column's numbers. With `sentinels`, those such as -9999 stand for a missing value."""
+    codes, distinct = pd.factorize(cells, use_na_sentinel=False)
     written = {i: _tidy(cell) for i, cell in enumerate(distinct) if isinstance(cell, str)}
     units = {
         found[1] for text in written.values() if "w" in text and (found := _SUFFIX.search(text))
@@ -67,10 +65,10 @@ def read_numbers(sheet: Sheet, column: int, cells: pd.Series, decimal: str | Non
     plain = (text.replace(group, "").replace(decimal, ".") for text in texts.values())
     values[list(texts)] = list(map(float, plain))
     values = values[codes]
-    if (sentinels := np.isin(values, _SENTINELS) | (np.abs(values) > 1e30)).any():
-        count = plural(int(sentinels.sum()), "value")
-        note(f"{sheet.path.name}: took {count} of {values[sentinels][0]:g} as missing")
-    return Numbers(np.where(sentinels, np.nan, values), unit)
+    if (faults := (np.isin(values, _SENTINELS) & sentinels) | (np.abs(values) > 1e30)).any():
+        count = plural(int(faults.sum()), "value")
+        note(f"{sheet.path.name}: took {count} of {values[faults][0]:g} as missing")
+    return Numbers(np.where(faults, np.nan, values), unit)
 
 
 def _other(mark: str) -> str:
@@ -79,7 +77,8 @@ def _other(mark: str) -> str:
 
 def _tidy(cell: str) -> str:
     text = unicodedata.normalize("NFKC", cell).strip().lower()
-    return "" if text in _MISSING else _FLAGS.get(text) or text.translate(_TIDY)
+    text = text[1:] if text.startswith('="') else text  # How a CSV file keeps Excel's hands off.
+    return "" if is_missing(text) else _FLAGS.get(text) or text.translate(_TIDY)
 
 
 def _choose_mark(sheet: Sheet, column: int, texts: list[str]) -> str:
@@ -114,7 +113,7 @@ def _choose_mark(sheet: Sheet, column: int, texts: list[str]) -> str:
         )
         return mark
     raise AmbiguousInput(
-        f"{sheet.path}, column '{sheet.header[column]}': '{marked[0]}' is ambiguous, since "
+        f"{sheet.path}, column {sheet.title(column)}: '{marked[0]}' is ambiguous, since "
         f"'{mark}' may be the decimal mark or a thousands separator; "
         'set the option decimal to "." or ","'
     )

@@ -1,4 +1,4 @@
-"""The rows of a CSV, TSV or xlsx file."""
+"""The rows of a file: CSV, TSV, xlsx, a standard meter format, or one of those in a zip."""
 
 import csv
 import datetime as dt
@@ -11,6 +11,7 @@ from pathlib import Path
 from typing import Any
 
 from mgsim.errors import InputError, suggestion
+from mgsim.inputs.tables.formats import converted_rows
 from mgsim.inputs.tables.options import TableOptions
 from mgsim.inputs.text import MOST_BYTES, decode, read_bytes
 
@@ -25,6 +26,8 @@ Rows = Callable[[], Iterator[tuple[int, Row]]]
 def readings(path: Path, wanted: str, options: TableOptions) -> list[tuple[str | None, Rows]]:
     """Each way to read a file: a text file by each delimiter, and a workbook by each sheet."""
     data = read_bytes(path)
+    if data.startswith(b"PK\x03\x04"):
+        data = _unzipped(path, data)
     if data.startswith(b"\xd0\xcf\x11\xe0"):
         raise InputError(f"{path}: is an old or protected Excel file; save it as xlsx or CSV")
     if data.startswith(b"PK\x03\x04"):
@@ -35,7 +38,10 @@ def readings(path: Path, wanted: str, options: TableOptions) -> list[tuple[str |
         raise InputError(
             f"{path}: has more than the limit of {MOST_ROWS:,} rows; split or average it"
         )
-    data = decode(path, data, options.encoding, wanted).encode()
+    text = decode(path, data, options.encoding, wanted)
+    if (rows := converted_rows(path, text)) is not None:
+        return [(None, partial(enumerate, rows, 1))]
+    data = text.encode(errors="replace")
     return [(mark, partial(_csv_rows, path, data, mark)) for mark in _DELIMITERS]
 
 
@@ -57,30 +63,48 @@ def _csv_rows(path: Path, data: bytes, delimiter: str) -> Iterator[tuple[int, Ro
         raise InputError(f"{path}, line {line + 1}: {error}") from None
 
 
+def _unzipped(path: Path, data: bytes) -> bytes:
+    """The one table in a zip file. A workbook, which is a zip file too, stays as it is."""
+    try:
+        archive = zipfile.ZipFile(io.BytesIO(data))
+        if sum(part.file_size for part in archive.infolist()) > MOST_BYTES:
+            raise InputError(f"{path}: unpacks to more than the limit of 2 GB")
+        names = [name for name in archive.namelist() if not name.startswith("__MACOSX")]
+        if "[Content_Types].xml" in names or "mimetype" in names:
+            return data
+        tables = [name for name in names if name.lower().endswith((".csv", ".tsv", ".txt", ".xml"))]
+        if len(tables) != 1:
+            raise InputError(f"{path}: is a zip of {len(tables)} tables; unpack it and name one")
+        return archive.read(tables[0])
+    except InputError:
+        raise
+    except Exception as error:  # Each method of compression has errors of its own.
+        raise InputError(f"{path}: is not a readable xlsx or zip file ({error})") from None
+
+
 def _worksheets(path: Path, data: bytes, name: str | None) -> list[Rows]:
     from openpyxl import load_workbook  # slow to import
 
     try:
-        parts = zipfile.ZipFile(io.BytesIO(data)).infolist()
-        if sum(part.file_size for part in parts) > MOST_BYTES:
-            raise InputError(f"{path}: unpacks to more than the limit of 2 GB")
         with warnings.catch_warnings():
             warnings.simplefilter("ignore")  # Of styles and extensions, which do not matter here.
             book = load_workbook(io.BytesIO(data), read_only=True, data_only=True)
-    except InputError:
-        raise
     except Exception as error:  # openpyxl raises many kinds for a damaged file.
         raise InputError(f"{path}: is not a readable xlsx file ({error})") from None
     if name and name not in book.sheetnames:
         raise InputError(f"{path}: has no sheet '{name}'; {suggestion(name, book.sheetnames)}")
-    return [partial(_sheet_rows, sheet) for sheet in book.worksheets if name in (None, sheet.title)]
+    sheets = [sheet for sheet in book.worksheets if name in (None, sheet.title)]
+    return [partial(_sheet_rows, path, sheet) for sheet in sheets]
 
 
-def _sheet_rows(sheet: Any) -> Iterator[tuple[int, Row]]:
+def _sheet_rows(path: Path, sheet: Any) -> Iterator[tuple[int, Row]]:
     sheet.reset_dimensions()  # Some writers state them wrongly.
-    for number, cells in enumerate(sheet.iter_rows(values_only=True), start=1):
-        if any(map(cell_text, cells)):
-            yield number, [_plain_cell(cell) for cell in cells]
+    try:
+        for number, cells in enumerate(sheet.iter_rows(values_only=True), start=1):
+            if any(map(cell_text, cells)):
+                yield number, [_plain_cell(cell) for cell in cells]
+    except Exception as error:  # A sheet is only unpacked and parsed as it is read.
+        raise InputError(f"{path}: sheet '{sheet.title}' is damaged ({error})") from None
 
 
 def _plain_cell(cell: Any) -> Any:

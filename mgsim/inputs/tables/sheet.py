@@ -1,130 +1,136 @@
-"""The cells of a CSV, TSV or xlsx file, below whatever stands above its header."""
+"""A table's header and rows, once its layout is known."""
 
 import re
-from collections.abc import Sequence
-from dataclasses import dataclass
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass, replace
 from itertools import islice
 from pathlib import Path
 from typing import Any
 
 import pandas as pd
 
-from mgsim.errors import InputError, note, plural, suggestion
-from mgsim.inputs.tables.headers import matches, unit_of
-from mgsim.inputs.tables.options import TableOptions
-from mgsim.inputs.tables.rows import Row, Rows, cell_text, readings
+from mgsim.errors import InputError, note, suggestion
+from mgsim.inputs.tables.headers import matches, plain
+from mgsim.inputs.tables.rows import Row, Rows, cell_text
 
-_SAMPLE_ROWS = 300
-_DATUM = re.compile(r"[\s\"']*[-+−(]?[.,]?\d|[A-Za-z]{3,9}\.?,? \d{1,2}\b")
-_WORDS = re.compile(r"\d\s?[^\W\d_]{4}\w*$|^\d+[a-z]{2} \D")
-"""Names that only begin like a number, such as `1st floor`."""
-_TIME = re.compile(r"\d[-/:]\d")
+SAMPLE_ROWS = 300
+_MOST_SUGGESTED = 12
 _SHEET_ERROR = re.compile(r"#[A-Z/0]+[!?]?$")
 
 
 @dataclass(frozen=True)
 class Sheet:
+    """Columns are counted from 0 here, and from 1 for the user."""
+
     path: Path
     delimiter: str | None
-    """None for a workbook."""
+    """None for a workbook, and for a format that is no table."""
     header: list[str]
-    header_line: int
+    """Each column's name, which may be empty."""
     sample: list[Row]
     """The first rows of data."""
     rows: Rows
+    """The rows of data."""
+    titles: Sequence[Row] = ()
+    """What stands above the header."""
+    subheaders: Sequence[Row] = ()
+    """What stands between the header and the data."""
+
+    def title(self, column: int) -> str:
+        """A column as messages name it."""
+        return f"'{self.header[column]}'" if self.header[column] else str(column + 1)
 
     def place(self, line: int, column: int) -> str:
-        name = f"'{self.header[column]}'" if self.header[column] else column + 1
-        return f"{self.path}, {'line' if self.delimiter else 'row'} {line}, column {name}"
+        word = "line" if self.delimiter else "row"
+        return f"{self.path}, {word} {line}, column {self.title(column)}"
 
-    def find(self, name: str) -> int:
-        found = matches(name, self.header)
-        if not found:
-            hint = suggestion(name, filter(None, self.header))
-            raise InputError(f"{self.path}: has no column '{name}'; {hint}")
+    def sampled(self, column: int) -> list[str]:
+        """A column's first cells, without the empty ones."""
+        cells = (cell_text(row[column]) for row in self.sample if column < len(row))
+        return [cell for cell in cells if cell]
+
+    def find(self, name: str | int) -> int:
+        """A column by its name or its position from 1. Text is tried as a name first."""
+        position = int(name) if re.fullmatch(r"[0-9]{1,9}", str(name).strip()) else 0
+        is_position = 1 <= position <= len(self.header)
+        found = [] if is_position and isinstance(name, int) else matches(str(name), self.header)
         if len(found) > 1:
-            names = " and ".join(f"{i + 1} ('{self.header[i]}')" for i in found)
-            raise InputError(f"{self.path}: '{name}' could be column {names}; rename one")
-        return found[0]
+            names = " or ".join(f"{i + 1} ('{self.header[i]}')" for i in found)
+            raise InputError(
+                f"{self.path}: '{name}' could be column {names}; "
+                "give the position of the one you mean in place of its name"
+            )
+        if found or is_position:
+            return found[0] if found else position - 1
+        hint = f"give a position from 1 to {len(self.header)}"
+        if any(self.header) and isinstance(name, str):
+            hint = suggestion(name, filter(None, self.header))
+        raise InputError(f"{self.path}: has no column '{name}'; {hint}")
 
     def cells(self, columns: Sequence[int]) -> pd.DataFrame:
         """Some columns as they were written, indexed by line number."""
         width, lines = len(self.header), []
         kept: dict[int, list[Any]] = {column: [] for column in columns}
-        header: Row = ()
         for line, row in self.rows():
-            if line <= self.header_line:
-                header = row
-                continue
-            if isinstance(row[0], str) and row[0][:1] == "#" and not _SHEET_ERROR.match(row[0]):
-                continue
             if len(row) > width and self.delimiter and any(map(cell_text, row[width:])):
                 raise InputError(
                     f"{self.path}, line {line}: has {len(row)} fields, but the header has {width}; "
                     f"a number that holds a '{self.delimiter}' must be in quotes"
                 )
-            if row == header:  # Exports that were joined end to end.
-                note(f"{self.path.name}: skipped a repeated header on line {line}")
-                continue
             lines.append(line)
             for column, cells in kept.items():
                 cells.append(row[column] if column < len(row) else "")
-
         if not lines:
             raise InputError(f"{self.path}: has no rows of data")
         return pd.DataFrame(kept, lines, dtype=object)
 
+    def where(self, wanted: Mapping[str, Sequence[str]]) -> "Sheet":
+        """Only the rows in which each named column holds one of its wanted cells."""
+        accepted = {self.find(name): {_key(cell): cell for cell in wanted[name]} for name in wanted}
+        cells = self.cells(list(accepted))
+        keys = {column: {cell: _key(cell) for cell in cells[column].unique()} for column in cells}
+        for column, own in accepted.items():
+            for key in sorted(own.keys() - keys[column].values()):
+                held = [cell_text(cell) for cell in keys[column]]
+                hint = suggestion(own[key], held[: 20 * _MOST_SUGGESTED])
+                if hint.startswith("choose"):
+                    hint = suggestion(own[key], held[:_MOST_SUGGESTED])
+                raise InputError(
+                    f"{self.path}: where: no row has '{own[key]}' in column "
+                    f"{self.title(column)}; {hint}"
+                )
 
-def open_sheet(path: Path, wanted: str, options: TableOptions) -> Sheet:
-    """Find the table in a file that has, or comes nearest to having, a `wanted` column."""
-    scored = []
-    for delimiter, rows in readings(path, wanted, options):
-        head = list(islice(rows(), _SAMPLE_ROWS))
-        for index in range(min(len(head), _SAMPLE_ROWS - 30)):
-            after = [row for _, row in head[index + 1 : index + 30]]
-            if after and not _is_data(head[index][1]):
-                scored.append((_merit(head[index][1], after, wanted), delimiter, rows, head, index))
-    if not scored:
-        raise InputError(f"{path}: has no header with rows of data below it")
-    _, delimiter, rows, head, index = max(scored, key=lambda candidate: candidate[0])
-    if titles := sum(not cell_text(row[0]).startswith("#") for _, row in head[:index]):
-        note(f"{path.name}: skipped {plural(titles, 'line')} above the header")
-    header, below = list(map(cell_text, head[index][1])), head[index + 1 :]
-    if _is_units(below[0][1]):
-        units = [cell_text(cell).strip("()[]") for cell in below[0][1]] + [""] * len(header)
-        header = [
-            f"{h} ({u})" if unit_of(f"x {u}") else h for h, u in zip(header, units, strict=False)
-        ]
-        index, below = index + 1, below[1:]
-    return Sheet(path, delimiter, header, head[index][0], [row for _, row in below], rows)
+        def rows() -> Iterator[tuple[int, Row]]:
+            for line, row in self.rows():
+                if all(c < len(row) and keys[c].get(row[c]) in accepted[c] for c in accepted):
+                    yield line, row
 
-
-def _merit(row: Row, below: list[Row], wanted: str) -> tuple[bool, bool, float, int]:
-    """How much a row looks like the header of the rows below it."""
-    data = below[1:] if _is_units(below[0]) else below
-    names = list(map(cell_text, row))
-    fits = [_is_data(other) and _width(other) <= len(row) for other in data]
-    leads = any(map(_is_data, data[:1])) or (bool(data) and _width(data[0]) <= 1 and any(fits))
-    found = bool(matches(wanted, names))
-    return found and leads, leads, round(sum(fits) / max(len(fits), 1)), sum(map(bool, names))
+        if not (sample := [row for _, row in islice(rows(), SAMPLE_ROWS)]):
+            raise InputError(f"{self.path}: where: no row matches all of its conditions")
+        return replace(self, rows=rows, sample=sample)
 
 
-def _width(row: Row) -> int:
-    return max((i + 1 for i, cell in enumerate(row) if cell_text(cell)), default=0)
+def is_comment(row: Row) -> bool:
+    return isinstance(row[0], str) and row[0][:1] == "#" and not _SHEET_ERROR.match(row[0])
 
 
-def _is_data(row: Row) -> bool:
-    """Whether a row begins with a number or time, holds a time, or holds mostly numbers."""
-    cells = [text for cell in row if (text := cell_text(cell))]
-    data = [bool(_DATUM.match(text)) and not _WORDS.search(text) for text in cells]
-    leads = data[0] and bool(cell_text(row[0]))
-    return leads or sum(data) > len(data) / 2 or (any(data) and any(map(_TIME.search, cells)))
+def data_rows(path: Path, rows: Rows, first_line: int, headers: Sequence[Row]) -> Rows:
+    """The rows from a line on, without comments, and without the `headers` where they recur."""
+    noted = set()
+
+    def below() -> Iterator[tuple[int, Row]]:
+        for line, row in rows():
+            if line < first_line or is_comment(row):
+                continue
+            if row not in headers:
+                yield line, row
+            elif line not in noted:  # Exports that were joined end to end.
+                noted.add(line)
+                note(f"{path.name}: skipped a repeated header on line {line}")
+
+    return below
 
 
-def _is_units(row: Row) -> bool:
-    """Whether a row is a second line of the header, and not data whose values are missing."""
-    cells = [text for cell in row if (text := cell_text(cell))]
-    if any(re.fullmatch(r"[(\[]?[kKMG]?Wh?[)\]]?", cell) for cell in cells):
-        return not _is_data(row)
-    missing = any(re.fullmatch(r"#?n/?a|nan|null", cell.lower()) for cell in cells)
-    return len(row) > 1 and not missing and not _is_data(row)
+def _key(cell: Any) -> str:
+    """A cell as `where` compares it: without regard to case and spaces, and 7.0 as 7."""
+    return re.sub(r"^(\d+)\.0+$", r"\1", plain(cell_text(cell)))

@@ -1,20 +1,30 @@
 """The time of each row, as it is written."""
 
-from collections.abc import Callable
-from typing import Any, NamedTuple
+import re
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 
-from mgsim.errors import AmbiguousInput, InputError, note
+from mgsim.errors import InputError, note
 from mgsim.inputs.tables import dates
 from mgsim.inputs.tables.dates import DAY_S
+from mgsim.inputs.tables.options import TableOptions, Use
 from mgsim.inputs.tables.sheet import Sheet
-from mgsim.inputs.tables.time_columns import TimeColumns
+from mgsim.inputs.tables.stamp_cells import StampCells, number_in
+from mgsim.inputs.tables.time_columns import TimeColumns, counted_in_s, name_of, says_utc
+from mgsim.inputs.tables.units import legend
 from mgsim.model.spec import Array
 
 _UNDATED_DAY = 11323  # 2001-01-01, a Monday, stands in where a table has no dates.
 _EXCEL_1970 = 25569
+_YEARS_S = (-170 * 365 * DAY_S, 290 * 365 * DAY_S)
+"""From 1800 to 2260, which pandas can hold at any resolution."""
+_END = re.compile(r"\b(?:end|ending|ende|bis|fin|until)\b")
+_START = re.compile(r"\b(?:start|begin\w*|from|von|d[ée]but)\b")
+_CHANGES = ("last changed", "last updated")
+_PVGIS = re.compile(r"\d{8}:\d{4}$")
+"""The stamps of PVGIS, which are in UTC."""
 
 
 class Stamps(NamedTuple):
@@ -25,46 +35,131 @@ class Stamps(NamedTuple):
     mark_ends: bool
     """Whether the table counts to 24:00, and so names each interval by its end."""
     dated: bool
+    """Whether the table has dates with their years."""
+    step_s: int
+    """The step that was given or assumed."""
+    shows_step: bool
+    """Whether the table itself tells the time from row to row."""
+    named_ends: bool = False
+    """Whether the name of their column says that they are ends."""
+    mark_changes: bool = False
+    """Whether they are the moments at which a value changed, as a home automation logs them."""
+    from_utc: bool = False
+    """Whether a name or a second column says that the table follows UTC."""
 
 
 def read_stamps(
-    sheet: Sheet, cells: pd.DataFrame, columns: TimeColumns, date_order: str | None, step_s: int
+    sheet: Sheet, cells: pd.DataFrame, columns: TimeColumns, options: TableOptions, use: Use
 ) -> Stamps:
-    """`step_s` is the length of an interval where the table does not show it."""
-    read, days = _Reader(sheet, cells), None
-    seconds, offset_s = step_s * np.arange(len(cells), dtype=float), np.full(len(cells), np.nan)
-    if columns.date is not None:
-        texts, times = zip(*map(dates.split_stamp, cells[columns.date]), strict=True)
-        days = read.days(columns.date, texts, date_order)
-        seconds, offset_s = read.each(columns.date, dates.time_of_day, times).T
-    elif columns.calendar:
-        texts = tuple(map("{}-{}-{}".format, *(cells[column] for column in columns.calendar)))
-        days, seconds = read.days(columns.calendar[-1], texts, "year-first"), 0 * seconds
-    elif columns.serial is not None:
-        days, seconds, offset_s = _from_serials(read.each(columns.serial, _number))
-
+    """Each row's time, from the time `columns` among the `cells`, or else from its place."""
+    read, step_s = StampCells(sheet, cells), round(60 * (options.step_minutes or use.step_minutes))
+    days, seconds, offset_s, dated = _days(read, columns, options.date_order)
+    shows_step, mark_ends = bool(columns.all), False
     if columns.clock is not None:
         seconds, offset_s = read.each(columns.clock, dates.lone_time).T
     elif columns.number is not None:
-        numbers = read.each(columns.number, _number)
-        if days is not None and 2300 <= numbers.max() <= 2400 and (numbers % 100 < 60).all():
-            seconds = 3600 * (numbers // 100) + 60 * (numbers % 100)  # As in 1315 for 13:15.
-            columns = columns._replace(number=None)
-        else:
-            if numbers.min() > 0 and days is not None:
-                note(f"{sheet.path.name}: intervals are numbered from 1, so 1 begins at 00:00")
-            seconds = (numbers - (numbers.min() > 0)) * _counted_s(numbers, days, step_s)
-        if columns.minute is not None:
-            seconds = 3600 * numbers + 60 * read.each(columns.minute, _number)
+        is_hours = counted_in_s(sheet, columns.number) == 3600 and not options.step_minutes
+        shows_step = days is not None or columns.minute is not None or (is_hours and use.is_history)
+        seconds, mark_ends = _numbered(read, columns, days, 3600 if shows_step else step_s)
+    elif columns.elapsed is not None:
+        seconds = read.each(columns.elapsed, number_in) * (
+            counted_in_s(sheet, columns.elapsed) or 1
+        )
+        if len(seconds) > 1 and 2 * seconds[0] == seconds[1]:  # Counted from one step.
+            seconds = seconds - seconds[0]
+    elif days is None:
+        seconds = step_s * np.arange(len(cells), dtype=float)
+    if columns.number is None and columns.elapsed is None:
+        mark_ends = _counts_to_24(seconds)
 
     if days is None:  # A time that comes round again has begun another day.
         comes_round = len(np.unique(seconds)) < 0.6 * len(seconds)
         later = comes_round * np.cumsum(np.diff(seconds, prepend=0) < -0.9 * seconds.max())
-    # A first stamp of 24:00 is only another way to write the midnight that begins the data.
-    counts_to_24 = seconds.min() > 0 and seconds.max() == DAY_S != seconds[0]
-    mark_ends = columns.number is None and counts_to_24
-    first_s = DAY_S * (_UNDATED_DAY + later if days is None else days)
-    return Stamps(first_s + seconds, offset_s, bool(mark_ends), days is not None)
+        days = _UNDATED_DAY + later
+    seconds = DAY_S * days + seconds
+    for row in np.flatnonzero(~((_YEARS_S[0] < seconds) & (seconds < _YEARS_S[1])))[:1]:
+        place = sheet.place(cells.index[row], columns.all[0]) if columns.all else sheet.path
+        hint = "is a date mistyped?" if shows_step else "set the option step_minutes"
+        raise InputError(f"{place}: the time is far beyond the limit of 50 years; {hint}")
+    stamps = Stamps(seconds, offset_s, mark_ends, dated, step_s, shows_step)
+    return _as_named(stamps, read, columns, options)
+
+
+def _days(
+    read: StampCells, columns: TimeColumns, order: str | None
+) -> tuple[Array | None, Array, Array, bool]:
+    """Days since 1970, any seconds and offsets that come with them, and whether years are given."""
+    cells = read.cells
+    seconds, offset_s = np.zeros(len(cells)), np.full(len(cells), np.nan)
+    if columns.date is not None:
+        yearless = dates.is_yearless(str(cells[columns.date].iloc[0]))
+        written = list(cells[columns.date])
+        parts = dates.with_year(written) if yearless else map(dates.split_stamp, written)
+        texts, times = zip(*parts, strict=True)
+        days = read.days(columns.date, texts, order)
+        seconds, offset_s = read.each(columns.date, dates.time_of_day, times).T
+        if yearless:
+            days = days + 365 * np.cumsum(np.diff(days, prepend=days[0]) < -300)
+            return days, seconds, offset_s, False
+    elif columns.calendar:
+        texts = tuple(map("{}-{}-{}".format, *(cells[column] for column in columns.calendar)))
+        days = read.days(columns.calendar[-1], texts, "year-first")
+    elif columns.serial is not None:
+        return *_from_serials(read.each(columns.serial, number_in)), True
+    else:
+        return None, seconds, offset_s, False
+    if (typical := dates.in_one_year(days)) is not None:
+        note(f"{read.sheet.path.name}: its months are from different years; read as one year")
+        return typical, seconds, offset_s, True
+    return days, seconds, offset_s, True
+
+
+def _numbered(
+    read: StampCells, columns: TimeColumns, days: Array | None, step_s: int
+) -> tuple[Array, bool]:
+    """The seconds of hours or other intervals that go by number, and whether they mark ends."""
+    assert columns.number is not None
+    numbers = read.each(columns.number, number_in)
+    if columns.minute is not None:
+        return 3600 * numbers + 60 * read.each(columns.minute, number_in), False
+    if days is not None and 2300 <= numbers.max() <= 2400 and (numbers % 100 < 60).all():
+        seconds = 3600 * (numbers // 100) + 60 * (numbers % 100)  # As in 1315 for 13:15.
+        return seconds, _counts_to_24(seconds)
+    if numbers.min() > 0 and days is not None:
+        note(f"{read.sheet.path.name}: intervals are numbered from 1, so 1 begins at 00:00")
+    return (numbers - (numbers.min() > 0)) * _counted_s(numbers, days, step_s), False
+
+
+def _counts_to_24(seconds: Array) -> bool:
+    """A first stamp of 24:00 is only another way to write the midnight that begins the data."""
+    return bool(seconds.min() > 0 and seconds.max() == DAY_S != seconds[0])
+
+
+def _as_named(
+    stamps: Stamps, read: StampCells, columns: TimeColumns, options: TableOptions
+) -> Stamps:
+    """Add what the names of the columns say: UTC, ends of intervals, or moments of change."""
+    sheet, column = read.sheet, columns.date if columns.clock is None else columns.clock
+    if column is None:
+        return stamps
+    name, offset_s = name_of(sheet, column), stamps.offset_s
+    is_pvgis = _PVGIS.match(str(read.cells[column].iloc[0]))
+    is_utc = bool(is_pvgis or says_utc(name) or says_utc(legend(sheet, column)))
+    if columns.utc is not None:
+        utc_days, utc_s, _, _ = _days(read, TimeColumns(date=columns.utc), options.date_order)
+        assert utc_days is not None
+        offset_s = np.round((stamps.seconds - DAY_S * utc_days - utc_s) / 60) * 60
+        if (np.abs(offset_s) > 15 * 3600).any():
+            return stamps
+        note(f"{sheet.path.name}: took the time of day from column {sheet.title(column)}")
+    elif is_utc and stamps.dated and np.isnan(offset_s).all():
+        offset_s = np.zeros(len(offset_s))
+    return stamps._replace(
+        offset_s=offset_s,
+        named_ends=columns.number is None and bool(_END.search(name)) and not _START.search(name),
+        mark_changes=name in _CHANGES,
+        from_utc=is_utc or columns.utc is not None,
+    )
 
 
 def _from_serials(numbers: Array) -> tuple[Array, Array, Array]:
@@ -80,46 +175,3 @@ def _counted_s(numbers: Array, days: Array | None, step_s: int) -> int:
         return step_s
     per_day = np.median(np.unique(days, return_counts=True)[1])
     return 3600 if numbers.max() <= 25 else round(DAY_S / per_day / 60) * 60
-
-
-def _number(cell: Any) -> float | None:
-    try:
-        return number if np.isfinite(number := float(str(cell).replace(",", "."))) else None
-    except ValueError:
-        return None
-
-
-class _Reader(NamedTuple):
-    """Reads each distinct text of a column once, and names the cell that it cannot read."""
-
-    sheet: Sheet
-    cells: pd.DataFrame
-
-    def each(self, column: int, read: Callable[[Any], Any], texts: Any = None) -> Array:
-        codes, distinct = pd.factorize(np.array(texts or self.cells[column], dtype=object))
-        readings = list(map(read, distinct))
-        if None in readings:
-            raise self._unreadable(column, codes == readings.index(None))
-        return np.array(readings, dtype=float)[codes]
-
-    def days(self, column: int, texts: tuple[str, ...], order: str | None) -> Array:
-        codes, distinct = pd.factorize(np.array(texts, dtype=object))
-        try:
-            days, chosen = dates.read_days(distinct, order)
-        except dates.Unreadable as error:
-            raise self._unreadable(column, codes == error.index) from None
-        except dates.Ambiguous as error:
-            raise AmbiguousInput(
-                f"{self.sheet.place(self.cells.index[0], column)}: dates such as '{texts[0]}' are "
-                f"ambiguous; set the option date_order to {error}"
-            ) from None
-        if chosen:
-            note(f"{self.sheet.path.name}: read dates such as '{texts[-1]}' {chosen}")
-        return days[codes].astype(float)
-
-    def _unreadable(self, column: int, rows: Array) -> InputError:
-        line = self.cells.index[rows][0]
-        cell = self.cells.loc[line, column]
-        return InputError(
-            f"{self.sheet.place(line, column)}: '{cell}' is not a date or time like the rest"
-        )

@@ -1,4 +1,4 @@
-"""The one reader of users' tables."""
+"""The one reader of users' tables: it puts the layout, the time axis and the unit together."""
 
 import re
 from collections.abc import Sequence
@@ -8,20 +8,22 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from mgsim.errors import AmbiguousInput, InputError, note, plural
+from mgsim.errors import InputError, note, plural
+from mgsim.inputs.tables import energy
+from mgsim.inputs.tables.clashes import Clashes
 from mgsim.inputs.tables.clock import steady_time, usual_step_s
-from mgsim.inputs.tables.dates import DAY_S
-from mgsim.inputs.tables.headers import is_energy, plain, to_kilo, unit_of
+from mgsim.inputs.tables.conversion import converted, find_units
+from mgsim.inputs.tables.layout import open_sheet
 from mgsim.inputs.tables.numbers import read_numbers
-from mgsim.inputs.tables.options import TableOptions
-from mgsim.inputs.tables.sheet import Sheet, open_sheet
-from mgsim.inputs.tables.stamps import read_stamps
+from mgsim.inputs.tables.options import TableOptions, Use
+from mgsim.inputs.tables.sheet import Sheet
+from mgsim.inputs.tables.stamps import Stamps, read_stamps
 from mgsim.inputs.tables.time_columns import find_time_columns
+from mgsim.inputs.tables.units import Unit, unit_columns
 from mgsim.model.spec import Array, Integers
 
-_FOOTER_ROWS = 10
+_FOOTER_ROWS = 30
 _STAMPED = re.compile(r"\W*(\d|[a-z]{3,9}\.?,? \d\d?\b.*\d\d)", re.IGNORECASE)
-_DEMAND = re.compile(r"^(?!.*forecast).*(load|demand|consum|usage|verbrauch|last\b)", re.IGNORECASE)
 
 
 @dataclass(frozen=True)
@@ -31,151 +33,97 @@ class Table:
     sheet: Sheet
     columns: list[int]
     values: Array
-    """By row and column, in kW where a unit was named, and NaN where a value is missing."""
-    factors: list[float]
-    """By column: what its unit's prefix was multiplied out by."""
+    """By row and column, in the model's units, and NaN where a value is missing."""
+    units: list[Unit]
+    """By column: the unit in the file."""
     lines: Integers
     times: pd.DatetimeIndex
     """When each row's interval begins, in a time that never jumps."""
     clock_shift: np.ndarray
     """How far the local clock is ahead of that."""
-    dated: bool
+    step_minutes: float
+    """The file's own usual step."""
+    time_columns: list[int]
+    stamps: Stamps
     as_written: Array
     """The numbers before any conversion, in the file's order."""
 
 
-def read_table(
-    path: Path,
-    names: Sequence[str],
-    options: TableOptions | None = None,
-    step_minutes: int = 60,
-    *,
-    cumulative: bool = False,
-) -> Table:
-    """Read columns by name. Rows with no time of their own are taken to be `step_minutes` apart."""
-    options = options or TableOptions()
+def read_table(path: Path, names: Sequence[str | int], options: TableOptions, use: Use) -> Table:
+    """Read the columns that have some `names`, or positions from 1."""
     sheet = open_sheet(path, names[0], options)
-    columns = list(map(sheet.find, names))
-    return read_columns(sheet, columns, options, step_minutes, cumulative=cumulative)
+    return read_columns(sheet, list(map(sheet.find, names)), options, use)
 
 
-def demand_column(path: Path, options: TableOptions) -> str:
-    """The name of a table's only column of numbers, or of the one that is named like a demand."""
-    sheet = open_sheet(path, "", options)
-    times = find_time_columns(sheet, options.time_column, ()).all
-    names = [name for column, name in enumerate(sheet.header) if name and column not in times]
-    likely = names if len(names) == 1 else list(filter(_DEMAND.search, names))
-    if len(likely) != 1:
-        raise InputError(f"{path}: name the demand with --column; choose from: {', '.join(names)}")
-    if len(names) > 1:
-        note(f"{path.name}: took the column '{likely[0]}' as the demand")
-    return likely[0]
-
-
-def read_columns(
-    sheet: Sheet,
-    columns: list[int],
-    options: TableOptions,
-    step_minutes: int,
-    *,
-    cumulative: bool = False,
-) -> Table:
+def read_columns(sheet: Sheet, columns: list[int], options: TableOptions, use: Use) -> Table:
+    """The same, of a sheet that is open and by the columns' indices."""
     times, label = find_time_columns(sheet, options.time_column, columns), sheet.path.name
-    cells = sheet.cells([*times.all, *columns])
+    labels = [column for column in unit_columns(sheet) if column not in columns]
+    cells = sheet.cells([*times.all, *columns, *labels])
+    lines, footer = cells.index.to_numpy(), []
+    places = np.arange(len(cells))
     if times.all:
-        cells = _without_remarks(label, cells, times.all[0], columns)
-    stamps = read_stamps(sheet, cells, times, options.date_order, 60 * step_minutes)
-    numbers = [read_numbers(sheet, column, cells[column], options.decimal) for column in columns]
-    values = written = np.column_stack([column.values for column in numbers])
-    steady_s, shift_s = steady_time(label, stamps, values, options)
+        is_remark = _remarks(sheet, cells, times.all[0], columns)
+        footer = [str(cell) for cell in cells[times.all[0]][is_remark].tail(_FOOTER_ROWS)]
+        cells, places = cells[~is_remark], places[~is_remark]
 
-    if backwards := int((np.diff(steady_s) < 0).sum()):
-        note(f"{label}: sorted the rows, which were out of order in {plural(backwards, 'place')}")
+    stamps = read_stamps(sheet, cells, times, options, use)
+    numbers = [
+        read_numbers(sheet, column, cells[column], options.decimal, sentinels=not use.components)
+        for column in columns
+    ]
+    written = np.column_stack([column.values for column in numbers])
+    kept, steady_s, shift_s = steady_time(label, stamps, written, options)
+    backwards = int((np.diff(steady_s) < 0).sum())
     order = np.argsort(steady_s, kind="stable")
-    lines, steady_s, shift_s = cells.index.to_numpy()[order], steady_s[order], shift_s[order]
-    values, first = _merged(sheet, values[order], steady_s, lines, options.duplicates)
+    rows, steady_s, shift_s = kept[order], steady_s[order], shift_s[order]
 
-    factors = []
-    for index, (column, read) in enumerate(zip(columns, numbers, strict=True)):
-        named = read.unit or unit_of(sheet.header[column]) or _unit_beside(sheet)
-        unit = options.unit or named or "kW"
-        factors.append(to_kilo(unit))
-        values[:, index] *= to_kilo(unit)
-        source = unit
-        if cumulative:
-            values[:, index], source = _rates(values[:, index], steady_s[first]), "a running total"
-        elif is_energy(unit):
-            values[:, index] /= _interval_h(steady_s[first], step_minutes)
-            source = f"{unit} per interval"
-        if source.lower() != "kw":
-            note(f"{label}: converted '{sheet.header[column]}' from {source} to kW")
-    starts = pd.DatetimeIndex(steady_s[first].astype("M8[s]"))
-    shift, lines = shift_s[first].astype("m8[s]"), lines[first]
-    return Table(sheet, columns, values, factors, lines, starts, shift, stamps.dated, written)
+    clashes = Clashes(sheet, steady_s, places[rows], lines[places[rows]], [*times.all, *columns])
+    is_irregular = energy.is_irregular(steady_s)
+    if backwards and (is_irregular or stamps.mark_changes) and not options.duplicates:
+        clashes.refuse_overlapping_logs()
+    how = options.duplicates or ("last" if stamps.mark_changes else None)
+    values, first = clashes.merged(written[rows], how, is_history=use.is_history)
+    if backwards:
+        note(f"{label}: sorted the rows, which were out of order in {plural(backwards, 'place')}")
+    own = np.any([energy.own_rows(column, steady_s[first]) for column in values.T], axis=0)
+    values, first = values[own], first[own]
+    steady_s, shift_s, lines = steady_s[first], shift_s[first], lines[places[rows[first]]]
+    step_s = usual_step_s(steady_s) if len(steady_s) > 1 else stamps.step_s
+    if not own.all():
+        note(f"{label}: has values only every {step_s / 60:g} minutes, which is taken as the step")
+    if options.step_minutes and stamps.shows_step and abs(60 * options.step_minutes - step_s) > 0.5:
+        raise InputError(
+            f"{sheet.path}: step_minutes is {options.step_minutes:g}, but its stamps are "
+            f"{step_s / 60:g} minutes apart; the option is for a table with no stamps"
+        )
+
+    read = dict(zip(columns, numbers, strict=True))
+    by_column = find_units(sheet, read, cells[labels], footer, options, use)
+    units = [by_column[column] for column in columns]
+    values, is_total = converted(sheet, columns, units, values, steady_s, step_s, use)
+    if use.is_history and (stamps.mark_changes or (is_total and is_irregular)):
+        note(f"{label}: took each value to hold until the next")
+        step_s = int(np.median(np.diff(steady_s))) if len(steady_s) > 1 else step_s
+        values, grid_s = energy.held_on_grid(values, steady_s)
+        before = np.maximum(np.searchsorted(steady_s, grid_s, "right") - 1, 0)
+        steady_s, shift_s, lines = grid_s, shift_s[before], lines[before]
+    starts, shift = pd.DatetimeIndex(steady_s.astype("M8[s]")), shift_s.astype("m8[s]")
+    return Table(
+        sheet, columns, values, units, lines, starts, shift, step_s / 60, times.all, stamps, written
+    )
 
 
-def _unit_beside(sheet: Sheet) -> str | None:
-    """The one unit in a column of units, if there is such a column."""
-    for column, name in enumerate(sheet.header):
-        if plain(name) in ("unit", "units", "uom", "unit of measure"):
-            cells = {str(row[column]).strip() for row in sheet.sample if column < len(row)} - {""}
-            return unit_of(f"x {cells.pop()}") if len(cells) == 1 else None
-    return None
-
-
-def _rates(readings_kwh: Array, seconds: Integers) -> Array:
-    """The power from each reading of a meter to the next. Across a reset it is unknown."""
-    power_kw = 3600 * np.diff(readings_kwh) / np.diff(seconds)
-    return np.append(np.where(power_kw >= 0, power_kw, np.nan), np.nan)
-
-
-def _without_remarks(
-    label: str, cells: pd.DataFrame, time: int, columns: list[int]
-) -> pd.DataFrame:
-    """Drop rows that have neither time nor value, and totals and remarks at the end."""
+def _remarks(sheet: Sheet, cells: pd.DataFrame, time: int, columns: list[int]) -> np.ndarray:
+    """Whether each row has neither time nor value, or is a total or a remark at the end."""
     remark = (cells[[time, *columns]] == "").all(axis=1).to_numpy(copy=True)
     for row in range(len(cells) - 1, max(len(cells) - 1 - _FOOTER_ROWS, 0), -1):
         if _STAMPED.match(str(cells[time].iloc[row])):
             break
         remark[row] = True
+    if remark.all():
+        raise InputError(f"{sheet.path}: has no rows of data")
     if remark.any():
         rows, line = plural(int(remark.sum()), "row"), cells.index[remark][0]
-        note(f"{label}: skipped {rows} of totals or remarks, the first on line {line}")
-    return cells[~remark]
-
-
-def _merged(
-    sheet: Sheet, values: Array, seconds: Integers, lines: Integers, how: str | None
-) -> tuple[Array, Integers]:
-    """One row for each time, and where the first row of each time is."""
-    first = np.flatnonzero(np.diff(seconds, prepend=seconds[0] - 1))
-    if len(first) == len(seconds):
-        return values, first
-    groups = pd.DataFrame(values).groupby(seconds)
-    differ = np.flatnonzero((groups.max() > groups.min()).any(axis=1))
-    if len(differ) and not (seconds % DAY_S).any():
-        raise InputError(
-            f"{sheet.path}: has several rows for each date, but no column with a time of day such "
-            "as 13:15, or with intervals numbered under a name such as 'hour' or 'period'"
-        )
-    if len(differ) and how is None:
-        one, other = lines[first[differ[0]] :][:2]
-        raise AmbiguousInput(
-            f"{sheet.path}, lines {one} and {other}: duplicate time with different values"
-            f" ({plural(len(differ), 'such time')} in all); set the option duplicates to "
-            '"mean", "sum", "first" or "last", or timezone if it is daylight saving'
-        )
-    repeats = plural(len(seconds) - len(first), "repeated row")
-    note(f"{sheet.path.name}: " + (f"merged {repeats} by {how}" if how else f"dropped {repeats}"))
-    merged = groups.agg(how or "first").where(groups.count() > 0)
-    return merged.to_numpy(copy=True), first
-
-
-def _interval_h(seconds: Integers, step_minutes: int) -> Array:
-    """The length of each row's interval. It may change with the meter, but not with a gap."""
-    if len(seconds) == 1:
-        return np.array([step_minutes / 60])
-    steps = pd.Series(np.diff(seconds, append=seconds[-1] + usual_step_s(seconds[-50:])))
-    # A step counts only where it is kept up, so the shortest nearby that lasts is the interval.
-    shortest = steps.rolling(12, min_periods=1).min()
-    return shortest[::-1].rolling(12, min_periods=1).max()[::-1].to_numpy() / 3600
+        note(f"{sheet.path.name}: skipped {rows} of totals or remarks, the first on line {line}")
+    return remark

@@ -7,7 +7,7 @@ import numpy as np
 
 from mgsim.compiler import kernel
 from mgsim.errors import SolverError
-from mgsim.inputs.schedules import complete
+from mgsim.inputs.schedules import complete, flag_columns
 from mgsim.model import Schedule, Window
 from mgsim.model.spec import Array, Integers
 from mgsim.scheduling.heuristics.genome import DEAD, Problem, evaluate
@@ -55,7 +55,7 @@ class GeneticAlgorithm(Scheduler):
                 'the genetic algorithm found no valid schedule; "suc" tells what is missing'
             )
         columns = {unit.name: genes[best, :, index] for index, unit in enumerate(window.generators)}
-        flags = {f"{name}_on": 1.0 * (kw > 0) for name, kw in columns.items()}
+        flags = flag_columns(window, {name: 1.0 * (kw > 0) for name, kw in columns.items()})
         return complete(window, columns | flags | problem.storage_columns(window, genes[best]))
 
 

@@ -5,7 +5,7 @@ from itertools import groupby
 
 import numpy as np
 
-from mgsim.inputs.schedules import complete
+from mgsim.inputs.schedules import complete, flag_columns
 from mgsim.model import Schedule, Window
 from mgsim.model.spec import Array, Flags
 from mgsim.scheduling.cases import Case
@@ -133,6 +133,6 @@ class Listing:
             last_kw = self._merit_order.share(self._net_kw[steps], lows, highs)
             outputs_kw[:, steps] = last_kw
         columns = {unit.name: kw for unit, kw in zip(self._units, outputs_kw, strict=True)}
-        columns |= {f"{unit.name}_on": 1.0 * row for unit, row in zip(self._units, on, strict=True)}
+        columns |= flag_columns(window, dict(zip(columns, 1.0 * on, strict=True)))
         columns |= {battery.name: self._battery_kw for battery in window.batteries}
         return check(window, complete(window, columns))

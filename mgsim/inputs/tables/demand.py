@@ -1,0 +1,60 @@
+"""Which column is meant where the user names none."""
+
+import re
+from pathlib import Path
+
+from mgsim.errors import InputError, note
+from mgsim.inputs.tables.headers import is_missing
+from mgsim.inputs.tables.layout import open_sheet
+from mgsim.inputs.tables.options import TableOptions
+from mgsim.inputs.tables.sheet import Sheet
+from mgsim.inputs.tables.time_columns import find_time_columns
+
+_DEMAND = re.compile(r"^(?!.*forecast).*(load|demand|consum|usage|verbrauch|last\b)", re.IGNORECASE)
+_NUMBER = re.compile(r"[-+−]?[\d.,' \u00a0\u202f]*\d\.?(e[-+]?\d+)?\s*([kmg]?wh?)?", re.IGNORECASE)
+
+
+def demand_column(path: Path, options: TableOptions) -> str | int:
+    """A table's only column of measurements, or the one that is named like a demand.
+
+    Returns its name, or its position from 1 if it has no name of its own.
+    """
+    sheet = open_sheet(path, "", options)
+    times = find_time_columns(sheet, options.time_column, ()).all
+    free = [column for column in range(len(sheet.header)) if column not in times]
+    named = [column for column in free if sheet.header[column]]
+    demands = [column for column in named if _DEMAND.search(sheet.header[column])]
+    numbers = [column for column in free if _holds_numbers(sheet.sampled(column))]
+    varying = [column for column in numbers if not _only_counts(sheet.sampled(column))]
+    both = [column for column in demands if column in numbers]
+    for likely in (named, both, numbers, [] if both else varying, demands):
+        if len(likely) == 1:
+            if len(named or free) > 1:
+                note(f"{path.name}: took the column {sheet.title(likely[0])} as the demand")
+            return _name(sheet, likely[0])
+    choices = ", ".join(_choice(sheet, column) for column in numbers or free) or "there are none"
+    raise InputError(f"{path}: name the demand with --column; choose from: {choices}")
+
+
+def _holds_numbers(cells: list[str]) -> bool:
+    found = [bool(_NUMBER.fullmatch(cell)) for cell in cells if not is_missing(cell)]
+    return sum(found) > 0.6 * len(found)
+
+
+def _only_counts(cells: list[str]) -> bool:
+    """Whether cells number the rows, or repeat a meter's number. Zeros may be a night's power."""
+    if not all(re.fullmatch(r"[0-9]{1,20}", cell) for cell in cells):
+        return False
+    first = int(cells[0])
+    counts = list(map(int, cells)) == list(range(first, first + len(cells)))
+    return counts or (len(set(cells)) == 1 and first > 0)
+
+
+def _name(sheet: Sheet, column: int) -> str | int:
+    name = sheet.header[column]
+    return name if name and sheet.header.count(name) == 1 else column + 1
+
+
+def _choice(sheet: Sheet, column: int) -> str:
+    name = _name(sheet, column)
+    return f"{name} ({sheet.header[column] or 'no name'})" if isinstance(name, int) else name

@@ -1,0 +1,175 @@
+"""Where a file's table is: its delimiter or sheet, its header, and its first row of data."""
+
+import re
+from collections.abc import Sequence
+from itertools import islice
+from pathlib import Path
+from typing import NamedTuple
+
+import numpy as np
+
+from mgsim.errors import InputError, note, plural
+from mgsim.inputs.tables.day_rows import unfolded
+from mgsim.inputs.tables.headers import TIME_NAME, bare_unit, is_missing, matches, plain
+from mgsim.inputs.tables.options import TableOptions
+from mgsim.inputs.tables.row_kinds import (
+    DATUM,
+    data_flags,
+    filled_width,
+    has_units,
+    holds_data,
+    is_blank,
+)
+from mgsim.inputs.tables.rows import Row, Rows, cell_text, readings
+from mgsim.inputs.tables.sheet import SAMPLE_ROWS, Sheet, data_rows, is_comment
+
+_MOST_SUBHEADERS = 8
+
+
+class _Reading(NamedTuple):
+    """A file split by one delimiter, or one sheet of a workbook."""
+
+    delimiter: str | None
+    rows: Rows
+    lines: list[int]
+    head: list[Row]
+    """The first rows, which are on those `lines`."""
+
+
+class _Layout(NamedTuple):
+    reading: _Reading
+    header: int | None
+    """The header's index among the first rows."""
+    body: int
+    """That of the first row of data."""
+    merit: tuple[bool, bool, int, int] = (False, False, 0, 0)
+    """Whether it has the wanted column, data follow and fit under it, and how many it names."""
+
+
+def open_sheet(
+    path: Path, wanted: str | int, options: TableOptions, names: Sequence[str] = ()
+) -> Sheet:
+    """Find the table in a file that has, or comes nearest to having, a `wanted` column.
+
+    A first row that holds all the `names` is the header, even if they look like numbers.
+    """
+    text, split = wanted if isinstance(wanted, str) else "", []
+    for delimiter, rows in readings(path, text, options):
+        if head := list(islice(rows(), SAMPLE_ROWS)):
+            split.append(_Reading(delimiter, rows, [n for n, _ in head], [r for _, r in head]))
+    known = (r for r in split if names and {*map(plain, names)} <= {*map(_plain, r.head[0])})
+    if (reading := next(known, None)) and len(reading.head) > 1:
+        layout = _Layout(reading, 0, 1)
+    else:
+        layout = _choose(path, split, text, options)
+    sheet = unfolded(_sheet(path, layout), text)
+    return sheet.where(options.where) if options.where else sheet
+
+
+def _choose(path: Path, split: list[_Reading], wanted: str, options: TableOptions) -> _Layout:
+    headed = [layout for reading in split if (layout := _best_header(reading, wanted))]
+    best = max(headed, key=lambda layout: layout.merit, default=None)
+    if not (best and best.merit[0]) and (bare := _without_header(path, split, wanted, options)):
+        return bare
+    if best is None:
+        raise InputError(f"{path}: has no header with rows of data below it")
+    return best
+
+
+def _sheet(path: Path, layout: _Layout) -> Sheet:
+    (delimiter, rows, lines, head), index, body, _ = layout
+    if index is None:
+        note(f"{path.name}: has no header, so its columns go by position")
+        titles, block = head[:body], []
+        header = [""] * max(map(filled_width, head[body : body + 30]))
+    else:
+        titles, block, header = head[:index], head[index:body], list(map(cell_text, head[index]))
+    if count := sum(not is_comment(row) for row in titles):
+        note(f"{path.name}: skipped {plural(count, 'line')} above the header")
+    subheaders = [row for row in block[1:] if not is_comment(row)]
+    if count := sum(not has_units(row) for row in subheaders):
+        note(f"{path.name}: skipped {plural(count, 'row')} between the header and the data")
+    for row in subheaders:  # So that `Load (kW)` finds its column.
+        for column, cell in enumerate(row[: len(header)]):
+            if bare_unit(cell_text(cell)):
+                header[column] += f" ({cell_text(cell).strip('()[]')})"
+    sample = [row for row in head[body:] if not is_comment(row) and row not in block]
+    below = data_rows(path, rows, lines[body], block)
+    return Sheet(path, delimiter, header, sample, below, titles, subheaders)
+
+
+def _best_header(reading: _Reading, wanted: str) -> _Layout | None:
+    """Of the rows that are not data, the one that best names the data below it."""
+    head, is_data, ranked = reading.head, data_flags(reading.head), []
+    for index, row in enumerate(head[: min(len(head) - 1, SAMPLE_ROWS - 30)]):
+        if is_data[index]:
+            continue
+        near = range(index + 1, min(index + 2 + _MOST_SUBHEADERS, len(head)))
+        body = next((i for i in near if is_data[i] or is_blank(head[i])), None)
+        leads, body = body is not None, body or index + 1
+        below = range(body, min(body + 29, len(head)))
+        fitting = sum(is_data[i] and filled_width(head[i]) <= len(row) for i in below)
+        names = list(map(cell_text, row))
+        count = sum(map(bool, names[: max(len(head[i]) for i in below)]))
+        found = leads and bool(matches(wanted, names))
+        merit = found, leads, round(fitting / len(below)), count
+        # Among the rows of a header, names are words that differ, and one of them may say "time".
+        words = {name for name in names if name and not DATUM.match(name)}
+        says_time = len(words) > 1 and any(TIME_NAME.search(plain(word)) for word in words)
+        is_full = count >= filled_width(head[body]) - 1
+        looks = not is_comment(row), is_full, says_time, not has_units(row), len(words), index
+        ranked.append(((*merit[:3], -_data_skipped(is_data, body), *looks), index, body, merit))
+    return _Layout(reading, *max(ranked)[1:]) if ranked else None
+
+
+def _data_skipped(is_data: list[bool], body: int) -> int:
+    """How far a header lies below a long run of data, which it would leave unread."""
+    return body if sum(is_data[:body]) > 20 else 0
+
+
+def _without_header(
+    path: Path, split: list[_Reading], wanted: str, options: TableOptions
+) -> _Layout | None:
+    """The layout of a file that begins with rows of numbers."""
+    for reading in sorted(split, key=lambda own: own.delimiter is not None and _is_whole(own)):
+        body = [index for index, row in enumerate(reading.head) if not is_comment(row)]
+        rows = [reading.head[index] for index in body]
+        if reading.delimiter == "," and _has_decimal_commas(rows, options.decimal):
+            note(f'{path.name}: read as one column with decimal commas; if not, set decimal = "."')
+            continue
+        first = [row for row in rows[:5] if holds_data(row) or is_blank(row)]
+        if len(rows) < 2 or first != rows[:5] or not any(map(holds_data, first)):
+            return None
+        is_header = _is_numeric_header(rows, wanted)
+        return _Layout(reading, body[0] if is_header else None, body[is_header])
+    return None
+
+
+def _is_whole(reading: _Reading) -> bool:
+    """Whether the delimiter does not split the rows."""
+    return all(len(row) == 1 for row in reading.head[:30] if not is_comment(row))
+
+
+def _has_decimal_commas(rows: list[Row], decimal: str | None) -> bool:
+    """Whether rows such as `1,78` are one number, and not a counter with a number beside it."""
+    pairs = all(re.fullmatch(r"-?\d{1,9}(,\d+)?", ",".join(row).strip()) for row in rows)
+    if not pairs or decimal == "." or all(len(row) == 1 for row in rows):
+        return False
+    steps = np.diff([int(row[0]) for row in rows])
+    return decimal == "," or not (steps > 0).all()
+
+
+def _is_numeric_header(rows: list[Row], wanted: str) -> bool:
+    """Whether a first row such as `,0`, `hour,1,2` or `2019,2020` names the columns."""
+    names, width = list(map(cell_text, rows[0])), len(rows[0])
+    if wanted and wanted in names and wanted not in map(str, range(1, width + 1)):
+        return True
+    counted = [str(number) for number in range(width)]
+    if names == ["", *counted[:-1]] or (width > 2 and names == counted):  # As pandas writes them.
+        return True
+    is_word = not DATUM.match(names[0]) and not is_missing(names[0])
+    return is_word and all(DATUM.match(cell_text(row[0])) for row in rows[1:5])
+
+
+def _plain(cell: object) -> str:
+    return plain(cell_text(cell))

@@ -1,0 +1,182 @@
+"""A column's unit: where the file states it, and how it is converted."""
+
+import re
+from collections.abc import Iterator, Sequence
+from typing import NamedTuple
+
+import pandas as pd
+
+from mgsim.errors import AmbiguousInput
+from mgsim.inputs.tables.headers import bare_unit, is_missing, plain, unit_of, without_unit
+from mgsim.inputs.tables.options import Quantity
+from mgsim.inputs.tables.rows import cell_text
+from mgsim.inputs.tables.sheet import Sheet
+
+_UNIT_WORD = re.compile(
+    r"(?:\w+[ _])?(?:units?|uom|unit[ée]s?|unit[aà]|unidad|unidade|einheit|eenheid|\w*enhe[dt]|"
+    r"yksikkö|jednostka|jednotka|unit[ _]?of[ _]?measure(?:ment)?)\s*(?:[:=]\s*(.*))?"
+)
+_IN_PROSE = re.compile(r"(?:[(\[]\s*|\b(?:in|en)\s+)([kmg]?wh?)(?![\w/-])", re.IGNORECASE)
+_IN_LABEL = re.compile(r"(?<!\d)[\s_]([kmg]wh?|wh|(?<=_)w)$|^([kmg]wh?)[\s_]", re.IGNORECASE)
+_NUMBER = re.compile(r"[-+]?[\d.,]+")
+_PREFIXES = {"W": 1e-3, "k": 1.0, "M": 1e3, "G": 1e6}
+
+
+class Unit(NamedTuple):
+    name: str
+    source: str = "assumed"
+    """Where it is stated, such as `the header`."""
+    factor: float = 1.0
+    """To the model's unit, before any division by the interval."""
+    offset: float = 0.0
+    per_interval: bool = False
+    """Whether the values are energy, which is divided by the interval's hours."""
+    quantity: Quantity = "power"
+    is_aside: bool = False
+    """Whether it is stated where a user may have overlooked it, and converted it by `scale`."""
+
+
+MODEL_UNITS: dict[Quantity, str] = {
+    "power": "kW",
+    "irradiance": "W/m²",
+    "temperature": "°C",
+    "speed": "m/s",
+    "price": "per kWh",
+    "other": "kW",
+}
+_AREA = r"(?:\s*/\s*m|[ _.]m\W{0,2}2)"
+_OTHER_UNITS = {
+    rf"kwh{_AREA}": Unit("kWh/m²", factor=1e3, per_interval=True, quantity="irradiance"),
+    rf"wh{_AREA}": Unit("Wh/m²", per_interval=True, quantity="irradiance"),
+    rf"mj{_AREA}": Unit("MJ/m²", factor=1e6 / 3600, per_interval=True, quantity="irradiance"),
+    rf"kw{_AREA}": Unit("kW/m²", factor=1e3, quantity="irradiance"),
+    rf"w{_AREA}": Unit("W/m²", quantity="irradiance"),
+    r"°\s?c|deg\w*[ _]?c|celsius|(?<=[(\[_])c\b": Unit("°C", quantity="temperature"),
+    r"°\s?f|deg\w*[ _]?f|fahrenheit": Unit("°F", "", 5 / 9, -160 / 9, quantity="temperature"),
+    r"kelvin|(?<=[(\[])k[)\]]": Unit("K", offset=-273.15, quantity="temperature"),
+    r"km/?h\b": Unit("km/h", factor=1 / 3.6, quantity="speed"),
+    r"m[/_]s\b": Unit("m/s", quantity="speed"),
+    r"mph\b": Unit("mph", factor=0.44704, quantity="speed"),
+    r"(?:knots|kn|kt)\b": Unit("knots", factor=1852 / 3600, quantity="speed"),
+    r"[^\W\d]*(?:/|per[ _])\s*mwh": Unit("per MWh", factor=1e-3, quantity="price"),
+    r"[^\W\d]*(?:/|per[ _])\s*kwh": Unit("per kWh", quantity="price"),
+}
+
+
+def power_unit(name: str, source: str, *, is_aside: bool = False) -> Unit:
+    """From a name such as `MW` or `kWh`."""
+    return Unit(name, source, _PREFIXES[name[0]], per_interval=name[-1] == "h", is_aside=is_aside)
+
+
+def unit_columns(sheet: Sheet) -> list[int]:
+    """The columns whose cells may name a unit, to judge by their names and first rows."""
+    return [
+        column
+        for column, name in enumerate(sheet.header)
+        if _UNIT_WORD.fullmatch(plain(name)) or any(map(_in_label, set(sheet.sampled(column))))
+    ]
+
+
+class Evidence(NamedTuple):
+    """All that a file says of one column, besides its numbers."""
+
+    sheet: Sheet
+    column: int
+    name: str
+    """Its header, less any part that is known to be no unit."""
+    labels: pd.DataFrame
+    """The `unit_columns`, in the rows where the column has a value."""
+    footer: Sequence[str]
+
+    def unit(self, quantity: Quantity) -> Unit | None:
+        """The first unit of a quantity that is stated, from the column's own name outwards."""
+        if quantity in ("power", "other"):
+            return next(self._power_units(), None)
+        under = [cell_text(row[self.column]) for row in self.sheet.subheaders if row[self.column :]]
+        texts = {"the header": " ".join([self.name, *(f"({cell})" for cell in under)])}
+        texts["the file's legend"] = legend(self.sheet, self.column, self.footer)
+        for source, text in texts.items():
+            for pattern, unit in _OTHER_UNITS.items():
+                if unit.quantity == quantity and re.search(
+                    rf"(?<![a-z])(?:{pattern})", plain(text)
+                ):
+                    return unit._replace(source=source)
+        return None
+
+    def other_unit(self) -> Unit | None:
+        """The unit of a column that holds weather or prices."""
+        kinds: list[Quantity] = ["irradiance", "speed", "price", "temperature"]
+        units = (unit for unit in map(self.unit, kinds) if unit)
+        return next((u for u in units if u.name != "°C" or "(c)" not in plain(self.name)), None)
+
+    def _power_units(self) -> Iterator[Unit]:
+        if name := unit_of(self.name):
+            yield power_unit(name, "the header")
+        if self.other_unit():
+            return
+        if name := _in_prose(f"({legend(self.sheet, self.column, self.footer)})"):
+            yield power_unit(name, "the file's legend", is_aside=True)
+        yield from self._in_other_columns()
+        if len(names := set(self._above_the_header())) == 1:
+            yield power_unit(names.pop(), "the lines above the header", is_aside=True)
+
+    def _in_other_columns(self) -> Iterator[Unit]:
+        """A column of units serves the values before it, unless such columns lead the values."""
+        sheet = self.sheet
+        named = [c for c in self.labels if _UNIT_WORD.fullmatch(plain(sheet.header[c]))]
+        before = range(named[0] if named else 0)
+        trail = any(_NUMBER.fullmatch(cell) for c in before for cell in sheet.sampled(c)[:5])
+        named.sort(key=lambda c: ((c > self.column) != trail, abs(c - self.column)))
+        for column in [*named[:1], *(c for c in self.labels if c not in named)]:
+            cells = [c for c in map(cell_text, self.labels[column].unique()) if not is_missing(c)]
+            units = {
+                bare_unit(c) or _in_label(c) if column in named else _in_label(c) for c in cells
+            }
+            if len(units) > 1 and (column in named or None not in units):
+                raise AmbiguousInput(
+                    f"{sheet.path}: its rows are in different units, as column "
+                    f"{sheet.title(column)} shows ({', '.join(cells[:6])}); keep one kind with "
+                    "the option where"
+                )
+            if len(units) == 1 and (name := units.pop()):
+                is_plain = named == [column] and plain(sheet.header[column])[:1] == "u"
+                yield power_unit(name, f"column {sheet.title(column)}", is_aside=not is_plain)
+
+    def _above_the_header(self) -> Iterator[str]:
+        """Units beside or under the word "unit", or else in a title such as `Values in kW`."""
+        titles = [list(map(cell_text, row)) for row in self.sheet.titles]
+        stated = []
+        for row, below in zip(titles, [*titles[1:], []], strict=False):
+            for index, cell in enumerate(row):
+                if found := _UNIT_WORD.fullmatch(plain(cell.lstrip("# "))):
+                    near = [found[1] or "", *row[index + 1 : index + 2], *below[index : index + 1]]
+                    stated += list(filter(None, map(bare_unit, near)))[:1]
+        if stated:
+            yield from stated
+            return
+        for row in titles:  # With a number, it is the unit of that: a total or a rating.
+            text = " ".join(row)
+            if not re.search(r"[)\]Wh]\W*\s[-+]?\d[\d.,]*\s*$|\w in \w+,? \w+ in ", text):
+                yield from filter(None, [_in_prose(text)])
+
+
+def legend(sheet: Sheet, column: int, footer: Sequence[str] = ()) -> str:
+    """What the remarks say of a column, as in `P: PV power (W)` or `time in UTC, load in kW`."""
+    if not (name := re.escape(without_unit(sheet.header[column]).strip())):
+        return ""
+    entry = re.compile(rf"^[#\s]*{name}\s*[:=]\s*(.+)|(?:[:,#]|^)\s*{name} (in [^,]+)")
+    remarks = [*(",".join(map(cell_text, row)) for row in sheet.titles), *footer]
+    return next((found[1] or found[2] for text in remarks if (found := entry.search(text))), "")
+
+
+def _in_prose(text: str) -> str | None:
+    """A unit in brackets or after "in". Elsewhere in a sentence it is more often a rating's."""
+    found = _IN_PROSE.search(text)
+    return found and bare_unit(found[1])
+
+
+def _in_label(cell: str) -> str | None:
+    """The unit in a cell such as `Import (kWh)`. A lone W may be a direction."""
+    found = _IN_LABEL.search(cell)
+    lone = bare_unit(cell) if len(cell) > 1 else None
+    return lone or _in_prose(cell) or (found and bare_unit(found[1] or found[2]))
