@@ -75,7 +75,7 @@ class HistoryColumn(Column, Method):
     forecast_column: ColumnName | None = None
     """A column of your own day-ahead forecasts. Then only their errors are fitted."""
     cumulative: bool | None = None
-    """Whether the values are a meter's running total. Unset: if it is energy that only rises."""
+    """Whether the values are a meter's running total. Unset: yes for energy that only rises."""
 
     def read_history(self, path: Path, step_minutes: int) -> History:
         """The measurements in kW, at their own step. `step_minutes` is the model's."""
@@ -132,8 +132,8 @@ def _note_assumed_step(table: Table) -> None:
     year_minutes = 60 * _YEAR_H / rows
     is_year = year_minutes in (1, 5, 10, 15, 30) and year_minutes != table.step_minutes
     note(
-        f"{name}: has no stamps, so its rows are assumed to be {table.step_minutes:g} minutes apart "
-        "from a midnight; if they are not, set the option step_minutes"
+        f"{name}: has no stamps, so its rows are assumed to be {table.step_minutes:g} minutes "
+        "apart from a midnight; if they are not, set the option step_minutes"
         + f" (one year would have {year_minutes:g}-minute steps)"
         * is_year
     )

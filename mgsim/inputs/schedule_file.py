@@ -65,7 +65,7 @@ def _read(
         is_own = not sheet.titles  # Then it is in kW, unless an option says otherwise.
     else:
         found, is_own = _find(sheet, names, scenario.names), False
-    times = find_time_columns(sheet, options.time_column, found.values()).all
+    times = [0] if is_own else find_time_columns(sheet, options.time_column, found.values()).all
     others = [h for i, h in enumerate(sheet.header) if h and i not in (*found.values(), *times)]
     for unit in scenario.generators if not partial else ():
         if unit.name not in found:

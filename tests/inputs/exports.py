@@ -89,7 +89,7 @@ HALF_HOURS = ",".join(f"{m // 60 % 24}:{m % 60:02}" for m in range(30, 1441, 30)
 EXPORTS = {
     "unit under its word": (
         text(
-            "PRM;Type;Date de debut;Unite;Pas en minutes\n0123;Courbe;09/01/2023;W;\nHorodate;Valeur",
+            "PRM;Type;Date de debut;Unite;Pas\n0123;Courbe;09/01/2023;W;\nHorodate;Valeur",
             lambda t, kw: f"{after(t, 30):%Y-%m-%dT%H:%M:%S}+01:00;{1000 * kw:.0f}",
             30,
         ),
@@ -118,7 +118,7 @@ EXPORTS = {
     ),
     "registers by tariff": (
         text(
-            "Van (datum);Van (tijdstip);Tot (datum);Tot (tijdstip);EAN;Register;Volume;Eenheid;Nota",
+            "Van (datum);Van (tijdstip);Tot (datum);Tot (tijdstip);EAN;Register;Volume;Eenheid;X",
             fluvius_rows,
             15,
         ),
@@ -146,7 +146,7 @@ EXPORTS = {
     "six header rows": (
         text(
             "sep=;\nVersion CSV1|Tool Explorer|Delimiter semicolon|Precision 3\n\n;SN: 21;SN: 21\n"
-            ";SB 3000;SB 3000\n;21;21\n;Total yield;Power\n;Counter;Analog\ndd.MM.yyyy HH:mm;kWh;kW",
+            ";SB 30;SB 30\n;21;21\n;Total yield;Power\n;Counter;Analog\ndd.MM.yyyy HH:mm;kWh;kW",
             lambda t, kw: f"{t:%d.%m.%Y %H:%M};0,000;{comma(kw)}",
             10,
         ),

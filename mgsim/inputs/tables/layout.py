@@ -4,6 +4,7 @@ import re
 from collections.abc import Sequence
 from itertools import islice
 from pathlib import Path
+from statistics import median_high
 from typing import NamedTuple
 
 import numpy as np
@@ -109,14 +110,14 @@ def _best_header(reading: _Reading, wanted: str) -> _Layout | None:
         leads, body = body is not None, body or index + 1
         below = range(body, min(body + 29, len(head)))
         fitting = sum(is_data[i] and filled_width(head[i]) <= len(row) for i in below)
-        names = list(map(cell_text, row))
-        count = sum(map(bool, names[: max(len(head[i]) for i in below)]))
+        names, width = list(map(cell_text, row)), median_high(len(head[i]) for i in below)
+        count = sum(map(bool, names[:width]))
         found = leads and bool(matches(wanted, names))
         merit = found, leads, round(fitting / len(below)), count
         # Among the rows of a header, names are words that differ, and one of them may say "time".
-        words = {name for name in names if name and not DATUM.match(name)}
+        words = {name for name in names[:width] if name and not DATUM.match(name)}
         says_time = len(words) > 1 and any(TIME_NAME.search(plain(word)) for word in words)
-        is_full = count >= filled_width(head[body]) - 1
+        is_full = count >= filled_width(head[body]) - 1 and filled_width(row) <= width + 2
         looks = not is_comment(row), is_full, says_time, not has_units(row), len(words), index
         ranked.append(((*merit[:3], -_data_skipped(is_data, body), *looks), index, body, merit))
     return _Layout(reading, *max(ranked)[1:]) if ranked else None

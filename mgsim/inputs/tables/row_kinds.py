@@ -8,6 +8,7 @@ from mgsim.inputs.tables.rows import Row, cell_text
 from mgsim.inputs.tables.sheet import is_comment
 
 DATUM = re.compile(r"[\s\"']*[-+−(]?[.,]?\d|[A-Za-z]{3,9}\.?,? \d{1,2}\b")
+_NUMERAL = re.compile(r"\W*\d")
 _WORDS = re.compile(r"\d\s?[^\W\d_]{4}\w*$|^\d+[a-z]{2} \D")
 """Names that only begin like a number, such as `1st floor`."""
 _TIME = re.compile(r"\d[-/:]\d")
@@ -34,6 +35,8 @@ def _stamp_column(row: Row) -> int | None:
 def holds_data(row: Row) -> bool:
     """Whether a row begins with a number or time, holds a time, or holds mostly numbers."""
     cells = [text for cell in row if (text := cell_text(cell))]
+    if not any(_NUMERAL.match(text) or _TIME.search(text) or is_missing(text) for text in cells):
+        return False  # Names such as `Feeder 1` begin like a date, but have no number beside them.
     data = [bool(DATUM.match(text)) and not _WORDS.search(text) for text in cells]
     leads = data[0] and bool(cell_text(row[0]))
     return leads or sum(data) > len(data) / 2 or (any(data) and any(map(_TIME.search, cells)))
