@@ -4,6 +4,7 @@ from mgsim.api.backtests import Backtest, backtest
 from mgsim.api.calibration import Calibration, calibrate
 from mgsim.api.checks import PluginCheck, check_plugin
 from mgsim.api.comparisons import Comparison, compare
+from mgsim.api.files import list_columns, to_toml
 from mgsim.api.forecasts import Forecast, fit_forecast, new_scenario
 from mgsim.api.plans import Plan, schedule
 from mgsim.api.reproduction import reproduce
@@ -98,6 +99,7 @@ __all__ = [
     "check_plugin",
     "compare",
     "fit_forecast",
+    "list_columns",
     "list_components",
     "list_scenarios",
     "list_sweeps",
@@ -111,5 +113,6 @@ __all__ = [
     "survive",
     "sweep",
     "sweep_survival",
+    "to_toml",
     "validate",
 ]

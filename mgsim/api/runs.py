@@ -14,7 +14,7 @@ from mgsim.report import tables
 from mgsim.report.tables import TextTable
 from mgsim.results import ResultFile, Trace
 from mgsim.simulation import Simulation, plan_for
-from mgsim.simulation.live import Live
+from mgsim.simulation.live import Live, Manual
 
 
 class Replay(Trace, Drawn):
@@ -137,14 +137,25 @@ def run(
     return Results(path, verify=False)  # It has just been written, or verified.
 
 
-def live(scenario: ScenarioSource, seed: int | None = None, replication: int = 0) -> Live:
-    """Plan, and stop before the first step. It is the same day as in a `run` with that seed."""
+def live(
+    scenario: ScenarioSource, seed: int | None = None, replication: int = 0, *, manual: bool = False
+) -> Live:
+    """Plan, and stop before the first step. It is the same day as in a `run` with that seed.
+
+    Args:
+        manual: Run with no plan and no controller. Generators stay on or off until an action
+            switches them, and what an action omits covers the remaining net load.
+    """
     require_size_and_seed(None, seed)
     if replication < 0:
         raise InputError(f"replication: must be at least 0, but is {replication}")
     scenario, seed = resolved(scenario), pick_seed() if seed is None else seed
     for sentence in scenario.widened_outages():
         note(sentence)
+    if manual:
+        operation = scenario.operation.replace(dispatch=Manual)
+        unplanned = scenario.model_copy(update={"operation": operation})
+        return Live(Simulation(unplanned, None, seed), replication)
     return Live(Simulation(scenario, plan_for(scenario), seed), replication)
 
 

@@ -9,7 +9,7 @@ from typing import Annotated, Any
 import typer
 
 from mgsim import __version__
-from mgsim.cli import campaigns, histories, outages, papers, plugins, scenarios, studies
+from mgsim.cli import campaigns, histories, lab, outages, papers, plugins, scenarios, studies
 from mgsim.cli.console import guarded
 
 app = typer.Typer(
@@ -38,6 +38,7 @@ _COMMANDS = {
     "reproduce": papers.reproduce,
     "check": plugins.check,
     "new": histories.new,
+    "lab": lab.lab,
     "list": scenarios.list_bundled,
 }
 for _name, _command in _COMMANDS.items():

@@ -1,0 +1,191 @@
+"""The lab's charts, as Vega-Lite specifications that the browser draws.
+
+Users' names appear only as values in the data, never as fields or in expressions.
+"""
+
+import math
+from collections.abc import Mapping, Sequence
+from itertools import cycle
+from typing import Any, TypeAlias
+
+import pandas as pd
+
+from mgsim.lab.outcome import Day, Outcome, percent
+
+Chart: TypeAlias = dict[str, Any]
+Lines: TypeAlias = Mapping[str, Sequence[float]]
+
+# The schemes of Okabe and Ito, and of Paul Tol, which colour-blind readers can tell apart.
+_INK, _GREY, _BLUE, _SHED, _DUMPED = "#222222", "#999999", "#0072B2", "#D50000", "#6F4C9B"
+_SERIES = ("#56B4E9", "#F0E442", "#0072B2", "#E69F00", "#009E73", "#CC79A7", "#882255", "#999933")
+_CONFIG = {
+    "font": "Source Sans, sans-serif",
+    "axis": {"labelFontSize": 13, "titleFontSize": 13, "gridColor": "#eeeeee"},
+    "legend": {"labelFontSize": 13, "orient": "top", "title": None, "labelLimit": 130, "offset": 6},
+    "view": {"stroke": None},
+}
+
+
+def _chart(layers: list[Chart], height: int, **keys: Any) -> Chart:
+    return {"layer": layers, "height": height, "config": _CONFIG, **keys}
+
+
+def _layer(rows: Sequence[Mapping[str, Any]], mark: Mapping[str, Any], **encoding: Any) -> Chart:
+    return {"data": {"values": rows}, "mark": mark, "encoding": encoding}
+
+
+def _number(field: str, title: str | None = None, **keys: Any) -> Chart:
+    return {"field": field, "type": "quantitative", "title": title, **keys}
+
+
+def _time(hours: int = 24) -> Chart:
+    ticks = list(range(0, hours + 1, 3 * math.ceil(hours / 24)))
+    scale = {"domain": [0, hours], "nice": False}
+    return _number("hour", "Time, h", scale=scale, axis={"values": ticks})
+
+
+def _colour(colours: Mapping[str, str]) -> Chart:
+    scale = {"domain": list(colours), "range": list(colours.values())}
+    return {"field": "name", "type": "nominal", "scale": scale, "legend": {"columns": 4}}
+
+
+def reliability(outcomes: Mapping[str, Outcome], target: float) -> Chart:
+    """Each hour's reliability with its 95 % interval, on a scale that counts nines.
+
+    An hour in which no failure was seen is a triangle at its lower bound.
+    """
+    rows = [
+        {
+            "name": name,
+            "hour": hour.hour + 0.25 * index,
+            "time": hour.time,
+            "risk": 1 - (hour.reliability if hour.reliability < 1 else hour.low),
+            "most": 1 - hour.low,
+            "least": 1 - (hour.high if hour.reliability < 1 else hour.low),
+            "shape": "circle" if hour.reliability < 1 else "triangle-up",
+            "balances": f"{percent(hour.reliability)} %"
+            if hour.reliability < 1
+            else f"at least {percent(hour.low)} %",
+        }
+        for index, (name, outcome) in enumerate(outcomes.items())
+        for hour in outcome.hours.itertuples()
+    ]
+    risks = [1 - target, *(row[bound] for row in rows for bound in ("least", "most"))]
+    powers = range(math.floor(math.log10(min(risks))), math.ceil(math.log10(max(risks))) + 1)
+    ticks = [10.0**power for power in powers]
+    y = _number(
+        "risk",
+        "Chance of balance",
+        scale={"type": "log", "domain": [ticks[-1], ticks[0]]},
+        axis={"values": ticks, "labelExpr": "format(100 - 100 * datum.value, '.8~f') + ' %'"},
+    )
+    x = _time(math.ceil(max(outcome.hours.hour.max() for outcome in outcomes.values())))
+    goal = f"Target, {100 * target:g} %"
+    colour = _colour(dict(zip(outcomes, (_BLUE, _GREY), strict=False)) | {goal: _SHED})
+    points = {
+        "shape": {"field": "shape", "type": "nominal", "scale": None},
+        "tooltip": [{"field": "time"}, {"field": "balances"}],
+    }
+    target_row = {"risk": 1 - target, "name": goal}
+    layers = [
+        _layer([target_row], {"type": "rule", "strokeDash": [6, 4]}, y=y, color=colour),
+        _layer(
+            rows,
+            {"type": "rule"},
+            x=x,
+            y=y | {"field": "least"},
+            y2={"field": "most"},
+            color=colour,
+        ),
+        _layer(
+            rows,
+            {"type": "point", "filled": True, "size": 60, "opacity": 1},
+            x=x,
+            y=y,
+            color=colour,
+            **points,
+        ),
+    ]
+    return _chart(layers, 290)
+
+
+def _steps(lines: Lines, step_h: float) -> list[dict[str, Any]]:
+    """The rows of lines that hold each value until the end of its step."""
+    return [
+        {"name": name, "hour": step * step_h, "value": value}
+        for name, values in lines.items()
+        for step, value in enumerate([*values, *values[-1:]])
+    ]
+
+
+def _stacked(series: Lines, step_h: float) -> list[dict[str, Any]]:
+    """A rectangle for each value: above those before it if it is positive, and otherwise below."""
+    rows = []
+    for step, values in enumerate(zip(*series.values(), strict=True)):
+        edges_kw = {True: 0.0, False: 0.0}
+        for name, kw in zip(series, values, strict=True):
+            base_kw = edges_kw[kw > 0]
+            edges_kw[kw > 0] += kw
+            times = {"hour": step * step_h, "end": (step + 1) * step_h}
+            rows.append(
+                {"name": name, "kW": round(kw, 1), "base": base_kw, "value": base_kw + kw} | times
+            )
+    return rows
+
+
+def dispatch(day: Day, forecasts_kw: Lines | None = None) -> Chart:
+    """Each component's power, stacked, under the demand. Forecasts are dashed lines."""
+    forecasts_kw = forecasts_kw or {}
+    failures = {"Load shed": day.shed_kw, "Power dumped": [-kw for kw in day.dumped_kw]}
+    failures = {name: kw for name, kw in failures.items() if any(kw)}
+    colours = dict(zip(day.supply_kw, cycle(_SERIES), strict=False)) if day.demand_kw else {}
+    colours |= {name: _SHED if name == "Load shed" else _DUMPED for name in failures}
+    colours |= dict(zip(forecasts_kw, (_INK, _GREY), strict=False))
+    shared = {"x": _time(), "y": _number("value", "Power, kW")}
+    line = {"type": "line", "interpolate": "step-after"}
+    layers = [
+        _layer(
+            _stacked(day.supply_kw | failures, day.step_h),
+            {"type": "rect"},
+            x2={"field": "end"},
+            y2={"field": "base"},
+            color=_colour(colours),
+            tooltip=[{"field": "name"}, {"field": "kW"}],
+            **shared,
+        ),
+        _layer(_steps({"": day.demand_kw}, day.step_h), line | {"color": _INK}, **shared),
+        _layer(
+            _steps(forecasts_kw, day.step_h),
+            line | {"strokeDash": [4, 3], "strokeWidth": 1.5},
+            color=_colour(colours),
+            **shared,
+        ),
+    ]
+    return _chart([layer for layer in layers if layer["data"]["values"]], 290)
+
+
+def stored_energy(stored_kwh: Lines, step_h: float, most_kwh: float) -> Chart:
+    """Stored energy from the start of the day, under any names."""
+    rows = [
+        {"name": name, "hour": step * step_h, "value": kwh}
+        for name, values in stored_kwh.items()
+        for step, kwh in enumerate(values)
+    ]
+    y = _number("value", "kWh", scale={"domain": [0, most_kwh]})
+    colour = _colour(dict(zip(stored_kwh, cycle(("#009E73", _GREY, _BLUE)), strict=False)))
+    mark = {"type": "line", "point": {"size": 12}}
+    return _chart([_layer(rows, mark, x=_time(), y=y, color=colour)], 170)
+
+
+def history(measured_kw: pd.Series) -> Chart:
+    """Each day's mean power, in a band from its least to its most."""
+    days = measured_kw.resample("D").agg(["min", "mean", "max"])
+    rows = days.astype(object).where(days.notna(), None).assign(day=days.index.strftime("%Y-%m-%d"))
+    values, x = rows.to_dict("records"), {"field": "day", "type": "temporal", "title": "Date"}
+    x["scale"] = {"type": "utc"}  # type: ignore[assignment]
+    band = {"type": "area", "color": _BLUE, "opacity": 0.25}
+    layers = [
+        _layer(values, band, x=x, y=_number("min", "Power, kW"), y2={"field": "max"}),
+        _layer(values, {"type": "line", "color": _BLUE}, x=x, y=_number("mean", "Power, kW")),
+    ]
+    return _chart(layers, 250)

@@ -1,0 +1,47 @@
+"""Putting text on the page as text.
+
+Streamlit reads labels, captions and alerts as Markdown, in which a name could become a link or an
+image. Whatever may hold a user's words is therefore shown through these functions.
+"""
+
+from collections.abc import Sequence
+from html import escape
+from typing import Any, Literal
+
+import pandas as pd
+import streamlit as st
+
+
+def _paragraph(text: str, style: str) -> None:
+    st.html(f'<p class="lab {style}">{escape(text)}</p>')
+
+
+def heading(text: str) -> None:
+    _paragraph(text, "heading")
+
+
+def remark(text: str) -> None:
+    """Small print."""
+    _paragraph(text, "remark")
+
+
+def banner(text: str, tone: Literal["good", "bad", "neutral"]) -> None:
+    """A sentence that stands out, such as a verdict or an error."""
+    _paragraph(text, f"banner {tone}")
+
+
+def table(cells: pd.DataFrame) -> None:
+    """A table of texts, with its index as the first column."""
+    st.html(f'<div class="lab-table">{cells.to_html(escape=True, border=0, na_rep="")}</div>')
+
+
+def notes(sentences: Sequence[str]) -> None:
+    """What mgsim repaired, assumed or doubted."""
+    if sentences:
+        remark("\n".join(f"Note: {sentence}" for sentence in sentences))
+
+
+def chart(title: str, specification: dict[str, Any]) -> None:
+    """A Vega-Lite chart under its title."""
+    heading(title)
+    st.vega_lite_chart(spec=specification, theme=None, width="stretch")

@@ -1,0 +1,158 @@
+"""Operate: run a day hour by hour, and then meet the controllers."""
+
+import math
+from dataclasses import dataclass
+from functools import partial
+
+import pandas as pd
+import streamlit as st
+
+import mgsim
+from mgsim.lab import charts, display, shift
+from mgsim.lab.operate_controls import battery_orders, equipment_table, unit_switches
+from mgsim.lab.outcome import Day, amount
+from mgsim.lab.shift import Orders, Score
+from mgsim.lab.work import computed
+
+_VISIBLE_KW = 0.05
+
+
+@dataclass
+class Attempt:
+    """A day that is being operated."""
+
+    name: str
+    """Of the scenario."""
+    scenario: mgsim.Scenario
+    live: mgsim.Live
+    number: int
+    """Counts this tab's attempts, so that each begins with fresh controls."""
+    begun: bool = False
+
+
+def show(name: str, scenario: mgsim.Scenario) -> None:
+    """Draw the view of a scenario, whose state is kept under `name`."""
+    with st.sidebar:
+        seed = st.number_input(
+            "Seed",
+            0,
+            10**9,
+            1,
+            key="seed",
+            persist_state="session",
+            help="Everyone with the same scenario and seed gets the same day.",
+        )
+        again = st.button("Start again")
+        display.remark(
+            "Serve all the load at the least cost. You switch the units and set the battery. "
+            "The units that run, and any grid, cover the rest as cheaply as they can."
+        )
+    attempt = st.session_state.get("attempt")
+    if again or not attempt or (attempt.name, attempt.live.seed) != (name, seed):
+        day = shift.first_day(scenario)
+        live = mgsim.live(day, seed, manual=True)
+        attempt = Attempt(name, day, live, attempt.number + 1 if attempt else 0)
+        st.session_state["attempt"] = attempt
+    if attempt.live.done:
+        _scores(attempt)
+        return
+    desk, screen = st.columns([2, 3], gap="medium")
+    with desk:
+        if attempt.begun:
+            _present_hour(attempt)
+        else:
+            _before_the_day(attempt)
+    with screen:
+        _forecast_and_past(attempt)
+    display.table(equipment_table(attempt.scenario))
+
+
+def _before_the_day(attempt: Attempt) -> None:
+    display.banner("Look at the forecast, and choose the units for the first hour.", "neutral")
+    running = unit_switches(attempt.scenario, None, attempt.number)
+    if st.button("Begin the day", type="primary"):
+        shift.begin(attempt.live, running)
+        attempt.begun = True
+        st.rerun()
+
+
+def _present_hour(attempt: Attempt) -> None:
+    live, now = attempt.live, attempt.live.now
+    display.heading(
+        f"{_clock(live)}  Demand {now.demand_kw:,.1f} kW, net load {now.net_kw:,.1f} kW"
+    )
+    orders = Orders(
+        unit_switches(attempt.scenario, now, attempt.number), battery_orders(now, attempt.number)
+    )
+    if st.button("Run this hour", type="primary"):
+        orders.carry_out(live)
+        st.rerun()
+    imbalance_kw = orders.imbalance_kw(now)
+    if abs(imbalance_kw) < _VISIBLE_KW:
+        display.banner("With these orders, supply meets demand.", "good")
+    else:
+        fate = "of load will be shed" if imbalance_kw > 0 else "will be dumped"
+        display.banner(f"With these orders, {abs(imbalance_kw):,.1f} kW {fate}.", "bad")
+    if live.log:
+        last, shed_kwh = live.log[-1], shift.day_so_far(live).shed_kwh
+        display.remark(
+            f"So far: cost {amount(last.cost)}, load shed {amount(shed_kwh)} kWh.\n{last}"
+        )
+
+
+def _clock(live: mgsim.Live) -> str:
+    return f"{math.floor(len(live.log) * live.scenario.step_h + 1e-9):02}:00"
+
+
+def _forecast_and_past(attempt: Attempt) -> None:
+    day, forecasts_kw = shift.day_so_far(attempt.live), shift.forecasts_kw(attempt.scenario)
+    display.chart("The forecast, and the day so far", charts.dispatch(day, forecasts_kw))
+    _stored_energy(attempt.scenario, {"You": day})
+
+
+def _stored_energy(scenario: mgsim.Scenario, days: dict[str, Day]) -> None:
+    """The energy in all batteries together, on each of some days."""
+    if most_kwh := sum(battery.max_kwh for battery in scenario.batteries):
+        first_kwh = sum(battery.initial_kwh for battery in scenario.batteries)
+        lines = {
+            name: [first_kwh, *map(sum, zip(*day.stored_kwh.values(), strict=True))]
+            for name, day in days.items()
+        }
+        display.chart("Stored energy", charts.stored_energy(lines, scenario.step_h, most_kwh))
+
+
+def _scores(attempt: Attempt) -> None:
+    seed, own = attempt.live.seed, Score.of(attempt.live)
+    (rivals, refusals), _ = computed(
+        ("rivals", attempt.name, seed),
+        "Planning",
+        partial(shift.rival_scores, attempt.scenario, seed),
+    )
+    beaten = sum(own.total_cost < score.total_cost for score in rivals.values())
+    display.banner(
+        f"Your day cost {amount(own.cost)}, and you shed {amount(own.day.shed_kwh)} kWh. With "
+        f"penalties, you beat {beaten} of the {len(rivals)} controllers on this very day.",
+        "bad" if own.day.shed_kwh else "good",
+    )
+    rows = {name: _score_row(score) for name, score in ({"You": own} | rivals).items()}
+    display.table(pd.DataFrame(rows).T)
+    display.remark(
+        "Penalties are on load shed, power dumped and a battery left low. "
+        "Hindsight knows the whole day in advance, as no operator does."
+    )
+    display.notes(refusals)
+    rival = st.sidebar.selectbox("Draw beside your day", list(rivals))
+    days = {"You": own.day} | ({rival: rivals[rival].day} if rival else {})
+    for column, (name, day) in zip(st.columns(2), days.items(), strict=False):
+        with column:
+            display.chart(name, charts.dispatch(day))
+    _stored_energy(attempt.scenario, days)
+
+
+def _score_row(score: Score) -> dict[str, str]:
+    return {
+        "Cost": amount(score.cost),
+        "Load shed, kWh": amount(score.day.shed_kwh),
+        "Dumped, kWh": amount(score.day.dumped_kwh),
+        "Cost with penalties": amount(score.total_cost),
+    }

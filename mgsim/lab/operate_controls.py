@@ -1,0 +1,98 @@
+"""The operator's desk: a switch for each generator, and a slider for each battery."""
+
+import math
+
+import pandas as pd
+import streamlit as st
+
+import mgsim
+from mgsim.lab import display
+from mgsim.lab.outcome import amount
+
+
+def unit_switches(scenario: mgsim.Scenario, now: mgsim.Now | None, attempt: int) -> dict[str, bool]:
+    """Whether each generator is to run. Before the day, there is no `now`."""
+    running = {}
+    for index, unit in enumerate(scenario.generators):
+        if now is None and unit.quick_start:
+            continue
+        if now is None:
+            label = "Run at 00:00"
+        else:
+            label = "Run now" if unit.quick_start else "Run next hour"
+        name, switch = st.columns(2, vertical_alignment="center")
+        with name:
+            display.remark(f"{unit.name}: {_state(unit, now)}")
+        running[unit.name] = switch.toggle(
+            label,
+            unit.initially_on or unit.must_run,
+            key=f"unit {index} {attempt}",
+            disabled=unit.must_run,
+            persist_state="session",
+        )
+    return running
+
+
+def _state(unit: mgsim.Generator, now: mgsim.Now | None) -> str:
+    if now is None:
+        return "has been on" if unit.initially_on else "has been off"
+    if not now.in_service[unit.name]:
+        return "out of service"
+    if standby_kw := now.standby_kw.get(unit.name):
+        return f"ready, up to {standby_kw:,.0f} kW"
+    on = now.on[unit.name]
+    span = f"{now.low_kw[unit.name]:,.0f} to {now.high_kw[unit.name]:,.0f} kW"
+    state = f"on, {span}" if on else "off"
+    held_h = (unit.min_up_h if on else unit.min_down_h) - now.hours[unit.name] - 1
+    return f"{state}, and for {held_h:g} h more" if held_h > 0 else state
+
+
+def battery_orders(now: mgsim.Now, attempt: int) -> dict[str, float]:
+    """The kW that each battery is to give, for those that the student sets by hand."""
+    orders_kw = {}
+    for index, battery in enumerate(now.scenario.batteries):
+        if not (battery.charge_kw or battery.discharge_kw):
+            continue
+        low_kw, high_kw = now.low_kw[battery.name], now.high_kw[battery.name]
+        display.remark(
+            f"{battery.name}: holds {now.energy_kwh[battery.name]:,.0f} kWh, and can take "
+            f"{abs(low_kw):,.0f} kW or give {high_kw:,.0f} kW"
+        )
+        automatic = st.session_state.get(f"automatic {index} {attempt}", False)
+        step_kw = 10.0 ** math.floor(math.log10(max(battery.charge_kw, battery.discharge_kw) / 20))
+        asked_kw = st.slider(
+            "Battery power, kW (below 0 it charges)",
+            -step_kw * math.ceil(battery.charge_kw / step_kw),
+            step_kw * math.ceil(battery.discharge_kw / step_kw),
+            0.0,
+            step_kw,
+            "%g",
+            key=f"power {index} {attempt}",
+            disabled=automatic,
+            persist_state="session",
+        )
+        if not st.checkbox(
+            "Let it cover only what the units cannot",
+            key=f"automatic {index} {attempt}",
+            persist_state="session",
+        ):
+            orders_kw[battery.name] = min(max(asked_kw, low_kw), high_kw)
+    return orders_kw
+
+
+def equipment_table(scenario: mgsim.Scenario) -> pd.DataFrame:
+    """What an operator needs to know of each generator and battery."""
+    rows = {}
+    for unit in scenario.generators:
+        least, most = (unit.running_cost.per_hour(1, kw) for kw in (unit.min_kw, unit.max_kw))
+        rows[unit.name] = {
+            "Power, kW": f"{unit.min_kw:,g} to {unit.max_kw:,g}",
+            "Cost an hour": f"{amount(least)} to {amount(most)}",
+        }
+    for battery in scenario.batteries:
+        rows[battery.name] = {
+            "Power, kW": f"{-battery.charge_kw:,g} to {battery.discharge_kw:,g}",
+            "Energy, kWh": f"{battery.min_kwh:,g} to {battery.max_kwh:,g}",
+            "Leave at midnight, kWh": f"{battery.target_kwh:,g}",
+        }
+    return pd.DataFrame(rows).T

@@ -1,0 +1,160 @@
+"""The controls of Explore, and the scenario that they make."""
+
+from dataclasses import dataclass
+from typing import Any, Literal, Self
+
+import numpy as np
+
+import mgsim
+
+CONTROLLERS = {
+    "lookahead": "Plan, and look ahead",
+    "follow": "Plan, and follow it",
+    "load-following": "Rule: load following",
+    "cycle-charging": "Rule: cycle charging",
+    "adaptive": "Adaptive, with no plan",
+    "hindsight": "Plan, with hindsight (slow)",
+}
+_WITHOUT_RESERVE = ("load-following", "cycle-charging", "adaptive", "foresight")
+
+STORAGE_RESERVE = {
+    "energy": "What its energy can sustain",
+    "power": "Its spare power",
+    "none": "Nothing",
+}
+
+
+@dataclass(frozen=True)
+class Settings:
+    """Changes to a scenario. None stands for the scenario's own value, where that is no number."""
+
+    controller: Any
+    error_factor: float
+    """Multiplies the standard deviation of every forecast error."""
+    persistence: float | None
+    """The correlation of each error with that of the step before."""
+    errors_known: bool
+    """Whether plans and controllers are told of those two changes."""
+    reserve_sigmas: float | None
+    storage_reserve: Literal["energy", "power", "none"]
+    battery_factor: float
+    """Multiplies every battery's energy and power."""
+
+    @classmethod
+    def of(cls, scenario: mgsim.Scenario) -> Self:
+        """The settings that leave a scenario as it is."""
+        reserve = scenario.reserve
+        sigmas = 3.0 if reserve.sigmas is None and reserve.probability is None else reserve.sigmas
+        return cls(
+            controller=scenario.operation.dispatch,
+            error_factor=1.0,
+            persistence=_shared_persistence(scenario),
+            errors_known=True,
+            reserve_sigmas=sigmas if isinstance(sigmas, float) else None,
+            storage_reserve=reserve.storage,
+            battery_factor=1.0,
+        )
+
+    def applied(self, scenario: mgsim.Scenario) -> mgsim.Scenario:
+        """The scenario with these settings."""
+        reserve = scenario.reserve.replace(storage=self.storage_reserve)
+        if self.reserve_sigmas != Settings.of(scenario).reserve_sigmas:
+            reserve = reserve.replace(sigmas=self.reserve_sigmas, probability=None)
+        return self._with_errors(scenario).replace(
+            reserve=reserve,
+            batteries=[resized(battery, self.battery_factor) for battery in scenario.batteries],
+            operation=scenario.operation.replace(dispatch=self.controller),
+        )
+
+    def _with_errors(self, scenario: mgsim.Scenario) -> mgsim.Scenario:
+        """Known changes go into the error models, and unknown ones into the scenario's `stress`."""
+        own_persistence = self.persistence == _shared_persistence(scenario)
+        persistence = None if own_persistence else self.persistence
+        stress, unknown = scenario.stress or mgsim.Stress(), dict[str, Any]()
+        if self.errors_known:
+            scenario = scenario.with_sources(lambda s: _restated(s, self.error_factor, persistence))
+        elif self.error_factor != 1:
+            unknown["sigma_factor"] = stress.sigma_factor * self.error_factor
+        can_be_stated = all(map(_has_stated_correlation, errors_of(scenario)))
+        restated = self.errors_known and can_be_stated and stress.correlation is None
+        if persistence is not None and not restated:
+            unknown["correlation"] = persistence
+        return scenario.replace(stress=stress.replace(**unknown)) if unknown else scenario
+
+    def in_words(self, scenario: mgsim.Scenario) -> dict[str, str]:
+        """Each setting under its name, for comparing two of them."""
+        words = {
+            "Controller": controller_name(self.controller),
+            "Size of errors": times(self.error_factor),
+            "Persistence of errors": number_or_own(self.persistence),
+            "The planner knows the errors": "yes" if self.errors_known else "no",
+            "Battery": battery_size(scenario, self.battery_factor),
+        }
+        if holds_reserve(self.controller):
+            words["Reserve, σ"] = number_or_own(self.reserve_sigmas)
+            words["The battery's reserve"] = STORAGE_RESERVE[self.storage_reserve]
+        return words
+
+
+def holds_reserve(controller: Any) -> bool:
+    """Whether a controller follows a plan, which is what holds the reserve."""
+    return controller not in _WITHOUT_RESERVE and getattr(controller, "needs_plan", True)
+
+
+def controller_name(controller: Any) -> str:
+    """In plain words, or for a plug-in its own name."""
+    return CONTROLLERS.get(controller) or str(getattr(controller, "__name__", controller))
+
+
+def times(factor: float) -> str:
+    return f"× {factor:g}"
+
+
+def number_or_own(value: float | None) -> str:
+    return "as given" if value is None else f"{value:g}"
+
+
+def battery_size(scenario: mgsim.Scenario, factor: float) -> str:
+    return f"{factor * sum(battery.max_kwh for battery in scenario.batteries):,g} kWh"
+
+
+def errors_of(scenario: mgsim.Scenario) -> list[mgsim.ErrorModel]:
+    return [source.error for source in scenario.sources if source.error]
+
+
+def resized(battery: mgsim.Battery, factor: float) -> mgsim.Battery:
+    """A battery with `factor` times the energy and the power."""
+    if factor == 1:
+        return battery
+    keys = ("min_kwh", "max_kwh", "initial_kwh", "final_kwh", "charge_kw", "discharge_kw")
+    sizes = {key: getattr(battery, key) for key in keys}
+    changes = {key: factor * size for key, size in sizes.items() if size is not None}
+    if taper := battery.charge_controller:
+        larger = taper.replace(capacity_kwh=factor * taper.capacity_kwh) if factor else None
+        changes["charge_controller"] = larger
+    return battery.replace(**changes)
+
+
+def _has_stated_correlation(error: mgsim.ErrorModel) -> bool:
+    """The other distributions take their persistence from a history."""
+    return error.distribution in ("normal", "student-t")
+
+
+def _shared_persistence(scenario: mgsim.Scenario) -> float | None:
+    """The lag-one correlation of the simulated errors, if they all have the same."""
+    if scenario.stress and scenario.stress.correlation is not None:
+        return None
+    found = {e.correlation if _has_stated_correlation(e) else None for e in errors_of(scenario)}
+    only = found.pop() if len(found) == 1 else None
+    return only if isinstance(only, float) else None
+
+
+def _restated(source: Any, factor: float, persistence: float | None) -> Any:
+    """A load or renewable whose error model has another size and persistence."""
+    if (error := source.error) is None:
+        return source
+    key = "sigma_kw" if error.sigma_kw is not None else "sigma_fraction"
+    changes = {key: np.multiply(factor, getattr(error, key)).tolist()}
+    if persistence is not None and _has_stated_correlation(error):
+        changes["correlation"] = persistence
+    return source.model_copy(update={"error": error.replace(**changes)})
