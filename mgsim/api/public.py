@@ -4,6 +4,7 @@ from mgsim.api.backtests import Backtest, backtest
 from mgsim.api.calibration import Calibration, calibrate
 from mgsim.api.checks import PluginCheck, check_plugin
 from mgsim.api.comparisons import Comparison, compare
+from mgsim.api.files import list_columns, to_toml
 from mgsim.api.forecasts import Forecast, fit_forecast, new_scenario
 from mgsim.api.inspection import Inspection, inspect_table
 from mgsim.api.plans import Plan, schedule
@@ -101,6 +102,7 @@ __all__ = [
     "compare",
     "fit_forecast",
     "inspect_table",
+    "list_columns",
     "list_components",
     "list_scenarios",
     "list_sweeps",
@@ -114,5 +116,6 @@ __all__ = [
     "survive",
     "sweep",
     "sweep_survival",
+    "to_toml",
     "validate",
 ]
