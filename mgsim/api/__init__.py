@@ -30,12 +30,18 @@ class Drawn:
     """The name of the function in `mgsim.report.figures` that draws it."""
 
     def plot(self) -> "Figure":
+        """Draw the result, and return the matplotlib figure."""
         from mgsim.report import figures
 
         return figures.show(partial(getattr(figures, self.drawing), self))
 
     def save_figure(self, path: PathName, *, overwrite: bool = False) -> Path:
-        """As PNG, SVG or PDF, by the path's suffix."""
+        """Write the figure to a file, and return its path.
+
+        Args:
+            path: The file. Its suffix chooses PNG, SVG or PDF.
+            overwrite: Whether a file that is already there may be replaced.
+        """
         from mgsim.report import figures
 
         if Path(path).suffix.lower() not in (".png", ".svg", ".pdf"):
@@ -44,7 +50,12 @@ class Drawn:
         return figures.save(draw, writable(path, overwrite=overwrite))
 
     def save_figure_beside(self, path: Path, ending: str = "") -> Path:
-        """As PNG, named after another file, or with a number if that name is someone else's."""
+        """Write the figure as PNG, named after another file, and return its path.
+
+        Args:
+            path: The other file. If the figure's name is someone else's, it gets a number.
+            ending: Text to add to the name, such as `"-schedule"`.
+        """
         from mgsim.report import figures
 
         draw = partial(getattr(figures, self.drawing), self)
@@ -67,7 +78,12 @@ class Paged(Drawn):
     template: ClassVar[str]
 
     def save_page(self, path: PathName, *, overwrite: bool = False) -> Path:
-        """Write one HTML file that needs no other. An earlier page of mgsim's is replaced."""
+        """Write the report as one HTML file that needs no other, and return its path.
+
+        Args:
+            path: The file, whose name ends in `.html`. An earlier page of mgsim's is replaced.
+            overwrite: Replace any other file of that name too.
+        """
         from mgsim.report import pages
 
         if Path(path).suffix.lower() not in (".html", ".htm"):
@@ -76,7 +92,10 @@ class Paged(Drawn):
         return pages.save(pages.render(self.template, self), path)
 
     def save_page_beside(self, path: Path) -> Path:
-        """The same, named after another file, or with a number if that is someone else's."""
+        """Write the report beside the file `path`, named after it, and return the page's path.
+
+        If that name is someone else's, the page gets a number.
+        """
         from mgsim.report import pages
 
         page = pages.render(self.template, self, mark=companions.mark(path))

@@ -165,6 +165,12 @@ class Backtest(Paged):
         }
 
     def to_csv(self, path: PathName, *, overwrite: bool = False) -> Path:
+        """Write `to_frame()` to a file, and return its path.
+
+        Args:
+            path: The CSV file, or a workbook if its name ends in `.xlsx`.
+            overwrite: Whether a file that is already there may be replaced.
+        """
         frame = self.to_frame().reset_index(allow_duplicates=True)
         return write_table(frame, writable(path, overwrite=overwrite))
 
@@ -195,9 +201,18 @@ def backtest(
     seed: int = 0,
     progress: Progress = silent,
 ) -> Backtest:
-    """Walk through a scenario's histories day by day, or through only their `last_days`.
+    """Test the guarantee on measured days, planning each day from its past alone.
 
-    `seed` drives the Monte Carlo, outages, and any source with an error but no history.
+    Args:
+        scenario: A `Scenario`, a path or a bundled name. It needs a load or renewable with a
+            `history`.
+        last_days: Test only so many days at the history's end. By default all after the first 28.
+        seed: Drives the Monte Carlo, outages, and any source with an error but no history.
+        progress: Is called with a stage's name, how much of it is done, and how much there is.
+
+    Returns:
+        The measured `metrics` per day, those `predicted` by the Monte Carlo of the same plans, and
+        whether it `agrees`. No file is written.
     """
     scenario = scenario if isinstance(scenario, Scenario) else load_scenario(scenario, fit=False)
     walk = Walk(scenario, last_days, seed)

@@ -122,7 +122,12 @@ class Calibration(Drawn):
         }
 
     def to_toml(self, path: PathName, *, overwrite: bool = False) -> Path:
-        """Write the scenario with this reserve, and with its series and fitted errors in full."""
+        """Write the scenario with this reserve, and with its series and fitted errors in full.
+
+        Args:
+            path: The TOML file, which is also what is returned.
+            overwrite: Whether a file that is already there may be replaced.
+        """
         return save_scenario(self.scenario, writable(path, overwrite=overwrite))
 
     def _summary(self) -> tuple[list[str], TextTable | None]:
@@ -145,11 +150,27 @@ def calibrate(
     cluster: Any = None,
     progress: Progress = silent,
 ) -> Calibration:
-    """Find the least `sigmas`, in multiples of `step`, at which every step meets the target.
+    """Find the least reserve at which every step balances with the target probability.
 
-    With `by_hour`, start from the scenario's own reserve and raise it only where it falls short.
-    For a rule, the least `start_below` is found instead, and for `adaptive` the least price of
-    shedding. The result's `key` and `value` then have it.
+    A controller with no plan has no such reserve. For a rule the least `start_below` is found
+    instead, and for `adaptive` the least price of shedding.
+
+    Args:
+        scenario: A `Scenario`, the path of a scenario file, or a bundled name.
+        target: The probability to reach, between 0 and 1. By default `reserve.target`.
+        replications: How many for each trial. By default as for `run`, and more for a target above
+            0.999.
+        seed: Of the random numbers. By default one is picked, and kept in the result.
+        by_hour: Start from the scenario's own reserve, and raise it only where it falls short.
+        step: The search's resolution, in standard deviations of the error of net demand.
+        max_sigmas: The reserve at which the search gives up, in the same unit.
+        workers: How many processes to use. By default all cores, if that is worth their start.
+        cluster: In place of `workers`: a Dask scheduler's address, a cluster or a client.
+        progress: Is called with a stage's name, how much of it is done, and how much there is.
+
+    Returns:
+        Whether the target was `reached`, the `sigmas` found (or else the `key` and its `value`),
+        and the `metrics` on fresh days. No file is written.
     """
     scenario = resolved(scenario)
     dial = controller_of(scenario).dial(scenario)

@@ -38,13 +38,23 @@ def check_plugin(
 ) -> PluginCheck:
     """Run a device or a controller for a few replications, and say what is wrong with it.
 
-    Beyond what any run checks, it must give the same answers when it is run again, and the same
-    for a replication alone as within a batch. Replays and paired comparisons rest on both.
+    Beyond what any run checks, it must give the same answers when it is run again, and the same for
+    a replication alone as within a batch. Replays and paired comparisons rest on both.
 
     Args:
         plugin: A class, its `"module:Class"`, or an instance of a controller.
         scenario: The microgrid that it joins or controls. Its first three days are run.
-        keys: Those of a `[[device]]`.
+        **keys: Those of a `[[device]]`, which include the arguments of a device's class.
+
+    Returns:
+        A sentence for each fault. The result is true if there is none.
+
+    Examples:
+        >>> class Idle:
+        ...     def decide(self, now):
+        ...         return {"bess": 0.0}
+        >>> mgsim.check_plugin(Idle).faults
+        []
     """
     plugin, base = imported(plugin), resolved(scenario)
     base, name = base.day(0, min(base.days, _MOST_DAYS)), method_name(plugin)

@@ -81,8 +81,30 @@ def compare(
 ) -> Comparison:
     """Run each scenario under each policy, scheduler and varied value, on the same random days.
 
-    The first is the reference. The result files go into the folder `output`. `effort` takes
-    `workers`, `cluster`, `resume`, `overwrite` and `progress`, as in `run`.
+    Every combination is one case, and the first case is the reference.
+
+    Args:
+        scenarios: One `Scenario`, path or bundled name, a list of them, or a dict of them by label.
+        replications: How many for each case. By default as for `run`.
+        seed: Of the random numbers. By default one is picked, and kept in the result.
+        dispatch: The controllers to try: names such as `"follow"`, or your own classes or
+            instances.
+        scheduler: The schedulers to try, in the same way.
+        vary: Dotted keys, each with the values to try, such as `{"reserve.sigmas": [3, 4]}`.
+        overrides: Dotted keys that are changed in every case.
+        data: The folder in which the scenario's tables are looked for first.
+        output: The folder for the cases' result files. By default one in `outputs/`.
+        **effort: `workers`, `cluster`, `resume`, `overwrite` and `progress`, as for `run`.
+
+    Returns:
+        Each case's `metrics`, and their paired `differences` from the reference.
+
+    Examples:
+        >>> policies = ["follow", "lookahead"]
+        >>> both = mgsim.compare("thesis-storage-reserve", 2000, seed=1, dispatch=policies)
+        >>> extra_kwh = both.differences.loc["lookahead"].loc["eens_kwh"]
+        >>> bool(extra_kwh["high"] < 0)  # Looking ahead sheds less, beyond doubt.
+        True
     """
     if isinstance(scenarios, Mapping):
         named = list(scenarios.items())

@@ -19,7 +19,18 @@ def reproduce(
     workers: int | None = None,
     progress: Progress = silent,
 ) -> pd.DataFrame:
-    """One paper's findings, or every paper's: what is published, ours, the status and why."""
+    """Compute the papers' results afresh, and set them beside the published ones.
+
+    Args:
+        name: `"three-sigma"`, `"thesis"`, `"zein"`, `"osorio"` or `"takano"`. By default all, which
+            takes a few minutes.
+        seed: Of the simulations and the heuristic searches.
+        workers: How many processes to use. By default all cores, if that is worth their start.
+        progress: Is called with a stage's name, how much of it is done, and how much there is.
+
+    Returns:
+        A row for each finding: what is published, mgsim's result, the status and the reason.
+    """
     if name is not None and name not in PAPERS:
         raise InputError(f"{name}: is not one of the papers; {suggestion(name, PAPERS)}")
     require_size_and_seed(None, seed)

@@ -53,7 +53,16 @@ class Results(ResultFile, Paged):
         return Plan.of(self.scenario, self.schedule) if self.schedule else None
 
     def replay(self, replication: int, **plugins: Any) -> Replay:
-        """One replication, counted from 0. A run with a plug-in may need it as `dispatch=`."""
+        """Show one replication step by step, from its stored trace or else by simulating it again.
+
+        Args:
+            replication: Which one, counted from 0.
+            **plugins: The run's own `dispatch`, `scheduler` or `device`, if it had a plug-in. A
+                result file holds no code, so simulating again needs it.
+
+        Returns:
+            Each component's power in kW, the stored energy in kWh, and what failed and why.
+        """
         return Replay(**vars(super().replay(replication, **plugins)))
 
     def to_dict(self) -> dict[str, Any]:
@@ -108,16 +117,36 @@ def run(
     all_traces: bool = False,
     progress: Progress = silent,
 ) -> Results:
-    """Plan, simulate `replications` times, and stream the results to an HDF5 file.
+    """Plan, simulate many random replications, and test the reliability guarantee.
+
+    A replication is one pass through the scenario's days with its own forecast errors and outages.
+    The results are written to an HDF5 file as they come.
 
     Args:
-        seed: By default one is picked and recorded.
-        output: By default `outputs/NAME.h5`, or if that exists `outputs/NAME-2.h5`, and so on.
-        workers: How many processes. By default all cores, once the work is worth starting them.
-        cluster: In their place, a Dask scheduler's address, a cluster or a client.
-        sampling: `"plain"`, or `"importance"` for rare failures.
+        scenario: A `Scenario`, the path of a scenario file, or a bundled name.
+        replications: How many to simulate. By default enough for 100,000 days, or fewer if a solver
+            runs in each.
+        seed: Of the random numbers. By default one is picked, and kept in the result.
+        output: The result file. By default `outputs/NAME.h5`, or if that exists
+            `outputs/NAME-2.h5`, and so on.
+        workers: How many processes to use. By default all cores, if that is worth their start.
+        cluster: In place of `workers`: a Dask scheduler's address, a cluster or a client.
+        sampling: `"plain"` (the default), or `"importance"` for failures too rare to count.
         until_decided: Stop as soon as the verdict is clear; `replications` is then the most.
-        resume: Complete an interrupted campaign, or extend a finished one.
+        resume: Complete an interrupted campaign in `output`, or extend a finished one.
+        overwrite: Whether a file that is already there may be replaced.
+        all_traces: Store every step of every replication, and not only of a few.
+        progress: Is called with a stage's name, how much of it is done, and how much there is.
+
+    Returns:
+        The verdict (`guarantee`), the `metrics` with their 95 % intervals, and the `plan`.
+
+    Examples:
+        >>> results = mgsim.run("thesis-storage-reserve", 20_000, seed=1)
+        >>> results.guarantee.verdict
+        'holds'
+        >>> round(results.metrics.loc["cost", "estimate"])
+        599
     """
     scenario = resolved(scenario)
     path = output or default_path(scenario.name, ".h5", resume=resume, overwrite=overwrite)
@@ -138,7 +167,22 @@ def run(
 
 
 def live(scenario: ScenarioSource, seed: int | None = None, replication: int = 0) -> Live:
-    """Plan, and stop before the first step. It is the same day as in a `run` with that seed."""
+    """Plan, and stop before the first step, so that you can simulate one step at a time.
+
+    Args:
+        scenario: A `Scenario`, the path of a scenario file, or a bundled name.
+        seed: Of the random numbers. By default one is picked, and kept in the result.
+        replication: Which one, counted from 0. It is the same as in a `run` with that seed.
+
+    Returns:
+        The waiting simulation. Call its `step()`, or loop over it.
+
+    Examples:
+        >>> day = mgsim.live("thesis-storage-reserve", seed=1)
+        >>> moment = day.step()
+        >>> moment.time, round(moment.demand_kw, 1)
+        ('00:00', 64.9)
+    """
     require_size_and_seed(None, seed)
     if replication < 0:
         raise InputError(f"replication: must be at least 0, but is {replication}")
@@ -149,5 +193,12 @@ def live(scenario: ScenarioSource, seed: int | None = None, replication: int = 0
 
 
 def open_results(path: PathName) -> Results:
-    """Read the result file of an earlier campaign."""
+    """Read the result file of an earlier campaign. No code of a plug-in is run.
+
+    Args:
+        path: The HDF5 file that `run` wrote, in this or any earlier release.
+
+    Returns:
+        The same results that `run` gave. Those of an interrupted campaign are marked `partial`.
+    """
     return Results(path)

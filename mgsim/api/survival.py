@@ -122,6 +122,11 @@ def survive(
     Returns:
         The chance for each whole hour with its 95 % interval, and what ended the outages that
         were not survived. No file is written.
+
+    Examples:
+        >>> survival = mgsim.survive("thesis-robust", 500, seed=1, lose="MT", hours=6)
+        >>> len(survival.curve), list(survival.curve.columns)
+        (6, ['estimate', 'low', 'high'])
     """
     require_size_and_seed(replications, seed)
     study = SurvivalStudy.of(resolved(scenario), lose, hours, start_step, critical_only)

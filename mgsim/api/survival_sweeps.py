@@ -160,12 +160,17 @@ def sweep_survival(
 ) -> SurvivalSweep:
     """Vary a scenario's keys, and find the least size that survives a loss often enough.
 
-    Every case meets the same outages: the same starts, and the same random numbers. The arguments
-    that are not listed here are those of `survive`, and `replications` counts for each case.
+    Every case meets the same outages: the same starts, and the same random numbers.
 
     Args:
         source: A `Scenario`, or the path or bundled name of a scenario or a sweep file.
+        replications: How many outages to simulate in each case. By default as for `survive`.
+        seed: Of the random numbers. By default one is picked, and kept in the result.
+        hours: How long the loss lasts, in whole hours.
         target: The chance of surviving all `hours` that is to be reached, between 0 and 1.
+        lose: The names of what is taken away. By default the grid.
+        start_step: The step at which every loss begins, counted from 0. By default random steps.
+        critical_only: Disconnect the load that is not critical while the loss lasts.
         grid: Dotted keys, each with the values to try, in every combination. The last key is the
             one that is sized, such as `{"tank.main.capacity_l": [200, 400, 800]}`.
         cases: Sets of keys, each of which may have a `name`. They are crossed with the grid.
@@ -173,7 +178,10 @@ def sweep_survival(
         overrides: Dotted keys that are changed in every case.
         data: The folder in which the scenario's tables are looked for first.
         output: The CSV or xlsx file for the table. By default one in `outputs/`.
-        overwrite: Whether that file may be replaced.
+        overwrite: Whether a file that is already there may be replaced.
+        workers: How many processes to use. By default all cores, if that is worth their start.
+        cluster: In place of `workers`: a Dask scheduler's address, a cluster or a client.
+        progress: Is called with a stage's name, how much of it is done, and how much there is.
 
     Returns:
         Each case's chance with its 95 % interval and verdict, and the least size that holds.

@@ -95,10 +95,29 @@ def sweep(
     output: PathName | None = None,
     **effort: Any,
 ) -> Sweep:
-    """Vary a scenario's dotted keys, or run a sweep file, on the same random days.
+    """Vary a scenario's keys, or run a sweep file, with every case on the same random days.
 
-    The table is written to the CSV file `output`, and the result files into a folder beside it.
-    `effort` is as for `compare`.
+    Args:
+        source: A `Scenario`, or the path or bundled name of a scenario or a sweep file.
+        replications: How many for each case. By default as for `run`.
+        seed: Of the random numbers. By default one is picked, and kept in the result.
+        grid: Dotted keys, each with the values to try, in every combination.
+        cases: Sets of keys, each of which may have a `name`. They are crossed with the grid.
+        alone: Keys with values that are tried one at a time, with the others left as they are.
+        overrides: Dotted keys that are changed in every case.
+        data: The folder in which the scenario's tables are looked for first.
+        output: The CSV file for the table. By default one in `outputs/`. The cases' result files go
+            into a folder beside it.
+        **effort: `workers`, `cluster`, `resume`, `overwrite` and `progress`, as for `run`.
+
+    Returns:
+        A `table` with one row for each case, and each case's `results`.
+
+    Examples:
+        >>> grid = {"reserve.storage": ["power", "energy"]}
+        >>> swept = mgsim.sweep("thesis-storage-reserve", 20_000, seed=1, grid=grid)
+        >>> swept.table["verdict"].tolist()
+        ['fails', 'holds']
     """
     how = Effort(replications, seed, **effort)
     name, wanted, scenarios = swept_cases(source, grid, cases, alone, overrides, data)

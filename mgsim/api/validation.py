@@ -99,9 +99,28 @@ def validate(
     """Check a schedule against every rule and the optimum, and simulate it even if it breaks some.
 
     Args:
-        schedule: A PLAN.csv or xlsx file, a folder that PyPSA exported, or such columns by name.
-        rounding_kw: How far each value may be off. By default a file's digits tell.
+        scenario: A `Scenario`, the path of a scenario file, or a bundled name.
+        schedule: A CSV or xlsx file with a column of kW for each generator, a folder that PyPSA
+            exported, such columns as a dict or DataFrame, or a `Schedule`.
+        replications: How many to simulate. By default enough for 100,000 days, or fewer if a solver
+            runs in each.
+        seed: Of the random numbers. By default one is picked, and kept in the result.
+        rounding_kw: How far each value may be off, in kW. By default a file's digits tell.
         table: Options for reading the file, such as `{"decimal": ","}`.
+        output: The result file. By default `outputs/NAME-validated.h5`.
+        workers: How many processes to use. By default all cores, if that is worth their start.
+        cluster: In place of `workers`: a Dask scheduler's address, a cluster or a client.
+        overwrite: Whether a file that is already there may be replaced.
+        progress: Is called with a stage's name, how much of it is done, and how much there is.
+
+    Returns:
+        The `violations`, the true `cost`, its `gap` to the optimum, and the Monte Carlo's
+        `results`.
+
+    Examples:
+        >>> plan = mgsim.schedule("thesis-economic")  # It was made without this reserve.
+        >>> mgsim.validate("thesis-robust", plan, 1000, seed=1).feasible
+        False
     """
     scenario = resolved(scenario)
     if scenario.operation.replan:

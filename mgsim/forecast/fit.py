@@ -150,6 +150,7 @@ class Fit:
         return np.append(False, counts.min(axis=1) >= LEAST_ERRORS)
 
     def require_errors_before(self, day: int) -> None:
+        """Raise `InputError` if too few errors come before a `day`, counted from 0, to fit them."""
         if not self.has_errors_before[day]:
             raise InputError(
                 f"{self.timeline.label}: the history is too short: some time of day has fewer "
@@ -157,7 +158,7 @@ class Fit:
             )
 
     def errors_before(self, day: int) -> ErrorFit:
-        """The errors before a day, by time of day alone."""
+        """The errors before a `day` of the history, counted from 0, by time of day alone."""
         self.require_errors_before(day)
         return ErrorFit.of((self.measured_kw - self.past_forecasts_kw)[:day])
 
@@ -238,6 +239,7 @@ class Fit:
             self._doubt_the_shape(distribution)
 
     def report_short_tail(self) -> None:
+        """Write a note if the history is too short to speak of a 0.27 % tail."""
         label = self.timeline.label
         if (days := np.isfinite(self.measured_kw).mean(axis=1).sum()) < _TAIL_DAYS:
             note(

@@ -39,9 +39,21 @@ def load_scenario(
     data: str | PathLike[str] | None = None,
     fit: bool = True,
 ) -> Scenario:
-    """Read a scenario by its path or bundled name, and unless `fit` is false, fit its histories.
+    """Read and check a scenario.
 
-    The tables that it names are looked for in the folder `data`, and then beside the scenario.
+    Args:
+        source: The path of a TOML file, or a name from `list_scenarios`.
+        overrides: Dotted keys with their new values, such as `{"battery.bess.max_kwh": 250}`.
+        data: A folder in which the scenario's tables are looked for, before its own folder.
+        fit: Whether to fit forecasts and errors to its histories now.
+
+    Returns:
+        The scenario, with all its tables read in.
+
+    Examples:
+        >>> scenario = mgsim.load_scenario("thesis-robust", {"battery.bess.max_kwh": 250})
+        >>> scenario.batteries[0].max_kwh
+        250.0
     """
     path = locate(source)
     document = read_document(path)

@@ -91,7 +91,7 @@ class Fuel(Spec):
         return points
 
     def between(self, min_kw: float, max_kw: float) -> CostCurve:
-        """Litres an hour, within a unit's limits."""
+        """The curve of litres an hour, between a unit's `min_kw` and `max_kw`."""
         points_kw, litres = np.array(self.curve_l_per_h).T
         corners_kw = np.unique([min_kw, *points_kw.clip(min_kw, max_kw), max_kw])
         return CostCurve.through(corners_kw.tolist(), np.interp(corners_kw, points_kw, litres))
@@ -118,6 +118,7 @@ class HotColdStart(Spec):
         return self.cold_after_h
 
     def after(self, off_h: Values) -> Values:
+        """The cost of a start after `off_h` hours off."""
         return np.where(off_h > self.cold_after_h + HOURS_TOLERANCE, self.cold, self.hot)[()]
 
 
@@ -137,6 +138,7 @@ class CoolingStart(Spec):
         return float(-np.log(1e-12) * self.cooling_h)
 
     def after(self, off_h: Values) -> Values:
+        """The cost of a start after `off_h` hours off."""
         return self.hot + self.extra * (1 - np.exp(-off_h / self.cooling_h))
 
 

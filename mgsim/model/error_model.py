@@ -103,16 +103,17 @@ class ErrorModel(Spec):
         return self.sigma_kw is not None or self.sigma_fraction is not None
 
     def standardised(self, scores: Array) -> Array:
-        """The error, in standard deviations from its mean, that goes with each normal score."""
+        """The error, in standard deviations from its mean, at each of the normal `scores`."""
         if self.dof is None:
             return scores
         body = np.sqrt(self.dof / (self.dof - 2)) if self.shapes else 1  # A shape keeps its middle.
         return body * _interpolate(_student_t(self.dof), scores)
 
     def quantiles(self, scores: Array, steps: int, first_step: int = 0) -> Array:
-        """The same in `steps` steps (rows) from the step of the day `first_step`.
+        """The error, in standard deviations, at each of the normal `scores` (columns).
 
-        This also serves `empirical` and `conditional`, whose shapes differ from step to step.
+        The rows are `steps` steps from the step of the day `first_step`. This also serves
+        `empirical` and `conditional`, whose shapes differ from step to step.
         """
         if self.shapes is not None:
             return at_scores(np.resize(self.shapes, (steps, len(KNOTS))), self.standardised(scores))
@@ -128,7 +129,7 @@ class ErrorModel(Spec):
         return wanted if self.dof is None else np.interp(wanted, *_copula_correlation(self.dof))
 
     def lag_one(self, steps_per_day: int) -> Array:
-        """Correlation between each step of a day and the next."""
+        """Correlation between each of a day's `steps_per_day` steps and the next."""
         if self.samples is not None:
             samples = np.array(self.samples)
             return np.clip((samples[:, :-1] * samples[:, 1:]).mean(axis=0), -1, 1)
@@ -137,7 +138,10 @@ class ErrorModel(Spec):
         return np.diagonal(self.correlation, 1)
 
     def persistence(self, steps: int, first_step: int, steps_per_day: int) -> Array:
-        """`lag_one` for any run of steps. A matrix or samples begin anew at midnight."""
+        """`lag_one` for a run of `steps` steps, from `first_step` of a day's `steps_per_day`.
+
+        A matrix or samples begin anew at midnight.
+        """
         over_midnight = self.correlation if isinstance(self.correlation, float) else 0.0
         day = np.append(self.lag_one(steps_per_day), over_midnight)
         return day[(first_step + np.arange(steps - 1)) % steps_per_day]

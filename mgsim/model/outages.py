@@ -45,7 +45,10 @@ class Outages(Spec):
         return bool(self.mttf_h) and self.clock == "calendar"
 
     def chances(self, step_h: float) -> tuple[float, float]:
-        """Of failing and of being repaired by the next step, in the two-state Markov process."""
+        """The chances of failing, and of being repaired, by the next step `step_h` hours later.
+
+        They are those of the two-state Markov process.
+        """
         failing, repair = (1 / hours if hours else 0.0 for hours in (self.mttf_h, self.mttr_h))
         if not failing + repair:
             return 0.0, 0.0
@@ -53,7 +56,7 @@ class Outages(Spec):
         return mixed * failing, mixed * repair
 
     def scripted(self, steps: slice, step_h: float) -> Flags:
-        """Which of some steps a scripted outage touches."""
+        """Which of some `steps`, each of `step_h` hours, a scripted outage touches."""
         starts_h = np.arange(steps.start, steps.stop) * step_h
         ends_h, out = starts_h + step_h, np.zeros(len(starts_h), bool)
         for start, end in self.scripted_h:
@@ -61,7 +64,7 @@ class Outages(Spec):
         return out
 
     def widened(self, step_minutes: int) -> Iterator[str]:
-        """A sentence on each scripted outage that does not begin and end with a step."""
+        """A sentence on each scripted outage that does not fit steps of `step_minutes`."""
         step_h = step_minutes / 60
         for start, end in self.scripted_h:
             first = math.floor((start + HOURS_TOLERANCE) / step_h) * step_h

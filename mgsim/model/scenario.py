@@ -165,6 +165,7 @@ class Scenario(Devices):
         ]
 
     def without_histories(self) -> Self:
+        """A copy that keeps its fitted forecasts and errors, but not the measurements."""
         return self.with_sources(lambda source: source.model_copy(update={"history": None}))
 
     def _series_holders(self) -> Iterator[tuple[str, Spec]]:
@@ -251,7 +252,7 @@ class Scenario(Devices):
         return [part.name for part in self.components]
 
     def clock(self, step: int) -> str:
-        """When a step begins, such as `13:00`, `day 2 13:00` or `2020-03-06 13:00`."""
+        """When a `step`, counted from 0, begins: `13:00`, `day 2 13:00` or `2020-03-06 13:00`."""
         day, minutes = divmod((self.first_step + int(step)) * self.step_minutes, 24 * 60)
         time = f"{minutes // 60:02}:{minutes % 60:02}"
         if self.period == "history" and self.dates:
@@ -271,28 +272,31 @@ class Scenario(Devices):
         return steps if self.pool == "step" else 0 * steps
 
     def steps_of(self, day: int) -> slice:
-        """The steps of a day, counted from 0."""
+        """The steps of a `day`, counted from 0."""
         midnight = day * self.steps_per_day - self.first_step
         return slice(max(midnight, 0), min(midnight + self.steps_per_day, self.steps))
 
     def emission_cost_per_kwh(self, unit: Generator | Grid) -> float:
-        """Alvarado-Barrios 2020, thesis eq. 3.30."""
+        """The priced emissions of a kWh from `unit` (Alvarado-Barrios 2020, thesis eq. 3.30)."""
         prices = self.emission_cost_per_kg
         emitted = unit.emissions_kg_per_kwh
         return sum((kg * prices.get(name, 0) for name, kg in emitted.items()), 0.0)
 
     def objective_curve(self, unit: Generator) -> CostCurve:
-        """What a unit's running adds to the objective."""
+        """What an hour's running of a `unit` adds to the objective, as a curve over its kW."""
         if self.operation.objective == "emissions":
             return CostCurve(0.0, self.emission_cost_per_kwh(unit), 0.0)
         return unit.running_cost
 
     def objective_price(self, part: Equipment) -> float:
-        """What each kWh given by a battery or by other equipment adds to the objective."""
+        """What each kWh given by `part`, a battery or other equipment, adds to the objective."""
         return part.price() if self.operation.objective == "cost" else 0.0
 
     def trade_prices(self, *, in_money: bool = False) -> tuple[Array, Array]:
-        """What a kWh bought adds to the objective in each step, and what one sold takes off."""
+        """What a kWh bought adds to the objective in each step, and what one sold takes off.
+
+        With `in_money` they are the tariff's prices, even if the objective is emissions.
+        """
         assert self.grid
         prices = self.grid.import_price, self.grid.export_price
         if self.operation.objective == "emissions" and not in_money:
@@ -305,12 +309,15 @@ class Scenario(Devices):
         return self.grid.limits_kw(self)
 
     def with_sources(self, change: Callable[[Source], Source]) -> Self:
-        """A copy in which every load and renewable has been changed."""
+        """A copy with `change` applied to every load and renewable."""
         loads, renewables = tuple(map(change, self.loads)), tuple(map(change, self.renewables))
         return self.model_copy(update={"loads": loads, "renewables": renewables})
 
     def day(self, index: int, count: int = 1) -> Self:
-        """One or more days as a scenario of their own, still with the first day's initial state."""
+        """`count` days from the day `index`, counted from 0, as a scenario of their own.
+
+        It still has the first day's initial state.
+        """
         steps = slice(index * self.steps_per_day, (index + count) * self.steps_per_day)
         cut = self.with_series(lambda v: v[steps] if len(v) > self.steps_per_day else v)
         days = slice(index, index + count)
@@ -320,7 +327,7 @@ class Scenario(Devices):
         return cut.model_copy(update={"days": count, "dates": self.dates[days]})
 
     def with_series(self, change: Callable[[tuple[float, ...]], tuple[float, ...]]) -> Self:
-        """A copy in which every series that is given step by step has been changed."""
+        """A copy with `change` applied to every series that is given step by step."""
 
         def changed(spec: S) -> S:
             changes: dict[str, Any] = {key: change(values) for key, values in _lists(spec).items()}

@@ -30,7 +30,7 @@ class Schedule:
 
     @classmethod
     def join(cls, days: Sequence["Schedule"]) -> Self:
-        """Several days end to end."""
+        """The schedules of several `days`, end to end."""
 
         def joined(key: str) -> dict[str, Any]:
             tables = [getattr(day, key) for day in days]
@@ -44,6 +44,7 @@ class Schedule:
         )
 
     def part(self, steps: slice) -> "Schedule":
+        """The schedule of a slice of the `steps`."""
         return Schedule(
             {name: values[steps] for name, values in self.commitment.items()},
             {name: values[steps] for name, values in self.power_kw.items()},

@@ -49,7 +49,7 @@ class Spec(BaseModel):
         return {key: getattr(self, key) for key in self.model_fields_set}
 
     def replace(self, **changes: Any) -> Self:
-        """A validated copy with some keys changed."""
+        """A validated copy in which the keys in `changes` have their new values."""
         return type(self)(**self.as_given() | changes)
 
 

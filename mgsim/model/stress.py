@@ -27,6 +27,7 @@ class Stress(Spec):
     """The loads and renewables that it applies to. Unset: all."""
 
     def applied(self, source: Source, profile: Profile) -> Profile:
+        """The `profile` of a load or renewable `source`, with its error changed by this stress."""
         if self.components and source.name not in self.components:
             return profile
         error, changes = profile.error, dict[str, Any]()

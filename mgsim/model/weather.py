@@ -25,6 +25,7 @@ class Pv(Spec):
     """How much warmer than the air the panels are at 1,000 W/m². The default is typical too."""
 
     def power_kw(self) -> Array:
+        """The plant's output in each step of its weather."""
         sun, air_c = np.array(self.irradiance_w_m2) / _STANDARD_W_M2, np.array(self.temperature_c)
         if sun.ndim and air_c.ndim and len(sun) != len(air_c):
             raise ValueError("irradiance_w_m2 and temperature_c need the same length")
@@ -53,6 +54,7 @@ class Turbine(Spec):
         return self
 
     def power_kw(self) -> Array:
+        """The turbine's output at each of its wind speeds."""
         speed = np.array(self.speed_m_s)
         share = (speed**3 - self.cut_in_m_s**3) / (self.rated_m_s**3 - self.cut_in_m_s**3)
         return self.rated_kw * share.clip(0, 1) * (speed <= self.cut_out_m_s)

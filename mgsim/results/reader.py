@@ -121,7 +121,16 @@ class ResultFile(Stored):
             return _traces(file["traces"], slice(count)) if count else None
 
     def live(self, replication: int, **plugins: Any) -> Live:
-        """One replication, simulated again a step at a time."""
+        """Simulate one replication again, a step at a time.
+
+        Args:
+            replication: Which one, counted from 0.
+            **plugins: The run's own `dispatch`, `scheduler` or `device`, if it had a plug-in. A
+                result file holds no code, so simulating again needs it.
+
+        Returns:
+            The simulation, waiting before its first step.
+        """
         self._require(replication)
         return Live(self.simulation(**plugins), replication)
 

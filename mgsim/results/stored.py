@@ -74,7 +74,7 @@ class Stored:
         """Whether the campaign was interrupted, or is still running."""
 
     def pieces(self, *names: str) -> Iterator[dict[str, np.ndarray]]:
-        """The replications' rows, a few at a time: some columns and the weight, or else all."""
+        """The replications' rows, a few at a time: the columns `names` and the weight, or all."""
         with opened(self._file) as file:
             wanted = (*names, "weight") if names else set(file["replications"]) - {"replication"}
             columns = {name: data for name, data in file["replications"].items() if name in wanted}
@@ -102,7 +102,10 @@ class Stored:
     ) -> Simulation:
         """The campaign's simulation. A plug-in that it needs must come from the caller.
 
-        `device` is the class of each `[[device]]`, or its `module:Class`: one, or a list.
+        Args:
+            dispatch: The controller's class, instance or `module:Class`, if it was a plug-in.
+            scheduler: The same for the scheduler.
+            device: The class of each `[[device]]`, or its `module:Class`: one, or a list.
         """
         given = {key: m for key, m in (("dispatch", dispatch), ("scheduler", scheduler)) if m}
         operation = self.scenario.operation.replace(**given)

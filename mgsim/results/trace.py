@@ -40,7 +40,10 @@ class Trace:
         row: dict[str, float],
         one: Traces,
     ) -> Self:
-        """From the traces of a batch of one."""
+        """The trace of a `replication` of the `scenario`, which ran on `plan`.
+
+        `row` is its row of results, and `one` holds the traces of it as a batch of one.
+        """
         units = [unit.name for unit in scenario.generators]
         batteries = [store.name for store in scenario.stores]
         return cls(

@@ -73,6 +73,7 @@ class Checked(Schedule):
 
     @classmethod
     def of(cls, scenario: Scenario, schedule: Schedule) -> Self:
+        """The `schedule` with its true cost, and the rules of the `scenario` that it breaks."""
         cost = float(sum(_cost(scenario, schedule, unit) for unit in scenario.generators))
         cost += _trade_cost(scenario, schedule)
         for part in (*scenario.batteries, *scenario.other_equipment):

@@ -46,6 +46,9 @@ class Live:
                 decides the rest.
             source_kw: By name, a load's demand or a renewable's available power in this step,
                 in place of the one that was drawn.
+
+        Returns:
+            What happened in the step: each component's kW, any shortfall, and the cost so far.
         """
         step = min(len(self.log), self.scenario.steps - 1)
         with blamed(f"the input of step {step} ({self.scenario.clock(step)})"):

@@ -43,7 +43,7 @@ class Moment:
 
     @classmethod
     def of(cls, time: str, booking: "Story") -> Self:
-        """From a step of a batch of one, which begins at `time`."""
+        """From the `booking`, or step result, of a batch of one. The step begins at `time`."""
         scenario, result = booking.engine.scenario, booking.result
         ranges, delivered = {n: booking.ranges[n] for n in scenario.names}, booking.delivered
         power_kw = {name: float(delivered[name].power_kw) for name in ranges}

@@ -79,11 +79,11 @@ class Devices(Spec):
         return (*self.components, *self.resources)
 
     def kind_of(self, component: Component) -> str:
-        """A component's heading in a scenario file, such as `battery`."""
+        """The heading of a `component` in a scenario file, such as `battery`."""
         return next(kind for kind, other in self._by_kind() if other.name == component.name)
 
     def place_of(self, component: Component) -> str:
-        """A component's dotted key, such as `battery.bess`, for messages."""
+        """The dotted key of a `component`, such as `battery.bess`, for messages."""
         kind = self.kind_of(component)
         return f"{kind}.{component.name}" if kind in LISTED_KINDS else kind
 

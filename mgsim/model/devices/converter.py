@@ -16,12 +16,16 @@ class Converter(Spec):
     """m1: lost in proportion to the power that comes out."""
 
     def to_bus(self, inner_kw: Any, rated_kw: float) -> Any:
-        """The power at the bus that goes with a power at the battery; discharge is positive."""
+        """The kW at the bus that go with `inner_kw` at the battery, at the rating `rated_kw`.
+
+        Discharge is positive.
+        """
         idle_kw, gain = self.idle_loss * rated_kw, 1 + self.load_loss
         given_kw = np.maximum(inner_kw - idle_kw, 0) / gain
         return np.where(inner_kw < -1e-9, gain * inner_kw - idle_kw, given_kw)
 
     def from_bus(self, power_kw: Any, rated_kw: float) -> Any:
+        """The kW at the battery that go with `power_kw` at the bus, at the rating `rated_kw`."""
         idle_kw, gain = self.idle_loss * rated_kw, 1 + self.load_loss
         stored_kw = np.minimum(power_kw + idle_kw, 0) / gain
         return np.where(power_kw > 1e-9, gain * power_kw + idle_kw, stored_kw)
@@ -38,7 +42,15 @@ class ChargeController(Spec):
     """The lower, the more the taper depends on the power."""
 
     def most_kw(self, room_kwh: Any, charge_kw: float, kw_per_kwh: float) -> Any:
-        """What it lets through of the full rating. F depends on the step's end: bisect."""
+        """The charging power that it lets through, in kW.
+
+        F depends on the energy at the step's end, so the power is found by bisection.
+
+        Args:
+            room_kwh: The energy that the battery can still take as the step begins.
+            charge_kw: The battery's full rating.
+            kw_per_kwh: The charging power that stores one kWh in a step.
+        """
         steepness = self.m2 / (1 + self.m3) / self.capacity_kwh
         low_kw, width_kw = np.zeros_like(room_kwh), charge_kw
         for _ in range(36):

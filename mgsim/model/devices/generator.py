@@ -140,7 +140,14 @@ class Generator(Equipment):
         return UnitState(np.bool_(self.initially_on), self.initial_hours, last_kw)
 
     def after(self, offered: OperatingRange, on: Any, power_kw: Values, step_h: float) -> UnitState:
-        """The state that a step leaves, from the range that was offered in it."""
+        """The state that a step leaves.
+
+        Args:
+            offered: The operating range that was offered in the step, with the state before it.
+            on: Whether the unit ran.
+            power_kw: Its output.
+            step_h: The step's length in hours.
+        """
         last = offered.state
         if np.ndim(on):
             hours = _hours_after(on, last.on, last.hours, step_h)
@@ -168,19 +175,23 @@ class Generator(Equipment):
         return _between(self.fuel, self.min_kw, self.max_kw)
 
     def cost_of_start(self, off_h: Values) -> Values:
+        """The cost of a start after `off_h` hours off."""
         cost = self.start_cost
         return cost if isinstance(cost, float) else cost.after(off_h)
 
     def rise_kw(self, step_h: float) -> float:
-        """How far the output may rise in one step."""
+        """How far the output may rise in one step of `step_h` hours."""
         return (self.ramp_up_kw_per_h or math.inf) * step_h
 
     def fall_kw(self, step_h: float) -> float:
-        """How far the output may fall in one step."""
+        """How far the output may fall in one step of `step_h` hours."""
         return (self.ramp_down_kw_per_h or math.inf) * step_h
 
     def ceiling_kw(self, commitment: Flags, step_h: float) -> Array:
-        """Most output in each step of a commitment from which its stops can still be made."""
+        """Most output in each step of a `commitment` from which its stops can still be made.
+
+        The steps last `step_h` hours.
+        """
         ceiling = np.full(len(commitment), self.max_kw)
         if self.stop_kw is not None:
             for step in reversed(range(len(commitment) - 1)):
@@ -191,7 +202,14 @@ class Generator(Equipment):
     def output_range(
         self, was_on: Any, last_kw: Any, ceiling_kw: Any, step_h: float
     ) -> tuple[Any, Any]:
-        """Least and most output of a running step. `last_kw` is NaN where it is not known."""
+        """Least and most output, in kW, of a step in which the unit runs.
+
+        Args:
+            was_on: Whether it ran in the step before.
+            last_kw: Its output then, or NaN where that is not known.
+            ceiling_kw: The most from which its next stop can still be made.
+            step_h: The step's length in hours.
+        """
         low_kw, high_kw = self.min_kw, ceiling_kw
         if self.start_kw is not None:
             high_kw = np.where(was_on, high_kw, np.minimum(high_kw, self.start_kw))

@@ -36,23 +36,23 @@ class Component(Spec):
         return {}
 
     def device(self, scenario: "Scenario", size: int) -> "Device[Any]":
-        """This component at the start of a batch of `size` replications."""
+        """This component at the start of a batch of `size` replications of the `scenario`."""
         raise NotImplementedError
 
     def describe(self, scenario: "Scenario") -> tuple[str, str]:
-        """Its power, and what else is worth knowing, in a few words for the report."""
+        """Its power in the `scenario`, and what else is worth knowing, as text for the report."""
         raise NotImplementedError
 
     def state_after(self, plan: "Schedule", step_h: float) -> Any:
-        """Its state once the steps of a plan have gone as planned, or None if it has no state."""
+        """Its state once a `plan` with steps of `step_h` hours has been kept, or None."""
         return None
 
     def resumed(self, state: Any) -> Self:
-        """A copy whose `initial_*` keys hold the state of one replication."""
+        """A copy whose `initial_*` keys hold the `state` of one replication."""
         return self
 
     def later(self, hours: float) -> Self:
-        """A copy for a window that begins so much later, if it keeps a timetable."""
+        """A copy for a window that begins so many `hours` later, if it keeps a timetable."""
         return self
 
 
@@ -88,7 +88,10 @@ class Equipment(Component):
         return self.outages is not None
 
     def limits_kw(self, scenario: "Scenario") -> tuple[Values, Values]:
-        """The least and most power that it can ever give: numbers, or a value for each step."""
+        """The least and most power that it can ever give in the `scenario`.
+
+        Each is one number, or a value for each step.
+        """
         raise NotImplementedError
 
     def price(self) -> float:
@@ -96,10 +99,16 @@ class Equipment(Component):
         return 0.0
 
     def constrain(self, program: Any, scenario: "Scenario", power: list[Any]) -> None:
-        """Add to a unit commitment's `Program` what else binds its `power` in each step."""
+        """Add to a unit commitment's `program` what else binds its `power` in each step.
+
+        That is one variable, in kW, for each step of the `scenario`.
+        """
 
     def excesses(self, scenario: "Scenario", power_kw: Array) -> Iterator[tuple[str, Array]]:
-        """For the checker: each rule of its own, and by how much each step of a plan breaks it."""
+        """For the checker: each rule of its own, and by how much each step of a plan breaks it.
+
+        The plan gives it `power_kw` in the steps of the `scenario`.
+        """
         return iter(())
 
     def describe(self, scenario: "Scenario") -> tuple[str, str]:
@@ -132,28 +141,32 @@ class Resource(Component):
     """Something off the bus that generators use up. Its state is how much of it is left."""
 
     def users(self, scenario: "Scenario") -> tuple["Generator", ...]:
+        """The generators of the `scenario` that draw on it."""
         raise NotImplementedError
 
     def levels(self, scenario: "Scenario", plan: "Schedule") -> Array:
-        """What a plan leaves of it after each step, which is negative if it takes too much."""
+        """What a `plan` leaves of it after each step of the `scenario`; negative if overdrawn."""
         raise NotImplementedError
 
     def scarce(self, scenario: "Scenario", plan: "Schedule") -> Flags:
-        """The steps in which a plan has none of it to spare."""
+        """The steps of the `scenario` in which a `plan` has none of it to spare."""
         raise NotImplementedError
 
     def level_after(self, scenario: "Scenario", plan: "Schedule") -> float:
-        """Its state once all steps of a scenario have gone as planned."""
+        """Its state once all steps of the `scenario` have gone as the `plan` says."""
         raise NotImplementedError
 
     def constrain(
         self, program: Any, scenario: "Scenario", units: Mapping[str, Any], most_slack: float | None
     ) -> list[Any]:
-        """Bind a unit commitment's `units`. Gives the slacks by which they may take too much."""
+        """Bind the `units` in the `program` that plans a `scenario`.
+
+        It returns the slacks by which they may take too much, each at most `most_slack`.
+        """
         raise NotImplementedError
 
     def excesses(self, scenario: "Scenario", plan: "Schedule") -> Iterator[tuple[str, Array]]:
-        """For the checker: each rule of its own, and by how much each step of a plan breaks it."""
+        """For the checker: its rules, and how far the `plan` for a `scenario` breaks each."""
         raise NotImplementedError
 
 

@@ -56,7 +56,7 @@ class Tank(Resource):
         return np.maximum(np.floor(since_h / self.refill_every_h) + 1, 0)
 
     def refills(self, scenario: "Scenario") -> Flags:
-        """Whether each step, and the one after the last, begins with a refill."""
+        """Whether each step of the `scenario`, and the one after the last, begins with a refill."""
         hours = scenario.step_h * np.arange(scenario.steps + 1)
         return np.append(False, np.diff(self._refills_by(hours)) > 0)
 
@@ -82,7 +82,10 @@ class Tank(Resource):
         return np.concatenate([litres - burnt_l[steps].cumsum() for steps, litres in stretches])
 
     def scarce(self, scenario: "Scenario", plan: "Schedule") -> Flags:
-        """Until each refill before which it leaves less than one step's fuel at full output."""
+        """The steps of the `scenario` in which a `plan` has no fuel to spare.
+
+        They last until each refill before which it leaves less than one step's fuel at full output.
+        """
         levels_l, scarce = self.levels(scenario, plan), np.zeros(scenario.steps, bool)
         most_l_per_h = max(unit.burn.per_hour(1, unit.max_kw) for unit in self.users(scenario))
         for steps, _ in self._stretches(scenario):
