@@ -96,6 +96,9 @@ class Live:
                 decides the rest.
             source_kw: By name, a load's demand or a renewable's available power in this step,
                 in place of the one that was drawn. It cannot be given once `now` has shown that one.
+
+        Returns:
+            What happened in the step: each component's kW, any shortfall, and the cost so far.
         """
         if source_kw and self._now:
             raise InputError("source_kw: comes too late, since `now` has already shown this step")
