@@ -7,7 +7,7 @@ from mgsim.api import PathName, ScenarioSource, resolved
 from mgsim.inputs.messages import validated
 from mgsim.inputs.scenario_text import scenario_text
 from mgsim.inputs.tables import TableOptions
-from mgsim.inputs.tables.sheet import open_sheet
+from mgsim.inputs.tables.layout import open_sheet
 from mgsim.inputs.tables.time_columns import find_time_columns
 
 
