@@ -1,13 +1,15 @@
 """Backtests on measured data."""
 
+from __future__ import annotations
+
 from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
 from typing import Any
 
 import numpy as np
-import pandas as pd
 
+from mgsim import deferred_pandas as pd
 from mgsim.api import Paged, PathName, ScenarioSource
 from mgsim.api.inspection import history_summaries
 from mgsim.campaign import writable

@@ -1,13 +1,15 @@
 """Finding the reserve that delivers a target."""
 
+from __future__ import annotations
+
 import math
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
 import numpy as np
-import pandas as pd
 
+from mgsim import deferred_pandas as pd
 from mgsim.api import Drawn, PathName, ScenarioSource, resolved
 from mgsim.campaign import Workers, pick_seed, writable
 from mgsim.campaign.batches import default_replications
@@ -131,7 +133,7 @@ class Calibration(Drawn):
         return save_scenario(self.scenario, writable(path, overwrite=overwrite))
 
     def _summary(self) -> tuple[list[str], TextTable | None]:
-        return [self.sentence], tables.metrics_table(self.metrics, self.scenario)
+        return [self.sentence], tables.metrics_table(self.metrics.T, self.scenario)
 
     def __repr__(self) -> str:
         return f"<Calibration of {self.scenario.name}: {self.sentence}>"

@@ -1,13 +1,15 @@
 """Forecasts of a user's own history, and a first scenario built on it."""
 
+from __future__ import annotations
+
 import math
 from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any, TypeAlias
 
 import numpy as np
-import pandas as pd
 
+from mgsim import deferred_pandas as pd
 from mgsim.api import Drawn, PathName
 from mgsim.campaign import writable
 from mgsim.errors import InputError

@@ -1,5 +1,7 @@
 """How a table is read, before anything is fitted to it."""
 
+from __future__ import annotations
+
 import logging
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
@@ -9,8 +11,8 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
-import pandas as pd
 
+from mgsim import deferred_pandas as pd
 from mgsim.api import PathName
 from mgsim.errors import InputError, note
 from mgsim.forecast.timeline import doubt_values

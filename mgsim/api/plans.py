@@ -1,10 +1,11 @@
 """Day-ahead plans."""
 
+from __future__ import annotations
+
 from pathlib import Path
 from typing import Any
 
-import pandas as pd
-
+from mgsim import deferred_pandas as pd
 from mgsim.api import Drawn, PathName, ScenarioSource, resolved
 from mgsim.campaign import writable
 from mgsim.inputs.schedules import flag_columns, plan_columns

@@ -1,10 +1,11 @@
 """The papers' results beside ours."""
 
+from __future__ import annotations
+
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
-import pandas as pd
-
+from mgsim import deferred_pandas as pd
 from mgsim.campaign import Workers
 from mgsim.campaign.runner import require_size_and_seed
 from mgsim.errors import InputError, suggestion

@@ -96,7 +96,7 @@ class Results(ResultFile, Paged):
 
     def _summary(self) -> tuple[list[str], TextTable | None]:
         sentences = [str(self.guarantee), tables.campaign_size(self), *tables.caveats(self)]
-        return sentences, tables.metrics_table(self.metrics, self.scenario)
+        return sentences, tables.metrics_table(self.intervals, self.scenario)
 
     def __repr__(self) -> str:
         return f"<{self.replications:,} replications of {self.scenario.name}: {self.guarantee}>"

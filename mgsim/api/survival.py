@@ -1,12 +1,14 @@
 """How long a microgrid survives an outage."""
 
+from __future__ import annotations
+
 from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
 import numpy as np
-import pandas as pd
 
+from mgsim import deferred_pandas as pd
 from mgsim.api import Paged, PathName, ScenarioSource, resolved
 from mgsim.campaign import Workers, pick_seed, writable
 from mgsim.campaign.runner import require_size_and_seed

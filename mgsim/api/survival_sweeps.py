@@ -1,5 +1,7 @@
 """Sizing equipment for an outage: a sweep whose cases all meet the same losses."""
 
+from __future__ import annotations
+
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
@@ -7,8 +9,7 @@ from numbers import Real
 from pathlib import Path
 from typing import Any, NamedTuple
 
-import pandas as pd
-
+from mgsim import deferred_pandas as pd
 from mgsim.api import Paged, PathName, ScenarioSource
 from mgsim.api.survival import Survival
 from mgsim.api.sweeps import swept_cases

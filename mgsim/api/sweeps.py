@@ -1,13 +1,14 @@
 """Sweeps over a scenario's keys."""
 
+from __future__ import annotations
+
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
 from typing import Any
 
-import pandas as pd
-
+from mgsim import deferred_pandas as pd
 from mgsim.api import Paged, PathName, ScenarioSource
 from mgsim.api.runs import Results
 from mgsim.campaign import default_path, writable

@@ -1,12 +1,13 @@
 """Checking and simulating anyone's schedule."""
 
+from __future__ import annotations
+
 from collections.abc import Mapping
 from dataclasses import dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-import pandas as pd
-
+from mgsim import deferred_pandas as pd
 from mgsim.api import PathName, ScenarioSource, resolved
 from mgsim.api.plans import Plan
 from mgsim.api.plans import schedule as optimise
@@ -71,7 +72,7 @@ class Validation:
         plan = {key: value for key, value in run.pop("plan").items() if key != "bound"}
         return run | plan | {"optimum": self.optimum.cost, "gap": self.gap}
 
-    def plot(self) -> "Figure":
+    def plot(self) -> Figure:
         """The schedule, with the steps marked in which it breaks a rule."""
         return self.plan.plot()
 

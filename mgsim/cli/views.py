@@ -40,7 +40,7 @@ def show_results(results: api.Results, *, detail: bool = False) -> None:
     if results.plan:
         say(f"The plan costs {results.plan.cost:,.3f}.")
         _show_violations(results.plan, most=5 if results.scenario.period == "history" else 50)
-    print_table(*tables.metrics_table(results.metrics, results.scenario, detail=detail))
+    print_table(*tables.metrics_table(results.intervals, results.scenario, detail=detail))
     if results.scenario.period == "history" and (spells := tables.spells_table(results)).rows:
         print_table(*spells)
     _show_verdict(results.guarantee, results.causes)
@@ -139,7 +139,7 @@ def show_calibration(found: api.Calibration) -> None:
         raised = [f"{label} {s:g}σ" for label, s in by_label.items() if s > min(sigmas)]
         say(f"Reserve: {min(sigmas):g}σ" + (f", and at {', '.join(raised)}" if raised else ""))
     say(f"On {found.replications:,} fresh replications:")
-    print_table(*tables.metrics_table(found.metrics, scenario))
+    print_table(*tables.metrics_table(found.metrics.T, scenario))
     say(found.sentence, "bold green" if found.reached else "bold red")
 
 

@@ -6,9 +6,9 @@ pattern, the blend and "same as yesterday" has lately done best. All of it uses 
 """
 
 import numpy as np
-import pandas as pd
 import scipy  # Its slow parts load on first use.
 
+from mgsim import deferred_pandas as pd
 from mgsim.forecast.pattern import past_mean
 from mgsim.model.spec import Array, Integers
 

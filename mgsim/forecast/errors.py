@@ -1,11 +1,13 @@
 """The error model of some days of a history, each fitted to the days before it."""
 
+from __future__ import annotations
+
 from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
-import pandas as pd
 
+from mgsim import deferred_pandas as pd
 from mgsim.forecast import joint
 from mgsim.forecast.conditional import Conditional
 from mgsim.forecast.fit import Fit

@@ -1,13 +1,15 @@
 """Stage 1: from a history to the next day's forecast and the distribution of its error."""
 
+from __future__ import annotations
+
 import math
 from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
-import pandas as pd
 from scipy import special
 
+from mgsim import deferred_pandas as pd
 from mgsim.errors import InputError, note
 from mgsim.forecast.conditional import Conditional, fit_conditional
 from mgsim.forecast.error_fit import ErrorFit

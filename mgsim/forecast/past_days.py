@@ -1,12 +1,14 @@
 """A scenario's histories as a run of past days, each as it looked on the evening before."""
 
+from __future__ import annotations
+
 import math
 from typing import Any, TypeVar
 
 import numpy as np
-import pandas as pd
 from pydantic import ValidationError
 
+from mgsim import deferred_pandas as pd
 from mgsim.errors import InputError, note, plural
 from mgsim.forecast.errors import (
     dependence,

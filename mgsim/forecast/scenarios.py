@@ -3,8 +3,8 @@
 from typing import Any
 
 import numpy as np
-import pandas as pd
 
+from mgsim import deferred_pandas as pd
 from mgsim.errors import note
 from mgsim.forecast.errors import distribution_of, fitted_error, links_before, wanted_error
 from mgsim.forecast.fit import Fit, fit_source

@@ -1,19 +1,22 @@
 """A history put on the model's steps, and folded into days of the local clock."""
 
+from __future__ import annotations
+
 import math
 from dataclasses import dataclass
+from datetime import timedelta
 from typing import Self
 
 import numpy as np
-import pandas as pd
 
+from mgsim import deferred_pandas as pd
 from mgsim.errors import InputError, note, plural
 from mgsim.model import History
 from mgsim.model.spec import Array, Flags
 
 LONG_GAP_H = 24
 MOST_YEARS = 50
-_COARSEST = pd.Timedelta(hours=6)
+_COARSEST = timedelta(hours=6)
 
 
 @dataclass(frozen=True)

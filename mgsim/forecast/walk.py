@@ -4,8 +4,8 @@ from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
-import pandas as pd
 
+from mgsim import deferred_pandas as pd
 from mgsim.forecast.arma import Arma, fit_arma
 from mgsim.forecast.blend import Blend
 from mgsim.forecast.cache import Arrays, cached

@@ -1,14 +1,16 @@
 """Series and histories that a scenario takes from a column of a table."""
 
+from __future__ import annotations
+
 import math
 from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
 import numpy as np
-import pandas as pd
 from pydantic import Field, field_validator
 
+from mgsim import deferred_pandas as pd
 from mgsim.errors import AmbiguousInput, InputError, note, plural
 from mgsim.forecast.timeline import typical_step
 from mgsim.inputs.messages import validated

@@ -4,8 +4,8 @@ from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
-import pandas as pd
 
+from mgsim import deferred_pandas as pd
 from mgsim.errors import InputError, suggestion
 from mgsim.model import Battery, Scenario, Schedule
 from mgsim.model.devices.battery import energy_after, power_range

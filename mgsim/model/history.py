@@ -1,15 +1,24 @@
 """Measured power, from which a forecast and its error are fitted."""
 
-from typing import Annotated, Any, Literal, NamedTuple
+from typing import Annotated, Any, Literal, NamedTuple, TypeAlias
 
 import numpy as np
-import pandas as pd
-from pydantic import ConfigDict, Field, model_validator
+from pydantic import AfterValidator, ConfigDict, Field, model_validator
 
+from mgsim import deferred_pandas as pd
 from mgsim.model.error_model import ErrorModel
 from mgsim.model.spec import Spec
 
 Lags = Annotated[int, Field(ge=0, le=48)]
+
+
+def _a_series(value: Any) -> Any:
+    if not isinstance(value, pd.Series):
+        raise ValueError("must be a pandas series")
+    return value
+
+
+PandasSeries: TypeAlias = Annotated[Any, AfterValidator(_a_series)]
 
 
 class Method(Spec):
@@ -50,9 +59,9 @@ class History(Method):
 
     model_config = ConfigDict(arbitrary_types_allowed=True)
 
-    measured_kw: pd.Series
+    measured_kw: PandasSeries
     """Indexed by the time at which each interval begins, with NaN where a value is missing."""
-    forecast_kw: pd.Series | None = None
+    forecast_kw: PandasSeries | None = None
     """The user's own day-ahead forecasts, on the same index. Then only their errors are fitted."""
     clock_shift: np.ndarray | None = None
     """What to add to an index without time zone to get the local clock, as timedeltas."""

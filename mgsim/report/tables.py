@@ -1,9 +1,9 @@
 """Results as sentences and tables of text, which the terminal and the pages share."""
 
+from __future__ import annotations
+
 from collections.abc import Mapping, Sequence
 from typing import TYPE_CHECKING, NamedTuple
-
-import pandas as pd
 
 from mgsim.errors import plural
 from mgsim.forecast.diagnostics import Diagnostics
@@ -136,12 +136,14 @@ def _estimate(name: str, estimate: float, low: float, high: float) -> str:
     return format_metric(name, estimate, low, high)[0]
 
 
-def metrics_table(metrics: pd.DataFrame, scenario: Scenario, *, detail: bool = False) -> TextTable:
-    """With `detail`, every metric, and the key that it has in JSON and in Python."""
-    shown = metrics if detail else metrics[list(map(is_main, metrics.index))]
+def metrics_table(
+    metrics: Mapping[str, Sequence[float]], scenario: Scenario, *, detail: bool = False
+) -> TextTable:
+    """Each metric's estimate, low and high. With `detail` all are shown, with their JSON keys."""
     rows = [
         (metric_name(key, scenario), *_interval(key, *row), *[key] * detail)
-        for key, row in shown.iterrows()
+        for key, row in metrics.items()
+        if detail or is_main(key)
     ]
     header = "metric", "estimate", "95 % interval", *["key"] * detail
     return TextTable(header, rows, (0, 3) if detail else (0,))
@@ -183,17 +185,17 @@ def forecast_findings(found: Diagnostics) -> list[str]:
     ]
 
 
-def backtest_span(outcome: "Backtest") -> str:
+def backtest_span(outcome: Backtest) -> str:
     first, last = (f"{date:%Y-%m-%d}" for date in outcome.dates[[0, -1]])
     return f"{plural(outcome.days, 'measured day')}, {first} to {last}"
 
 
-def backtest_caveats(outcome: "Backtest") -> list[str]:
+def backtest_caveats(outcome: Backtest) -> list[str]:
     days = outcome.infeasible_days
     return [f"On {plural(days, 'day')} no plan could meet every rule."] * (days > 0)
 
 
-def backtest_table(outcome: "Backtest") -> TextTable:
+def backtest_table(outcome: Backtest) -> TextTable:
     rows = [
         (
             metric_name(name, outcome.scenario, days=1),
@@ -211,12 +213,12 @@ def _summary(results: ResultFile) -> list[str]:
     return [*cells, results.guarantee.verdict]
 
 
-def comparison_table(compared: "Comparison") -> TextTable:
+def comparison_table(compared: Comparison) -> TextTable:
     rows = [(label, *_summary(results)) for label, results in compared.results.items()]
     return TextTable(("case", *_SUMMARY.values(), "guarantee"), rows)
 
 
-def difference_tables(compared: "Comparison") -> dict[str, TextTable]:
+def difference_tables(compared: Comparison) -> dict[str, TextTable]:
     """By heading: each later case less the first."""
     (first, *others), tables = compared.results, {}
     scenario = compared.reference.scenario
@@ -241,7 +243,7 @@ def _sign(low: float, high: float) -> str:
     return "same" if low == high else "unclear"
 
 
-def comparison_caveats(compared: "Comparison") -> list[str]:
+def comparison_caveats(compared: Comparison) -> list[str]:
     lines = [
         f"The plan of {label} does not meet every rule."
         for label, results in compared.results.items()
@@ -252,7 +254,7 @@ def comparison_caveats(compared: "Comparison") -> list[str]:
     return list(dict.fromkeys(lines))
 
 
-def sweep_table(swept: "Sweep") -> TextTable:
+def sweep_table(swept: Sweep) -> TextTable:
     rows = [
         (row.case, _plan_cell(results.plan), *_summary(results))
         for row, results in zip(swept.table.itertuples(), swept.results, strict=True)
@@ -264,7 +266,7 @@ def _plan_cell(plan: Checked | None) -> str:
     return f"{plan.cost:,.3f}{'' if plan.feasible else '*'}" if plan else "none"
 
 
-def sweep_findings(swept: "Sweep") -> list[str]:
+def sweep_findings(swept: Sweep) -> list[str]:
     lines = [] if swept.table["feasible"].all() else ["* This plan could not meet every rule."]
     for key, (holds_to, fails_from) in swept.limits.iterrows():
         holds = "is not shown to hold" if holds_to is None else f"holds as far as {holds_to}"

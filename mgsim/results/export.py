@@ -1,10 +1,11 @@
 """Tables written for spreadsheets, in which no name can pass for a formula."""
 
+from __future__ import annotations
+
 from pathlib import Path
 from typing import Any
 
-import pandas as pd
-
+from mgsim import deferred_pandas as pd
 from mgsim.atomic import atomically
 
 

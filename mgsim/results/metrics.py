@@ -1,12 +1,14 @@
 """Reliability and cost, each with its interval."""
 
+from __future__ import annotations
+
 from collections.abc import Callable, Iterable, Mapping
 from functools import partial
 from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
-import pandas as pd
 
+from mgsim import deferred_pandas as pd
 from mgsim.model import Scenario
 from mgsim.model.devices.protocol import emissions_column
 from mgsim.model.spec import Array
@@ -55,7 +57,7 @@ class StepReliability(NamedTuple):
     """Upper bounds that hold for all steps at once (Bonferroni)."""
 
     @classmethod
-    def of(cls, failures: Array, trials: float | Array, tail: float = TAIL) -> "StepReliability":
+    def of(cls, failures: Array, trials: float | Array, tail: float = TAIL) -> StepReliability:
         low, high = binomial_bounds(failures, trials, tail)
         joint_low, _ = binomial_bounds(failures, trials, tail / len(failures))
         return cls(1 - failures / trials, 1 - high, 1 - low, 1 - joint_low)
@@ -63,7 +65,7 @@ class StepReliability(NamedTuple):
     @classmethod
     def of_counts(
         cls, failures: Array, squares: Array | None, count: int, tail: float = TAIL
-    ) -> "StepReliability":
+    ) -> StepReliability:
         """From the counts by step. `squares` are given if the failures are weighted."""
         sums = failures.sum(axis=1)
         if squares is None:

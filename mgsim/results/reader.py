@@ -1,12 +1,14 @@
 """What a campaign found."""
 
+from __future__ import annotations
+
 from functools import cached_property
 from os import PathLike
 from typing import Any
 
 import numpy as np
-import pandas as pd
 
+from mgsim import deferred_pandas as pd
 from mgsim.errors import InputError, note
 from mgsim.results import seasons
 from mgsim.results.files import opened
@@ -56,14 +58,15 @@ class ResultFile(Stored):
         return pool_reliability(self.scenario, self, self.replications, bool(self.tilt), self.tail)
 
     @cached_property
-    def _metrics(self) -> dict[str, Interval]:
+    def intervals(self) -> dict[str, Interval]:
+        """The same as `metrics`, but as a dict of `(estimate, low, high)`."""
         baseline = self.tilt.baseline if self.tilt else None
         return estimate_metrics(self.scenario, self.pieces, self.pool_reliability, baseline)
 
     @property
     def metrics(self) -> pd.DataFrame:
         """Each metric's estimate and 95 % interval."""
-        return metrics_frame(self._metrics)
+        return metrics_frame(self.intervals)
 
     @property
     def _counts(self) -> np.ndarray:
@@ -106,7 +109,7 @@ class ResultFile(Stored):
     @cached_property
     def guarantee(self) -> Guarantee:
         planned = self.schedule is not None
-        return judge(self.scenario, self.pool_reliability, self.failures, self._metrics, planned)
+        return judge(self.scenario, self.pool_reliability, self.failures, self.intervals, planned)
 
     @property
     def needs_plugins(self) -> bool:

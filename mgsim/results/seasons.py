@@ -1,10 +1,12 @@
 """When, in the course of a long replication, steps fail."""
 
+from __future__ import annotations
+
 from typing import NamedTuple
 
 import numpy as np
-import pandas as pd
 
+from mgsim import deferred_pandas as pd
 from mgsim.model import Scenario
 from mgsim.model.spec import Array
 

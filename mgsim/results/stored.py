@@ -9,7 +9,6 @@ from typing import Any
 
 import h5py
 import numpy as np
-import pandas as pd
 
 from mgsim.errors import InputError, note
 from mgsim.model import Scenario, Schedule
@@ -58,8 +57,7 @@ class Stored:
             self.tail = float(file.attrs.get("tail", TAIL)) if planned is None else TAIL
             self.filed = len(file["replications/replication"])
             """How many replications are in the result file, and not in the journal."""
-            counts = pd.DataFrame(file["steps/failures"][()], None, file["steps/cause"].asstr()[()])
-            self.failures = counts.reindex(columns=list(CAUSES), fill_value=0).to_numpy(float)
+            self.failures = _read_failures(file["steps"])
             self.squares = file["steps/squares"][()]
             self.pool_squares = file["pools/squares"][()] if "pools" in file else np.zeros(0)
 
@@ -129,6 +127,14 @@ class Stored:
                 f"names is never run; if you trust it, pass {' '.join(dict.fromkeys(lacking))}"
             )
         return simulation
+
+
+def _read_failures(group: h5py.Group) -> np.ndarray:
+    """By step and cause. A cause that an earlier release did not know has no failures."""
+    counts = group["failures"][()]
+    by_cause = dict(zip(group["cause"].asstr(), counts.T, strict=True))
+    none = np.zeros(len(counts))
+    return np.column_stack([by_cause.get(cause, none) for cause in CAUSES]).astype(float)
 
 
 def _read_schedule(group: h5py.Group) -> Schedule:

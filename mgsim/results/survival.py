@@ -1,11 +1,13 @@
 """The statistics of simulated outages: how long they were survived, by their start and end."""
 
+from __future__ import annotations
+
 from functools import cached_property
 from typing import Any
 
 import numpy as np
-import pandas as pd
 
+from mgsim import deferred_pandas as pd
 from mgsim.model import Scenario
 from mgsim.results.intervals import Interval, binomial_bounds
 from mgsim.simulation.endings import ENDINGS, SURVIVED

@@ -1,10 +1,11 @@
 """One replication, step by step."""
 
+from __future__ import annotations
+
 from dataclasses import dataclass, field
 from typing import Self
 
-import pandas as pd
-
+from mgsim import deferred_pandas as pd
 from mgsim.model import Scenario, Schedule
 from mgsim.model.spec import Array, Flags
 from mgsim.simulation import CAUSES, Traces

@@ -1,13 +1,15 @@
 """A replication that waits between its steps."""
 
+from __future__ import annotations
+
 import math
 from collections.abc import Iterator, Mapping
 from functools import partial
 from numbers import Real
 
 import numpy as np
-import pandas as pd
 
+from mgsim import deferred_pandas as pd
 from mgsim.blame import blamed
 from mgsim.control.answers import Answers, completed
 from mgsim.control.now import Now, Viewer, each_replication

@@ -1,10 +1,12 @@
 """What would have happened: the plans and policies against measured power, day after day."""
 
+from __future__ import annotations
+
 from typing import Any
 
 import numpy as np
-import pandas as pd
 
+from mgsim import deferred_pandas as pd
 from mgsim.campaign.batches import default_replications
 from mgsim.control import Outlook
 from mgsim.errors import InputError

@@ -6,14 +6,16 @@ then tried on fresh days, each time with half the chance of error left, so that 
 to pass cannot flatter it.
 """
 
+from __future__ import annotations
+
 import tempfile
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
-import pandas as pd
 
+from mgsim import deferred_pandas as pd
 from mgsim.campaign import Campaign, Workers
 from mgsim.campaign.batches import batches
 from mgsim.model import Scenario, Schedule

@@ -1,11 +1,13 @@
 """Differences between strategies, replication by replication on the same random days."""
 
+from __future__ import annotations
+
 from collections.abc import Mapping
 
 import numpy as np
-import pandas as pd
 from scipy import special
 
+from mgsim import deferred_pandas as pd
 from mgsim.errors import InputError, note
 from mgsim.model import Penalties, Scenario
 from mgsim.results import ResultFile

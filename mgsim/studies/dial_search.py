@@ -4,10 +4,11 @@ Reliability rises with these settings, so they are bisected, always on the same 
 is confirmed on fresh days as a reserve is, and raised if it fails there.
 """
 
+from __future__ import annotations
+
 from dataclasses import dataclass, field
 
-import pandas as pd
-
+from mgsim import deferred_pandas as pd
 from mgsim.campaign import Workers
 from mgsim.control.protocol import Dial
 from mgsim.inputs.scenario_file import varied

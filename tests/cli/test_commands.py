@@ -116,6 +116,14 @@ def test_help_imports_nothing_heavy(flag):
     ]
 
 
+def test_a_short_run_imports_neither_pandas_nor_matplotlib():
+    words = ["-X", "importtime", "-m", "mgsim", "run", "thesis-robust", "-n", "10", "--no-page"]
+    ran = subprocess.run([sys.executable, *words], capture_output=True, text=True, check=True)
+    imported = {line.split("|")[-1].strip() for line in ran.stderr.splitlines()}
+    assert "numba" in imported
+    assert not {"pandas", "matplotlib", "scipy.stats"} & imported
+
+
 def test_a_number_beyond_any_solver_is_refused(cli):
     huge = ("--set", "load.demand.forecast_kw=9.97e36")
     assert "forecast_kw: is beyond" in cli("schedule", "thesis-robust", *huge, status=2).stderr

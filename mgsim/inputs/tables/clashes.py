@@ -4,8 +4,8 @@ import json
 import re
 
 import numpy as np
-import pandas as pd
 
+from mgsim import deferred_pandas as pd
 from mgsim.errors import AmbiguousInput, InputError, note, plural
 from mgsim.inputs.tables.dates import DAY_S
 from mgsim.inputs.tables.rows import cell_text

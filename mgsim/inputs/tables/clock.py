@@ -1,8 +1,10 @@
 """From stamps as written to a time that runs steadily, through daylight saving and all."""
 
-import numpy as np
-import pandas as pd
+from __future__ import annotations
 
+import numpy as np
+
+from mgsim import deferred_pandas as pd
 from mgsim.errors import InputError, note, plural
 from mgsim.inputs.tables.dates import DAY_S
 from mgsim.inputs.tables.options import TableOptions

@@ -1,10 +1,12 @@
 """From the units of a file to those of the model, with a note of all that is not as written."""
 
+from __future__ import annotations
+
 from collections.abc import Mapping, Sequence
 
 import numpy as np
-import pandas as pd
 
+from mgsim import deferred_pandas as pd
 from mgsim.errors import note
 from mgsim.inputs.tables import energy
 from mgsim.inputs.tables.headers import bare_unit, plain

@@ -1,8 +1,8 @@
 """From energy to power: amounts per interval, running totals, and logs of changes."""
 
 import numpy as np
-import pandas as pd
 
+from mgsim import deferred_pandas as pd
 from mgsim.inputs.tables.clock import usual_step_s
 from mgsim.inputs.tables.dates import DAY_S
 from mgsim.model.spec import Array, Integers

@@ -1,12 +1,14 @@
 """Numbers as they are written in many lands, decided from the whole column."""
 
+from __future__ import annotations
+
 import re
 import unicodedata
 from typing import NamedTuple
 
 import numpy as np
-import pandas as pd
 
+from mgsim import deferred_pandas as pd
 from mgsim.errors import AmbiguousInput, InputError, note, plural
 from mgsim.inputs.tables.headers import is_missing
 from mgsim.inputs.tables.sheet import Sheet

@@ -1,5 +1,7 @@
 """A table's header and rows, once its layout is known."""
 
+from __future__ import annotations
+
 import re
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
@@ -7,8 +9,7 @@ from itertools import islice
 from pathlib import Path
 from typing import Any
 
-import pandas as pd
-
+from mgsim import deferred_pandas as pd
 from mgsim.errors import InputError, note, suggestion
 from mgsim.inputs.tables.headers import matches, plain
 from mgsim.inputs.tables.rows import Row, Rows, cell_text
@@ -84,7 +85,7 @@ class Sheet:
             raise InputError(f"{self.path}: has no rows of data")
         return pd.DataFrame(kept, lines, dtype=object)
 
-    def where(self, wanted: Mapping[str, Sequence[str]]) -> "Sheet":
+    def where(self, wanted: Mapping[str, Sequence[str]]) -> Sheet:
         """Only the rows in which each named column holds one of its wanted cells."""
         accepted = {self.find(name): {_key(cell): cell for cell in wanted[name]} for name in wanted}
         cells = self.cells(list(accepted))

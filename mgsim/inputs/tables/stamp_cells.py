@@ -1,11 +1,13 @@
 """The cells of the time columns, read as dates, times or numbers."""
 
+from __future__ import annotations
+
 from collections.abc import Callable
 from typing import Any, NamedTuple
 
 import numpy as np
-import pandas as pd
 
+from mgsim import deferred_pandas as pd
 from mgsim.errors import AmbiguousInput, InputError, note
 from mgsim.inputs.tables import dates
 from mgsim.inputs.tables.sheet import Sheet

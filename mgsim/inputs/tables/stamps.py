@@ -1,11 +1,13 @@
 """The time of each row, as it is written."""
 
+from __future__ import annotations
+
 import re
 from typing import NamedTuple
 
 import numpy as np
-import pandas as pd
 
+from mgsim import deferred_pandas as pd
 from mgsim.errors import InputError, note
 from mgsim.inputs.tables import dates
 from mgsim.inputs.tables.dates import DAY_S

@@ -1,13 +1,15 @@
 """The one reader of users' tables: it puts the layout, the time axis and the unit together."""
 
+from __future__ import annotations
+
 import re
 from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
 import numpy as np
-import pandas as pd
 
+from mgsim import deferred_pandas as pd
 from mgsim.errors import InputError, note, plural
 from mgsim.inputs.tables import energy
 from mgsim.inputs.tables.clashes import Clashes

@@ -1,11 +1,12 @@
 """A column's unit: where the file states it, and how it is converted."""
 
+from __future__ import annotations
+
 import re
 from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
-import pandas as pd
-
+from mgsim import deferred_pandas as pd
 from mgsim.errors import AmbiguousInput
 from mgsim.inputs.tables.headers import bare_unit, is_missing, plain, unit_of, without_unit
 from mgsim.inputs.tables.options import Quantity
