@@ -59,6 +59,7 @@ nav:
   - Home: index.md
   - Learn:
       - Tutorial: tutorial.md
+      - The lab in the browser: lab.md
       - Notebooks for a class: labs/README.md
   - How-to guides:
       - Check my schedule: guides/check-a-schedule.md

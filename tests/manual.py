@@ -3,9 +3,12 @@
 import re
 from pathlib import Path
 
-PAGE = Path(__file__).resolve().parents[1] / "docs/cosimulation.md"
+DOCS = Path(__file__).resolve().parents[1] / "docs"
+WHOLE_FILE = re.compile(r"```\w+\n(# (\w+\.\w+)\n.*?)```", re.DOTALL)
 
 
-def write_files_shown():
-    for text, name in re.findall(r"```\w+\n(# (\w+\.\w+)\n.*?)```", PAGE.read_text("utf-8"), re.S):
-        Path(name).write_text(text, "utf-8")
+def write_files_shown(*pages):
+    """Each block that begins with a file's name, from these pages or else from all."""
+    for page in [DOCS / page for page in pages] or DOCS.rglob("*.md"):
+        for text, name in WHOLE_FILE.findall(page.read_text("utf-8")):
+            Path(name).write_text(text, "utf-8")

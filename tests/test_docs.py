@@ -1,6 +1,8 @@
 import re
 import shlex
+from itertools import zip_longest
 from pathlib import Path
+from statistics import NormalDist
 
 import pytest
 import typer
@@ -64,6 +66,35 @@ def test_the_tutorial_goes_as_it_says(cli):
     assert re.search("11:00 .* battery empty; .* shed", told)
     assert re.search("lookahead .* holds", compared)
     assert "guarantee holds" in own
+
+
+def follow_guide(name, cli, statuses=()):
+    """What each of a guide's commands prints, with its lines joined. `statuses` are the first ones'."""
+    write_files_shown(f"guides/{name}.md")
+    shown = commands((ROOT / f"docs/guides/{name}.md").read_text("utf-8"))
+    return [
+        " ".join(cli(*words, status=status).stdout.split())
+        for words, status in zip_longest(shown, statuses, fillvalue=0)
+    ]
+
+
+def test_the_guide_to_checking_a_schedule_goes_as_it_says(cli):
+    checked, _, best = follow_guide("check-a-schedule", cli, [1])
+    assert "does not hold at 18:00 to 20:00" in checked
+    spare_kw, sigma_kw = 2, 4
+    worst = mgsim.open_results("checked.h5").steps.reliability["18:00"]
+    assert worst == pytest.approx(NormalDist().cdf(spare_kw / sigma_kw), abs=0.005)
+    assert "keeps every rule" in best
+    assert "guarantee holds" in best
+
+
+@pytest.mark.slow
+def test_the_guide_to_writing_a_controller_goes_as_it_says(cli):
+    *_, replayed = follow_guide("write-a-controller", cli)
+    heater_kw = mgsim.open_results("lodge.h5").replay(0).power_kw["heater"]
+    # 20 kWh last for six draws of 3 kWh, and for two thirds of the seventh.
+    assert heater_kw[:8] == pytest.approx([0] * 6 + [-1, -3])
+    assert "heater" in replayed
 
 
 def test_every_other_command_shown_is_understood():
