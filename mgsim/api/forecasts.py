@@ -132,15 +132,21 @@ def new_scenario(
     overwrite: bool = False,
     **options: Any,
 ) -> Path:
-    """Write a commented scenario that runs as it is, and give its path.
+    """Write a commented scenario that runs as it is.
 
     Args:
+        path: The TOML file to write.
         history: A table of measurements. The scenario walks through its days, and its assumed
             equipment is sized to their peak.
         column: The demand's column, or several to add. By default it is looked for.
-        wind, solar: The columns of the same table that hold those plants' measured power.
+        wind: The column of the same table that holds the wind turbines' measured power.
+        solar: The same for the solar panels.
         options: Any keys of a `history`, such as `date_order`. They apply to every column, but
             `forecast_column` only to the demand.
+        overwrite: Whether a file that is already there may be replaced.
+
+    Returns:
+        The path of the file.
     """
     if history is None and (column or wind or solar or options):
         raise InputError("a column and table options need a history")

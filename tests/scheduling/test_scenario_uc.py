@@ -53,6 +53,22 @@ def test_extra_reserve_goes_by_forecast_and_by_the_critical_load():
     assert [v.amount for v in plan.violations] == pytest.approx([90 + 3 + 18 - 100] * 24)
 
 
+def test_a_scenario_curtails_only_what_the_minimum_output_leaves_no_room_for():
+    """Were it free to, each would curtail all wind, since idle capacity costs more than output."""
+    wind = {"name": "wind", "forecast_kw": 20, "error": {"sigma_kw": 5}}
+    scenario = mgsim.Scenario(
+        loads=[{"name": "load", "forecast_kw": 60}],
+        renewables=[wind],
+        generators=[unit(linear=1, min_kw=10, reserve_cost_per_kw=2, must_run=True)],
+        reserve=NO_RESERVE,
+        operation=SCENARIO_UC | {"scenarios": {"states": 3}},
+    )
+    tail = stats.norm.sf(0.5)
+    mean_output_kw = (1 - 2 * tail) * 60 + tail * (60 - 15) + tail * (60 - 25)
+    expected = 24 * (mean_output_kw + 2 * (100 - mean_output_kw))
+    assert mgsim.schedule(scenario).details["expected_cost"] == pytest.approx(expected, rel=1e-3)
+
+
 def test_sampled_scenarios_follow_the_seed():
     def details(seed):
         operation = SCENARIO_UC | {"seed": seed, "scenarios": {"samples": 200, "keep": 6}}

@@ -59,7 +59,7 @@ class Dispatch:
         grids = filter(None, [window.grid])
         self.lines = [GridConstraints(program, window, grid, given, planned) for grid in grids]
         self.others = [EquipmentConstraints(program, window, e) for e in window.other_equipment]
-        self.curtailed = [program.amount(0, kw) for kw in case.curtailable_kw.tolist()]
+        self.curtailed = [program.amount(0, kw) for kw in self._most_curtailed_kw().tolist()]
         self._suppliers: list[Any] = [*self.units, *self.batteries, *self.lines, *self.others]
         self._conditioned: set[int] = set()
 
@@ -74,6 +74,16 @@ class Dispatch:
             self._reserve(reserve),
             self._stored(inner, midnight, case.refill or self._below_shedding()),
         ]
+
+    def _most_curtailed_kw(self) -> Array:
+        """Nothing where `curtails_at_minimum` forbids it under every commitment that is open."""
+        if not self.case.curtails_at_minimum:
+            return self.case.curtailable_kw
+        least_kw = np.zeros(self._window.steps)
+        for part in self.units:
+            least_kw += part.unit.min_kw * (1 if part.commitment.is_free else np.array(part.on))
+        noise_kw = 1e-6 * self._program.base.power_kw
+        return self.case.curtailable_kw * (least_kw >= self.case.net_kw - noise_kw)
 
     def cost(self, steps: slice) -> Term:
         """What depends on the output in some steps, with what the case pays for failing."""

@@ -31,6 +31,7 @@ _EASY_NODES = 200
 _NEGLIGIBLE = 1e-4
 """In the base of money: under a ten-millionth of a day at the peak. Some days cost nothing."""
 _NOTHING = Given()
+_FEW_CASES = 30
 
 
 class OuterApproximation:
@@ -74,7 +75,8 @@ class OuterApproximation:
 
     def _first_master(self) -> Formulation:
         master = self._formulate()
-        tangents = 12 if self._gap < 1e-3 else 3  # A wide gap is better served by a small problem.
+        # A wide gap, or a great many cases, are better served by a small problem.
+        tangents = 12 if self._gap < 1e-3 and len(self._cases) <= _FEW_CASES else 3
         for part in master.units:
             for kw in np.unique(np.linspace(part.unit.min_kw, part.unit.max_kw, tangents)):
                 part.fuel.add_tangents(np.full(self._window.steps, kw))
@@ -105,14 +107,15 @@ class OuterApproximation:
                 bound = cutoff if cutoff < math.inf else bound
                 break
             bound = max(bound, solved.bound)
-            if master.forbid_needless_curtailment():
-                continue
+            curtails = master.forbid_needless_curtailment()
             wasteful = [battery for battery in master.batteries if battery.wastes()]
             exact = self._dispatch(master) or master
-            if (exact is not master or not wasteful) and exact.true_objective() < least:
+            if (exact is not master or not (wasteful or curtails)) and exact.true_objective() < least:
                 best, least, whole_cost = self._kept(exact)
             if best is not None and least - bound <= self._gap * abs(least):
                 break
+            if curtails:
+                continue
             if (choices := _choices(master)) in tried and not wasteful:
                 break  # What is left of the gap is the solver's own tolerance.
             tried.add(choices)
