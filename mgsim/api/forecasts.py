@@ -102,6 +102,9 @@ def fit_forecast(
         rated_kw: A renewable's rating, above which nothing is forecast.
         table: Keys of a `history`. The table's own `step_minutes` can be given only here.
         options: Keys of a `history` too, such as `unit="W"`.
+
+    Returns:
+        The next day's forecast in kW, with its errors and its score on days that it had not seen.
     """
     options = {**options, **(table or {})}
     if step_minutes < 1 or 60 % step_minutes:

@@ -74,8 +74,18 @@ def series_dict(operation: Any) -> dict[str, dict[str, list[float]]]:
 def schedule(scenario: ScenarioSource, *, progress: Progress = silent) -> Plan:
     """Solve the day-ahead unit commitment.
 
-    If no schedule meets the demand or the reserve, the plan is the one that misses least, and its
-    `violations` name the steps and the kW.
+    Args:
+        scenario: A `Scenario`, the path of a scenario file, or a bundled name.
+        progress: Is called with a stage's name, how much of it is done, and its total.
+
+    Returns:
+        The plan, with its cost and each component's kW. If no schedule meets the demand or the
+        reserve, it is the one that misses least, and its `violations` name the steps and the kW.
+
+    Examples:
+        >>> plan = mgsim.schedule("thesis-robust")
+        >>> plan.feasible, round(plan.cost, 1)
+        (True, 615.2)
     """
     scenario = resolved(scenario)
     return Plan.of(scenario, plan_days(scenario, progress))

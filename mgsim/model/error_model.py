@@ -23,7 +23,10 @@ SCORES = np.linspace(-8.0, 8.0, 2**14 + 1)
 def _correlation(value: Any) -> float | Matrix:
     if isinstance(value, bool | str | dict):
         raise ValueError(f"must be a number between -1 and 1, not {value!r}")
-    matrix = np.asarray(value, dtype=float)
+    try:
+        matrix = np.asarray(value, dtype=float)
+    except (TypeError, ValueError, OverflowError):
+        raise ValueError("must be one number, or a square matrix of numbers") from None
     if matrix.ndim == 0:
         if not -1 <= matrix <= 1:
             raise ValueError(f"must be between -1 and 1, but is {value}")

@@ -19,9 +19,10 @@ def test_run_report_and_replay_agree(cli):
     for figure in ("schedule", "reliability"):
         assert Path(f"outputs/thesis-storage-reserve-{figure}.png").read_bytes()[1:4] == b"PNG"
 
-    last_line = cli("report", ran["file"]).stdout.splitlines()[-1]
-    assert last_line.startswith("The 99.73 % guarantee does not hold at 11:00 to 13:00")
-    assert "battery was too empty" in last_line
+    *_, verdict, advice = cli("report", ran["file"]).stdout.splitlines()
+    assert advice.startswith("Next, ")
+    assert verdict.startswith("The 99.73 % guarantee does not hold at 11:00 to 13:00")
+    assert "battery was too empty" in verdict
 
     replay = cli("replay", ran["file"], 4999, "--json")
     assert replay["cost"] == mgsim.open_results(ran["file"]).rows["cost"][4999]

@@ -158,7 +158,8 @@ def test_new_forecast_and_backtest_from_a_meter_export(cli):
     pd.DataFrame({"Load (MW)": mw, "°C": 5}, times).to_csv("data/meter.csv", sep=";", decimal=",")
 
     forecast = cli("forecast", "data/meter.csv", "--column", "load", "--json")
-    assert forecast["history"] == {"steps": 840, "mean_kw": pytest.approx(1000 * np.mean(mw))}
+    read = [forecast["history"][key] for key in ("steps", "mean_kw", "peak_kw", "unit")]
+    assert read == pytest.approx([840, 1000 * np.mean(mw), 1000 * np.max(mw), "MW"])
     assert np.mean(forecast["sigma_kw"]) == pytest.approx(100, rel=0.15)
     assert Path("outputs/meter-forecast.png").exists()
     assert "same as yesterday" in cli("forecast", "data/meter.csv", "--method", "arma").stdout
