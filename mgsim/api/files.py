@@ -11,20 +11,24 @@ from mgsim.inputs.tables.layout import open_sheet
 from mgsim.inputs.tables.time_columns import find_time_columns
 
 
-def list_columns(table: PathName, **options: Any) -> list[str]:
-    """Name the columns of a table from which a history or a series can be read.
+def list_columns(table: PathName, **options: Any) -> dict[int, str]:
+    """List the columns of a table from which a history or a series can be read.
+
+    Only the table's layout is found, so this also works where `inspect_table` needs to be told a
+    column or an option.
 
     Args:
-        table: A CSV, TSV or xlsx file.
+        table: A CSV, TSV, xlsx, NEM12 or Green Button file.
         **options: How to read it, such as `sheet`, `encoding` or `time_column`.
 
     Returns:
-        The headers in the file's order, without those of the dates and times.
+        Each header by its position from 1, without those of the dates and times. A header may be
+        empty, or the same as another.
     """
     how = validated(TableOptions, options)
     sheet = open_sheet(Path(table), "", how)
     times = find_time_columns(sheet, how.time_column, ()).all
-    return [name for column, name in enumerate(sheet.header) if name and column not in times]
+    return {column + 1: name for column, name in enumerate(sheet.header) if column not in times}
 
 
 def to_toml(scenario: ScenarioSource) -> str:

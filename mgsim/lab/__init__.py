@@ -4,5 +4,5 @@ Each view has a module that computes and knows nothing of Streamlit, and one tha
 
     Explore     settings, outcome   explore, outcome_view
     Operate     shift               operate, operate_controls
-    Your data   meter               your_data
+    Your data   meter               your_data, your_data_controls
 """

@@ -177,15 +177,21 @@ def stored_energy(stored_kwh: Lines, step_h: float, most_kwh: float) -> Chart:
     return _chart([_layer(rows, mark, x=_time(), y=y, color=colour)], 170)
 
 
-def history(measured_kw: pd.Series) -> Chart:
-    """Each day's mean power, in a band from its least to its most."""
+def history(measured_kw: pd.Series, *, dated: bool) -> Chart:
+    """Each day's mean power, in a band from its least to its most.
+
+    Unless the series is `dated`, its days are only counted.
+    """
     days = measured_kw.resample("D").agg(["min", "mean", "max"])
-    rows = days.astype(object).where(days.notna(), None).assign(day=days.index.strftime("%Y-%m-%d"))
-    values, x = rows.to_dict("records"), {"field": "day", "type": "temporal", "title": "Date"}
-    x["scale"] = {"type": "utc"}  # type: ignore[assignment]
+    if dated:
+        labels = days.index.strftime("%Y-%m-%d")
+        x = {"field": "day", "type": "temporal", "title": "Date", "scale": {"type": "utc"}}
+    else:
+        labels, x = range(1, len(days) + 1), _number("day", "Day", scale={"nice": False})
+    rows = days.astype(object).where(days.notna(), None).assign(day=labels).to_dict("records")
     band = {"type": "area", "color": _BLUE, "opacity": 0.25}
     layers = [
-        _layer(values, band, x=x, y=_number("min", "Power, kW"), y2={"field": "max"}),
-        _layer(values, {"type": "line", "color": _BLUE}, x=x, y=_number("mean", "Power, kW")),
+        _layer(rows, band, x=x, y=_number("min", "Power, kW"), y2={"field": "max"}),
+        _layer(rows, {"type": "line", "color": _BLUE}, x=x, y=_number("mean", "Power, kW")),
     ]
     return _chart(layers, 250)

@@ -6,7 +6,7 @@ in the file can name a plug-in or another file.
 
 import os
 import re
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
 from pathlib import Path
@@ -20,9 +20,9 @@ from mgsim.lab.outcome import amount
 from mgsim.lab.settings import resized
 
 MOST_UPLOAD_MB = 50
-SUFFIXES = ("csv", "tsv", "txt", "xlsx")
+SUFFIXES = ("csv", "tsv", "txt", "xlsx", "xml", "zip")
 
-_OF_THE_LAYOUT = ("sheet", "encoding", "time_column")
+_OF_THE_LAYOUT = ("sheet", "encoding", "decimal", "time_column")
 """The options that decide which columns there are."""
 
 
@@ -54,58 +54,67 @@ class Upload:
                     message.replace("with --column", "in the side bar")
                 ) from None
 
-    def columns(self, options: Mapping[str, Any]) -> list[str]:
-        """The names of its columns, other than those of the time."""
+    def columns(self, options: Mapping[str, Any]) -> dict[int, str]:
+        """The names of its columns by position from 1, other than those of the time."""
         layout = {key: value for key, value in options.items() if key in _OF_THE_LAYOUT}
         with self._saved() as path:
             return mgsim.list_columns(path, **layout)
 
-    def demand(self, columns: list[str], options: Mapping[str, Any]) -> mgsim.Forecast:
-        """The sum of some columns, with its forecast. With none, the demand is looked for."""
+    def inspected(self, columns: Sequence[int], options: Mapping[str, Any]) -> mgsim.Inspection:
+        """How the sum of some columns is read. With none, the demand is looked for."""
         with self._saved() as path:
-            return mgsim.fit_forecast(path, columns or None, **options)
+            return mgsim.inspect_table(path, list(columns) or None, **options)
 
     def scenario(
         self,
-        columns: list[str],
-        plants: Mapping[str, str | None],
+        columns: Sequence[int],
+        plants: Mapping[str, int],
         options: Mapping[str, Any],
         last_days: int,
     ) -> mgsim.Scenario:
         """The starter scenario for this history, with equipment that is sized to its peak.
 
         Args:
-            columns: Those of the demand.
-            plants: The column of `wind` and that of `solar`, or None.
+            columns: The positions of the demand's columns. With none, it is looked for.
+            plants: The position of any column of `wind` power, and that of `solar` power.
             options: How to read the table.
             last_days: How many days to walk through. A history too short for any gives the day
                 after its end.
         """
         with self._saved() as path:
             keys: dict[str, Any] = {**plants, **options}
-            file = mgsim.new_scenario(path.with_name("meter.toml"), path, columns or None, **keys)
-            walks = mgsim.load_scenario(file, fit=False).period == "history"
-            return mgsim.load_scenario(
-                file, {"days": last_days} if walks else {}
-            ).without_histories()
+            file = path.with_name("meter.toml")
+            mgsim.new_scenario(file, path, list(columns) or None, **keys)
+            scenario = mgsim.load_scenario(file, fit=False)
+            overrides = {"days": last_days} if scenario.period == "history" else {}
+            return mgsim.load_scenario(file, overrides).without_histories()
 
 
-def summary(forecast: mgsim.Forecast) -> dict[str, str]:
+def summary(read: mgsim.Inspection) -> dict[str, str]:
     """What was read, for the user to check against what they know of their meter."""
-    history, score = forecast.history, forecast.to_dict()["holdout"]
-    measured_kw = history.measured_kw
-    times = measured_kw.index + (0 if history.clock_shift is None else history.clock_shift)
-    interval = measured_kw.index.to_series().diff().median()
-    return {
-        "File and column": history.label,
-        "From": f"{times[0]:%d %b %Y, %H:%M}",
-        "To": f"{times[-1]:%d %b %Y, %H:%M}",
-        "Readings": f"{measured_kw.count():,}, every {interval / pd.Timedelta(minutes=1):g} min",
-        "Mean power, kW": amount(measured_kw.mean()),
-        "Peak power, kW": amount(measured_kw.max()),
-        "Energy, kWh a day": amount(24 * measured_kw.mean()),
-        "Mean error of the forecast, kW": amount(score["mae_kw"]),
+    names = [
+        own if isinstance(own, str) else read.columns[own - 1] or f"column {own}"
+        for own in read.column
+    ]
+    source = "assumed" if read.unit_source == "assumed" else f"from {read.unit_source}"
+    first, last = (
+        f"{pd.Timestamp(time):%d %b %Y, %H:%M}" if time else "no dates"
+        for time in (read.first, read.last)
+    )
+    rows = {
+        "Unit": f"{read.unit}, {source}",
+        "Column": " + ".join(names),
+        "Time from": ", ".join(read.time_columns) or "the order of the rows",
+        "First reading": first,
+        "Last reading": last,
+        "Readings": f"{read.values:,}, every {read.step_minutes:g} min; {read.missing:,} missing",
     }
+    if read.mean_kw is not None and read.peak_kw is not None:
+        peak_hour = read.series.groupby(read.series.index.hour).mean().idxmax()
+        rows["Mean power, kW"] = amount(read.mean_kw)
+        rows["Peak power, kW"] = amount(read.peak_kw)
+        rows["The mean day peaks at"] = f"{peak_hour:02}:00"
+    return rows
 
 
 def with_sizes(

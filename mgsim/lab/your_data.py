@@ -1,5 +1,6 @@
 """Your data: drop in a meter export, see how it was read, and get a verdict."""
 
+from collections.abc import Mapping
 from functools import partial
 from typing import Any
 
@@ -8,24 +9,16 @@ import streamlit as st
 
 import mgsim
 from mgsim.lab import charts, display, meter, outcome_view
+from mgsim.lab import your_data_controls as controls
 from mgsim.lab.meter import Upload
 from mgsim.lab.outcome import Outcome
 from mgsim.lab.work import computed
+from mgsim.lab.your_data_controls import KEPT
 
 OWN_SCENARIOS = "own scenarios"
 """Where a tab's state holds, by name, the scenarios that it has made of uploads."""
 
 _SIMULATED_DAYS = 20_000
-_CHOICES = {
-    "unit": ("Unit", ["W", "kW", "MW", "Wh", "kWh", "MWh"]),
-    "date_order": ("Date order", ["day-first", "month-first", "year-first"]),
-    "decimal": ("Decimal mark", [".", ","]),
-    "stamps": ("Stamps mark the interval's", ["start", "end"]),
-    "duplicates": ("Duplicates", ["mean", "sum", "first", "last"]),
-    "encoding": ("Encoding", ["utf-8", "utf-16", "cp1250", "cp1251", "cp1252", "shift_jis", "gbk"]),
-}
-_TEXTS = {"timezone": "Timezone, as in Europe/Oslo", "time_column": "Time column", "sheet": "Sheet"}
-_KEPT: dict[str, Any] = {"persist_state": "session"}
 
 
 def show() -> None:
@@ -35,34 +28,44 @@ def show() -> None:
     )
     if not (file := st.session_state.get("file")):
         display.banner(
-            "Drop a meter export on the side bar: a CSV, TSV or xlsx table of at most "
-            f"{meter.MOST_UPLOAD_MB} MB, with times and two weeks or more of demand. "
+            "Drop a meter export on the side bar: a CSV, TSV, xlsx, NEM12 or Green Button file of "
+            f"at most {meter.MOST_UPLOAD_MB} MB, with two weeks or more of demand. "
             "It stays on this computer.",
             "neutral",
         )
         return
     upload, identity = Upload(file.name, file.getvalue()), file.file_id
+    display.remark(upload.name)
     column_boxes = st.sidebar.container()
-    options = _reading_options(identity)
-    key: tuple[Any, ...] = (identity, *options.items())
-    names, _ = computed(("columns", key), "Reading", lambda _: upload.columns(options))
-    with column_boxes:
-        columns, plants = _column_choices(identity, names)
-    key += (tuple(columns),)
-    forecast, notes = computed(
-        ("demand", key), "Reading and fitting", lambda _: upload.demand(columns, options)
+    with st.sidebar.expander("How to read it"):
+        filter_boxes = st.container()
+        options = controls.reading_options(identity)
+    names, _ = computed(
+        ("columns", identity, repr(options)), "Reading", lambda _: upload.columns(options)
     )
-    _how_it_was_read(forecast, notes)
+    with filter_boxes:
+        options |= controls.row_filter(identity, names)
+    with column_boxes:
+        columns, plants = controls.column_choices(identity, names)
+        last_days = st.number_input("Test the last days", 1, 3650, 7, key="last", **KEPT)
 
-    last_days = column_boxes.number_input("Test the last days", 1, 3650, 7, key="last", **_KEPT)
-    key += (*plants.values(), last_days)
+    key: tuple[Any, ...] = (identity, repr(options), tuple(columns), *plants.items())
+    parts = {"demand": columns} | {plant: [position] for plant, position in plants.items()}
+    readings, notes = computed(
+        ("read", key),
+        "Reading",
+        lambda _: {part: upload.inspected(own, options) for part, own in parts.items()},
+    )
+    _how_it_was_read(readings, notes)
+
+    key += (last_days,)
     starter, more_notes = computed(
         ("starter", key),
         "Fitting each day's forecast",
         lambda _: upload.scenario(columns, plants, options, last_days),
     )
     display.notes([note for note in more_notes if note not in notes])
-    _verdict(key, _equipment(starter, f"{identity} {columns}"))
+    _verdict(key, _equipment(starter, f"{identity} {starter.generators[0].max_kw}"))
 
 
 def _keep_the_upload() -> None:
@@ -70,42 +73,22 @@ def _keep_the_upload() -> None:
     st.session_state["file"] = st.session_state["upload"]
 
 
-def _reading_options(identity: str) -> dict[str, Any]:
-    """Those that are set, under the keys of a `history`."""
-    options: dict[str, Any] = {}
-    with st.sidebar.expander("How to read it"):
-        for key, (label, values) in _CHOICES.items():
-            options[key] = st.selectbox(
-                label, values, None, key=f"{key} {identity}", placeholder="From the file", **_KEPT
-            )
-        for key, label in _TEXTS.items():
-            options[key] = st.text_input(label, max_chars=200, key=f"{key} {identity}", **_KEPT)
-        options["cumulative"] = st.checkbox(
-            "Cumulative: a running total", key=f"cumulative {identity}", **_KEPT
+def _how_it_was_read(readings: Mapping[str, mgsim.Inspection], notes: list[str]) -> None:
+    """`readings` holds the demand, and any wind and solar power."""
+    if assumed := [read.unit for read in readings.values() if "assumed" in read.unit_source]:
+        display.banner(
+            f"The file states no unit, so {assumed[0]} is assumed. Check the mean power below. "
+            "If it is wrong, set the unit in the side bar, under How to read it.",
+            "neutral",
         )
-    return {key: value for key, value in options.items() if value}
-
-
-def _column_choices(identity: str, names: list[str]) -> tuple[list[str], dict[str, str | None]]:
-    columns = st.multiselect(
-        "Demand", names, key=f"demand {identity}", placeholder="Found by its name", **_KEPT
-    )
-    plants = {
-        plant: st.selectbox(
-            plant.title(), names, None, key=f"{plant} {identity}", placeholder="None", **_KEPT
-        )
-        for plant in ("wind", "solar")
-    }
-    return columns, plants
-
-
-def _how_it_was_read(forecast: mgsim.Forecast, notes: list[str]) -> None:
-    left, right = st.columns(2, gap="medium")
+    left, right = st.columns([1 + len(readings), 2], gap="medium")
     with left:
-        display.table(pd.DataFrame({"How it was read": meter.summary(forecast)}))
+        rows = {f"How the {part} was read": meter.summary(read) for part, read in readings.items()}
+        display.table(pd.DataFrame(rows))
     with right:
-        measured_kw = forecast.history.measured_kw
-        display.chart("Each day's least, mean and most demand", charts.history(measured_kw))
+        demand = readings["demand"]
+        history = charts.history(demand.series, dated=demand.first is not None)
+        display.chart("Each day's least, mean and most demand", history)
     display.notes(notes)
 
 
@@ -115,7 +98,7 @@ def _equipment(starter: mgsim.Scenario, identity: str) -> mgsim.Scenario:
 
     def size(box: Any, label: str, assumed: float) -> float:
         key = f"{label} {identity}"
-        return box.number_input(label, 0.0, 1e9, assumed, assumed / 10, "%g", key=key, **_KEPT)
+        return box.number_input(label, 0.0, 1e9, assumed, assumed / 10, "%g", key=key, **KEPT)
 
     generators_kw = {  # These names are the starter's, and never come from the upload.
         unit.name: size(box, f"{unit.name.title()} generator, kW", unit.max_kw)
@@ -140,8 +123,7 @@ def _verdict(key: tuple[Any, ...], scenario: mgsim.Scenario) -> None:
         ("verdict", key), "Planning", partial(Outcome.of, scenario, _SIMULATED_DAYS)
     )
     outcome_view.verdict(outcome)
-    period = f"{scenario.dates[0]:%d %b %Y} to {scenario.dates[-1]:%d %b %Y}"
-    outcome_view.details({period: outcome}, {})
+    outcome_view.details({f"Over {scenario.days:,} day{'s' * (scenario.days > 1)}": outcome}, {})
     display.notes(notes)
 
 

@@ -95,7 +95,7 @@ class Live:
             action: Set-points in kW, and on or off, for some components. The scenario's controller
                 decides the rest.
             source_kw: By name, a load's demand or a renewable's available power in this step,
-                in place of the one that was drawn. It cannot be given once `now` has shown that one.
+                in place of the one that was drawn. It cannot be given once `now` has been read.
 
         Returns:
             What happened in the step: each component's kW, any shortfall, and the cost so far.
