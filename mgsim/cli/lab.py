@@ -37,4 +37,4 @@ def lab(
 
             webbrowser.open(address)
 
-    serve(mgsim.load_scenario(scenario, settings or (), data=data), port, ready)
+    serve(mgsim.load_scenario(scenario, settings or (), data=data), data, port, ready)

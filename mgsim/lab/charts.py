@@ -1,6 +1,7 @@
 """The lab's charts, as Vega-Lite specifications that the browser draws.
 
-Users' names appear only as values in the data, never as fields or in expressions.
+Users' names appear only as values in the data, never as fields or in expressions. A chart's legend
+is left to the page, where it can wrap: `usermeta.legend` gives the colour of each name.
 """
 
 import math
@@ -18,16 +19,21 @@ Lines: TypeAlias = Mapping[str, Sequence[float]]
 # The schemes of Okabe and Ito, and of Paul Tol, which colour-blind readers can tell apart.
 _INK, _GREY, _BLUE, _SHED, _DUMPED = "#222222", "#999999", "#0072B2", "#D50000", "#6F4C9B"
 _SERIES = ("#56B4E9", "#F0E442", "#0072B2", "#E69F00", "#009E73", "#CC79A7", "#882255", "#999933")
+_SERIES_OF_A_LARGE_FLEET = ("#332288", "#44AA99", "#DDCC77", "#117733", "#AA4499", "#BBBBBB")
+_FONT_PX = {"expr": "windowSize()[0] >= 1700 ? 17 : 13"}  # As the page's own text, in lab.css.
 _CONFIG = {
     "font": "Source Sans, sans-serif",
-    "axis": {"labelFontSize": 13, "titleFontSize": 13, "gridColor": "#eeeeee"},
-    "legend": {"labelFontSize": 13, "orient": "top", "title": None, "labelLimit": 130, "offset": 6},
+    "axis": {"labelFontSize": _FONT_PX, "titleFontSize": _FONT_PX, "gridColor": "#eeeeee"},
     "view": {"stroke": None},
 }
+_HEIGHT_PX, _LOW_HEIGHT_PX = 240, 130
+_LEAST_RISK = 1e-8
+"""Where the scale of nines ends, since an interval may reach 100 %."""
 
 
-def _chart(layers: list[Chart], height: int, **keys: Any) -> Chart:
-    return {"layer": layers, "height": height, "config": _CONFIG, **keys}
+def _chart(layers: list[Chart], height: int, colours: Mapping[str, str]) -> Chart:
+    legend = {"legend": list(colours.items())}
+    return {"layer": layers, "height": height, "config": _CONFIG, "usermeta": legend}
 
 
 def _layer(rows: Sequence[Mapping[str, Any]], mark: Mapping[str, Any], **encoding: Any) -> Chart:
@@ -46,7 +52,7 @@ def _time(hours: int = 24) -> Chart:
 
 def _colour(colours: Mapping[str, str]) -> Chart:
     scale = {"domain": list(colours), "range": list(colours.values())}
-    return {"field": "name", "type": "nominal", "scale": scale, "legend": {"columns": 4}}
+    return {"field": "name", "type": "nominal", "scale": scale, "legend": None}
 
 
 def reliability(outcomes: Mapping[str, Outcome], target: float) -> Chart:
@@ -61,7 +67,7 @@ def reliability(outcomes: Mapping[str, Outcome], target: float) -> Chart:
             "time": hour.time,
             "risk": 1 - (hour.reliability if hour.reliability < 1 else hour.low),
             "most": 1 - hour.low,
-            "least": 1 - (hour.high if hour.reliability < 1 else hour.low),
+            "least": max(1 - (hour.high if hour.reliability < 1 else hour.low), _LEAST_RISK),
             "shape": "circle" if hour.reliability < 1 else "triangle-up",
             "balances": f"{percent(hour.reliability)} %"
             if hour.reliability < 1
@@ -70,7 +76,8 @@ def reliability(outcomes: Mapping[str, Outcome], target: float) -> Chart:
         for index, (name, outcome) in enumerate(outcomes.items())
         for hour in outcome.hours.itertuples()
     ]
-    risks = [1 - target, *(row[bound] for row in rows for bound in ("least", "most"))]
+    bounds = (row[bound] for row in rows for bound in ("least", "most"))
+    risks = [max(risk, _LEAST_RISK) for risk in (1 - target, *bounds)]
     powers = range(math.floor(math.log10(min(risks))), math.ceil(math.log10(max(risks))) + 1)
     ticks = [10.0**power for power in powers]
     y = _number(
@@ -81,7 +88,8 @@ def reliability(outcomes: Mapping[str, Outcome], target: float) -> Chart:
     )
     x = _time(math.ceil(max(outcome.hours.hour.max() for outcome in outcomes.values())))
     goal = f"Target, {100 * target:g} %"
-    colour = _colour(dict(zip(outcomes, (_BLUE, _GREY), strict=False)) | {goal: _SHED})
+    colours = dict(zip(outcomes, (_BLUE, _GREY), strict=False)) | {goal: _SHED}
+    colour = _colour(colours)
     points = {
         "shape": {"field": "shape", "type": "nominal", "scale": None},
         "tooltip": [{"field": "time"}, {"field": "balances"}],
@@ -106,7 +114,7 @@ def reliability(outcomes: Mapping[str, Outcome], target: float) -> Chart:
             **points,
         ),
     ]
-    return _chart(layers, 290)
+    return _chart(layers, _HEIGHT_PX, colours)
 
 
 def _steps(lines: Lines, step_h: float) -> list[dict[str, Any]]:
@@ -138,7 +146,8 @@ def dispatch(day: Day, forecasts_kw: Lines | None = None) -> Chart:
     forecasts_kw = forecasts_kw or {}
     failures = {"Load shed": day.shed_kw, "Power dumped": [-kw for kw in day.dumped_kw]}
     failures = {name: kw for name, kw in failures.items() if any(kw)}
-    colours = dict(zip(day.supply_kw, cycle(_SERIES), strict=False)) if day.demand_kw else {}
+    palette = cycle(_SERIES + _SERIES_OF_A_LARGE_FLEET)
+    colours = dict(zip(day.supply_kw, palette, strict=False)) if day.demand_kw else {}
     colours |= {name: _SHED if name == "Load shed" else _DUMPED for name in failures}
     colours |= dict(zip(forecasts_kw, (_INK, _GREY), strict=False))
     shared = {"x": _time(), "y": _number("value", "Power, kW")}
@@ -161,7 +170,7 @@ def dispatch(day: Day, forecasts_kw: Lines | None = None) -> Chart:
             **shared,
         ),
     ]
-    return _chart([layer for layer in layers if layer["data"]["values"]], 290)
+    return _chart([layer for layer in layers if layer["data"]["values"]], _HEIGHT_PX, colours)
 
 
 def stored_energy(stored_kwh: Lines, step_h: float, most_kwh: float) -> Chart:
@@ -172,9 +181,18 @@ def stored_energy(stored_kwh: Lines, step_h: float, most_kwh: float) -> Chart:
         for step, kwh in enumerate(values)
     ]
     y = _number("value", "kWh", scale={"domain": [0, most_kwh]})
-    colour = _colour(dict(zip(stored_kwh, cycle(("#009E73", _GREY, _BLUE)), strict=False)))
+    colours = dict(zip(stored_kwh, cycle(("#009E73", _GREY, _BLUE)), strict=False))
     mark = {"type": "line", "point": {"size": 12}}
-    return _chart([_layer(rows, mark, x=_time(), y=y, color=colour)], 170)
+    layer = _layer(rows, mark, x=_time(), y=y, color=_colour(colours))
+    return _chart([layer], _LOW_HEIGHT_PX, colours if len(colours) > 1 else {})
+
+
+def prices(per_kwh: Lines, step_h: float) -> Chart:
+    """The grid's prices through the day."""
+    colours = dict(zip(per_kwh, (_BLUE, _GREY), strict=False))
+    mark, y = {"type": "line", "interpolate": "step-after"}, _number("value", "Price")
+    layer = _layer(_steps(per_kwh, step_h), mark, x=_time(), y=y, color=_colour(colours))
+    return _chart([layer], _LOW_HEIGHT_PX, colours)
 
 
 def history(measured_kw: pd.Series, *, dated: bool) -> Chart:
@@ -183,9 +201,11 @@ def history(measured_kw: pd.Series, *, dated: bool) -> Chart:
     Unless the series is `dated`, its days are only counted.
     """
     days = measured_kw.resample("D").agg(["min", "mean", "max"])
+    x: Chart
     if dated:
         labels = days.index.strftime("%Y-%m-%d")
         x = {"field": "day", "type": "temporal", "title": "Date", "scale": {"type": "utc"}}
+        x["axis"] = {"format": "%d %b", "tickCount": 5}
     else:
         labels, x = range(1, len(days) + 1), _number("day", "Day", scale={"nice": False})
     rows = days.astype(object).where(days.notna(), None).assign(day=labels).to_dict("records")
@@ -194,4 +214,4 @@ def history(measured_kw: pd.Series, *, dated: bool) -> Chart:
         _layer(rows, band, x=x, y=_number("min", "Power, kW"), y2={"field": "max"}),
         _layer(rows, {"type": "line", "color": _BLUE}, x=x, y=_number("mean", "Power, kW")),
     ]
-    return _chart(layers, 250)
+    return _chart(layers, _HEIGHT_PX, {})

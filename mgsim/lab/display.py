@@ -42,6 +42,10 @@ def notes(sentences: Sequence[str]) -> None:
 
 
 def chart(title: str, specification: dict[str, Any]) -> None:
-    """A Vega-Lite chart under its title."""
-    heading(title)
+    """A Vega-Lite chart under its title and its legend."""
+    entries = "".join(
+        f'<span><i style="background: {colour}"></i>{escape(name)}</span>'
+        for name, colour in specification["usermeta"]["legend"]
+    )
+    st.html(f'<p class="lab heading">{escape(title)}</p><p class="lab legend">{entries}</p>')
     st.vega_lite_chart(spec=specification, theme=None, width="stretch")

@@ -6,7 +6,7 @@ in the file can name a plug-in or another file.
 
 import os
 import re
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
 from pathlib import Path
@@ -39,20 +39,28 @@ class Upload:
         if len(self.content) > MOST_UPLOAD_MB * 2**20:
             raise mgsim.InputError(f"{self.name}: is larger than the limit of {MOST_UPLOAD_MB} MB")
 
+    @property
+    def _safe_name(self) -> str:
+        return re.sub(r"[^\w.-]", "_", self.name)[-60:]
+
+    def unnamed(self, notes: Iterable[str]) -> list[str]:
+        """The reader's notes, without the file's name with which each begins."""
+        return [re.sub(f"^{re.escape(self._safe_name)}[:,] ", "", note) for note in notes]
+
     @contextmanager
     def _saved(self) -> Iterator[Path]:
         """The file in a folder that is then removed, and that messages do not mention."""
-        safe_name = re.sub(r"[^\w.-]", "_", self.name)[-60:]
         with TemporaryDirectory(prefix="mgsim-lab-") as folder:
-            path = Path(folder, safe_name)
+            path = Path(folder, self._safe_name)
             path.write_bytes(self.content)
             try:
                 yield path
             except mgsim.InputError as error:
                 message = str(error).replace(folder + os.sep, "").removeprefix("meter.toml: ")
-                raise mgsim.InputError(
-                    message.replace("with --column", "in the side bar")
-                ) from None
+                message = message.replace("with --column", "in the side bar")
+                if " option " in message:
+                    message += "\nThe options are in the side bar, under How to read it."
+                raise mgsim.InputError(message) from None
 
     def columns(self, options: Mapping[str, Any]) -> dict[int, str]:
         """The names of its columns by position from 1, other than those of the time."""
@@ -107,13 +115,14 @@ def summary(read: mgsim.Inspection) -> dict[str, str]:
         "Time from": ", ".join(read.time_columns) or "the order of the rows",
         "First reading": first,
         "Last reading": last,
-        "Readings": f"{read.values:,}, every {read.step_minutes:g} min; {read.missing:,} missing",
+        "Step": f"{read.step_minutes:g} minutes",
+        "Readings": f"{read.values:,}" + f", and {read.missing:,} missing" * bool(read.missing),
     }
     if read.mean_kw is not None and read.peak_kw is not None:
         peak_hour = read.series.groupby(read.series.index.hour).mean().idxmax()
         rows["Mean power, kW"] = amount(read.mean_kw)
         rows["Peak power, kW"] = amount(read.peak_kw)
-        rows["The mean day peaks at"] = f"{peak_hour:02}:00"
+        rows["Usual peak"] = f"{peak_hour:02}:00"
     return rows
 
 

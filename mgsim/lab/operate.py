@@ -10,7 +10,7 @@ import streamlit as st
 import mgsim
 from mgsim.lab import charts, display, shift
 from mgsim.lab.operate_controls import battery_orders, equipment_table, unit_switches
-from mgsim.lab.outcome import Day, amount
+from mgsim.lab.outcome import Day, amount, objective_name
 from mgsim.lab.shift import Orders, Score
 from mgsim.lab.work import computed
 
@@ -44,8 +44,9 @@ def show(name: str, scenario: mgsim.Scenario) -> None:
         )
         again = st.button("Start again")
         display.remark(
-            "Serve all the load at the least cost. You switch the units and set the battery. "
-            "The units that run, and any grid, cover the rest as cheaply as they can."
+            f"Serve all the load at the least {objective_name(scenario).lower()}. You switch the "
+            "units and set the battery. The units that run, and any grid, cover the rest as "
+            "cheaply as they can."
         )
     attempt = st.session_state.get("attempt")
     if again or not attempt or (attempt.name, attempt.live.seed) != (name, seed):
@@ -56,7 +57,7 @@ def show(name: str, scenario: mgsim.Scenario) -> None:
     if attempt.live.done:
         _scores(attempt)
         return
-    desk, screen = st.columns([2, 3], gap="medium")
+    desk, screen = st.columns([5, 6], gap="medium")
     with desk:
         if attempt.begun:
             _present_hour(attempt)
@@ -79,7 +80,7 @@ def _before_the_day(attempt: Attempt) -> None:
 def _present_hour(attempt: Attempt) -> None:
     live, now = attempt.live, attempt.live.now
     display.heading(
-        f"{_clock(live)}  Demand {now.demand_kw:,.1f} kW, net load {now.net_kw:,.1f} kW"
+        f"{_clock(live)}: demand {now.demand_kw:,.1f} kW, net load {now.net_kw:,.1f} kW"
     )
     orders = Orders(
         unit_switches(attempt.scenario, now, attempt.number), battery_orders(now, attempt.number)
@@ -108,6 +109,8 @@ def _forecast_and_past(attempt: Attempt) -> None:
     day, forecasts_kw = shift.day_so_far(attempt.live), shift.forecasts_kw(attempt.scenario)
     display.chart("The forecast, and the day so far", charts.dispatch(day, forecasts_kw))
     _stored_energy(attempt.scenario, {"You": day})
+    if per_kwh := shift.grid_prices(attempt.scenario):
+        display.chart("The grid's price of a kWh", charts.prices(per_kwh, day.step_h))
 
 
 def _stored_energy(scenario: mgsim.Scenario, days: dict[str, Day]) -> None:
@@ -128,13 +131,14 @@ def _scores(attempt: Attempt) -> None:
         "Planning",
         partial(shift.rival_scores, attempt.scenario, seed),
     )
-    beaten = sum(own.total_cost < score.total_cost for score in rivals.values())
+    beaten = sum(own.beats(score) for score in rivals.values())
     display.banner(
         f"Your day cost {amount(own.cost)}, and you shed {amount(own.day.shed_kwh)} kWh. With "
         f"penalties, you beat {beaten} of the {len(rivals)} controllers on this very day.",
         "bad" if own.day.shed_kwh else "good",
     )
-    rows = {name: _score_row(score) for name, score in ({"You": own} | rivals).items()}
+    scores = {"You": own} | rivals
+    rows = {name: _score_row(attempt.scenario, score) for name, score in scores.items()}
     display.table(pd.DataFrame(rows).T)
     display.remark(
         "Penalties are on load shed, power dumped and a battery left low. "
@@ -149,10 +153,10 @@ def _scores(attempt: Attempt) -> None:
     _stored_energy(attempt.scenario, days)
 
 
-def _score_row(score: Score) -> dict[str, str]:
+def _score_row(scenario: mgsim.Scenario, score: Score) -> dict[str, str]:
     return {
         "Cost": amount(score.cost),
         "Load shed, kWh": amount(score.day.shed_kwh),
         "Dumped, kWh": amount(score.day.dumped_kwh),
-        "Cost with penalties": amount(score.total_cost),
+        f"{objective_name(scenario)} with penalties": amount(score.total_cost),
     }

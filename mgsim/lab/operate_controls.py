@@ -20,7 +20,7 @@ def unit_switches(scenario: mgsim.Scenario, now: mgsim.Now | None, attempt: int)
             label = "Run at 00:00"
         else:
             label = "Run now" if unit.quick_start else "Run next hour"
-        name, switch = st.columns(2, vertical_alignment="center")
+        name, switch = st.columns(2, gap="xsmall", vertical_alignment="center")
         with name:
             display.remark(f"{unit.name}: {_state(unit, now)}")
         running[unit.name] = switch.toggle(
@@ -88,11 +88,24 @@ def equipment_table(scenario: mgsim.Scenario) -> pd.DataFrame:
         rows[unit.name] = {
             "Power, kW": f"{unit.min_kw:,g} to {unit.max_kw:,g}",
             "Cost an hour": f"{amount(least)} to {amount(most)}",
+            "Cost of a start": _start_cost(unit),
         }
+        if max(unit.min_up_h, unit.min_down_h) > 1:
+            rows[unit.name]["Least hours on, off"] = f"{unit.min_up_h:g}, {unit.min_down_h:g}"
     for battery in scenario.batteries:
         rows[battery.name] = {
-            "Power, kW": f"{-battery.charge_kw:,g} to {battery.discharge_kw:,g}",
+            "Power, kW": f"−{battery.charge_kw:,g} to {battery.discharge_kw:,g}",
             "Energy, kWh": f"{battery.min_kwh:,g} to {battery.max_kwh:,g}",
             "Leave at midnight, kWh": f"{battery.target_kwh:,g}",
         }
     return pd.DataFrame(rows).T
+
+
+def _start_cost(unit: mgsim.Generator) -> str:
+    """From a hot start to a cold one, if they differ."""
+    cost = unit.start_cost
+    if isinstance(cost, mgsim.HotColdStart):
+        return f"{amount(cost.hot)} to {amount(cost.cold)}"
+    if isinstance(cost, mgsim.CoolingStart):
+        return f"{amount(cost.hot)} to {amount(cost.hot + cost.extra)}"
+    return amount(cost)

@@ -23,6 +23,8 @@ _ADVICE = {
     "battery_empty": "Try counting less on the battery for reserve, or a larger battery.",
     "battery_full": "Try counting less on the battery for reserve, or a larger battery.",
     "reserve_missing": "No plan can hold this reserve. Try larger equipment.",
+    "ramp_limit": "Try a larger battery, or another controller.",
+    "outage": "Try a controller that starts units as the day unfolds, such as the adaptive one.",
     "dispatch": "Try another controller.",
     "commitment": "Try another controller.",
     "capacity": "Try larger equipment.",
@@ -88,14 +90,20 @@ class Outcome:
                 _worst_day(results),
             )
 
+    @property
+    def command(self) -> str:
+        """What gives the same figures from the downloaded scenario."""
+        return f"mgsim run scenario.toml -n {self.days // self.scenario.days} --seed {SEED}"
+
     def figures(self) -> dict[str, str]:
         """The main metrics under plain names, each with its 95 % interval."""
+        steps = "Hours" if self.scenario.step_minutes == 60 else "Steps"
         return {
-            "Hours that balance": self._share("step_reliability"),
+            f"{steps} that balance": self._share("step_reliability"),
             "Days with no failure": self._share("day_reliability"),
             "Energy not served, kWh a day": self._daily("eens_kwh"),
-            "Cost a day": self._daily("cost"),
-            "Cost with penalties, a day": self._daily("total_cost"),
+            "Running cost, a day": self._daily("cost"),
+            f"{objective_name(self.scenario)} with penalties, a day": self._daily("total_cost"),
         }
 
     def _share(self, metric: str) -> str:
@@ -109,6 +117,11 @@ class Outcome:
         if estimate == 0 < high:
             return f"at most {amount(high)} (none seen)"
         return f"{amount(estimate)} ({amount(low)} to {amount(high)})"
+
+
+def objective_name(scenario: mgsim.Scenario) -> str:
+    """What the scenario's plans and controllers keep low."""
+    return "Cost" if scenario.operation.objective == "cost" else "Cost of emissions"
 
 
 def percent(share: float) -> str:

@@ -42,9 +42,13 @@ def details(outcomes: Mapping[str, Outcome], settings: Mapping[str, Mapping[str,
         for name, outcome in outcomes.items()
     }
     display.table(pd.DataFrame(columns))
+    display.remark(
+        "In brackets are 95 % intervals. "
+        f"The downloaded scenario gives the same figures with: {first.command}"
+    )
 
 
 def _failures(day: Day) -> str:
     if not (day.shed_kwh or day.dumped_kwh):
-        return "No day failed, so this is the dearest run."
+        return "No day failed, so this one is from the dearest run."
     return f"{amount(day.shed_kwh)} kWh were shed and {amount(day.dumped_kwh)} kWh dumped."

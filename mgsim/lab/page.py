@@ -1,5 +1,6 @@
 """The frame round the three views, and the choice of a scenario."""
 
+from dataclasses import dataclass, field
 from pathlib import Path
 
 import streamlit as st
@@ -8,8 +9,18 @@ import mgsim
 from mgsim.lab import display, explore, operate, your_data
 from mgsim.lab.work import messages_on_bad_input
 
-GIVEN: dict[str, mgsim.Scenario] = {}
-"""By name: the scenario of the command line. It takes the place of a bundled one of that name."""
+
+@dataclass
+class Start:
+    """What the command line gave, which is the same for every tab."""
+
+    scenarios: dict[str, mgsim.Scenario] = field(default_factory=dict)
+    """By name. It takes the place of a bundled scenario of that name."""
+    data: Path | None = None
+    """The folder in which to look first for the tables of bundled scenarios."""
+
+
+START = Start()
 
 _STYLE = Path(__file__).with_name("lab.css")
 
@@ -37,7 +48,7 @@ def show() -> None:
 
 def _chosen_scenario() -> tuple[str, mgsim.Scenario]:
     """The scenario, after the name under which the views keep their state for it."""
-    offered = GIVEN | st.session_state.get(your_data.OWN_SCENARIOS, {})
+    offered = START.scenarios | st.session_state.get(your_data.OWN_SCENARIOS, {})
     names = list(dict.fromkeys([*offered, *_bundled_names()]))
     name = st.sidebar.selectbox("Scenario", names, key="scenario", persist_state="session")
     scenario = offered[name] if name in offered else _bundled(name)
@@ -52,4 +63,4 @@ def _bundled_names() -> list[str]:
 
 @st.cache_resource(show_spinner="Reading the scenario and fitting its forecasts")
 def _bundled(name: str) -> mgsim.Scenario:
-    return mgsim.load_scenario(name).without_histories()
+    return mgsim.load_scenario(name, data=START.data).without_histories()

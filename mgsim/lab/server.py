@@ -37,16 +37,19 @@ OPTIONS = {
 """These take precedence over the user's own configuration of Streamlit."""
 
 
-def serve(scenario: mgsim.Scenario, port: int | None, ready: Callable[[str], None]) -> None:
+def serve(
+    scenario: mgsim.Scenario, data: Path | None, port: int | None, ready: Callable[[str], None]
+) -> None:
     """Serve the lab until the process is interrupted.
 
     Args:
         scenario: The one that the page opens with.
+        data: A folder in which to look first for the tables of bundled scenarios.
         port: By default 8501, or any free port if that is taken.
         ready: Is called with the page's address once the server answers.
     """
     port = free_port(port)
-    page.GIVEN[scenario.name] = scenario.without_histories()
+    page.START = page.Start({scenario.name: scenario.without_histories()}, data)
     forbid_address_lookups()
     options = OPTIONS | {"server.port": port}
     bootstrap.load_config_options(options)

@@ -18,7 +18,7 @@ CONTROLLERS = {
 _WITHOUT_RESERVE = ("load-following", "cycle-charging", "adaptive", "foresight")
 
 STORAGE_RESERVE = {
-    "energy": "What its energy can sustain",
+    "energy": "What it can sustain",
     "power": "Its spare power",
     "none": "Nothing",
 }

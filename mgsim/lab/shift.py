@@ -43,6 +43,15 @@ def forecasts_kw(scenario: mgsim.Scenario) -> dict[str, list[float]]:
     return lines
 
 
+def grid_prices(scenario: mgsim.Scenario) -> dict[str, list[float]]:
+    """The price of a kWh in each step, for each direction in which the line can trade."""
+    if not (grid := scenario.grid):
+        return {}
+    bought, sold = scenario.trade_prices(in_money=True)
+    trades = {"Bought": (grid.import_kw, bought), "Sold": (grid.export_kw, sold)}
+    return {name: prices.tolist() for name, (kw, prices) in trades.items() if np.any(kw)}
+
+
 def day_so_far(live: mgsim.Live) -> Day:
     """The steps that have been carried out."""
     log, scenario = live.log, live.scenario
@@ -108,6 +117,10 @@ class Score:
         while not live.done:
             live.step()
         return cls(live.log[-1].cost, live.total_cost, day_so_far(live))
+
+    def beats(self, other: Self) -> bool:
+        """Whether it cost less with penalties, by more than rounding."""
+        return self.total_cost < other.total_cost - 1e-9 * abs(other.total_cost)
 
 
 def rival_scores(

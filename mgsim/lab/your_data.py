@@ -35,7 +35,7 @@ def show() -> None:
         )
         return
     upload, identity = Upload(file.name, file.getvalue()), file.file_id
-    display.remark(upload.name)
+    display.heading(f"How {upload.name} was read")
     column_boxes = st.sidebar.container()
     with st.sidebar.expander("How to read it"):
         filter_boxes = st.container()
@@ -56,7 +56,8 @@ def show() -> None:
         "Reading",
         lambda _: {part: upload.inspected(own, options) for part, own in parts.items()},
     )
-    _how_it_was_read(readings, notes)
+    _how_it_was_read(readings)
+    display.notes(upload.unnamed(notes))
 
     key += (last_days,)
     starter, more_notes = computed(
@@ -64,7 +65,7 @@ def show() -> None:
         "Fitting each day's forecast",
         lambda _: upload.scenario(columns, plants, options, last_days),
     )
-    display.notes([note for note in more_notes if note not in notes])
+    display.notes(upload.unnamed(note for note in more_notes if note not in notes))
     _verdict(key, _equipment(starter, f"{identity} {starter.generators[0].max_kw}"))
 
 
@@ -73,7 +74,7 @@ def _keep_the_upload() -> None:
     st.session_state["file"] = st.session_state["upload"]
 
 
-def _how_it_was_read(readings: Mapping[str, mgsim.Inspection], notes: list[str]) -> None:
+def _how_it_was_read(readings: Mapping[str, mgsim.Inspection]) -> None:
     """`readings` holds the demand, and any wind and solar power."""
     if assumed := [read.unit for read in readings.values() if "assumed" in read.unit_source]:
         display.banner(
@@ -83,13 +84,12 @@ def _how_it_was_read(readings: Mapping[str, mgsim.Inspection], notes: list[str])
         )
     left, right = st.columns([1 + len(readings), 2], gap="medium")
     with left:
-        rows = {f"How the {part} was read": meter.summary(read) for part, read in readings.items()}
+        rows = {part.title(): meter.summary(read) for part, read in readings.items()}
         display.table(pd.DataFrame(rows))
     with right:
         demand = readings["demand"]
         history = charts.history(demand.series, dated=demand.first is not None)
         display.chart("Each day's least, mean and most demand", history)
-    display.notes(notes)
 
 
 def _equipment(starter: mgsim.Scenario, identity: str) -> mgsim.Scenario:
@@ -110,7 +110,10 @@ def _equipment(starter: mgsim.Scenario, identity: str) -> mgsim.Scenario:
 
 def _verdict(key: tuple[Any, ...], scenario: mgsim.Scenario) -> None:
     """It takes a plan for each day, so it waits to be asked for."""
-    key += (scenario.generators, scenario.batteries[0].max_kwh)
+    key += (
+        *((unit.name, unit.max_kw) for unit in scenario.generators),
+        scenario.batteries[0].max_kwh,
+    )
     with st.container(horizontal=True):
         if st.button("Get the verdict", type="primary"):
             st.session_state["asked"] = key
@@ -123,7 +126,8 @@ def _verdict(key: tuple[Any, ...], scenario: mgsim.Scenario) -> None:
         ("verdict", key), "Planning", partial(Outcome.of, scenario, _SIMULATED_DAYS)
     )
     outcome_view.verdict(outcome)
-    outcome_view.details({f"Over {scenario.days:,} day{'s' * (scenario.days > 1)}": outcome}, {})
+    period = "The last days" if scenario.period == "history" else "The day after the last"
+    outcome_view.details({period: outcome}, {})
     display.notes(notes)
 
 
