@@ -20,10 +20,9 @@ Lines: TypeAlias = Mapping[str, Sequence[float]]
 _INK, _GREY, _BLUE, _SHED, _DUMPED = "#222222", "#999999", "#0072B2", "#D50000", "#6F4C9B"
 _SERIES = ("#56B4E9", "#F0E442", "#0072B2", "#E69F00", "#009E73", "#CC79A7", "#882255", "#999933")
 _SERIES_OF_A_LARGE_FLEET = ("#332288", "#44AA99", "#DDCC77", "#117733", "#AA4499", "#BBBBBB")
-_FONT_PX = {"expr": "windowSize()[0] >= 1700 ? 17 : 13"}  # As the page's own text, in lab.css.
 _CONFIG = {
     "font": "Source Sans, sans-serif",
-    "axis": {"labelFontSize": _FONT_PX, "titleFontSize": _FONT_PX, "gridColor": "#eeeeee"},
+    "axis": {"labelFontSize": 14, "titleFontSize": 14, "gridColor": "#eeeeee"},
     "view": {"stroke": None},
 }
 _HEIGHT_PX, _LOW_HEIGHT_PX = 240, 130

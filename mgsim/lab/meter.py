@@ -45,7 +45,9 @@ class Upload:
 
     def unnamed(self, notes: Iterable[str]) -> list[str]:
         """The reader's notes, without the file's name with which each begins."""
-        return [re.sub(f"^{re.escape(self._safe_name)}[:,] ", "", note) for note in notes]
+        name = re.escape(self._safe_name)
+        notes = (re.sub(f"^{name}, (column )?", "column ", note) for note in notes)
+        return [re.sub(f"^{name}: ", "", note) for note in notes]
 
     @contextmanager
     def _saved(self) -> Iterator[Path]:
@@ -115,7 +117,7 @@ def summary(read: mgsim.Inspection) -> dict[str, str]:
         "Time from": ", ".join(read.time_columns) or "the order of the rows",
         "First reading": first,
         "Last reading": last,
-        "Step": f"{read.step_minutes:g} minutes",
+        "Step": f"{read.step_minutes:g} min",
         "Readings": f"{read.values:,}" + f", and {read.missing:,} missing" * bool(read.missing),
     }
     if read.mean_kw is not None and read.peak_kw is not None:

@@ -28,8 +28,10 @@ class _Notes(logging.Handler):
         self.sentences: list[str] = []
 
     def emit(self, record: logging.LogRecord) -> None:
-        if record.getMessage() not in self.sentences:
-            self.sentences.append(record.getMessage())
+        sentence = record.getMessage()
+        is_passing = "is still searching" in sentence  # No longer true once the result is shown.
+        if not is_passing and sentence not in self.sentences:
+            self.sentences.append(sentence)
 
 
 def computed(key: Hashable, doing: str, compute: Callable[[Progress], T]) -> Noted[T]:

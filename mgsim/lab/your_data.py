@@ -19,6 +19,8 @@ OWN_SCENARIOS = "own scenarios"
 """Where a tab's state holds, by name, the scenarios that it has made of uploads."""
 
 _SIMULATED_DAYS = 20_000
+_MOST_TIMES_ASSUMED = 100
+"""Limits a size, since the solver stalls on equipment that dwarfs the demand."""
 
 
 def show() -> None:
@@ -35,7 +37,7 @@ def show() -> None:
         )
         return
     upload, identity = Upload(file.name, file.getvalue()), file.file_id
-    display.heading(f"How {upload.name} was read")
+    display.heading(upload.name)
     column_boxes = st.sidebar.container()
     with st.sidebar.expander("How to read it"):
         filter_boxes = st.container()
@@ -56,10 +58,13 @@ def show() -> None:
         "Reading",
         lambda _: {part: upload.inspected(own, options) for part, own in parts.items()},
     )
-    _how_it_was_read(readings)
-    display.notes(upload.unnamed(notes))
-
+    _warn_of_assumed_units(readings)
     key += (last_days,)
+    # It folds once a verdict is asked for, which would otherwise be below a laptop's screen.
+    with st.expander("How it was read", expanded=st.session_state.get("judged") != key):
+        _how_it_was_read(readings)
+        display.notes(upload.unnamed(notes))
+
     starter, more_notes = computed(
         ("starter", key),
         "Fitting each day's forecast",
@@ -74,14 +79,17 @@ def _keep_the_upload() -> None:
     st.session_state["file"] = st.session_state["upload"]
 
 
-def _how_it_was_read(readings: Mapping[str, mgsim.Inspection]) -> None:
-    """`readings` holds the demand, and any wind and solar power."""
+def _warn_of_assumed_units(readings: Mapping[str, mgsim.Inspection]) -> None:
     if assumed := [read.unit for read in readings.values() if "assumed" in read.unit_source]:
         display.banner(
             f"The file states no unit, so {assumed[0]} is assumed. Check the mean power below. "
             "If it is wrong, set the unit in the side bar, under How to read it.",
             "neutral",
         )
+
+
+def _how_it_was_read(readings: Mapping[str, mgsim.Inspection]) -> None:
+    """`readings` holds the demand, and any wind and solar power."""
     left, right = st.columns([1 + len(readings), 2], gap="medium")
     with left:
         rows = {part.title(): meter.summary(read) for part, read in readings.items()}
@@ -98,7 +106,8 @@ def _equipment(starter: mgsim.Scenario, identity: str) -> mgsim.Scenario:
 
     def size(box: Any, label: str, assumed: float) -> float:
         key = f"{label} {identity}"
-        return box.number_input(label, 0.0, 1e9, assumed, assumed / 10, "%g", key=key, **KEPT)
+        most = _MOST_TIMES_ASSUMED * assumed
+        return box.number_input(label, 0.0, most, assumed, assumed / 10, "%g", key=key, **KEPT)
 
     generators_kw = {  # These names are the starter's, and never come from the upload.
         unit.name: size(box, f"{unit.name.title()} generator, kW", unit.max_kw)
@@ -108,15 +117,18 @@ def _equipment(starter: mgsim.Scenario, identity: str) -> mgsim.Scenario:
     return meter.with_sizes(starter, generators_kw, battery_kwh)
 
 
-def _verdict(key: tuple[Any, ...], scenario: mgsim.Scenario) -> None:
-    """It takes a plan for each day, so it waits to be asked for."""
-    key += (
-        *((unit.name, unit.max_kw) for unit in scenario.generators),
-        scenario.batteries[0].max_kwh,
-    )
+def _verdict(reading: tuple[Any, ...], scenario: mgsim.Scenario) -> None:
+    """It takes a plan for each day, so it waits to be asked for.
+
+    Args:
+        reading: The upload and all that bears on how it is read.
+        scenario: The starter of that reading, with the user's sizes.
+    """
+    sizes = [(unit.name, unit.max_kw) for unit in scenario.generators]
+    key = (*reading, *sizes, scenario.batteries[0].max_kwh)
     with st.container(horizontal=True):
-        if st.button("Get the verdict", type="primary"):
-            st.session_state["asked"] = key
+        ask = partial(st.session_state.update, asked=key, judged=reading)
+        st.button("Get the verdict", type="primary", on_click=ask)
         st.button("Open in Explore", on_click=_open_in_explore, args=(scenario,))
         toml = partial(mgsim.to_toml, scenario)
         st.download_button("Download the scenario", toml, "scenario.toml", on_click="ignore")
