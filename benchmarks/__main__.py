@@ -14,6 +14,7 @@ NAMES = (
     "replanning",
     "survival",
     "gym",
+    "lab",
     "forecasting",
     "scaling",
     "commitment",
