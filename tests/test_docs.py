@@ -69,7 +69,7 @@ def test_the_tutorial_goes_as_it_says(cli):
 
 
 def follow_guide(name, cli, statuses=()):
-    """What each of a guide's commands prints, with its lines joined. `statuses` are the first ones'."""
+    """What each command prints, with its lines joined. `statuses` are those of the first."""
     write_files_shown(f"guides/{name}.md")
     shown = commands((ROOT / f"docs/guides/{name}.md").read_text("utf-8"))
     return [

@@ -126,23 +126,30 @@ class LoadFollowing(Committing):
         line_kw, n_minus_1 = table.import_kw[step], window.reserve.n_minus_1
         if window.grid:
             line_kw = line_kw * in_service.get(window.grid.name, True)
-        beyond_kw = table.reserve_kw[step] - line_kw
+        line_competes = table.dear_line[step]
+        counted_kw = 0.0 if line_competes else line_kw
+        beyond_kw = table.reserve_kw[step] - counted_kw
         wants_one = np.zeros(self.size, bool)
         if np.any(may_cycle := np.less(self.start_below, self.stop_above) & (line_kw == 0)):
             wants_one = self._low & running & np.full(self.size, may_cycle)
         need = Need(
             *_expected(error_kw, table.expected_kw[step], table.carried[step], beyond_kw),
-            loss_kw=np.full(self.size, line_kw) if n_minus_1 else np.zeros(self.size),
+            loss_kw=np.full(self.size, counted_kw) if n_minus_1 else np.zeros(self.size),
             low=np.ones_like(self._low) if table.spared[step] else self._low,
             wants_one=wants_one,
         )
         for name, storage in outlook.storage.items():
             up = in_service.get(name, np.True_)
             _count_battery(need, storage, energies_kwh[name], up, n_minus_1)
-        if units:
+        if line_competes:  # As one more unit, which is taken only where it is the cheapest.
+            on, was_on = (np.vstack([flags, np.zeros(self.size, bool)]) for flags in (on, was_on))
+            able = np.array(np.broadcast_arrays(*able_kw, np.atleast_1d(line_kw)), float)
+            line = 0.0, 0.0, table.import_price[step], 0.0, 0.0, 0.0
+            add_units(on, was_on, able, Costs(*map(np.append, table.units, line)), need, n_minus_1)
+        elif units:
             able = np.array(np.broadcast_arrays(*able_kw), float)
             add_units(on, was_on, able, table.units, need, n_minus_1)
-        return commands(units, on)
+        return commands(units, on[: len(units)])
 
 
 class CycleCharging(LoadFollowing):
@@ -168,6 +175,9 @@ class _Table(NamedTuple):
     reserve_kw: Array
     """The operating reserve, on the error that is left after that."""
     import_kw: Array
+    import_price: Array
+    dear_line: Flags
+    """Whether a kWh from the grid costs more than one from some unit at full output."""
     units: Costs
     spared: Flags
     """Whether the batteries' wear costs more than a kWh from the grid, or else from any unit."""
@@ -186,18 +196,24 @@ class _Table(NamedTuple):
             curve = window.objective_curve(unit).straightened(unit.min_kw, unit.max_kw)
             units.append((unit.min_kw, *curve[:3], start, unit.quick_start))
         costs = Costs(*np.reshape(units, (-1, len(Costs._fields))).T.astype(float, order="C"))
+        import_price = window.trade_prices()[0] if window.grid else np.zeros(window.steps)
+        unit_price = _least_price_at_full_output(window)
+        wear = min(map(window.objective_price, window.batteries), default=0.0)
         return cls(
-            net.expected_kw, carried, reserve_kw, import_kw, costs, _spared(window, import_kw)
+            net.expected_kw,
+            carried,
+            reserve_kw,
+            import_kw,
+            import_price,
+            dear_line=(import_kw > 0) & (import_price > unit_price),
+            units=costs,
+            spared=wear > np.where(import_kw > 0, import_price, unit_price).clip(0),
         )
 
 
-def _spared(window: Window, import_kw: Array) -> Flags:
-    wear = min(map(window.objective_price, window.batteries), default=0.0)
-    full = (window.objective_curve(u).per_hour(1, u.max_kw) / u.max_kw for u in window.generators)
-    prices = np.full(window.steps, min(full, default=np.inf))
-    if window.grid:
-        prices = np.where(import_kw > 0, window.trade_prices()[0], prices)
-    return wear > prices.clip(0)
+def _least_price_at_full_output(window: Window) -> float:
+    prices = (window.objective_curve(u).per_hour(1, u.max_kw) / u.max_kw for u in window.generators)
+    return min(prices, default=np.inf)
 
 
 @kernel

@@ -36,6 +36,16 @@ def test_the_cheapest_units_that_hold_the_operating_reserve_run(dispatch):
     assert (on["small"][:12].all(), on["large"][:12].any(), on["large"][12:].all()) == (1, 0, 1)
 
 
+@pytest.mark.parametrize("dispatch", RULES)
+def test_a_unit_runs_where_it_is_cheaper_than_the_grid(dispatch):
+    """It costs 2 + 0.3 × 20 = 8 an hour at 20 kW, and 2.3 at 1 kW."""
+    line = {"import_kw": 100, "import_price": [0.2] * 8 + [1.0] * 16}
+    demand_kw = [20] * 16 + [1] * 8
+    replay = day(dispatch, [unit(linear=0.3, fixed=2)], demand_kw=demand_kw, grid=line)
+    assert replay.commitment["unit"].tolist() == [False] * 8 + [True] * 8 + [False] * 8
+    assert replay.cost == pytest.approx(8 * (0.2 * 20 + 8 + 1))
+
+
 def test_the_reserve_is_held_on_what_the_last_step_leaves_unknown():
     """What is left of σ is 8 kW. Units of 1 kW add half a kW to the rule, on average."""
     units = [unit(f"u{i}", 1, 0.01, max_kw=1) for i in range(45)] + [unit(must_run=True, max_kw=80)]

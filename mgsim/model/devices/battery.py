@@ -135,7 +135,8 @@ def power_range(storage: Storage, energy_kwh: Any) -> tuple[Any, Any]:
     """Least (charging) and most power that the ratings and the stored energy allow."""
     left_kwh = storage.retained * energy_kwh
     room_kw = (storage.max_kwh - left_kwh) * storage.charge_kw_per_kwh
-    stock_kw = np.maximum(left_kwh - storage.min_kwh, 0.0) * storage.discharge_kw_per_kwh
+    floor_kwh = np.minimum(energy_kwh, storage.min_kwh)  # Self-discharge stops there.
+    stock_kw = (np.maximum(left_kwh, floor_kwh) - storage.min_kwh) * storage.discharge_kw_per_kwh
     return -np.minimum(room_kw, storage.charge_kw), np.minimum(stock_kw, storage.discharge_kw)
 
 

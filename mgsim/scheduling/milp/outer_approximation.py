@@ -110,7 +110,9 @@ class OuterApproximation:
             curtails = master.forbid_needless_curtailment()
             wasteful = [battery for battery in master.batteries if battery.wastes()]
             exact = self._dispatch(master) or master
-            if (exact is not master or not (wasteful or curtails)) and exact.true_objective() < least:
+            if (
+                exact is not master or not (wasteful or curtails)
+            ) and exact.true_objective() < least:
                 best, least, whole_cost = self._kept(exact)
             if best is not None and least - bound <= self._gap * abs(least):
                 break
