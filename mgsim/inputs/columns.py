@@ -43,10 +43,22 @@ class Column(TableOptions):
         return [column] if isinstance(column, str | int) else column
 
     def _scaled(self, table: Table) -> Array:
-        if self.scale != 1 and all(self._repeats(unit, table.step_minutes) for unit in table.units):
-            note(f"{table.sheet.path.name}: scale = {self.scale:g} is that conversion, done once")
+        """The values times `scale`, less any conversion that `scale` would do a second time."""
+        name, units = table.sheet.path.name, table.units
+        if self.scale != 1 and all(self._repeats(unit, table.step_minutes) for unit in units):
+            note(f"{name}: scale = {self.scale:g} is that conversion, done once")
             return table.values
+        if all(map(self._includes, units)):
+            note(f"{name}: scale = {self.scale:g} includes that conversion, which is done once")
+            return self.scale * table.values / [unit.factor for unit in units]
         return self.scale * table.values
+
+    def _includes(self, unit: Unit) -> bool:
+        """Whether `scale` converts an easily overlooked unit and does more, as 0.0012 adds a tax
+        to a price per MWh."""
+        is_overlooked = unit.is_aside or unit.quantity != "power"
+        is_thousandfold = unit.factor in (1e-3, 1e3) and not unit.per_interval
+        return is_overlooked and is_thousandfold and 0.2 <= abs(self.scale) / unit.factor <= 5
 
     def _repeats(self, unit: Unit, step_minutes: float) -> bool:
         """Whether `scale` was meant to convert a unit that is converted anyway."""

@@ -9,10 +9,16 @@ from mgsim.errors import note
 from mgsim.inputs.tables import energy
 from mgsim.inputs.tables.headers import bare_unit, plain
 from mgsim.inputs.tables.numbers import Numbers
-from mgsim.inputs.tables.options import TableOptions, Use
+from mgsim.inputs.tables.options import Quantity, TableOptions, Use
 from mgsim.inputs.tables.sheet import Sheet
 from mgsim.inputs.tables.units import MODEL_UNITS, Evidence, Unit, power_unit
 from mgsim.model.spec import Array, Integers
+
+_MOST_SUN_KW_M2 = 1.5
+_REMEDIES: dict[Quantity, str] = {
+    "power": "set the option unit",
+    "temperature": "add (°F) or (K) to its name in the file",
+}
 
 
 def find_units(
@@ -24,41 +30,54 @@ def find_units(
     use: Use,
 ) -> dict[int, Unit]:
     """Each column's unit: that of the option, of its cells, or else of the other `Evidence`."""
-    units, assumed = {}, []
+    label, units = sheet.path.name, {}
+    if options.unit and use.quantity not in ("power", "other"):
+        note(f"{label}: the option unit is for power and energy, so it was not used here")
     for column, read in numbers.items():
         name = sheet.header[column]
         if own := plain(use.components.get(column, "")):
             name = plain(name).replace(own, "x", 1) if own in plain(name) else name
         evidence = Evidence(sheet, column, name, labels[~np.isnan(read.values)], footer)
-        unit: Unit | None
         if column in use.flags:
-            unit = Unit("", quantity="other")
-        elif options.unit:
-            unit = power_unit(options.unit, "the option unit")
-        elif in_cells := bare_unit(read.unit or ""):
-            unit = power_unit(in_cells, "the cells")
+            units[column] = Unit("", "its name", quantity="other")
+        elif use.quantity in ("power", "other"):
+            units[column] = _power_unit(evidence, read, options, use)
         else:
-            unit = evidence.unit(use.quantity)
-        if unit is None and use.quantity in ("power", "other") and (other := evidence.other_unit()):
-            unit = Unit(other.name, other.source, quantity=other.quantity)  # Not converted.
-            if use.quantity == "power":
-                note(
-                    f"{sheet.path.name}: column {sheet.title(column)} is in {other.name}, which is "
-                    "no unit of power; where power is needed, its values are taken as kW"
-                )
-        if unit is None:
-            unit = Unit(
-                "kWh" if use.cumulative else MODEL_UNITS[use.quantity], quantity=use.quantity
-            )
-            assumed.append(column)
-        units[column] = unit
-    if assumed and use.quantity not in ("price", "other"):
-        option = "unit" if use.quantity == "power" else "scale"
+            units[column] = evidence.unit(use.quantity) or _unstated_unit(read, use.quantity)
+    assumed = [column for column, unit in units.items() if unit.source == "assumed"]
+    if assumed and use.quantity != "other":
+        titles = ", ".join(map(sheet.title, assumed))
         note(
-            f"{sheet.path.name}: found no unit for column {', '.join(map(sheet.title, assumed))}, "
-            f"so {units[assumed[0]].name} is assumed; if that is wrong, set the option {option}"
+            f"{label}: found no unit for column {titles}, so {units[assumed[0]].name} is assumed; "
+            f"if that is wrong, {_REMEDIES.get(use.quantity, 'set the option scale')}"
         )
     return units
+
+
+def _power_unit(evidence: Evidence, read: Numbers, options: TableOptions, use: Use) -> Unit:
+    if options.unit:
+        return power_unit(options.unit, "the option unit")
+    if in_cells := bare_unit(read.unit or ""):
+        return power_unit(in_cells, "the cells")
+    if unit := evidence.unit(use.quantity):
+        return unit
+    if other := evidence.other_unit():
+        if use.quantity == "power":
+            note(
+                f"{evidence.sheet.path.name}: column {evidence.sheet.title(evidence.column)} is in "
+                f"{other.name}, which is no unit of power; where power is needed, its values are "
+                "taken as kW"
+            )
+        return Unit(other.name, other.source, quantity=other.quantity)  # Not converted.
+    return Unit("kWh" if use.cumulative else "kW", quantity=use.quantity)
+
+
+def _unstated_unit(read: Numbers, quantity: Quantity) -> Unit:
+    """The model's own unit, unless the values are sunshine that can only be in kW/m²."""
+    peak = np.nan_to_num(read.values).max()
+    if quantity == "irradiance" and 0 < peak < _MOST_SUN_KW_M2:
+        return Unit("kW/m²", "the size of its values", 1e3, quantity=quantity, is_aside=True)
+    return Unit(MODEL_UNITS[quantity], quantity=quantity)
 
 
 def converted(

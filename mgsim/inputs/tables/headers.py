@@ -23,15 +23,24 @@ _UNIT = re.compile(
     re.IGNORECASE,
 )
 _SPELLINGS = (
+    # Kilowatt-hours
     (
-        r"(?i)(?<![a-z])(?:(k)ilo|(m)ega|(g)iga)?watts?(?:[ _-]?(h)(?:ou)?rs?)?(?![a-z])",
-        r"\1\2\3w\4",
+        r"(?i)(?<![a-z])(?:(k)ilo|([kmg])|(m)ega|(g)iga)?watts?(?:[ _-]?(h)(?:ou)?rs?)?(?![a-z])",
+        r"\1\2\3\4w\5",
     ),
+    # loadKW
     (r"(?<=[a-z])([kKMG]W[hH]?|[KMG]wh?|(?<![kmg])Wh?)$", r" \1"),
+    # kW·h, kW-hr, kWhs
+    (r"(?<![a-zA-Z])([kKMG]?W)(?:[ ·⋅.*-]h|[ -]?[hH]r|[hH](?=s))s?(?![a-zA-Z])", r"\1h"),
+    # MWe, kWel, Wac
+    (r"(?<![a-zA-Z])(?:([kKMG]Wh?)el?|([kKMG]?Wh?)(?:ac|dc|AC|DC))(?![a-zA-Z])", r"\1\2"),
+    # kWh/h
     (r"(?i)wh\s*(?:/|per\s)\s*h(?:ou)?r?\b", "w"),
+    # kWh per half hour
     (r"(?i)(?<=wh)\s*(?:/|per\s)\s*(?:hh|half[ -]?hour)\b", ""),
 )
-"""Other ways to write a unit: in words, in camel case, per hour and per half hour."""
+"""Other ways to write a unit, each with what takes its place."""
+_RATING = re.compile(r"(?<![\w.])\d[\d.,]* ?[kMG]?Wh?(?=\s)")
 _PER_UNIT = re.compile(r"(?:/|\bper[\s_]|_per_)\s*[kmg]?wh?p?\b", re.IGNORECASE)
 _CURRENCY = re.compile(
     r"price|preis|prix|cost|tariff|co2|[$€£¢]|(?<![a-z])(?:eur|usd|gbp|ct)(?![a-z])", re.IGNORECASE
@@ -44,16 +53,29 @@ def plain(name: str) -> str:
 
 
 def _respelt(name: str) -> str:
+    name = unicodedata.normalize("NFKC", name)
     for spelling, usual in _SPELLINGS:
         name = re.sub(spelling, usual, name.strip())
     return name
 
 
+def is_rate(text: str) -> bool:
+    """Whether a text speaks of money or emissions per unit, as in `EUR per MWh`."""
+    return bool(_PER_UNIT.search(text) and _CURRENCY.search(text))
+
+
 def unit_of(name: str) -> str | None:
-    """The unit of power or energy that a header names, as in `Load (MW)` or `load_kwh`."""
+    """The unit of power or energy that a header names, as in `Load (MW)` or `load_kwh`.
+
+    A rating, as in `Inverter 10 kW power W`, counts only if the header names no other unit.
+    """
     name = _respelt(name)
-    if plain(name) == "w" or (_PER_UNIT.search(name) and _CURRENCY.search(name)):
+    if plain(name) == "w" or is_rate(name):
         return None
+    return _first_unit(_RATING.sub("", name)) or _first_unit(name)
+
+
+def _first_unit(name: str) -> str | None:
     found = _BRACKETED.search(name)
     if found and found["unit"] in "Ww":  # As in `Feeder (W) kWh`.
         found = _UNIT.search(name, found.end()) or found

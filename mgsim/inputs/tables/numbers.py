@@ -16,6 +16,7 @@ _SENTINELS = (-999, -999.9, -999.99, -9999, -9999.9, -99999, -999999, 2**31 - 1,
 _FLAGS = {"true": "1", "false": "0", "on": "1", "off": "0", "yes": "1", "no": "0"}
 _TIDY = str.maketrans({"−": "-", "–": "-"} | dict.fromkeys(" \u00a0\u202f\u2009'’\""))
 _SUFFIX = re.compile(r"(?<=\d)([kmg]?wh?)$")
+_PREFIXES = {"w": 1e-3, "k": 1.0, "m": 1e3, "g": 1e6}
 
 
 def _grammar(decimal: str, group: str) -> re.Pattern[str]:
@@ -39,11 +40,8 @@ def read_numbers(
     """A column's numbers. With `sentinels`, those such as -9999 stand for a missing value."""
     codes, distinct = pd.factorize(cells, use_na_sentinel=False)
     written = {i: _tidy(cell) for i, cell in enumerate(distinct) if isinstance(cell, str)}
-    units = {
-        found[1] for text in written.values() if "w" in text and (found := _SUFFIX.search(text))
-    }
-    unit = units.pop() if len(units) == 1 else None
-    texts = {i: text.removesuffix(unit or "") for i, text in written.items() if text}
+    unit, factors = _units_in_cells(written)
+    texts = {i: _SUFFIX.sub("", text) if unit else text for i, text in written.items() if text}
 
     misfits = {
         mark: [i for i, text in texts.items() if not grammar.fullmatch(text)]
@@ -64,11 +62,27 @@ def read_numbers(
     group = _other(decimal)
     plain = (text.replace(group, "").replace(decimal, ".") for text in texts.values())
     values[list(texts)] = list(map(float, plain))
+    values[list(factors)] *= list(factors.values())
     values = values[codes]
     if (faults := (np.isin(values, _SENTINELS) & sentinels) | (np.abs(values) > 1e30)).any():
         count = plural(int(faults.sum()), "value")
         note(f"{sheet.path.name}: took {count} of {values[faults][0]:g} as missing")
     return Numbers(np.where(faults, np.nan, values), unit)
+
+
+def _units_in_cells(texts: dict[int, str]) -> tuple[str | None, dict[int, float]]:
+    """The unit that follows the numbers, and the factor to it of each cell that has another.
+
+    Dashboards write `950 W` beside `1.2 kW`. Power beside energy gives no unit.
+    """
+    own = {i: found[1] for i, t in texts.items() if "w" in t and (found := _SUFFIX.search(t))}
+    units = set(own.values())
+    if len(units) < 2:
+        return next(iter(units), None), {}
+    if len({unit.endswith("h") for unit in units}) > 1:
+        return None, {}
+    common = "kwh" if units.pop().endswith("h") else "kw"
+    return common, {i: _PREFIXES[unit[0]] for i, unit in own.items()}
 
 
 def _other(mark: str) -> str:

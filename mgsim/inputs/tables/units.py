@@ -7,7 +7,14 @@ from typing import NamedTuple
 import pandas as pd
 
 from mgsim.errors import AmbiguousInput
-from mgsim.inputs.tables.headers import bare_unit, is_missing, plain, unit_of, without_unit
+from mgsim.inputs.tables.headers import (
+    bare_unit,
+    is_missing,
+    is_rate,
+    plain,
+    unit_of,
+    without_unit,
+)
 from mgsim.inputs.tables.options import Quantity
 from mgsim.inputs.tables.rows import cell_text
 from mgsim.inputs.tables.sheet import Sheet
@@ -16,8 +23,13 @@ _UNIT_WORD = re.compile(
     r"(?:\w+[ _])?(?:units?|uom|unit[ée]s?|unit[aà]|unidad|unidade|einheit|eenheid|\w*enhe[dt]|"
     r"yksikkö|jednostka|jednotka|unit[ _]?of[ _]?measure(?:ment)?)\s*(?:[:=]\s*(.*))?"
 )
+_MONEY_UNIT = re.compile(r"(?:price|cost|currency|rate|tariff)[ _]")
 _IN_PROSE = re.compile(r"(?:[(\[]\s*|\b(?:in|en)\s+)([kmg]?wh?)(?![\w/-])", re.IGNORECASE)
 _IN_LABEL = re.compile(r"(?<!\d)[\s_]([kmg]wh?|wh|(?<=_)w)$|^([kmg]wh?)[\s_]", re.IGNORECASE)
+_WITH_NUMBER = re.compile(r"[)\]Wh]\W*\s[-+]?\d[\d.,]*(?:\s*$|\s\D)")
+"""A title such as `Total (MWh): 17.5`, whose unit is that of its own total or rating."""
+_LEGEND = re.compile(r"\w in \w+,? \w+ in ")
+"""One such as `time in UTC, load in kW`, whose units are those of single columns."""
 _NUMBER = re.compile(r"[-+]?[\d.,]+")
 _PREFIXES = {"W": 1e-3, "k": 1.0, "M": 1e3, "G": 1e6}
 
@@ -45,6 +57,7 @@ MODEL_UNITS: dict[Quantity, str] = {
     "other": "kW",
 }
 _AREA = r"(?:\s*/\s*m|[ _.]m\W{0,2}2)"
+_PER = r"(?:[^\W\d]*(?:/|per[ _])\s*|(?:price|eur|usd|gbp)[ _(\[]+)"
 _OTHER_UNITS = {
     rf"kwh{_AREA}": Unit("kWh/m²", factor=1e3, per_interval=True, quantity="irradiance"),
     rf"wh{_AREA}": Unit("Wh/m²", per_interval=True, quantity="irradiance"),
@@ -58,8 +71,8 @@ _OTHER_UNITS = {
     r"m[/_]s\b": Unit("m/s", quantity="speed"),
     r"mph\b": Unit("mph", factor=0.44704, quantity="speed"),
     r"(?:knots|kn|kt)\b": Unit("knots", factor=1852 / 3600, quantity="speed"),
-    r"[^\W\d]*(?:/|per[ _])\s*mwh": Unit("per MWh", factor=1e-3, quantity="price"),
-    r"[^\W\d]*(?:/|per[ _])\s*kwh": Unit("per kWh", quantity="price"),
+    rf"{_PER}mwh": Unit("per MWh", factor=1e-3, quantity="price"),
+    rf"{_PER}kwh": Unit("per kWh", quantity="price"),
 }
 
 
@@ -74,6 +87,7 @@ def unit_columns(sheet: Sheet) -> list[int]:
         column
         for column, name in enumerate(sheet.header)
         if _UNIT_WORD.fullmatch(plain(name)) or any(map(_in_label, set(sheet.sampled(column))))
+        if not _MONEY_UNIT.match(plain(name))
     ]
 
 
@@ -117,21 +131,24 @@ class Evidence(NamedTuple):
         if name := _in_prose(f"({legend(self.sheet, self.column, self.footer)})"):
             yield power_unit(name, "the file's legend", is_aside=True)
         yield from self._in_other_columns()
-        if len(names := set(self._above_the_header())) == 1:
+        titles = [list(map(cell_text, row)) for row in self.sheet.titles]
+        names = self._over_the_column(titles) or _beside_the_word(titles) or _in_titles(titles)
+        if len(names) == 1:
             yield power_unit(names.pop(), "the lines above the header", is_aside=True)
 
+    def _over_the_column(self, titles: list[list[str]]) -> set[str]:
+        """The unit in a row that has a cell for each column, as a row of units has."""
+        rows = [row for row in titles if len(row) == len(self.sheet.header) > 2]
+        return {unit for row in rows if (unit := bare_unit(row[self.column]))}
+
     def _in_other_columns(self) -> Iterator[Unit]:
-        """A column of units serves the values before it, unless such columns lead the values."""
+        """The unit in the column's own column of units, or else in labels like `Import (kWh)`."""
         sheet = self.sheet
         named = [c for c in self.labels if _UNIT_WORD.fullmatch(plain(sheet.header[c]))]
-        before = range(named[0] if named else 0)
-        trail = any(_NUMBER.fullmatch(cell) for c in before for cell in sheet.sampled(c)[:5])
-        named.sort(key=lambda c: ((c > self.column) != trail, abs(c - self.column)))
-        for column in [*named[:1], *(c for c in self.labels if c not in named)]:
+        others = [column for column in self.labels if column not in named]
+        for column in [self._nearest(named), *others] if named else others:
             cells = [c for c in map(cell_text, self.labels[column].unique()) if not is_missing(c)]
-            units = {
-                bare_unit(c) or _in_label(c) if column in named else _in_label(c) for c in cells
-            }
+            units = {(column in named and bare_unit(cell)) or _in_label(cell) for cell in cells}
             if len(units) > 1 and (column in named or None not in units):
                 raise AmbiguousInput(
                     f"{sheet.path}: its rows are in different units, as column "
@@ -139,25 +156,33 @@ class Evidence(NamedTuple):
                     "the option where"
                 )
             if len(units) == 1 and (name := units.pop()):
-                is_plain = named == [column] and plain(sheet.header[column])[:1] == "u"
+                is_plain = named == [column] and plain(sheet.header[column]).startswith("u")
                 yield power_unit(name, f"column {sheet.title(column)}", is_aside=not is_plain)
 
-    def _above_the_header(self) -> Iterator[str]:
-        """Units beside or under the word "unit", or else in a title such as `Values in kW`."""
-        titles = [list(map(cell_text, row)) for row in self.sheet.titles]
-        stated = []
-        for row, below in zip(titles, [*titles[1:], []], strict=False):
-            for index, cell in enumerate(row):
-                if found := _UNIT_WORD.fullmatch(plain(cell.lstrip("# "))):
-                    near = [found[1] or "", *row[index + 1 : index + 2], *below[index : index + 1]]
-                    stated += list(filter(None, map(bare_unit, near)))[:1]
-        if stated:
-            yield from stated
-            return
-        for row in titles:  # With a number, it is the unit of that: a total or a rating.
-            text = " ".join(row)
-            if not re.search(r"[)\]Wh]\W*\s[-+]?\d[\d.,]*\s*$|\w in \w+,? \w+ in ", text):
-                yield from filter(None, [_in_prose(text)])
+    def _nearest(self, named: list[int]) -> int:
+        """A column of units serves the values before it, unless no values come before the first."""
+        earlier = (cell for column in range(named[0]) for cell in self.sheet.sampled(column)[:5])
+        units_follow_values = any(map(_NUMBER.fullmatch, earlier))
+        on_their_side = [c for c in named if (c > self.column) == units_follow_values]
+        return min(on_their_side or named, key=lambda column: abs(column - self.column))
+
+
+def _beside_the_word(titles: list[list[str]]) -> set[str]:
+    """The units after or under the word "unit"."""
+    units = set()
+    for row, below in zip(titles, [*titles[1:], []], strict=False):
+        for index, cell in enumerate(row):
+            if found := _UNIT_WORD.fullmatch(plain(cell.lstrip("# "))):
+                near = [found[1] or "", *row[index + 1 : index + 2], *below[index : index + 1]]
+                units.add(next(filter(None, map(bare_unit, near)), ""))
+    return units - {""}
+
+
+def _in_titles(titles: list[list[str]]) -> set[str]:
+    """The units in titles such as `Values in kW`."""
+    texts = (" ".join(row) for row in titles)
+    own = (text for text in texts if not (_WITH_NUMBER.search(text) or _LEGEND.search(text)))
+    return set(filter(None, map(_in_prose, own)))
 
 
 def legend(sheet: Sheet, column: int, footer: Sequence[str] = ()) -> str:
@@ -177,6 +202,8 @@ def _in_prose(text: str) -> str | None:
 
 def _in_label(cell: str) -> str | None:
     """The unit in a cell such as `Import (kWh)`. A lone W may be a direction."""
+    if is_rate(cell):
+        return None
     found = _IN_LABEL.search(cell)
     lone = bare_unit(cell) if len(cell) > 1 else None
     return lone or _in_prose(cell) or (found and bare_unit(found[1] or found[2]))
