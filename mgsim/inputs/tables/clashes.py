@@ -10,6 +10,7 @@ from mgsim.errors import AmbiguousInput, InputError, note, plural
 from mgsim.inputs.tables.dates import DAY_S
 from mgsim.inputs.tables.rows import cell_text
 from mgsim.inputs.tables.sheet import Sheet
+from mgsim.inputs.tables.time_columns import has_stamps
 from mgsim.model.spec import Array, Integers
 
 _FEW = 0.01
@@ -25,7 +26,7 @@ class Clashes:
         seconds: Each row's time.
         places: Each row's index among the sheet's rows.
         lines: Each row's line in the file.
-        used: The columns of times and values, which cannot tell the series apart.
+        used: The columns of times and then of values, which cannot tell the series apart.
     """
 
     def __init__(
@@ -33,6 +34,7 @@ class Clashes:
     ) -> None:
         self._sheet, self._seconds, self._places, self._lines = sheet, seconds, places, lines
         self._free = [column for column in range(len(sheet.header)) if column not in used]
+        self._time = used[0]
 
     def merged(self, values: Array, how: str | None, *, is_history: bool) -> tuple[Array, Integers]:
         """One row of values for each time, and where the first row of each time is."""
@@ -62,6 +64,8 @@ class Clashes:
             )
             return np.where(differ, np.nan, merged), first
         self._refuse_kinds(values, np.isin(seconds, seconds[first[clashing]]))
+        self._refuse_other_stamps()
+        self._refuse_second_table()
         raise AmbiguousInput(
             f"{self._sheet.path}, lines {one} and {other}: duplicate time with different values "
             f"({plural(len(clashing), 'such time')} in all), and no column tells the rows apart; "
@@ -91,6 +95,29 @@ class Clashes:
         if scores:
             column = max(scores, key=scores.__getitem__)
             raise self._choice(column, self._series(columns[column], values))
+
+    def _refuse_other_stamps(self) -> None:
+        """Refuse stamps that say when the rows were made, if another column has a time for each."""
+        stamped = [column for column in self._free if has_stamps(self._sheet, column)]
+        for column, cells in self._sheet.cells(stamped).items():
+            if cells.nunique() > 0.99 * len(cells):
+                raise AmbiguousInput(
+                    f"{self._sheet.path}: the times in column {self._sheet.title(self._time)} "
+                    f"repeat, but those in column {self._sheet.title(column)} do not; if these "
+                    f"are the times of the values, set the option time_column = {column + 1}"
+                )
+
+    def _refuse_second_table(self) -> None:
+        """Refuse a file that runs through its times a second time, as for power that is sold."""
+        in_file = np.argsort(self._places)
+        steps = np.diff(self._seconds[in_file])
+        turns = np.flatnonzero(np.sign(steps) != np.sign(np.median(steps)))
+        if len(turns) == 1 and len(np.unique(self._seconds)) < 0.6 * len(self._seconds):
+            raise AmbiguousInput(
+                f"{self._sheet.path}, line {self._lines[in_file[turns[0] + 1]]}: its times begin "
+                "again with different values, as in a second table; set the option duplicates to "
+                '"first" to keep the upper table, or to "last" to keep the lower'
+            )
 
     def _labels(self) -> dict[int, np.ndarray]:
         """The cells of each column that has a few kinds of them."""

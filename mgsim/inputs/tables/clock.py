@@ -1,10 +1,12 @@
 """From stamps as written to a time that runs steadily, through daylight saving and all."""
 
+from typing import NamedTuple
+
 import numpy as np
 import pandas as pd
 
 from mgsim.errors import InputError, note, plural
-from mgsim.inputs.tables.dates import DAY_S
+from mgsim.inputs.tables.dates import CHANGE_MONTHS, DAY_S
 from mgsim.inputs.tables.options import TableOptions
 from mgsim.inputs.tables.stamps import Stamps
 from mgsim.model.spec import Array, Integers
@@ -12,13 +14,21 @@ from mgsim.model.spec import Array, Integers
 _HOUR_S = 3600
 
 
-def steady_time(
-    label: str, stamps: Stamps, values: Array, options: TableOptions
-) -> tuple[Integers, Integers, Integers]:
-    """The rows that are real intervals, when each begins, and how far the local clock is ahead.
+class SteadyTime(NamedTuple):
+    """A table's rows in a time that never jumps."""
 
-    Times are in seconds. A row that only stands in for the hour skipped in spring is left out.
-    """
+    rows: Integers
+    """Those that are real, and do not merely stand in for the hour skipped in spring."""
+    seconds: Integers
+    """Their stamps in that time."""
+    shift_s: Integers
+    """How far the local clock is ahead of it."""
+    end_s: int
+    """How long after the start of its interval a stamp lies: one step if it marks the end, or 0."""
+
+
+def steady_time(label: str, stamps: Stamps, values: Array, options: TableOptions) -> SteadyTime:
+    """Take daylight saving out of the stamps, by their offsets, the time zone or their gaps."""
     clock_s, kept = _snapped(label, stamps.seconds), np.arange(len(values))
     if np.isnan(stamps.offset_s).all():
         if stamps.dated:
@@ -27,7 +37,8 @@ def steady_time(
                 note(f"{label}: dropped {plural(blank, 'blank row')} in the hour skipped in spring")
             clock_s, values = clock_s[kept], values[kept]
         if options.timezone:
-            offset_s = _zone_offsets(label, clock_s, values, options.timezone)
+            end_s = _end_s(stamps, clock_s, clock_s, options)
+            offset_s = _zone_offsets(label, clock_s, values, options.timezone, end_s)
         else:
             offset_s = _guessed_offsets(label, clock_s, values) if stamps.dated else 0 * clock_s
         steady_s = clock_s - offset_s
@@ -39,25 +50,26 @@ def steady_time(
             offset_s = _seconds(local.tz_localize(None)) - steady_s
         elif not offset_s.any():
             note(f"{label}: its stamps are in UTC; for local time, set the option timezone")
-
-    step_s = usual_step_s(steady_s)
-    if options.stamps == "end" or (not options.stamps and _are_ends(stamps, clock_s, steady_s)):
-        note(f"{label}: took each stamp as the end of its interval")
-        steady_s = steady_s - step_s
-    return kept, steady_s, offset_s
+    return SteadyTime(kept, steady_s, offset_s, _end_s(stamps, clock_s, steady_s, options))
 
 
-def _are_ends(stamps: Stamps, clock_s: Integers, steady_s: Integers) -> bool:
-    """By their name, or since they run to 24:00, or from one step past midnight to midnight."""
+def _end_s(stamps: Stamps, clock_s: Integers, steady_s: Integers, options: TableOptions) -> int:
+    """One step if the stamps are the ends of their intervals, or else 0.
+
+    They are by the option, by their name, or since they run to 24:00, or from one step past
+    midnight to midnight.
+    """
     step_s = usual_step_s(steady_s)
     whole_days = clock_s.min() % DAY_S == step_s and clock_s.max() % DAY_S == 0
     whole_utc_days = stamps.from_utc and steady_s.min() % DAY_S == 0
     on_the_step = np.mean(clock_s % min(step_s, _HOUR_S) == 0) > 0.5  # 00:59 lies within its hour.
-    return bool(
+    look_like_ends = (
         stamps.mark_ends
         or (whole_days and not whole_utc_days)
         or (stamps.named_ends and on_the_step)
     )
+    are_ends = options.stamps == "end" if options.stamps else look_like_ends
+    return step_s if are_ends else 0
 
 
 def _stands_in(clock_s: Integers, values: Array, zone: str | None) -> np.ndarray:
@@ -119,13 +131,26 @@ def _comes_again(clock_s: Integers, values: Array) -> np.ndarray:
     return again.to_numpy(copy=True)
 
 
-def _zone_offsets(label: str, clock_s: Integers, values: Array, zone: str) -> Integers:
-    summer = ~_comes_again(clock_s, values)
-    local = _times(clock_s).tz_localize(zone, ambiguous=summer, nonexistent="NaT")
-    if local.hasnans:
+def _zone_offsets(label: str, clock_s: Integers, values: Array, zone: str, end_s: int) -> Integers:
+    """Each stamp's offset from UTC.
+
+    When the clock changes, some files write an interval's end on the new clock and others on the
+    clock of its start, `end_s` earlier. The reading that leaves the fewest times twice is taken.
+    """
+    again, readings = _comes_again(clock_s, values), []
+    stamps = pd.Series(clock_s)
+    if stamps.duplicated().mean() < 0.25:  # Rows are not copied at large, so equal values are real.
+        is_pair = stamps.groupby(stamps).transform("size") == 2
+        is_later = stamps.duplicated(keep="last" if clock_s[0] > clock_s[-1] else "first")
+        again = again | (is_pair & is_later).to_numpy()
+    for moment_s in (clock_s, clock_s - end_s) if end_s else (clock_s,):
+        local = _times(moment_s).tz_localize(zone, ambiguous=~again, nonexistent="NaT")
+        if not local.hasnans:
+            readings.append(moment_s - _seconds(local.tz_convert(None)))
+    if not readings:
         time = _times(clock_s)[local.isna()][0]
         raise InputError(f"{label}: {time} does not exist in {zone}; check the option timezone")
-    return clock_s - _seconds(local.tz_convert(None))
+    return max(readings, key=lambda offset_s: len(np.unique(clock_s - offset_s)))
 
 
 def _guessed_offsets(label: str, clock_s: Integers, values: Array) -> Integers:
@@ -155,5 +180,5 @@ def _guessed_offsets(label: str, clock_s: Integers, values: Array) -> Integers:
 def _is_change_night(seconds: int, step_s: int) -> bool:
     """The small hours of a Sunday in spring or autumn, when most lands change their clocks."""
     time = pd.Timestamp(seconds + _HOUR_S, unit="s")
-    in_season = time.month in (3, 4, 9, 10, 11)
+    in_season = time.month in CHANGE_MONTHS
     return in_season and time.day_of_week == 6 and time.hour <= 4 and time.minute * 60 <= step_s

@@ -7,6 +7,8 @@ from collections.abc import Sequence
 import numpy as np
 
 DAY_S = 86400
+CHANGE_MONTHS = (3, 4, 9, 10, 11)
+"""Those in which most lands change their clocks."""
 
 _MONTHS = {
     name: number

@@ -1,4 +1,4 @@
-"""Tables with a day in each row and a column for each time of day."""
+"""Tables whose time runs along the header: with a day in each row, or a whole series."""
 
 import re
 from collections.abc import Iterator
@@ -7,7 +7,7 @@ from dataclasses import replace
 from mgsim.errors import note
 from mgsim.inputs.tables.dates import DAY_S, is_date, lone_time, split_stamp
 from mgsim.inputs.tables.headers import matches, unit_of, without_unit
-from mgsim.inputs.tables.rows import Row
+from mgsim.inputs.tables.rows import Row, Rows, cell_text
 from mgsim.inputs.tables.sheet import Sheet
 
 _PER_DAY = (288, 144, 96, 48, 24)
@@ -41,6 +41,30 @@ def unfolded(sheet: Sheet, wanted: str) -> Sheet:
     header = [*(sheet.header[column] for column in others), "time of day", value]
     sample = [interval for row in sheet.sample[:3] for interval in spread(row)]
     return replace(sheet, header=header, sample=sample, rows=rows, subheaders=())
+
+
+def downwards(header: Row, rows: Rows) -> Rows | None:
+    """A table with stamps for a header, as one with a `time` and a `value` in each row.
+
+    The cells before the first stamp label the series. None if the table is of another kind.
+    """
+    names = list(map(cell_text, header))
+    labels = next((i for i, name in enumerate(names[:10]) if _is_stamp(name)), len(names))
+    if len(names) - labels < min(_PER_DAY) or not all(map(_is_stamp, names[labels:])):
+        return None
+
+    def turned() -> Iterator[tuple[int, Row]]:
+        below = rows()
+        yield next(below)[0], [*names[:labels], "time", "value"]
+        for line, row in below:
+            for stamp, value in zip(names[labels:], row[labels:], strict=False):
+                yield line, [*row[:labels], stamp, value]
+
+    return turned
+
+
+def _is_stamp(name: str) -> bool:
+    return ":" in name and is_date(split_stamp(name)[0])
 
 
 def _slots(header: list[str]) -> range | None:

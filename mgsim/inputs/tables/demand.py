@@ -43,11 +43,12 @@ def _holds_numbers(cells: list[str]) -> bool:
 
 def _only_counts(cells: list[str]) -> bool:
     """Whether cells number the rows, or repeat a meter's number. Zeros may be a night's power."""
+    if len(set(cells)) == 1:
+        return bool(re.search("[1-9]", cells[0]))
     if not all(re.fullmatch(r"[0-9]{1,20}", cell) for cell in cells):
         return False
     first = int(cells[0])
-    counts = list(map(int, cells)) == list(range(first, first + len(cells)))
-    return counts or (len(set(cells)) == 1 and first > 0)
+    return list(map(int, cells)) == list(range(first, first + len(cells)))
 
 
 def _name(sheet: Sheet, column: int) -> str | int:

@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from mgsim.errors import InputError, note, plural
-from mgsim.inputs.tables.day_rows import unfolded
+from mgsim.inputs.tables.day_rows import downwards, unfolded
 from mgsim.inputs.tables.headers import TIME_NAME, bare_unit, is_missing, matches, plain
 from mgsim.inputs.tables.options import TableOptions
 from mgsim.inputs.tables.row_kinds import (
@@ -37,14 +37,23 @@ class _Reading(NamedTuple):
     """The first rows, which are on those `lines`."""
 
 
+class _Merit(NamedTuple):
+    """How well a header serves, the weightiest first."""
+
+    has_wanted: bool = False
+    leads_data: bool = False
+    data_fit: bool = False
+    """Whether most of the next rows are data that are no wider than it."""
+    names: int = 0
+
+
 class _Layout(NamedTuple):
     reading: _Reading
     header: int | None
     """The header's index among the first rows."""
     body: int
     """That of the first row of data."""
-    merit: tuple[bool, bool, int, int] = (False, False, 0, 0)
-    """Whether it has the wanted column, data follow and fit under it, and how many it names."""
+    merit: _Merit = _Merit()
 
 
 def open_sheet(
@@ -56,8 +65,13 @@ def open_sheet(
     """
     text, split = wanted if isinstance(wanted, str) else "", []
     for delimiter, rows in readings(path, text, options):
-        if head := list(islice(rows(), SAMPLE_ROWS)):
-            split.append(_Reading(delimiter, rows, [n for n, _ in head], [r for _, r in head]))
+        head = list(islice(rows(), SAMPLE_ROWS))
+        if head and (turned := downwards(head[0][1], rows)):
+            note(f"{path.name}: has its stamps in the header, and a series in each row")
+            split = [_reading(delimiter, turned, list(islice(turned(), SAMPLE_ROWS)))]
+            break
+        if head:
+            split.append(_reading(delimiter, rows, head))
     known = (r for r in split if names and {*map(plain, names)} <= {*map(_plain, r.head[0])})
     if (reading := next(known, None)) and len(reading.head) > 1:
         layout = _Layout(reading, 0, 1)
@@ -67,10 +81,16 @@ def open_sheet(
     return sheet.where(options.where) if options.where else sheet
 
 
+def _reading(delimiter: str | None, rows: Rows, head: list[tuple[int, Row]]) -> _Reading:
+    return _Reading(delimiter, rows, [line for line, _ in head], [row for _, row in head])
+
+
 def _choose(path: Path, split: list[_Reading], wanted: str, options: TableOptions) -> _Layout:
     headed = [layout for reading in split if (layout := _best_header(reading, wanted))]
     best = max(headed, key=lambda layout: layout.merit, default=None)
-    if not (best and best.merit[0]) and (bare := _without_header(path, split, wanted, options)):
+    if not (best and best.merit.has_wanted) and (
+        bare := _without_header(path, split, wanted, options)
+    ):
         return bare
     if best is None:
         raise InputError(f"{path}: has no header with rows of data below it")
@@ -99,28 +119,49 @@ def _sheet(path: Path, layout: _Layout) -> Sheet:
     return Sheet(path, delimiter, header, sample, below, titles, subheaders)
 
 
+class _Looks(NamedTuple):
+    """What tells the row of names from the other rows of a header, the weightiest first."""
+
+    is_no_comment: bool
+    names_every_column: bool
+    says_time: bool
+    has_no_units: bool
+    different_words: int
+    index: int
+
+
 def _best_header(reading: _Reading, wanted: str) -> _Layout | None:
     """Of the rows that are not data, the one that best names the data below it."""
-    head, is_data, ranked = reading.head, data_flags(reading.head), []
+    head, is_data, ranks = reading.head, data_flags(reading.head), {}
     for index, row in enumerate(head[: min(len(head) - 1, SAMPLE_ROWS - 30)]):
         if is_data[index]:
             continue
         near = range(index + 1, min(index + 2 + _MOST_SUBHEADERS, len(head)))
-        body = next((i for i in near if is_data[i] or is_blank(head[i])), None)
-        leads, body = body is not None, body or index + 1
+        first_data = next((i for i in near if is_data[i] or is_blank(head[i])), None)
+        body = first_data or index + 1
         below = range(body, min(body + 29, len(head)))
         fitting = sum(is_data[i] and filled_width(head[i]) <= len(row) for i in below)
-        names, width = list(map(cell_text, row)), median_high(len(head[i]) for i in below)
-        count = sum(map(bool, names[:width]))
-        found = leads and bool(matches(wanted, names))
-        merit = found, leads, round(fitting / len(below)), count
-        # Among the rows of a header, names are words that differ, and one of them may say "time".
+        width = median_high(len(head[i]) for i in below)
+        names = list(map(cell_text, row))
+        merit = _Merit(
+            has_wanted=first_data is not None and bool(matches(wanted, names)),
+            leads_data=first_data is not None,
+            data_fit=fitting > len(below) / 2,
+            names=sum(map(bool, names[:width])),
+        )
         words = {name for name in names[:width] if name and not DATUM.match(name)}
-        says_time = len(words) > 1 and any(TIME_NAME.search(plain(word)) for word in words)
-        is_full = count >= filled_width(head[body]) - 1 and filled_width(row) <= width + 2
-        looks = not is_comment(row), is_full, says_time, not has_units(row), len(words), index
-        ranked.append(((*merit[:3], -_data_skipped(is_data, body), *looks), index, body, merit))
-    return _Layout(reading, *max(ranked)[1:]) if ranked else None
+        looks = _Looks(
+            is_no_comment=not is_comment(row),
+            names_every_column=merit.names >= filled_width(head[body]) - 1
+            and filled_width(row) <= width + 2,
+            says_time=len(words) > 1 and any(TIME_NAME.search(plain(word)) for word in words),
+            has_no_units=not has_units(row),
+            different_words=len(words),
+            index=index,
+        )
+        rank = merit.has_wanted, merit.leads_data, merit.data_fit, -_data_skipped(is_data, body)
+        ranks[rank, looks] = _Layout(reading, index, body, merit)
+    return ranks[max(ranks)] if ranks else None
 
 
 def _data_skipped(is_data: list[bool], body: int) -> int:

@@ -91,7 +91,6 @@ def _other(mark: str) -> str:
 
 def _tidy(cell: str) -> str:
     text = unicodedata.normalize("NFKC", cell).strip().lower()
-    text = text[1:] if text.startswith('="') else text  # How a CSV file keeps Excel's hands off.
     return "" if is_missing(text) else _FLAGS.get(text) or text.translate(_TIDY)
 
 

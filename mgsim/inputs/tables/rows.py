@@ -3,6 +3,7 @@
 import csv
 import datetime as dt
 import io
+import re
 import warnings
 import zipfile
 from collections.abc import Callable, Iterator, Sequence
@@ -17,6 +18,8 @@ from mgsim.inputs.text import MOST_BYTES, decode, read_bytes
 
 MOST_ROWS = 20_000_000
 _DELIMITERS = "\t;|,"
+_AS_TEXT = re.compile(r'^="([^"]*)"$')
+"""How a CSV file keeps Excel from changing a cell, as in `="00:15"`."""
 
 Row = Sequence[Any]
 Rows = Callable[[], Iterator[tuple[int, Row]]]
@@ -52,10 +55,13 @@ def cell_text(cell: Any) -> str:
 def _csv_rows(path: Path, data: bytes, delimiter: str) -> Iterator[tuple[int, Row]]:
     text = io.TextIOWrapper(io.BytesIO(data), "utf-8", newline="")
     reader, line = csv.reader(text, delimiter=delimiter, skipinitialspace=True), 0
+    has_formulas = b'="' in data
     try:
         for row in reader:
             if reader.line_num > line + 20:
                 raise csv.Error("a quote is never closed")
+            if has_formulas:
+                row = [_AS_TEXT.sub(r"\1", cell) for cell in row]
             if "".join(row).strip():
                 yield reader.line_num, row
             line = reader.line_num

@@ -116,17 +116,18 @@ def is_comment(row: Row) -> bool:
 
 def data_rows(path: Path, rows: Rows, first_line: int, headers: Sequence[Row]) -> Rows:
     """The rows from a line on, without comments, and without the `headers` where they recur."""
-    noted = set()
+    is_noted = False
 
     def below() -> Iterator[tuple[int, Row]]:
+        nonlocal is_noted
         for line, row in rows():
             if line < first_line or is_comment(row):
                 continue
             if row not in headers:
                 yield line, row
-            elif line not in noted:  # Exports that were joined end to end.
-                noted.add(line)
-                note(f"{path.name}: skipped a repeated header on line {line}")
+            elif not is_noted:  # Exports that were joined end to end.
+                is_noted = True
+                note(f"{path.name}: skipped a repeated header on line {line}, and any further on")
 
     return below
 

@@ -18,6 +18,7 @@ from mgsim.model.spec import Array
 
 _UNDATED_DAY = 11323  # 2001-01-01, a Monday, stands in where a table has no dates.
 _EXCEL_1970 = 25569
+_FIRST_SUNDAY = 3  # 1970-01-04
 _YEARS_S = (-170 * 365 * DAY_S, 290 * 365 * DAY_S)
 """From 1800 to 2260, which pandas can hold at any resolution."""
 _END = re.compile(r"\b(?:end|ending|ende|bis|fin|until)\b")
@@ -61,15 +62,17 @@ def read_stamps(
         is_hours = counted_in_s(sheet, columns.number) == 3600 and not options.step_minutes
         shows_step = days is not None or columns.minute is not None or (is_hours and use.is_history)
         seconds, mark_ends = _numbered(read, columns, days, 3600 if shows_step else step_s)
+        if days is not None and columns.minute is None and not mark_ends:
+            seconds = _on_the_clock(days, seconds, options.timezone)
     elif columns.elapsed is not None:
-        seconds = read.each(columns.elapsed, number_in) * (
-            counted_in_s(sheet, columns.elapsed) or 1
-        )
-        if len(seconds) > 1 and 2 * seconds[0] == seconds[1]:  # Counted from one step.
+        unit_s = counted_in_s(sheet, columns.elapsed) or 1
+        seconds = unit_s * read.each(columns.elapsed, number_in)
+        if len(seconds) > 1 and seconds[0] in (unit_s, seconds[1] / 2):  # Counted from 1, not 0.
             seconds = seconds - seconds[0]
     elif days is None:
         seconds = step_s * np.arange(len(cells), dtype=float)
     if columns.number is None and columns.elapsed is None:
+        seconds = _with_closing_midnights(days, seconds)
         mark_ends = _counts_to_24(seconds)
 
     if days is None:  # A time that comes round again has begun another day.
@@ -128,6 +131,48 @@ def _numbered(
     if numbers.min() > 0 and days is not None:
         note(f"{read.sheet.path.name}: intervals are numbered from 1, so 1 begins at 00:00")
     return (numbers - (numbers.min() > 0)) * _counted_s(numbers, days, step_s), False
+
+
+def _on_the_clock(days: Array, seconds: Array, zone: str | None) -> Array:
+    """The times of numbered intervals, which run straight on through a day of 23 or 25 hours.
+
+    Without a time zone, the clock is taken to skip or double 02:00.
+    """
+    seconds = seconds.copy()
+    for day in filter(_may_change_clocks, np.unique(days)):
+        rows = days == day
+        elapsed_s = np.unique(seconds[rows])
+        steps_s = np.unique(np.diff(elapsed_s))
+        if elapsed_s[0] or len(steps_s) != 1 or day == days.max():  # It may be incomplete.
+            continue
+        extra_s = elapsed_s[-1] + steps_s[0] - DAY_S
+        if abs(extra_s) != 3600:
+            continue
+        if zone:
+            midnight = pd.Timestamp(day, unit="D")
+            start = midnight.tz_localize(zone, ambiguous=True, nonexistent="shift_forward")
+            local = (start + pd.to_timedelta(seconds[rows], "s")).tz_localize(None)
+            seconds[rows] = (local - midnight).total_seconds()
+        else:
+            change_s = 3600 * (3 if extra_s > 0 else 2)
+            seconds[rows] -= extra_s * (seconds[rows] >= change_s)
+    return seconds
+
+
+def _may_change_clocks(day: float) -> bool:
+    """Whether a day since 1970 is a Sunday in spring or autumn."""
+    month = np.datetime64(int(day), "D").astype("M8[M]").astype(int) % 12 + 1
+    return day % 7 == _FIRST_SUNDAY and month in dates.CHANGE_MONTHS
+
+
+def _with_closing_midnights(days: Array | None, seconds: Array) -> Array:
+    """The times with 24:00 for 00:00, if that always closes a day under the same date."""
+    rows, times = np.flatnonzero(seconds == 0), np.unique(seconds)
+    if len(times) < 3 or seconds[0] != times[1] or seconds[-1] != 0:
+        return seconds
+    follow_the_last = (seconds[rows - 1] == times[-1]).all()
+    keep_the_date = days is None or (days[rows - 1] == days[rows]).all()
+    return np.where(seconds == 0, DAY_S, seconds) if follow_the_last and keep_the_date else seconds
 
 
 def _counts_to_24(seconds: Array) -> bool:

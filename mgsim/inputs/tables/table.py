@@ -4,6 +4,7 @@ import re
 from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -60,63 +61,122 @@ def read_columns(sheet: Sheet, columns: list[int], options: TableOptions, use: U
     times, label = find_time_columns(sheet, options.time_column, columns), sheet.path.name
     labels = [column for column in unit_columns(sheet) if column not in columns]
     cells = sheet.cells([*times.all, *columns, *labels])
-    lines, footer = cells.index.to_numpy(), []
-    places = np.arange(len(cells))
+    footer = []
     if times.all:
         is_remark = _remarks(sheet, cells, times.all[0], columns)
         footer = [str(cell) for cell in cells[times.all[0]][is_remark].tail(_FOOTER_ROWS)]
-        cells, places = cells[~is_remark], places[~is_remark]
+        cells = cells[~is_remark]
+        places = np.flatnonzero(~is_remark)
+    else:
+        places = np.arange(len(cells))
 
     stamps = read_stamps(sheet, cells, times, options, use)
-    numbers = [
-        read_numbers(sheet, column, cells[column], options.decimal, sentinels=not use.components)
+    numbers = {
+        column: read_numbers(
+            sheet, column, cells[column], options.decimal, sentinels=not use.components
+        )
         for column in columns
-    ]
-    written = np.column_stack([column.values for column in numbers])
-    kept, steady_s, shift_s = steady_time(label, stamps, written, options)
-    backwards = int((np.diff(steady_s) < 0).sum())
-    order = np.argsort(steady_s, kind="stable")
-    rows, steady_s, shift_s = kept[order], steady_s[order], shift_s[order]
+    }
+    written = np.column_stack([numbers[column].values for column in columns])
+    steady = steady_time(label, stamps, written, options)
+    kept = steady.rows
+    lines = cells.index.to_numpy()
+    rows = _Rows(steady.seconds, steady.shift_s, written[kept], places[kept], lines[kept])
+    rows = _one_for_each_time(sheet, rows, [*times.all, *columns], stamps, options, use)
+    rows, step_s = _at_their_own_step(sheet, rows, stamps, options)
 
-    clashes = Clashes(sheet, steady_s, places[rows], lines[places[rows]], [*times.all, *columns])
-    is_irregular = energy.is_irregular(steady_s)
-    if backwards and (is_irregular or stamps.mark_changes) and not options.duplicates:
+    by_column = find_units(sheet, numbers, cells[labels], footer, options, use)
+    units = [by_column[column] for column in columns]
+    values, is_total = converted(sheet, columns, units, rows.values, rows.seconds, step_s, use)
+    rows = rows._replace(values=values)
+    if steady.end_s and not is_total:  # A total is read at a moment, and not over an interval.
+        note(f"{label}: took each stamp as the end of its interval")
+        rows = rows._replace(seconds=rows.seconds - steady.end_s)
+    if use.is_history and (stamps.mark_changes or (is_total and energy.is_irregular(rows.seconds))):
+        note(f"{label}: took each value to hold until the next")
+        step_s = int(np.median(np.diff(rows.seconds))) if len(rows.seconds) > 1 else step_s
+        rows = _held_on_grid(rows)
+    return Table(
+        sheet=sheet,
+        columns=columns,
+        values=rows.values,
+        units=units,
+        lines=rows.lines,
+        times=pd.DatetimeIndex(rows.seconds.astype("M8[s]")),
+        clock_shift=rows.shift_s.astype("m8[s]"),
+        step_minutes=step_s / 60,
+        time_columns=times.all,
+        stamps=stamps,
+        as_written=written,
+    )
+
+
+class _Rows(NamedTuple):
+    """What is known of each row, while the rows are sorted and merged."""
+
+    seconds: Integers
+    """Its time, which never jumps."""
+    shift_s: Integers
+    """How far the local clock is ahead of that."""
+    values: Array
+    places: Integers
+    """Its index among the sheet's rows."""
+    lines: Integers
+    """Its line in the file."""
+
+    def take(self, rows: np.ndarray) -> "_Rows":
+        return _Rows(*(own[rows] for own in self))
+
+
+def _one_for_each_time(
+    sheet: Sheet, rows: _Rows, used: list[int], stamps: Stamps, options: TableOptions, use: Use
+) -> _Rows:
+    """The rows in order of time, with those that share a time merged or refused."""
+    backwards = int((np.diff(rows.seconds) < 0).sum())
+    rows = rows.take(np.argsort(rows.seconds, kind="stable"))
+    clashes = Clashes(sheet, rows.seconds, rows.places, rows.lines, used)
+    is_log = stamps.mark_changes or energy.is_irregular(rows.seconds)
+    if backwards and is_log and not options.duplicates:
         clashes.refuse_overlapping_logs()
     how = options.duplicates or ("last" if stamps.mark_changes else None)
-    values, first = clashes.merged(written[rows], how, is_history=use.is_history)
+    values, first = clashes.merged(rows.values, how, is_history=use.is_history)
     if backwards:
-        note(f"{label}: sorted the rows, which were out of order in {plural(backwards, 'place')}")
-    own = np.any([energy.own_rows(column, steady_s[first]) for column in values.T], axis=0)
-    values, first = values[own], first[own]
-    steady_s, shift_s, lines = steady_s[first], shift_s[first], lines[places[rows[first]]]
-    step_s = usual_step_s(steady_s) if len(steady_s) > 1 else stamps.step_s
+        places = plural(backwards, "place")
+        note(f"{sheet.path.name}: sorted the rows, which were out of order in {places}")
+    return rows.take(first)._replace(values=values)
+
+
+def _at_their_own_step(
+    sheet: Sheet, rows: _Rows, stamps: Stamps, options: TableOptions
+) -> tuple[_Rows, int]:
+    """The rows without the blanks between values of a longer step, and that step in seconds."""
+    own = np.any([energy.own_rows(column, rows.seconds) for column in rows.values.T], axis=0)
+    rows = rows.take(own)
+    step_s = usual_step_s(rows.seconds) if len(rows.seconds) > 1 else stamps.step_s
     if not own.all():
-        note(f"{label}: has values only every {step_s / 60:g} minutes, which is taken as the step")
+        note(
+            f"{sheet.path.name}: has values only every {step_s / 60:g} minutes, "
+            "which is taken as the step"
+        )
     if options.step_minutes and stamps.shows_step and abs(60 * options.step_minutes - step_s) > 0.5:
         raise InputError(
             f"{sheet.path}: step_minutes is {options.step_minutes:g}, but its stamps are "
             f"{step_s / 60:g} minutes apart; the option is for a table with no stamps"
         )
+    return rows, step_s
 
-    read = dict(zip(columns, numbers, strict=True))
-    by_column = find_units(sheet, read, cells[labels], footer, options, use)
-    units = [by_column[column] for column in columns]
-    values, is_total = converted(sheet, columns, units, values, steady_s, step_s, use)
-    if use.is_history and (stamps.mark_changes or (is_total and is_irregular)):
-        note(f"{label}: took each value to hold until the next")
-        step_s = int(np.median(np.diff(steady_s))) if len(steady_s) > 1 else step_s
-        values, grid_s = energy.held_on_grid(values, steady_s)
-        before = np.maximum(np.searchsorted(steady_s, grid_s, "right") - 1, 0)
-        steady_s, shift_s, lines = grid_s, shift_s[before], lines[before]
-    starts, shift = pd.DatetimeIndex(steady_s.astype("M8[s]")), shift_s.astype("m8[s]")
-    return Table(
-        sheet, columns, values, units, lines, starts, shift, step_s / 60, times.all, stamps, written
-    )
+
+def _held_on_grid(rows: _Rows) -> _Rows:
+    """Even steps in place of rows whose values each hold until the next."""
+    values, grid_s = energy.held_on_grid(rows.values, rows.seconds)
+    before = np.maximum(np.searchsorted(rows.seconds, grid_s, "right") - 1, 0)
+    return rows.take(before)._replace(seconds=grid_s, values=values)
 
 
 def _remarks(sheet: Sheet, cells: pd.DataFrame, time: int, columns: list[int]) -> np.ndarray:
     """Whether each row has neither time nor value, or is a total or a remark at the end."""
-    remark = (cells[[time, *columns]] == "").all(axis=1).to_numpy(copy=True)
+    remark = (cells[columns] == "").all(axis=1).to_numpy(copy=True)
+    remark[remark] = [not _STAMPED.match(str(cell)) for cell in cells[time][remark]]
     for row in range(len(cells) - 1, max(len(cells) - 1 - _FOOTER_ROWS, 0), -1):
         if _STAMPED.match(str(cells[time].iloc[row])):
             break

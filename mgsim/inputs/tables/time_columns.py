@@ -29,6 +29,8 @@ _COUNT_NAME = re.compile(
 )
 _CALENDAR = ("year", "month", "day")
 _SERIAL = re.compile(r"[2-7]\d{4}([.,]\d+)?$|\d{9,13}(\.\d+)?$")
+_UNIX = re.compile(r"1\d{9}(\d{3})?(\.0+)?$")
+"""Seconds or milliseconds since 1970, from 2001 to 2033."""
 _COUNT = re.compile(r"\d{1,7}(\.0+)?$")
 _DECIMAL = re.compile(r"\d{1,9}([.,]\d+)?$")
 _CLOCK = re.compile(r"\d[:hH]\d")
@@ -92,19 +94,16 @@ def find_time_columns(sheet: Sheet, named: str | int | None, taken: Collection[i
         found = TimeColumns(date=date)
         if _mostly(sheet, date, _has_time):
             return _local_and_utc(sheet, date, free, is_fixed=bool(named))
-        stamped = [
-            c for c in chosen if _mostly(sheet, c, _has_date) and _mostly(sheet, c, _has_time)
-        ]
-        if (
-            stamped
-            and first(free, _is_clock) is None
-            and first(called(_COUNT_NAME), _COUNT.match) is None
-        ):
+        stamped = [column for column in chosen if has_stamps(sheet, column)]
+        has_clock = first(free, _is_clock) is not None
+        if stamped and not has_clock and first(called(_COUNT_NAME), _COUNT.match) is None:
             return _local_and_utc(sheet, stamped[0], free, is_fixed=bool(named))
     elif (date := first(chosen, is_yearless)) is not None:
         return TimeColumns(date=date)
     elif (serial := first(timely, _SERIAL.match)) is not None:
         found = TimeColumns(serial=serial)
+    elif 0 in chosen and not names[0] and _mostly(sheet, 0, _UNIX.match):
+        return TimeColumns(serial=0)
     else:
         parts = _CALENDAR if {*_CALENDAR} <= {*names} else ()
         found = TimeColumns(calendar=tuple(map(names.index, parts)))
@@ -138,18 +137,24 @@ def find_time_columns(sheet: Sheet, named: str | int | None, taken: Collection[i
 
 def _local_and_utc(sheet: Sheet, date: int, free: list[int], *, is_fixed: bool) -> TimeColumns:
     """Of stamps that are given both on the local clock and in UTC, the local ones lead."""
-    stamped = {
-        column: name_of(sheet, column)
-        for column in free
-        if _mostly(sheet, column, _has_date) and _mostly(sheet, column, _has_time)
-    }
+    stamped = {column: name_of(sheet, column) for column in free if has_stamps(sheet, column)}
     for local in [date] if is_fixed else stamped:
         if _LOCAL.search(name := stamped.get(local, "")):
             rest = _LOCAL.sub("", name).strip(" ()[]")
             twins = [c for c, own in stamped.items() if says_utc(own) or own in (rest, "time")]
             if twins and date in (local, twins[0]):
                 return TimeColumns(date=local, utc=twins[0])
+    if says_utc(name := stamped.get(date, "")) and not is_fixed:  # As `HourUTC` and `HourDK`.
+        same_but_zone = re.compile(re.escape(name).replace("utc", "[a-z]{2,4}"))
+        for local, own in stamped.items():
+            if same_but_zone.fullmatch(own) and not says_utc(own):
+                return TimeColumns(date=local, utc=date)
     return TimeColumns(date=date)
+
+
+def has_stamps(sheet: Sheet, column: int) -> bool:
+    """Whether a column holds dates with their times of day."""
+    return _mostly(sheet, column, _has_date) and _mostly(sheet, column, _has_time)
 
 
 def _has_date(cell: str) -> bool:
