@@ -153,6 +153,14 @@ EXPORTS = {
         {"column": "Power"},
         ("kW", 10),
     ),
+    "a device above each name": (
+        text(
+            "timestamp,Hub,Hub,Battery\nEurope/Oslo,AC Consumption,PV,Voltage\n,W,W,V",
+            lambda t, kw: f"{t},{1000 * kw:.0f},{t.hour},5{t.hour % 4}",
+        ),
+        {},
+        ("W", 60),
+    ),
     "ranges of time": (
         text(
             '"MTU (CET/CEST)","Forecast [MW] - BZN|CH","Actual Total Load [MW] - BZN|CH"',

@@ -17,6 +17,7 @@ from tests.inputs.test_exports import assert_the_load, inspected
             "kWh",
             [
                 "E (kW h)",
+                "Load K Wh",
                 "E (kW·h)",
                 "E kW-hr",
                 "Mains (kWhs)",

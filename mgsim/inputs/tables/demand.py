@@ -7,6 +7,7 @@ from mgsim.errors import InputError, note
 from mgsim.inputs.tables.headers import is_missing
 from mgsim.inputs.tables.layout import open_sheet
 from mgsim.inputs.tables.options import TableOptions
+from mgsim.inputs.tables.rows import cell_text
 from mgsim.inputs.tables.sheet import Sheet
 from mgsim.inputs.tables.time_columns import find_time_columns
 
@@ -23,7 +24,7 @@ def demand_column(path: Path, options: TableOptions) -> str | int:
     times = find_time_columns(sheet, options.time_column, ()).all
     free = [column for column in range(len(sheet.header)) if column not in times]
     named = [column for column in free if sheet.header[column]]
-    demands = [column for column in named if _DEMAND.search(sheet.header[column])]
+    demands = [column for column in named if _is_named_demand(sheet, column)]
     numbers = [column for column in free if _holds_numbers(sheet.sampled(column))]
     varying = [column for column in numbers if not _only_counts(sheet.sampled(column))]
     both = [column for column in demands if column in numbers]
@@ -34,6 +35,12 @@ def demand_column(path: Path, options: TableOptions) -> str | int:
             return _name(sheet, likely[0])
     choices = ", ".join(_choice(sheet, column) for column in numbers or free) or "there are none"
     raise InputError(f"{path}: name the demand with --column; choose from: {choices}")
+
+
+def _is_named_demand(sheet: Sheet, column: int) -> bool:
+    """By its name, or by a further row of the header."""
+    below = (cell_text(row[column]) for row in sheet.subheaders if column < len(row))
+    return any(map(_DEMAND.search, [sheet.header[column], *below]))
 
 
 def _holds_numbers(cells: list[str]) -> bool:

@@ -32,6 +32,8 @@ _SPELLINGS = (
     (r"(?<=[a-z])([kKMG]W[hH]?|[KMG]wh?|(?<![kmg])Wh?)$", r" \1"),
     # kW·h, kW-hr, kWhs
     (r"(?<![a-zA-Z])([kKMG]?W)(?:[ ·⋅.*-]h|[ -]?[hH]r|[hH](?=s))s?(?![a-zA-Z])", r"\1h"),
+    # k Wh
+    (r"(?i)(?<![a-z\d])(k) (wh?)(?![a-z])", r"\1\2"),
     # MWe, kWel, Wac
     (r"(?<![a-zA-Z])(?:([kKMG]Wh?)el?|([kKMG]?Wh?)(?:ac|dc|AC|DC))(?![a-zA-Z])", r"\1\2"),
     # kWh/h
