@@ -106,6 +106,8 @@ class HistoryColumn(Column, Method):
             _note_assumed_step(table)
         elif not table.stamps.dated:
             note(f"{path.name}: has no dates with a year, so its weekdays are made up")
+            if table.step_minutes == 60 and not self.step_minutes and (hint := _year_hint(table)):
+                note(f"{path.name}: its rows are taken as hours; if not, set step_minutes{hint}")
         return table
 
     def history_of(self, table: Table) -> History:
@@ -141,14 +143,17 @@ def _note_assumed_step(table: Table) -> None:
         raise AmbiguousInput(
             f"{table.sheet.path}: has {rows:,} rows and no stamps; set the option step_minutes"
         )
-    year_minutes = 60 * _YEAR_H / rows
-    is_year = year_minutes in (1, 5, 10, 15, 30) and year_minutes != table.step_minutes
     note(
         f"{name}: has no stamps, so its rows are assumed to be {table.step_minutes:g} minutes "
-        "apart from a midnight; if they are not, set the option step_minutes"
-        + f" (one year would have {year_minutes:g}-minute steps)"
-        * is_year
+        f"apart from a midnight; if they are not, set the option step_minutes{_year_hint(table)}"
     )
+
+
+def _year_hint(table: Table) -> str:
+    """A remark if the rows would make just one year at another usual step."""
+    minutes = 60 * _YEAR_H / len(table.times)
+    is_year = minutes in (1, 5, 10, 15, 30) and minutes != table.step_minutes
+    return f" (one year would have {minutes:g}-minute steps)" if is_year else ""
 
 
 def history_column(

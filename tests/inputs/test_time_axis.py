@@ -111,3 +111,9 @@ def test_stamps_along_the_header():
     with pytest.raises(mgsim.InputError, match="several series"):
         inspected(content)
     assert_on_time(inspected(content, where={"sensor": "mains"}))
+
+
+def test_hours_that_may_be_a_year_of_half_hours():
+    content = "Hour,Load (kW)\n" + "".join(f"{row + 1},2\n" for row in range(17520))
+    assert any("30-minute steps" in note for note in inspected(content).notes)
+    assert inspected(content, step_minutes=30).step_minutes == 30

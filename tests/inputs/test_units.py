@@ -76,3 +76,10 @@ def test_weather_and_prices_are_converted_once(key, header, written, options, ex
     Path("series.csv").write_text(text(f"time,{header}", lambda t, _: f"{t},{written}"))
     column = Column(file="series.csv", column=2, **options)
     assert column.read_series(Path("series.csv"), 60, key) == pytest.approx(expected)
+
+
+def test_a_note_says_when_rows_of_several_kinds_are_read_as_one():
+    content = text(
+        "time,Value,Kind", lambda t, kw: f"{t},{kw},{'Sold' if kw < 2 else 'Used'} (kWh)"
+    )
+    assert any("every kind in column 'Kind'" in note for note in inspected(content).notes)

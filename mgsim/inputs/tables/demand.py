@@ -26,9 +26,10 @@ def demand_column(path: Path, options: TableOptions) -> str | int:
     named = [column for column in free if sheet.header[column]]
     demands = [column for column in named if _is_named_demand(sheet, column)]
     numbers = [column for column in free if _holds_numbers(sheet.sampled(column))]
-    varying = [column for column in numbers if not _only_counts(sheet.sampled(column))]
+    uncounted = [column for column in numbers if not _counts_rows(sheet.sampled(column))]
+    varying = [column for column in uncounted if not _is_constant(sheet.sampled(column))]
     both = [column for column in demands if column in numbers]
-    for likely in (named, both, numbers, [] if both else varying, demands):
+    for likely in (named, both, numbers, [] if both else varying or uncounted, demands):
         if len(likely) == 1:
             if len(named or free) > 1:
                 note(f"{path.name}: took the column {sheet.title(likely[0])} as the demand")
@@ -48,10 +49,12 @@ def _holds_numbers(cells: list[str]) -> bool:
     return sum(found) > 0.6 * len(found)
 
 
-def _only_counts(cells: list[str]) -> bool:
-    """Whether cells number the rows, or repeat a meter's number. Zeros may be a night's power."""
-    if len(set(cells)) == 1:
-        return bool(re.search("[1-9]", cells[0]))
+def _is_constant(cells: list[str]) -> bool:
+    """Whether cells repeat a meter's number or a rating. Zeros may be a night's power."""
+    return len(set(cells)) == 1 and bool(re.search("[1-9]", cells[0]))
+
+
+def _counts_rows(cells: list[str]) -> bool:
     if not all(re.fullmatch(r"[0-9]{1,20}", cell) for cell in cells):
         return False
     first = int(cells[0])

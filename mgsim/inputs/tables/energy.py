@@ -58,8 +58,7 @@ def rates(readings_kwh: Array, seconds: Integers) -> Array:
 
 def is_irregular(seconds: Integers) -> bool:
     """Whether many stamps are not a whole number of usual steps after the one before."""
-    steps: Integers = np.diff(np.unique(seconds))
-    usual_s = usual_step_s(seconds)
+    steps, usual_s = np.diff(np.unique(seconds)).astype(np.int64), usual_step_s(seconds)
     return len(steps) > 2 and bool(np.mean((steps % usual_s > 0) | (steps > 10 * usual_s)) > 0.2)
 
 

@@ -127,7 +127,7 @@ class _Looks(NamedTuple):
     says_time: bool
     has_no_units: bool
     different_words: int
-    index: int
+    lateness: int
 
 
 def _best_header(reading: _Reading, wanted: str) -> _Layout | None:
@@ -157,7 +157,7 @@ def _best_header(reading: _Reading, wanted: str) -> _Layout | None:
             says_time=len(words) > 1 and any(TIME_NAME.search(plain(word)) for word in words),
             has_no_units=not has_units(row),
             different_words=len(words),
-            index=index,
+            lateness=index,
         )
         rank = merit.has_wanted, merit.leads_data, merit.data_fit, -_data_skipped(is_data, body)
         ranks[rank, looks] = _Layout(reading, index, body, merit)

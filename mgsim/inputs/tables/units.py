@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import pandas as pd
 
-from mgsim.errors import AmbiguousInput
+from mgsim.errors import AmbiguousInput, note
 from mgsim.inputs.tables.headers import (
     bare_unit,
     is_missing,
@@ -156,6 +156,12 @@ class Evidence(NamedTuple):
                     "the option where"
                 )
             if len(units) == 1 and (name := units.pop()):
+                if column not in named and len({plain(cell).split()[0] for cell in cells}) > 1:
+                    note(
+                        f"{sheet.path.name}: read rows of every kind in column "
+                        f"{sheet.title(column)} ({', '.join(cells[:6])}); to keep only some, "
+                        "set the option where"
+                    )
                 is_plain = named == [column] and plain(sheet.header[column]).startswith("u")
                 yield power_unit(name, f"column {sheet.title(column)}", is_aside=not is_plain)
 
