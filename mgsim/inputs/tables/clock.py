@@ -1,10 +1,12 @@
 """From stamps as written to a time that runs steadily, through daylight saving and all."""
 
+from __future__ import annotations
+
 from typing import NamedTuple
 
 import numpy as np
-import pandas as pd
 
+from mgsim import deferred_pandas as pd
 from mgsim.errors import InputError, note, plural
 from mgsim.inputs.tables.dates import CHANGE_MONTHS, DAY_S
 from mgsim.inputs.tables.options import TableOptions

@@ -1,5 +1,7 @@
 """The one reader of users' tables: it puts the layout, the time axis and the unit together."""
 
+from __future__ import annotations
+
 import re
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -7,8 +9,8 @@ from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
-import pandas as pd
 
+from mgsim import deferred_pandas as pd
 from mgsim.errors import InputError, note, plural
 from mgsim.inputs.tables import energy
 from mgsim.inputs.tables.clashes import Clashes
@@ -124,7 +126,7 @@ class _Rows(NamedTuple):
     lines: Integers
     """Its line in the file."""
 
-    def take(self, rows: np.ndarray) -> "_Rows":
+    def take(self, rows: np.ndarray) -> _Rows:
         return _Rows(*(own[rows] for own in self))
 
 
