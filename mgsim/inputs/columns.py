@@ -45,10 +45,22 @@ class Column(TableOptions):
         return [column] if isinstance(column, str | int) else column
 
     def _scaled(self, table: Table) -> Array:
-        if self.scale != 1 and all(self._repeats(unit, table.step_minutes) for unit in table.units):
-            note(f"{table.sheet.path.name}: scale = {self.scale:g} is that conversion, done once")
+        """The values times `scale`, less any conversion that `scale` would do a second time."""
+        name, units = table.sheet.path.name, table.units
+        if self.scale != 1 and all(self._repeats(unit, table.step_minutes) for unit in units):
+            note(f"{name}: scale = {self.scale:g} is that conversion, done once")
             return table.values
+        if all(map(self._includes, units)):
+            note(f"{name}: scale = {self.scale:g} includes that conversion, which is done once")
+            return self.scale * table.values / [unit.factor for unit in units]
         return self.scale * table.values
+
+    def _includes(self, unit: Unit) -> bool:
+        """Whether `scale` converts an easily overlooked unit and does more, as 0.0012 adds a tax
+        to a price per MWh."""
+        is_overlooked = unit.is_aside or unit.quantity != "power"
+        is_thousandfold = unit.factor in (1e-3, 1e3) and not unit.per_interval
+        return is_overlooked and is_thousandfold and 0.2 <= abs(self.scale) / unit.factor <= 5
 
     def _repeats(self, unit: Unit, step_minutes: float) -> bool:
         """Whether `scale` was meant to convert a unit that is converted anyway."""
@@ -96,6 +108,8 @@ class HistoryColumn(Column, Method):
             _note_assumed_step(table)
         elif not table.stamps.dated:
             note(f"{path.name}: has no dates with a year, so its weekdays are made up")
+            if table.step_minutes == 60 and not self.step_minutes and (hint := _year_hint(table)):
+                note(f"{path.name}: its rows are taken as hours; if not, set step_minutes{hint}")
         return table
 
     def history_of(self, table: Table) -> History:
@@ -131,14 +145,17 @@ def _note_assumed_step(table: Table) -> None:
         raise AmbiguousInput(
             f"{table.sheet.path}: has {rows:,} rows and no stamps; set the option step_minutes"
         )
-    year_minutes = 60 * _YEAR_H / rows
-    is_year = year_minutes in (1, 5, 10, 15, 30) and year_minutes != table.step_minutes
     note(
         f"{name}: has no stamps, so its rows are assumed to be {table.step_minutes:g} minutes "
-        "apart from a midnight; if they are not, set the option step_minutes"
-        + f" (one year would have {year_minutes:g}-minute steps)"
-        * is_year
+        f"apart from a midnight; if they are not, set the option step_minutes{_year_hint(table)}"
     )
+
+
+def _year_hint(table: Table) -> str:
+    """A remark if the rows would make just one year at another usual step."""
+    minutes = 60 * _YEAR_H / len(table.times)
+    is_year = minutes in (1, 5, 10, 15, 30) and minutes != table.step_minutes
+    return f" (one year would have {minutes:g}-minute steps)" if is_year else ""
 
 
 def history_column(

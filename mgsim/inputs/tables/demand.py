@@ -7,6 +7,7 @@ from mgsim.errors import InputError, note
 from mgsim.inputs.tables.headers import is_missing
 from mgsim.inputs.tables.layout import open_sheet
 from mgsim.inputs.tables.options import TableOptions
+from mgsim.inputs.tables.rows import cell_text
 from mgsim.inputs.tables.sheet import Sheet
 from mgsim.inputs.tables.time_columns import find_time_columns
 
@@ -23,11 +24,12 @@ def demand_column(path: Path, options: TableOptions) -> str | int:
     times = find_time_columns(sheet, options.time_column, ()).all
     free = [column for column in range(len(sheet.header)) if column not in times]
     named = [column for column in free if sheet.header[column]]
-    demands = [column for column in named if _DEMAND.search(sheet.header[column])]
+    demands = [column for column in named if _is_named_demand(sheet, column)]
     numbers = [column for column in free if _holds_numbers(sheet.sampled(column))]
-    varying = [column for column in numbers if not _only_counts(sheet.sampled(column))]
+    uncounted = [column for column in numbers if not _counts_rows(sheet.sampled(column))]
+    varying = [column for column in uncounted if not _is_constant(sheet.sampled(column))]
     both = [column for column in demands if column in numbers]
-    for likely in (named, both, numbers, [] if both else varying, demands):
+    for likely in (named, both, numbers, [] if both else varying or uncounted, demands):
         if len(likely) == 1:
             if len(named or free) > 1:
                 note(f"{path.name}: took the column {sheet.title(likely[0])} as the demand")
@@ -36,18 +38,27 @@ def demand_column(path: Path, options: TableOptions) -> str | int:
     raise InputError(f"{path}: name the demand with --column; choose from: {choices}")
 
 
+def _is_named_demand(sheet: Sheet, column: int) -> bool:
+    """By its name, or by a further row of the header."""
+    below = (cell_text(row[column]) for row in sheet.subheaders if column < len(row))
+    return any(map(_DEMAND.search, [sheet.header[column], *below]))
+
+
 def _holds_numbers(cells: list[str]) -> bool:
     found = [bool(_NUMBER.fullmatch(cell)) for cell in cells if not is_missing(cell)]
     return sum(found) > 0.6 * len(found)
 
 
-def _only_counts(cells: list[str]) -> bool:
-    """Whether cells number the rows, or repeat a meter's number. Zeros may be a night's power."""
+def _is_constant(cells: list[str]) -> bool:
+    """Whether cells repeat a meter's number or a rating. Zeros may be a night's power."""
+    return len(set(cells)) == 1 and bool(re.search("[1-9]", cells[0]))
+
+
+def _counts_rows(cells: list[str]) -> bool:
     if not all(re.fullmatch(r"[0-9]{1,20}", cell) for cell in cells):
         return False
     first = int(cells[0])
-    counts = list(map(int, cells)) == list(range(first, first + len(cells)))
-    return counts or (len(set(cells)) == 1 and first > 0)
+    return list(map(int, cells)) == list(range(first, first + len(cells)))
 
 
 def _name(sheet: Sheet, column: int) -> str | int:
