@@ -43,7 +43,7 @@ def seconds(checkout: Path, settings: dict[str, object], size: int) -> float:
 def command_seconds(checkout: Path) -> float:
     """CPU time of a short run from the command line, which is mostly start-up."""
     command = [sys.executable, "-m", "mgsim", "run", "thesis-robust", "-n", "1000", "--no-page"]
-    environment = os.environ | {"PYTHONPATH": str(checkout)}
+    environment = os.environ | {"PYTHONPATH": str(checkout), "PYTHONDONTWRITEBYTECODE": ""}
     before = sum(os.times()[2:4])
     with tempfile.TemporaryDirectory() as folder:
         subprocess.run(command, cwd=folder, env=environment, capture_output=True, check=True)

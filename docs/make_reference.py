@@ -1,6 +1,9 @@
 """Write the tables of keys in scenario-reference.md from the specs that declare them."""
 
+import ast
+import inspect
 import json
+from itertools import pairwise
 from pathlib import Path
 
 from pydantic import BaseModel
@@ -49,15 +52,26 @@ TABLES = [
 ]
 
 
+def meanings(spec: type) -> dict[str, str]:
+    """Each key's docstring. pydantic could collect them, but at every start of mgsim."""
+    found = {name: f.description for name, f in spec.model_fields.items() if f.description}
+    for base in reversed(spec.__mro__[: spec.__mro__.index(BaseModel)]):
+        [definition] = ast.parse(inspect.getsource(base)).body
+        for key, below in pairwise(definition.body):
+            if isinstance(key, ast.AnnAssign) and isinstance(below, ast.Expr):
+                found[key.target.id] = " ".join(below.value.value.split())
+    return found
+
+
 def table(title: str, spec: type[BaseModel], listed: type[BaseModel] | None) -> str:
-    schema_rows = []
+    schema_rows, documented = [], meanings(spec)
     for name, field in spec.model_fields.items():
-        if field.description is None or (listed and name in listed.model_fields):
+        if name not in documented or (listed and name in listed.model_fields):
             continue
         plain = isinstance(field.default, bool | int | float | str | tuple) and field.default != ""
         default = f"`{json.dumps(field.default)}`" if plain else ""
         default = "required" if field.is_required() else default
-        meaning = " ".join(field.description.split()) + choices(field.annotation)
+        meaning = documented[name] + choices(field.annotation)
         schema_rows.append((not field.is_required(), f"| `{name}` | {default} | {meaning} |\n"))
     rows = "".join(row for _, row in sorted(schema_rows, key=lambda row: row[0]))
     return f"\n## {title}\n\n| key | default | meaning |\n|---|---|---|\n{rows}"

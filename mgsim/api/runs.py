@@ -74,6 +74,9 @@ class Results(ResultFile, Paged):
             "days": self.scenario.days,
             "first_day": str(dates[0]) if (dates := self.scenario.dates) else None,
             "last_day": str(dates[-1]) if dates else None,
+            "histories": {
+                name: fit.history._asdict() for name, fit in self.forecasts.items() if fit.history
+            },
             "pool": self.scenario.pool,
             "replications": self.replications,
             "planned_replications": self.planned,

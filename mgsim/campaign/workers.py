@@ -1,5 +1,6 @@
 """Running batches here, on this machine's cores, or on a Dask cluster, with results in order."""
 
+import logging
 import time
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator, Sequence
@@ -134,6 +135,10 @@ class Workers:
                 f"cluster {self._cluster}: cannot be joined ({error!r:.200}); "
                 "every machine needs the same Python and Dask"
             ) from error
+        # The client would log a lost scheduler with a traceback, before it is named below.
+        logger = logging.getLogger("distributed.client")
+        self._exits.callback(logger.setLevel, logger.level)
+        logger.setLevel(logging.CRITICAL)
         self._exits.callback(client.close)
         return client
 

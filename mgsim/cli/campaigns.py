@@ -7,7 +7,7 @@ from typing import Annotated
 from typer import Argument, Exit, Option
 
 import mgsim
-from mgsim.cli.console import print_json, progress_bar, wrote
+from mgsim.cli.console import print_json, progress_bar, say, wrote
 from mgsim.cli.options import (
     Cluster,
     Data,
@@ -93,6 +93,9 @@ def report(
 ) -> None:
     """Show the metrics and the verdict of an earlier run, and write its page."""
     results = mgsim.open_results(file)
+    for fit in () if json else results.forecasts.values():
+        if fit.history:
+            say(str(fit.history))
     if output:
         wrote(results.save_page(output, overwrite=overwrite))
     _show(results, detail, json)

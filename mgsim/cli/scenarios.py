@@ -25,10 +25,11 @@ def schedule(
 ) -> None:
     """Solve the day-ahead unit commitment. Exits 1 if no schedule meets every rule."""
     from mgsim.campaign import writable
-    from mgsim.cli.views import show_plan
+    from mgsim.cli.views import show_histories, show_plan
 
     seeded = [] if seed is None else [f"operation.seed={seed}"]
     loaded = mgsim.load_scenario(scenario, [*(settings or ()), *seeded], data=data)
+    show_histories(loaded, aside=json)
     if output:
         writable(output, overwrite=overwrite)
     with progress_bar() as progress:

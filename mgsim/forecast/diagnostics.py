@@ -11,6 +11,7 @@ from scipy import special
 from mgsim.errors import InputError
 from mgsim.forecast.fit import Fit, fit_source
 from mgsim.model import Scenario
+from mgsim.model.history import HistorySummary
 from mgsim.model.shapes import KNOTS
 from mgsim.model.spec import Array
 
@@ -42,6 +43,8 @@ class Diagnostics(BaseModel):
     best_distribution: str
     within_conditional: float | None = None
     """The share of the holdout within the conditional error's central 99.73 %, if that is used."""
+    history: HistorySummary | None = None
+    """How it was read. Results of format 1 do not say."""
 
     @classmethod
     def of(cls, fit: Fit, conditional: bool = True) -> Self:
@@ -62,6 +65,7 @@ class Diagnostics(BaseModel):
             within = float(np.mean(beyond_kw[np.isfinite(beyond_kw)] <= 1e-9))
         return cls(
             label=fit.timeline.label,
+            history=fit.history.summary(),
             model=_model(fit),
             next_day=fit.next_day.date(),
             step_minutes=fit.timeline.step_minutes,

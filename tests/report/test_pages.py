@@ -59,6 +59,10 @@ def test_the_file_alone_gives_the_forecasts_diagnostics(cli):
     cli("report", "run.h5", "-o", "page.html")
     holdout = mgsim.fit_forecast(mgsim.load_scenario("island").loads[0].history).holdout
     assert f"{holdout.mae_kw:.4g} kW" in page("page.html").text
+    read = mgsim.inspect_table(Path(__file__).parents[2] / "scenarios/island-demand-synthetic.csv")
+    [stored] = cli("report", "run.h5", "--json")["histories"].values()
+    assert (stored["peak_kw"], stored["unit_source"]) == (read.peak_kw, read.unit_source)
+    assert f"peak {read.peak_kw:,.5g} kW" in page("page.html").text
     assert "Q–Q plot" in page("page.html").labels
 
 
