@@ -49,9 +49,9 @@ class Answers:
             )
         if np.isnan(values).any():
             raise PluginError(f"returned NaN for '{name}'")
-        if part != "power_kw" and not np.isin(values, (0, 1)).all():
+        if part != "power_kw" and ((values != 0) & (values != 1)).any():
             raise PluginError(f"returned a value for '{name}' under `{part}` that is not a bool")
-        return np.full(self.size, values)
+        return values if values.ndim else np.full(self.size, values)
 
     def checked(self, answer: Any) -> Answer:
         parts = self._parts(answer)

@@ -49,7 +49,8 @@ class Spaces:
         columns = np.empty((len(features), len(now.net_kw)), np.float32)
         for column, values in zip(columns, features, strict=True):
             column[:] = values
-        return np.ascontiguousarray(columns.clip(-_LIMIT, _LIMIT, out=columns).T)
+        columns.clip(-_LIMIT, _LIMIT, out=columns)
+        return columns.T
 
     def _features(self, now: Now) -> Iterator[tuple[str, Any]]:
         scenario, per_day = self._scenario, self._scenario.steps_per_day
@@ -102,13 +103,12 @@ class Spaces:
         if (missing := np.isnan(rows)).any():
             name = self.action_names[missing.any(axis=0).argmax()]
             raise PluginError(f"the action is NaN for '{name}'")
-        shares = dict(zip(self.action_names, rows.T.clip(-1, 1), strict=True))
+        shares = dict(zip(self.action_names, (share.clip(-1, 1) for share in rows.T), strict=True))
         units, power_kw = self._scenario.generators, {}
         for battery in self._scenario.batteries:
             share = shares[battery.name]
-            power_kw[battery.name] = share * np.where(
-                share > 0, battery.discharge_kw, battery.charge_kw
-            )
+            giving, taking = np.maximum(share, 0), np.minimum(share, 0)
+            power_kw[battery.name] = giving * battery.discharge_kw + taking * battery.charge_kw
         return Action(
             power_kw,
             on={u.name: (shares[u.name] > 0) & (not u.quick_start) for u in units},

@@ -165,12 +165,14 @@ def _write_batches(
     failing, worst, start = np.empty(0, np.int64), list[Worst](), 0
     for results in finished:
         numbers = np.arange(start, start + len(results), dtype=np.int64)
+        in_memory, in_file = map(h5py.h5s.create_simple, [(len(results),), (replications,)])
+        in_file.select_hyperslab((start,), (len(results),))  # Once, since all columns share it.
         for name, values in sorted((results.rows | {"replication": numbers}).items()):
             if name not in datasets:
                 datasets[name] = add_variable(
                     rows, name, ["replication"], values.dtype, *meanings[name]
                 )
-            datasets[name].write_direct(values, dest_sel=np.s_[start : start + len(results)])
+            datasets[name].id.write(in_memory, in_file, values)
             place = f"replications/{name}"
             checksums[place] = zlib.crc32(values.data, checksums[place])
         counts = counts.counts_with(results)

@@ -84,7 +84,7 @@ def diagnose(
         return causes
 
     def theirs(values: Any) -> Any:
-        return values[failed] if isinstance(values, np.ndarray) else values
+        return values.take(failed) if isinstance(values, np.ndarray) else values
 
     offered_kw = np.empty((2, len(outlook.equipment), len(failed)))
     blamed = np.empty(offered_kw.shape, np.int8)
@@ -100,11 +100,11 @@ def diagnose(
             on, chosen = theirs(delivered[part.name].state.on), ~theirs(command.by_plan)
             planned = outlook.plan.commitment[part.name][now.at] if outlook.plan else None
             wrongly_off = ~theirs(command.on) & ~on & (planned is None or planned)
-            np.copyto(blamed[0, index], _COMMITMENT, where=chosen & wrongly_off)
-            np.copyto(blamed[1, index], _COMMITMENT, where=chosen & on & (not planned))
+            _blame(blamed[0, index], _COMMITMENT, chosen & wrongly_off)
+            _blame(blamed[1, index], _COMMITMENT, chosen & on & (not planned))
         setback = theirs(offered.setback)
         hindered = np.logical_not(theirs(offered.in_service)) | (setback > 0)
-        np.copyto(blamed[:, index], _BY_SETBACK[setback], where=hindered)
+        _blame(blamed[:, index], _BY_SETBACK[setback], hindered)
     need_kw = np.array([net_kw := now.net_kw[failed], -net_kw])
     for renewable in outlook.window.renewables:
         if renewable.curtailable:
@@ -119,16 +119,22 @@ def diagnose(
     return causes
 
 
+def _blame(blamed: Array, cause: Any, where: Any) -> None:
+    """By arithmetic, since a masked copy is slow where the mask is random."""
+    if np.count_nonzero(where):
+        blamed += (cause - blamed) * where
+
+
 def _lost_to(setback: Setback, now: Observation) -> list[Any]:
     """What each unit that has a setback could give more without it. Such a cause comes first."""
     lost_kw, rationed = [], now.outlook.rationed if setback == Setback.FUEL else {}
     for unit in now.outlook.window.generators:
         offered = now.ranges[unit.name]
-        has_it = offered.setback == setback
+        has_it = offered.setback == setback.value
         if unit.name in rationed and rationed[unit.name][now.at]:
             planned = now.outlook.schedule.commitment[unit.name][now.at]
             has_it = has_it | (offered.in_service & ~offered.on & ~planned)
-        if np.any(has_it):
+        if np.count_nonzero(has_it):
             lost_kw.append(has_it * (unit.max_kw - offered.started(np.True_).high_kw))
     return lost_kw
 

@@ -115,7 +115,7 @@ class Engine:
 
     def total_cost(self) -> Array:
         """Each replication's objective plus penalties so far. A step's cost is its rise."""
-        rows = self.results().rows
+        rows = self._ledger.rows()
         objective = "cost" if self.scenario.operation.objective == "cost" else "emission_cost"
         return np.add(rows[objective], rows["penalty_cost"])
 

@@ -5,7 +5,7 @@ from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
 
-from mgsim.compiler import at, kernel
+from mgsim.compiler import at, in_place, kernel
 from mgsim.control import Observation
 from mgsim.model import Penalties, Scenario
 from mgsim.model.devices.bus import TOLERANCE_KW, Bus, Delivery, Process
@@ -30,6 +30,20 @@ class StepResult(NamedTuple):
 
 
 Observer: TypeAlias = Callable[[StepResult], None]
+
+
+class _FailureBooks(NamedTuple):
+    """By replication: the columns that count failures, and what they need of the past."""
+
+    failed_steps: Integers
+    failed_days: Integers
+    shed_steps: Integers
+    shed_events: Integers
+    unserved_kwh: Array
+    surplus_kwh: Array
+    last_shed: Integers
+    last_failed_day: Integers
+    inherited: Flags
 
 
 class Ledger:
@@ -61,7 +75,12 @@ class Ledger:
         """By pool and replication: the failures, each counted by its weight."""
         self._given_kw = {part.name: np.zeros(size) for part in scenario.equipment}
         """The power that each has given to the bus, summed over the steps."""
-        self._last_shed, self._last_failed_day = np.full((2, size), -2, np.int32)
+        self._failure_books = _FailureBooks(
+            last_shed=np.full(size, -2, np.int32),
+            last_failed_day=np.full(size, -2, np.int32),
+            inherited=self._inherited.pending,
+            **{name: rows for name, rows in self._rows.items() if name in _FailureBooks._fields},
+        )
         self.steps_booked = 0
 
     def process(self, bus: Bus, observers: Sequence[Observer]) -> Process:
@@ -105,23 +124,25 @@ class Ledger:
         self._squares[step] = (weights**2).sum()
         if len(self._pooled):
             self._pooled[self._pools[step], failed] += weights
-        shed, day = failed[shortfall_kwh > 0], step // self._scenario.steps_per_day
-        rows["failed_steps"][failed] += 1
-        rows["failed_days"][failed] += self._last_failed_day[failed] < day
-        rows["shed_steps"][shed] += 1
-        inherited = self._inherited.pending[shed] & ~WHATEVER_IS_OUT[causes[shortfall_kwh > 0]]
-        rows["shed_events"][shed] += (self._last_shed[shed] < step - 1) & ~inherited
-        self._inherited.pending[shed] = False
-        self._last_shed[shed], self._last_failed_day[failed] = step, day
-        rows["unserved_kwh"][failed] += np.maximum(shortfall_kwh, 0)
-        rows["surplus_kwh"][failed] += np.maximum(-shortfall_kwh, 0)
+        day, books = step // self._scenario.steps_per_day, self._failure_books
+        _count_failures(books, step, day, failed, shortfall_kwh, WHATEVER_IS_OUT[causes])
         if self._load_columns:
+            shed = failed[shortfall_kw > 0]
             by_load = shed_by_load(self._prices, now, shed, shortfall_kw[shortfall_kw > 0])
             for name, shed_kw in by_load.items():
                 rows[self._load_columns[name]][shed] += self._scenario.step_h * shed_kw
 
     def results(self) -> BatchResults:
-        """The books as they stand. What a final state costs counts only after the last step."""
+        """The books as they stand."""
+        rows, booked = self.rows(), slice(self.steps_booked)
+        if self.steps_booked < self._scenario.steps:
+            rows = {name: values.copy() for name, values in rows.items()}
+        return BatchResults(
+            rows, self._failures[booked], self._squares[booked], (self._pooled**2).sum(axis=1)
+        )
+
+    def rows(self) -> dict[str, Array]:
+        """Valid until the next step. What a final state costs counts only after the last one."""
         scenario, rows, prices = self._scenario, dict(self._rows), self._prices
         penalty = prices.dumping * rows["surplus_kwh"]
         for name, price in prices.shedding.items():
@@ -133,18 +154,32 @@ class Ledger:
                 rows[column] = (np.maximum if column in LARGEST else np.add)(rows[column], amount)
             if ended:
                 rows["penalty_cost"] += self._devices[name].final_penalty(prices)
-        if not ended:
-            rows = {name: values.copy() for name, values in rows.items()}
-        booked = slice(self.steps_booked)
-        return BatchResults(
-            rows, self._failures[booked], self._squares[booked], (self._pooled**2).sum(axis=1)
-        )
+        return rows
 
 
 def _planned_kw(now: Observation, name: str) -> Any:
     if groups := now.outlook.groups:
         return np.array([o.planned_kw(name, now.at) for o in groups.outlooks])[groups.group_of]
     return now.outlook.plan and now.outlook.plan.power_kw[name][now.at]
+
+
+@in_place
+def _count_failures(
+    books: _FailureBooks, step: int, day: int, failed: Integers, short_kwh: Array, anyway: Flags
+) -> None:
+    """A loss that is inherited is no new event, unless the step would have failed `anyway`."""
+    for k, i in enumerate(failed):
+        books.failed_steps[i] += 1
+        books.failed_days[i] += books.last_failed_day[i] < day
+        books.last_failed_day[i] = day
+        if short_kwh[k] > 0:
+            begins = books.last_shed[i] < step - 1 and (anyway[k] or not books.inherited[i])
+            books.shed_events[i] += begins
+            books.shed_steps[i] += 1
+            books.unserved_kwh[i] += short_kwh[k]
+            books.last_shed[i], books.inherited[i] = step, False
+        else:
+            books.surplus_kwh[i] -= short_kwh[k]
 
 
 @kernel

@@ -162,6 +162,15 @@ def power_to_reach(storage: Storage, energy_kwh: Any, target_kwh: Any) -> Any:
 compiled_power_range = kernel(power_range)
 compiled_power_to_reach = kernel(power_to_reach)
 scalar_energy_after = inlined(energy_after)
+_scalar_power_range = inlined(power_range)
+
+
+@kernel
+def _power_ranges(storage: Storage, energy_kwh: Array) -> tuple[Array, Array]:
+    low_kw, high_kw = np.empty_like(energy_kwh), np.empty_like(energy_kwh)
+    for i in range(len(energy_kwh)):
+        low_kw[i], high_kw[i] = _scalar_power_range(storage, energy_kwh[i])
+    return low_kw, high_kw
 
 
 @kernel
@@ -192,7 +201,7 @@ class BatteryDevice(Device[Battery]):
         """Least and most power, through the charge controller and the converter, if any."""
         spec, storage = self.spec, self._storage
         cells = storage._replace(discharge_kw=np.inf) if spec.converter else storage
-        low_kw, high_kw = compiled_power_range(cells, self.state)
+        low_kw, high_kw = _power_ranges(cells, self.state)
         if controller := spec.charge_controller:
             room_kwh = spec.max_kwh - storage.retained * self.state
             low_kw = -controller.most_kw(room_kwh, spec.charge_kw, storage.charge_kw_per_kwh)
