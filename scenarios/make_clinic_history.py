@@ -4,28 +4,20 @@ Nothing in it was measured. The wards are busy by day and never idle. The office
 hours, and are cooled in the hot season. The sun is that of 15° N, with a cloudy rainy season
 round August. December 2022 is there for the forecasts to learn from.
 
-    python scenarios/make_clinic_history.py
+    python -m scenarios.make_clinic_history
 """
-
-from pathlib import Path
 
 import numpy as np
 import pandas as pd
 from scipy import special
-from scipy.signal import lfilter
+
+from scenarios.synthetic import scores, sun_height, write
 
 SEED = 11
 WARDS_KW = [11, 10, 10, 10, 10, 11, 13, 16, 19, 21, 21, 20]
 WARDS_KW += [19, 19, 20, 19, 18, 17, 18, 18, 16, 14, 12, 11]
 OFFICES_KW = [3, 3, 3, 3, 3, 3, 4, 7, 11, 13, 14, 15, 15, 15, 15, 14, 12, 8, 6, 5, 4, 4, 3, 3]
 PANELS_KW, LATITUDE = 110, np.radians(15)
-
-
-def scores(rng: np.random.Generator, size: int, *half_lives_h: float) -> np.ndarray:
-    """Standard normal, from equal parts that each fade with a half-life."""
-    kept = 0.5 ** (1 / np.array(half_lives_h))
-    parts = [lfilter([np.sqrt(1 - k**2)], [1, -k], rng.standard_normal(size)) for k in kept]
-    return np.sum(parts, axis=0) / np.sqrt(len(parts))
 
 
 def history() -> pd.DataFrame:
@@ -40,20 +32,12 @@ def history() -> pd.DataFrame:
     offices_kw = np.where(time.day_of_week < 5, np.take(OFFICES_KW, hour), min(OFFICES_KW))
     offices_kw = offices_kw * (1 + 0.25 * heat) * np.exp(0.15 * scores(rng, size, 1, 6))
 
-    declination = np.radians(-23.44) * np.cos(2 * np.pi * (day + 10) / 365)
-    height = np.sin(LATITUDE) * np.sin(declination)
-    height += np.cos(LATITUDE) * np.cos(declination) * np.cos(np.pi * (hour - 11.5) / 12)
+    height = sun_height(LATITUDE, np.cos(2 * np.pi * (day + 10) / 365), hour)
     clear = special.ndtr(1.1 - 1.4 * rains + scores(rng, size, 2, 18))
-    solar_kw = 0.85 * PANELS_KW * height.clip(0) * (0.15 + 0.85 * clear)
+    solar_kw = 0.85 * PANELS_KW * height * (0.15 + 0.85 * clear)
     columns = {"wards_kw": wards_kw, "offices_kw": offices_kw, "solar_kw": solar_kw}
     return pd.DataFrame(columns, time).round(1)
 
 
-def write(path: Path) -> None:
-    table = history().to_csv(date_format="%Y-%m-%d %H:%M", lineterminator="\n")
-    title = f"# Synthetic power from make_clinic_history.py with seed {SEED}. Not measured.\n"
-    path.write_text(title + table, newline="\n")
-
-
 if __name__ == "__main__":
-    write(Path(__file__).with_name("clinic-synthetic.csv"))
+    write("clinic", history(), SEED)
