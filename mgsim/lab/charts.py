@@ -62,7 +62,7 @@ def reliability(outcomes: Mapping[str, Outcome], target: float) -> Chart:
     rows = [
         {
             "name": name,
-            "hour": hour.hour + 0.25 * index,
+            "hour": hour.hour + index * outcome.hours.hour.min() / 2,  # A quarter of a step.
             "time": hour.time,
             "risk": 1 - (hour.reliability if hour.reliability < 1 else hour.low),
             "most": 1 - hour.low,

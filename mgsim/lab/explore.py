@@ -39,6 +39,7 @@ def show(name: str, base: mgsim.Scenario) -> None:
         ("explore", name, chosen, days), "Planning", partial(Outcome.of, scenario, days)
     )
     outcome_view.verdict(outcome)
+    display.notes(chosen.caveats(base))
     words = chosen.in_words(base) | {"Simulated days": f"{outcome.days:,}"}
     pin_key = f"pinned {name}"
     _buttons(pin_key, Pinned(outcome, words))
@@ -99,6 +100,7 @@ def _controls(name: str, scenario: mgsim.Scenario) -> Settings:
         help="Otherwise plans and controllers still assume the scenario's own errors.",
     )
     no_reserve = not settings.holds_reserve(controller)
+    no_plan = not settings.follows_plan(controller)
     sigmas = _slider(
         "Reserve, σ",
         _SIGMAS,
@@ -106,7 +108,7 @@ def _controls(name: str, scenario: mgsim.Scenario) -> Settings:
         settings.number_or_own,
         key=f"reserve {name}",
         disabled=no_reserve or exact,
-        help="Spinning reserve in standard deviations of net demand. Only a plan holds one.",
+        help="Spinning reserve in standard deviations of net demand, for plans and rules.",
     )
     battery_factor = _slider(
         "Battery",
@@ -123,11 +125,13 @@ def _controls(name: str, scenario: mgsim.Scenario) -> Settings:
         list(settings.STORAGE_RESERVE).index(own.storage_reserve),
         settings.STORAGE_RESERVE.__getitem__,
         key=f"storage {name}",
-        disabled=no_reserve or no_battery or not battery_factor,
+        disabled=no_plan or no_battery or not battery_factor,
         persist_state="session",
     )
     if no_reserve:
-        sigmas, storage = own.reserve_sigmas, own.storage_reserve
+        sigmas = own.reserve_sigmas
+    if no_plan:
+        storage = own.storage_reserve
     return Settings(
         controller, error_factor, persistence, errors_known, sigmas, storage, battery_factor
     )
@@ -137,8 +141,7 @@ def _buttons(pin_key: str, present: Pinned) -> None:
     state = st.session_state
     with st.container(horizontal=True):
         st.button("Pin this setting", on_click=state.__setitem__, args=(pin_key, present))
-        toml = partial(mgsim.to_toml, present.outcome.scenario)
-        st.download_button("Download the scenario", toml, "scenario.toml", on_click="ignore")
+        outcome_view.download_button(present.outcome.scenario)
         if pin_key in state:
             st.button("Unpin", on_click=state.pop, args=(pin_key, None))
 

@@ -18,18 +18,27 @@ Progress: TypeAlias = Callable[[str, int, int], None]
 SEED = 1
 """Every setting meets the same random days, so that a difference is due to the setting."""
 
+DOWNLOAD_NAME = "scenario.toml"
+
 _ADVICE = {
     "beyond_reserve": "Try more reserve.",
-    "battery_empty": "Try counting less on the battery for reserve, or a larger battery.",
-    "battery_full": "Try counting less on the battery for reserve, or a larger battery.",
+    "battery_empty": "Try a larger battery, or another controller.",
+    "battery_full": "Try a larger battery, or another controller.",
     "reserve_missing": "No plan can hold this reserve. Try larger equipment.",
     "ramp_limit": "Try a larger battery, or another controller.",
-    "outage": "Try a controller that starts units as the day unfolds, such as the adaptive one.",
+    "outage": "Try a larger battery, to bridge the outages.",
     "dispatch": "Try another controller.",
     "commitment": "Try another controller.",
     "capacity": "Try larger equipment.",
+    "fuel": "Try a larger tank in the scenario's file, or a larger battery.",
+    "failed_start": "Try a larger battery, to last until the repair.",
 }
 """By the commonest cause of failure."""
+_ADVICE_UNDER_A_PLAN = _ADVICE | {
+    "battery_empty": "Try counting less on the battery for reserve, or the adaptive controller.",
+    "battery_full": "Try counting less on the battery for reserve, or a larger battery.",
+    "outage": "Try a controller that starts units as the day unfolds, such as the adaptive one.",
+}
 
 
 @dataclass(frozen=True)
@@ -91,9 +100,20 @@ class Outcome:
             )
 
     @property
+    def replications(self) -> int:
+        return self.days // self.scenario.days
+
+    @property
+    def worst_day_title(self) -> str:
+        """A worse day may lie in another run, if the runs last several days."""
+        if self.scenario.days == 1:
+            return f"The worst of {self.days:,} days"
+        return f"The worst day in the worst of {self.replications:,} runs"
+
+    @property
     def command(self) -> str:
         """What gives the same figures from the downloaded scenario."""
-        return f"mgsim run scenario.toml -n {self.days // self.scenario.days} --seed {SEED}"
+        return f"mgsim run {DOWNLOAD_NAME} -n {self.replications} --seed {SEED}"
 
     def figures(self) -> dict[str, str]:
         """The main metrics under plain names, each with its 95 % interval."""
@@ -146,7 +166,8 @@ def _advice(results: mgsim.Results) -> str:
         return ""
     if results.guarantee.verdict == "undecided":
         return "Try more simulated days."
-    return _ADVICE.get(max(results.causes, key=results.causes.__getitem__), "")
+    advice = _ADVICE if results.schedule is None else _ADVICE_UNDER_A_PLAN
+    return advice.get(max(results.causes, key=results.causes.__getitem__), "")
 
 
 def _hours(results: mgsim.Results) -> pd.DataFrame:
@@ -158,13 +179,17 @@ def _hours(results: mgsim.Results) -> pd.DataFrame:
 
 
 def _worst_day(results: mgsim.Results) -> Day:
-    """Of the replication that shed most, or else dumped or cost most: the day that failed most."""
-    rows = results.rows.sort_values(["unserved_kwh", "surplus_kwh", "cost"])
-    replay, scenario = results.replay(int(rows.index[-1])), results.scenario
+    """Of the replication that shed and dumped most, or else cost most: the day that failed most.
+
+    The result file keeps that replication's steps, so no plug-in is needed to replay it.
+    """
+    missed_kwh = results.rows.unserved_kwh + results.rows.surplus_kwh
+    worst = results.rows.cost[missed_kwh == missed_kwh.max()].idxmax()
+    replay, scenario = results.replay(int(worst)), results.scenario
     demand_kw = np.sum([replay.power_kw[load.name] for load in scenario.loads], axis=0)
 
     def severity(steps: slice) -> tuple[float, ...]:
-        return tuple(kw[steps].sum() for kw in (replay.shortfall_kw, replay.surplus_kw, demand_kw))
+        return tuple(kw[steps].sum() for kw in (replay.shortfall_kw + replay.surplus_kw, demand_kw))
 
     day = max(map(scenario.steps_of, range(scenario.days)), key=severity)
     return Day(

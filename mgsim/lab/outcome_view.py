@@ -1,13 +1,15 @@
 """Drawing an outcome: the verdict, the figures, each hour's reliability and the worst day."""
 
 from collections.abc import Mapping
+from functools import partial
 from typing import Literal
 
 import pandas as pd
 import streamlit as st
 
+import mgsim
 from mgsim.lab import charts, display
-from mgsim.lab.outcome import Day, Outcome, amount
+from mgsim.lab.outcome import DOWNLOAD_NAME, Day, Outcome, amount
 
 _TONES: dict[str, Literal["good", "bad", "neutral"]] = {
     "holds": "good",
@@ -19,6 +21,11 @@ _TONES: dict[str, Literal["good", "bad", "neutral"]] = {
 def verdict(outcome: Outcome) -> None:
     """Whether the guarantee holds, why not, and what to try."""
     display.banner(f"{outcome.sentence} {outcome.advice}", _TONES[outcome.verdict])
+
+
+def download_button(scenario: mgsim.Scenario) -> None:
+    toml = partial(mgsim.to_toml, scenario)
+    st.download_button("Download the scenario", toml, DOWNLOAD_NAME, on_click="ignore")
 
 
 def details(outcomes: Mapping[str, Outcome], settings: Mapping[str, Mapping[str, str]]) -> None:
@@ -35,7 +42,7 @@ def details(outcomes: Mapping[str, Outcome], settings: Mapping[str, Mapping[str,
         display.chart("Reliability of each hour", charts.reliability(outcomes, target))
         display.remark("Bars are 95 % intervals. ▲ is a lower bound: no failure was seen.")
     with right:
-        display.chart(f"The worst of {first.days:,} days", charts.dispatch(first.worst_day))
+        display.chart(first.worst_day_title, charts.dispatch(first.worst_day))
         display.remark(f"The line is the demand. {_failures(first.worst_day)}")
     columns = {
         name: {**settings.get(name, {}), "Guarantee": outcome.verdict, **outcome.figures()}

@@ -15,7 +15,7 @@ CONTROLLERS = {
     "adaptive": "Adaptive, with no plan",
     "hindsight": "Plan, with hindsight (slow)",
 }
-_WITHOUT_RESERVE = ("load-following", "cycle-charging", "adaptive", "foresight")
+_RULES, _WITHOUT_RESERVE = ("load-following", "cycle-charging"), ("adaptive", "foresight")
 
 STORAGE_RESERVE = {
     "energy": "What it can sustain",
@@ -68,37 +68,68 @@ class Settings:
 
     def _with_errors(self, scenario: mgsim.Scenario) -> mgsim.Scenario:
         """Known changes go into the error models, and unknown ones into the scenario's `stress`."""
-        own_persistence = self.persistence == _shared_persistence(scenario)
-        persistence = None if own_persistence else self.persistence
-        stress, unknown = scenario.stress or mgsim.Stress(), dict[str, Any]()
+        stress, unknown = scenario.stress or mgsim.Stress(), self._unknown(scenario)
         if self.errors_known:
+            persistence = None if unknown else self._new_persistence(scenario)
             scenario = scenario.with_sources(lambda s: _restated(s, self.error_factor, persistence))
-        elif self.error_factor != 1:
+        return scenario.replace(stress=stress.replace(**unknown)) if unknown else scenario
+
+    def _new_persistence(self, scenario: mgsim.Scenario) -> float | None:
+        return None if self.persistence == _shared_persistence(scenario) else self.persistence
+
+    def _unknown(self, scenario: mgsim.Scenario) -> dict[str, float]:
+        """The keys of the `stress` that change: what the planner is not, or cannot be, told."""
+        stress, unknown = scenario.stress or mgsim.Stress(), {}
+        if not self.errors_known and self.error_factor != 1:
             unknown["sigma_factor"] = stress.sigma_factor * self.error_factor
         can_be_stated = all(map(_has_stated_correlation, errors_of(scenario)))
-        restated = self.errors_known and can_be_stated and stress.correlation is None
-        if persistence is not None and not restated:
+        is_told = self.errors_known and can_be_stated and stress.correlation is None
+        if (persistence := self._new_persistence(scenario)) is not None and not is_told:
             unknown["correlation"] = persistence
-        return scenario.replace(stress=stress.replace(**unknown)) if unknown else scenario
+        return unknown
+
+    def caveats(self, scenario: mgsim.Scenario) -> list[str]:
+        """Where this scenario keeps a control from doing all that its label says."""
+        if not self._unknown(scenario):
+            return []
+        caveats = []
+        if self.errors_known:
+            caveats.append(
+                "the planner is not told of this persistence, since the scenario takes its own "
+                "from a history or a stress"
+            )
+        if scenario.stress and scenario.stress.components:
+            caveats.append(
+                f"what the planner is not told changes only {', '.join(scenario.stress.components)}"
+                ", as the scenario's stress does"
+            )
+        return caveats
 
     def in_words(self, scenario: mgsim.Scenario) -> dict[str, str]:
         """Each setting under its name, for comparing two of them."""
+        known = "only their size" if self._unknown(scenario) else "yes"
         words = {
             "Controller": controller_name(self.controller),
             "Size of errors": times(self.error_factor),
             "Persistence of errors": number_or_own(self.persistence),
-            "The planner knows the errors": "yes" if self.errors_known else "no",
+            "The planner knows the errors": known if self.errors_known else "no",
             "Battery": battery_size(scenario, self.battery_factor),
         }
         if holds_reserve(self.controller):
             words["Reserve, σ"] = number_or_own(self.reserve_sigmas)
+        if follows_plan(self.controller):
             words["The battery's reserve"] = STORAGE_RESERVE[self.storage_reserve]
         return words
 
 
 def holds_reserve(controller: Any) -> bool:
-    """Whether a controller follows a plan, which is what holds the reserve."""
-    return controller not in _WITHOUT_RESERVE and getattr(controller, "needs_plan", True)
+    """Whether the reserve's size bears on a controller, through its plan or as a rule."""
+    return controller in _RULES or follows_plan(controller)
+
+
+def follows_plan(controller: Any) -> bool:
+    """Only a plan asks what the battery counts for as reserve."""
+    return controller not in _RULES + _WITHOUT_RESERVE and getattr(controller, "needs_plan", True)
 
 
 def controller_name(controller: Any) -> str:
@@ -155,6 +186,6 @@ def _restated(source: Any, factor: float, persistence: float | None) -> Any:
         return source
     key = "sigma_kw" if error.sigma_kw is not None else "sigma_fraction"
     changes = {key: np.multiply(factor, getattr(error, key)).tolist()}
-    if persistence is not None and _has_stated_correlation(error):
+    if persistence is not None:
         changes["correlation"] = persistence
     return source.model_copy(update={"error": error.replace(**changes)})

@@ -18,6 +18,8 @@ T = TypeVar("T")
 Noted: TypeAlias = tuple[T, list[str]]
 
 _RESULTS_KEPT = 32
+_PASSING = ("is still searching", "compiling for this machine")
+"""Notes that are no longer true once the result is shown."""
 _ONE_AT_A_TIME = threading.Lock()
 """Each click gets a thread. They take turns, so that each is told only its own notes."""
 
@@ -29,7 +31,7 @@ class _Notes(logging.Handler):
 
     def emit(self, record: logging.LogRecord) -> None:
         sentence = record.getMessage()
-        is_passing = "is still searching" in sentence  # No longer true once the result is shown.
+        is_passing = any(words in sentence for words in _PASSING)
         if not is_passing and sentence not in self.sentences:
             self.sentences.append(sentence)
 

@@ -130,14 +130,15 @@ def _verdict(reading: tuple[Any, ...], scenario: mgsim.Scenario) -> None:
         ask = partial(st.session_state.update, asked=key, judged=reading)
         st.button("Get the verdict", type="primary", on_click=ask)
         st.button("Open in Explore", on_click=_open_in_explore, args=(scenario,))
-        toml = partial(mgsim.to_toml, scenario)
-        st.download_button("Download the scenario", toml, "scenario.toml", on_click="ignore")
+        outcome_view.download_button(scenario)
     if st.session_state.get("asked") != key:
         return
     outcome, notes = computed(
         ("verdict", key), "Planning", partial(Outcome.of, scenario, _SIMULATED_DAYS)
     )
     outcome_view.verdict(outcome)
+    if outcome.verdict == "undecided":
+        display.remark("Open in Explore has the control for the simulated days.")
     period = "The last days" if scenario.period == "history" else "The day after the last"
     outcome_view.details({period: outcome}, {})
     display.notes(notes)

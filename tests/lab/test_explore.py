@@ -9,11 +9,12 @@ import pytest
 from scipy.stats import norm
 
 import mgsim
-from mgsim.lab import charts
-from mgsim.lab.outcome import Day, Outcome, amount, percent
+from mgsim.lab import charts, settings
+from mgsim.lab.outcome import _ADVICE, Day, Outcome, amount, percent
 from mgsim.lab.settings import Settings
 from mgsim.progress import silent
-from tests.microgrids import closed_form
+from mgsim.simulation import CAUSES
+from tests.microgrids import closed_form, grid, store, unit, with_policy
 
 
 @pytest.fixture(scope="module")
@@ -73,6 +74,54 @@ def test_amounts_are_for_a_day_however_long_the_scenario():
     outcome = Outcome.of(changed(closed_form(days=3), error_factor=0), 30, silent)
     assert outcome.figures()["Running cost, a day"].startswith("2,400.0 ")
     assert outcome.command == "mgsim run scenario.toml -n 10 --seed 1"
+    assert outcome.worst_day_title == "The worst day in the worst of 10 runs"
+
+
+class Idle:
+    def dispatch(self, now):
+        return {}
+
+
+def test_the_worst_day_of_a_plug_in_is_shown_even_if_it_only_dumps():
+    """The unit's limits lie 2 σ below the demand and 3 σ above it."""
+    only = unit(min_kw=80, max_kw=130, must_run=True, initial_state_h=1)
+    scenario = grid(100, [only], error={"sigma_kw": 10}, dispatch=Idle, reserve={"sigmas": 0})
+    worst = Outcome.of(scenario, 2000, silent).worst_day
+    assert worst.dumped_kw == pytest.approx([max(80 - kw, 0) for kw in worst.demand_kw])
+    assert worst.dumped_kwh > worst.shed_kwh
+
+
+@pytest.mark.parametrize("controller", ["load-following", "cycle-charging", "adaptive"])
+def test_the_reserve_is_offered_to_the_controllers_on_which_it_bears(controller):
+    units = [unit("a", max_kw=55, initial_state_h=1), unit("b", linear=2, fixed=3)]
+    scenario = grid(50, units, error={"sigma_kw": 2}, dispatch=controller)
+    costs = {list(mgsim.live(changed(scenario, reserve_sigmas=s), 1))[-1].cost for s in (0.0, 6.0)}
+    assert settings.holds_reserve(controller) == (len(costs) == 2)
+
+
+def test_every_cause_of_failure_has_advice():
+    assert set(_ADVICE) == set(CAUSES)
+
+
+def test_a_rule_is_not_advised_to_move_a_control_that_only_a_plan_has():
+    scenario = with_policy(grid(50, [], [store()]), "load-following")
+    assert Outcome.of(scenario, 100, silent).advice.startswith("Try a larger battery")
+
+
+def test_a_persistence_that_the_planner_cannot_be_told_is_said():
+    days = {"distribution": "empirical", "samples": [[1] * 24, [-1] * 24]}
+    for scenario, known in ((closed_form(), "yes"), (closed_form(**days), "only their size")):
+        chosen = replace(Settings.of(scenario), persistence=0.9)
+        is_stress = chosen.applied(scenario).stress is not None
+        assert chosen.in_words(scenario)["The planner knows the errors"] == known
+        assert is_stress == bool(chosen.caveats(scenario)) == (known != "yes")
+
+
+def test_a_stress_that_keeps_a_change_from_some_errors_is_said():
+    wind = {"name": "wind", "forecast_kw": 15, "error": {"sigma_kw": 5}}
+    scenario = grid(50, error={"sigma_kw": 5}, renewables=[wind], stress={"components": ["wind"]})
+    chosen = replace(Settings.of(scenario), error_factor=2, errors_known=False)
+    assert "changes only wind" in chosen.caveats(scenario)[0]
 
 
 def test_the_download_gives_the_same_figures_and_worst_day_under_mgsim_run(thesis, cli):
@@ -83,8 +132,9 @@ def test_the_download_gives_the_same_figures_and_worst_day_under_mgsim_run(thesi
     assert told["guarantee"]["sentence"] == outcome.sentence
     for metric in ("step_reliability", "eens_kwh", "cost", "total_cost"):
         assert told["metrics"][metric] == pytest.approx(outcome.metrics.loc[metric].to_dict())
-    most_kwh = mgsim.open_results(told["file"]).rows.unserved_kwh.max()
-    assert outcome.worst_day.shed_kwh == pytest.approx(most_kwh)
+    rows, worst = mgsim.open_results(told["file"]).rows, outcome.worst_day
+    most_kwh = (rows.unserved_kwh + rows.surplus_kwh).max()
+    assert worst.shed_kwh + worst.dumped_kwh == pytest.approx(most_kwh)
     assert most_kwh > 0
 
 
