@@ -1,7 +1,8 @@
 """Operate: run a day hour by hour, and then meet the controllers."""
 
 import math
-from dataclasses import dataclass
+import threading
+from dataclasses import dataclass, field
 from functools import partial
 
 import pandas as pd
@@ -9,12 +10,12 @@ import streamlit as st
 
 import mgsim
 from mgsim.lab import charts, display, shift
-from mgsim.lab.operate_controls import battery_orders, equipment_table, unit_switches
+from mgsim.lab.operate_controls import battery_orders, equipment_table, reading, unit_switches
 from mgsim.lab.outcome import Day, amount, objective_name
 from mgsim.lab.shift import Orders, Score
 from mgsim.lab.work import computed
 
-_VISIBLE_KW = 0.05
+_VISIBLE_KW = 0.001
 
 
 @dataclass
@@ -28,6 +29,8 @@ class Attempt:
     number: int
     """Counts this tab's attempts, so that each begins with fresh controls."""
     begun: bool = False
+    turn: threading.Lock = field(default_factory=threading.Lock)
+    """A click's thread does not wait for the last one's, which may be in the middle of an hour."""
 
 
 def show(name: str, scenario: mgsim.Scenario) -> None:
@@ -54,9 +57,14 @@ def show(name: str, scenario: mgsim.Scenario) -> None:
         live = mgsim.live(day, seed, manual=True)
         attempt = Attempt(name, day, live, attempt.number + 1 if attempt else 0)
         st.session_state["attempt"] = attempt
-    if attempt.live.done:
-        _scores(attempt)
-        return
+    with attempt.turn:
+        if not attempt.live.done:
+            _desk_and_screen(attempt)
+            return
+    _scores(attempt)
+
+
+def _desk_and_screen(attempt: Attempt) -> None:
     desk, screen = st.columns([5, 6], gap="medium")
     with desk:
         if attempt.begun:
@@ -80,7 +88,7 @@ def _before_the_day(attempt: Attempt) -> None:
 def _present_hour(attempt: Attempt) -> None:
     live, now = attempt.live, attempt.live.now
     display.heading(
-        f"{_clock(live)}: demand {now.demand_kw:,.1f} kW, net load {now.net_kw:,.1f} kW"
+        f"{_clock(live)}: demand {reading(now.demand_kw)} kW, net load {reading(now.net_kw)} kW"
     )
     orders = Orders(
         unit_switches(attempt.scenario, now, attempt.number), battery_orders(now, attempt.number)
@@ -88,12 +96,15 @@ def _present_hour(attempt: Attempt) -> None:
     if st.button("Run this hour", type="primary"):
         orders.carry_out(live)
         st.rerun()
-    imbalance_kw = orders.imbalance_kw(now)
+    imbalance_kw, minutes = orders.imbalance_kw(now), attempt.scenario.step_minutes
+    when = "" if minutes == 60 else f" in the first {minutes} min"
     if abs(imbalance_kw) < _VISIBLE_KW:
-        display.banner("With these orders, supply meets demand.", "good")
+        display.banner(f"With these orders, supply meets demand{when}.", "good")
     else:
         fate = "of load will be shed" if imbalance_kw > 0 else "will be dumped"
-        display.banner(f"With these orders, {abs(imbalance_kw):,.1f} kW {fate}.", "bad")
+        display.banner(f"With these orders, {reading(abs(imbalance_kw))} kW {fate}{when}.", "bad")
+    for name, litres in now.tank_l.items():
+        display.remark(f"{name}: holds {reading(litres)} l of fuel")
     if live.log:
         last, shed_kwh = live.log[-1], shift.day_so_far(live).shed_kwh
         display.remark(
@@ -135,14 +146,15 @@ def _scores(attempt: Attempt) -> None:
     display.banner(
         f"Your day cost {amount(own.cost)}, and you shed {amount(own.day.shed_kwh)} kWh. With "
         f"penalties, you beat {beaten} of the {len(rivals)} controllers on this very day.",
-        "bad" if own.day.shed_kwh else "good",
+        "bad" if own.day.shed_kwh or own.day.dumped_kwh else "good",
     )
     scores = {"You": own} | rivals
     rows = {name: _score_row(attempt.scenario, score) for name, score in scores.items()}
     display.table(pd.DataFrame(rows).T)
     display.remark(
         "Penalties are on load shed, power dumped and a battery left low. "
-        "Hindsight knows the whole day in advance, as no operator does."
+        "Hindsight knows the whole day in advance, as no operator does. Where it chooses the "
+        "units too, it may round the stored energy, and so can be beaten by a little."
     )
     display.notes(refusals)
     rival = st.sidebar.selectbox("Draw beside your day", list(rivals))

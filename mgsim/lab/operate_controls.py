@@ -2,12 +2,18 @@
 
 import math
 
+import numpy as np
 import pandas as pd
 import streamlit as st
 
 import mgsim
 from mgsim.lab import display
 from mgsim.lab.outcome import amount
+
+
+def reading(value: float) -> str:
+    """As a meter would show it, for a house as well as for a town."""
+    return amount(round(value, 3) + 0.0)  # The sum turns −0 into 0.
 
 
 def unit_switches(scenario: mgsim.Scenario, now: mgsim.Now | None, attempt: int) -> dict[str, bool]:
@@ -39,9 +45,9 @@ def _state(unit: mgsim.Generator, now: mgsim.Now | None) -> str:
     if not now.in_service[unit.name]:
         return "out of service"
     if standby_kw := now.standby_kw.get(unit.name):
-        return f"ready, up to {standby_kw:,.0f} kW"
+        return f"ready, up to {reading(standby_kw)} kW"
     on = now.on[unit.name]
-    span = f"{now.low_kw[unit.name]:,.0f} to {now.high_kw[unit.name]:,.0f} kW"
+    span = f"{reading(now.low_kw[unit.name])} to {reading(now.high_kw[unit.name])} kW"
     state = f"on, {span}" if on else "off"
     held_h = (unit.min_up_h if on else unit.min_down_h) - now.hours[unit.name] - 1
     return f"{state}, and for {held_h:g} h more" if held_h > 0 else state
@@ -55,8 +61,8 @@ def battery_orders(now: mgsim.Now, attempt: int) -> dict[str, float]:
             continue
         low_kw, high_kw = now.low_kw[battery.name], now.high_kw[battery.name]
         display.remark(
-            f"{battery.name}: holds {now.energy_kwh[battery.name]:,.0f} kWh, and can take "
-            f"{abs(low_kw):,.0f} kW or give {high_kw:,.0f} kW"
+            f"{battery.name}: holds {reading(now.energy_kwh[battery.name])} kWh, and can take "
+            f"{reading(-low_kw)} kW or give {reading(high_kw)} kW"
         )
         automatic = st.session_state.get(f"automatic {index} {attempt}", False)
         step_kw = 10.0 ** math.floor(math.log10(max(battery.charge_kw, battery.discharge_kw) / 20))
@@ -81,7 +87,7 @@ def battery_orders(now: mgsim.Now, attempt: int) -> dict[str, float]:
 
 
 def equipment_table(scenario: mgsim.Scenario) -> pd.DataFrame:
-    """What an operator needs to know of each generator and battery."""
+    """What an operator needs to know of each generator and battery, and of the grid."""
     rows = {}
     for unit in scenario.generators:
         least, most = (unit.running_cost.per_hour(1, kw) for kw in (unit.min_kw, unit.max_kw))
@@ -92,13 +98,30 @@ def equipment_table(scenario: mgsim.Scenario) -> pd.DataFrame:
         }
         if max(unit.min_up_h, unit.min_down_h) > 1:
             rows[unit.name]["Least hours on, off"] = f"{unit.min_up_h:g}, {unit.min_down_h:g}"
-    for battery in scenario.batteries:
+        if unit.has_ramp:
+            ramps = unit.ramp_up_kw_per_h, unit.ramp_down_kw_per_h
+            rows[unit.name]["Most rise, fall, kW an hour"] = ", ".join(
+                f"{kw:,g}" if kw else "any" for kw in ramps
+            )
+    for battery in filter(lambda battery: battery.max_kwh, scenario.batteries):
+        round_trip = battery.charge_efficiency * battery.discharge_efficiency
         rows[battery.name] = {
-            "Power, kW": f"−{battery.charge_kw:,g} to {battery.discharge_kw:,g}",
+            "Power, kW": _both_ways(battery.charge_kw, battery.discharge_kw),
             "Energy, kWh": f"{battery.min_kwh:,g} to {battery.max_kwh:,g}",
             "Leave at midnight, kWh": f"{battery.target_kwh:,g}",
+            "Round trip": f"{100 * round_trip:.0f} %",
         }
+        if battery.wear_cost_per_kwh:
+            rows[battery.name]["Wear a kWh"] = f"{battery.wear_cost_per_kwh:,g}"
+    if grid := scenario.grid:
+        most_kw = _both_ways(np.max(grid.export_kw), np.max(grid.import_kw))
+        varies = np.ptp(grid.export_kw) or np.ptp(grid.import_kw)
+        rows[grid.name] = {"Power, kW": f"{most_kw}, at times less" if varies else most_kw}
     return pd.DataFrame(rows).T
+
+
+def _both_ways(taken_kw: float, given_kw: float) -> str:
+    return f"{'−' if taken_kw else ''}{taken_kw:,g} to {given_kw:,g}"
 
 
 def _start_cost(unit: mgsim.Generator) -> str:

@@ -20,14 +20,20 @@ RIVALS = {
 
 
 def first_day(scenario: mgsim.Scenario) -> mgsim.Scenario:
-    """A scenario's first day, without the outages that are scripted for later ones."""
+    """A scenario's first day, without the outages that are scripted for later ones.
+
+    The student promises no trade ahead, so nobody pays for straying from one.
+    """
 
     def within_the_day(part: Any) -> Any:
+        if getattr(part, "imbalance_cost_per_kwh", 0):
+            part = part.replace(imbalance_cost_per_kwh=0)
         if not (outages := getattr(part, "outages", None)):
             return part
         scripted_h = tuple(outage for outage in outages.scripted_h if outage[0] < 24)
         kept = outages.model_copy(update={"scripted_h": scripted_h})
-        return part.model_copy(update={"outages": kept if scripted_h or kept.mttf_h else None})
+        is_left = scripted_h or kept.mttf_h or kept.mttr_h
+        return part.model_copy(update={"outages": kept if is_left else None})
 
     return scenario.day(0).with_components(within_the_day)
 

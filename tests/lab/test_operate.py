@@ -1,9 +1,13 @@
 """A student's orders, and the controllers on the same day."""
 
+from concurrent.futures import ThreadPoolExecutor
+
 import pytest
+import streamlit as st
 
 import mgsim
-from mgsim.lab import shift
+from mgsim.lab import operate, shift
+from mgsim.lab.operate_controls import equipment_table, reading
 from mgsim.lab.shift import Orders, Score
 from mgsim.progress import silent
 from tests.microgrids import NO_RESERVE, grid, store, unit, with_policy
@@ -84,3 +88,41 @@ def test_the_first_day_keeps_only_its_own_outages():
     day = shift.first_day(grid(50, [failing], reserve=NO_RESERVE, days=2))
     shed_kw = Score.of(mgsim.live(day, 1, manual=True)).day.shed_kw
     assert shed_kw == [50 if hour in (3, 4) else 0 for hour in range(24)]
+
+
+def test_the_first_day_keeps_the_repair_after_a_failed_start():
+    failing = unit(start_failure=0.5, outages={"mttr_h": 1})
+    assert shift.first_day(grid(50, [failing])).generators[0].outages.mttr_h == 1
+
+
+def test_with_nothing_to_decide_every_controller_scores_as_the_student():
+    line = {"import_kw": 100, "import_price": 2, "imbalance_cost_per_kwh": 1}
+    day = shift.first_day(grid(50, error={"sigma_kw": 5}, grid=line))
+    own, (rivals, _) = Score.of(mgsim.live(day, 1, manual=True)), shift.rival_scores(day, 1, silent)
+    totals = [score.total_cost for score in (own, *rivals.values())]
+    assert totals == pytest.approx([2 * sum(own.day.demand_kw)] * 7)
+
+
+def test_clicks_in_quick_succession_each_run_one_hour(monkeypatch):
+    """With no server, Streamlit draws nothing and gives each control's default."""
+    scenario = small(step_minutes=2)
+    attempt = operate.Attempt("own", scenario, mgsim.live(scenario, 1, manual=True), 0, begun=True)
+    monkeypatch.setattr(st, "session_state", {"attempt": attempt})
+    monkeypatch.setattr(st, "button", lambda label, **keys: label == "Run this hour")
+    monkeypatch.setattr(st, "rerun", lambda: None)
+    with ThreadPoolExecutor(4) as clicks:
+        list(clicks.map(operate.show, ["own"] * 4, [scenario] * 4))
+    assert [moment.shortfall_kw for moment in attempt.live.log] == pytest.approx([10] * 4 * 30)
+
+
+def test_the_student_is_told_the_limits_that_the_controllers_know():
+    line = {"import_kw": [70] * 12 + [35] * 12, "export_kw": 20}
+    scenario = grid(50, [unit(ramp_up_kw_per_h=15)], [store(efficiency=0.9)], grid=line)
+    cells = equipment_table(scenario)
+    assert cells.loc["grid", "Power, kW"] == "−20 to 70, at times less"
+    assert cells.loc["unit", "Most rise, fall, kW an hour"] == "15, any"
+    assert cells.loc["store", "Round trip"] == "81 %"
+
+
+def test_the_desk_shows_a_households_power_and_no_rounding_error():
+    assert list(map(reading, (0.38, -1e-15, 1234.56))) == ["0.38", "0", "1,234.6"]
