@@ -58,9 +58,9 @@ class Upload:
             try:
                 yield path
             except mgsim.InputError as error:
-                message = str(error).replace(folder + os.sep, "").removeprefix("meter.toml: ")
+                message = re.sub(r"(?m)^meter\.toml: ", "", str(error).replace(folder + os.sep, ""))
                 message = message.replace("with --column", "in the side bar")
-                if " option " in message:
+                if re.search(r" option | set \w+ = ", message):
                     message += "\nThe options are in the side bar, under How to read it."
                 raise mgsim.InputError(message) from None
 

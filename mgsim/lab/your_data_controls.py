@@ -45,6 +45,8 @@ def reading_options(identity: str) -> dict[str, Any]:
             label = _label("Minutes a row", "step_minutes")
             minutes = st.number_input(label, 0.0, None, None, 1.0, "%g", **keys("step_minutes"))
             options["step_minutes"] = minutes
+    label = _label("Factor on the values", "scale")
+    options["scale"] = st.number_input(label, None, None, None, 1.0, "%g", **keys("scale", "1"))
     for option, (words, example) in _TEXTS.items():
         text = st.text_input(_label(words, option), **keys(option, f"Such as {example}"))
         options[option] = text.strip() or None

@@ -61,7 +61,10 @@ def looks_right(page, charts):
     page.until(lambda: page.count('[data-testid="stVegaLiteChart"] .marks') == charts)
     assert MARKUP in page.text
     assert page.count('[data-testid="stMain"] :is(img, strong, [data-testid="stException"])') == 0
-    fits = "const e = document.querySelector('.stMain'); return e.scrollWidth <= e.clientWidth"
+    fits = (
+        "return [...document.querySelectorAll('.stMain, .lab-table')]"
+        ".every(e => e.scrollWidth <= e.clientWidth)"
+    )
     for width in (1024, 1366):
         page.resize(width, 768)
         page.until(lambda: page.driver.execute_script(fits))

@@ -3,6 +3,7 @@
 from pathlib import Path
 
 import pytest
+from streamlit.testing.v1 import AppTest
 
 import mgsim
 from mgsim.lab import meter
@@ -57,6 +58,24 @@ def test_columns_go_by_position_even_where_the_file_cannot_yet_be_read():
 def test_a_message_points_to_the_page_and_to_no_folder(text, advice):
     with pytest.raises(mgsim.InputError, match=f"^meter.csv: .*{advice}"):
         upload(text()).inspected([], {})
+
+
+def test_the_page_has_the_option_that_a_negative_demand_is_told_to_set():
+    negative = upload((-exports.load_kw()).to_csv(header=["load (kW)"], index_label="time"))
+    with pytest.raises(mgsim.InputError, match="scale = -1\n.*under How to read it"):
+        negative.scenario([], {}, {}, 1)
+    assert negative.inspected([], {"scale": -1.0}).mean_kw == pytest.approx(2)
+
+    def side_bar():
+        import streamlit as st
+
+        from mgsim.lab.your_data_controls import reading_options
+
+        st.session_state["options"] = reading_options("file")
+
+    page = AppTest.from_function(side_bar, default_timeout=60).run()
+    page.number_input("scale file").set_value(-1.0).run()
+    assert page.session_state["options"] == {"scale": -1}
 
 
 @pytest.mark.parametrize("name", ["scenario.toml", "rule.py", "meter.csv.py"])
