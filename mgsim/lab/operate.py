@@ -10,7 +10,7 @@ import streamlit as st
 
 import mgsim
 from mgsim.lab import charts, display, shift
-from mgsim.lab.operate_controls import battery_orders, equipment_table, reading, unit_switches
+from mgsim.lab.operate_controls import battery_orders, equipment_tables, reading, unit_switches
 from mgsim.lab.outcome import Day, amount, objective_name
 from mgsim.lab.shift import Orders, Score
 from mgsim.lab.work import computed
@@ -73,7 +73,8 @@ def _desk_and_screen(attempt: Attempt) -> None:
             _before_the_day(attempt)
     with screen:
         _forecast_and_past(attempt)
-    display.table(equipment_table(attempt.scenario))
+    for cells in equipment_tables(attempt.scenario):
+        display.table(cells)
 
 
 def _before_the_day(attempt: Attempt) -> None:
@@ -144,8 +145,9 @@ def _scores(attempt: Attempt) -> None:
     )
     beaten = sum(own.beats(score) for score in rivals.values())
     display.banner(
-        f"Your day cost {amount(own.cost)}, and you shed {amount(own.day.shed_kwh)} kWh. With "
-        f"penalties, you beat {beaten} of the {len(rivals)} controllers on this very day.",
+        f"Your day cost {amount(own.cost)}. You shed {amount(own.day.shed_kwh)} kWh and dumped "
+        f"{amount(own.day.dumped_kwh)} kWh. "
+        f"With penalties, you beat {beaten} of the {len(rivals)} controllers on this very day.",
         "bad" if own.day.shed_kwh or own.day.dumped_kwh else "good",
     )
     scores = {"You": own} | rivals

@@ -86,8 +86,13 @@ def battery_orders(now: mgsim.Now, attempt: int) -> dict[str, float]:
     return orders_kw
 
 
-def equipment_table(scenario: mgsim.Scenario) -> pd.DataFrame:
-    """What an operator needs to know of each generator and battery, and of the grid."""
+def equipment_tables(scenario: mgsim.Scenario) -> list[pd.DataFrame]:
+    """What an operator needs to know: of the generators, and of the batteries and the grid."""
+    both = _generator_rows(scenario), _battery_and_grid_rows(scenario)
+    return [pd.DataFrame(rows).T for rows in both if rows]
+
+
+def _generator_rows(scenario: mgsim.Scenario) -> dict[str, dict[str, str]]:
     rows = {}
     for unit in scenario.generators:
         least, most = (unit.running_cost.per_hour(1, kw) for kw in (unit.min_kw, unit.max_kw))
@@ -103,6 +108,11 @@ def equipment_table(scenario: mgsim.Scenario) -> pd.DataFrame:
             rows[unit.name]["Most rise, fall, kW an hour"] = ", ".join(
                 f"{kw:,g}" if kw else "any" for kw in ramps
             )
+    return rows
+
+
+def _battery_and_grid_rows(scenario: mgsim.Scenario) -> dict[str, dict[str, str]]:
+    rows = {}
     for battery in filter(lambda battery: battery.max_kwh, scenario.batteries):
         round_trip = battery.charge_efficiency * battery.discharge_efficiency
         rows[battery.name] = {
@@ -117,7 +127,7 @@ def equipment_table(scenario: mgsim.Scenario) -> pd.DataFrame:
         most_kw = _both_ways(np.max(grid.export_kw), np.max(grid.import_kw))
         varies = np.ptp(grid.export_kw) or np.ptp(grid.import_kw)
         rows[grid.name] = {"Power, kW": f"{most_kw}, at times less" if varies else most_kw}
-    return pd.DataFrame(rows).T
+    return rows
 
 
 def _both_ways(taken_kw: float, given_kw: float) -> str:

@@ -7,7 +7,7 @@ import streamlit as st
 
 import mgsim
 from mgsim.lab import operate, shift
-from mgsim.lab.operate_controls import equipment_table, reading
+from mgsim.lab.operate_controls import equipment_tables, reading
 from mgsim.lab.shift import Orders, Score
 from mgsim.progress import silent
 from tests.microgrids import NO_RESERVE, grid, store, unit, with_policy
@@ -118,10 +118,10 @@ def test_clicks_in_quick_succession_each_run_one_hour(monkeypatch):
 def test_the_student_is_told_the_limits_that_the_controllers_know():
     line = {"import_kw": [70] * 12 + [35] * 12, "export_kw": 20}
     scenario = grid(50, [unit(ramp_up_kw_per_h=15)], [store(efficiency=0.9)], grid=line)
-    cells = equipment_table(scenario)
-    assert cells.loc["grid", "Power, kW"] == "−20 to 70, at times less"
-    assert cells.loc["unit", "Most rise, fall, kW an hour"] == "15, any"
-    assert cells.loc["store", "Round trip"] == "81 %"
+    units, others = equipment_tables(scenario)
+    assert others.loc["grid", "Power, kW"] == "−20 to 70, at times less"
+    assert units.loc["unit", "Most rise, fall, kW an hour"] == "15, any"
+    assert others.loc["store", "Round trip"] == "81 %"
 
 
 def test_the_desk_shows_a_households_power_and_no_rounding_error():
