@@ -15,7 +15,7 @@ from mgsim.campaign import default_path
 from mgsim.inputs.scenario_file import varied
 from mgsim.inputs.sweep_file import Cases, cell, label
 from mgsim.model import Scenario
-from mgsim.report import tables
+from mgsim.report import comparing
 from mgsim.report.tables import TextTable
 from mgsim.studies.cases import Effort, run_cases
 from mgsim.studies.comparison import paired_differences, require_comparable
@@ -60,8 +60,8 @@ class Comparison(Paged):
         }
 
     def _summary(self) -> tuple[list[str], TextTable | None]:
-        sentences = ["On the same random days:", *tables.comparison_caveats(self)]
-        return sentences, tables.comparison_table(self)
+        sentences = ["On the same random days:", *comparing.comparison_caveats(self)]
+        return sentences, comparing.comparison_table(self)
 
     def __repr__(self) -> str:
         return f"<Comparison of {', '.join(self.results)}>"

@@ -18,7 +18,7 @@ from mgsim.inputs.messages import validated
 from mgsim.inputs.scenario_file import varied
 from mgsim.inputs.sweep_file import Cases, cell, label, read_sweep
 from mgsim.model import Scenario
-from mgsim.report import tables
+from mgsim.report import comparing
 from mgsim.report.tables import TextTable
 from mgsim.results.export import write_table
 from mgsim.studies.cases import Effort, run_cases
@@ -77,7 +77,11 @@ class Sweep(Paged):
         return {"cases": table.to_dict("records"), "limits": self.limits.to_dict("index")}
 
     def _summary(self) -> tuple[list[str], TextTable | None]:
-        return [self.name, *tables.sweep_findings(self)], tables.sweep_table(self)
+        return [
+            self.name,
+            *comparing.sweep_answer(self),
+            *comparing.sweep_caveats(self),
+        ], comparing.sweep_table(self)
 
     def __repr__(self) -> str:
         return f"<Sweep {self.name} of {len(self.cases)} cases>"

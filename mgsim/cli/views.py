@@ -7,12 +7,22 @@ import numpy as np
 from mgsim.api import public as api
 from mgsim.cli.console import err, print_table, say
 from mgsim.forecast.diagnostics import Diagnostics
-from mgsim.report import survival, tables, trust
+from mgsim.report import comparing, survival, tables, trust
 from mgsim.report.tables import TextTable
 from mgsim.results import Guarantee
 from mgsim.results.pools import pool_labels
 
 _MOST_STEPS = 300
+_FORECAST_COLUMNS = {
+    "forecast_kw": "forecast",
+    "mean_kw": "mean\nerror",
+    "sigma_kw": "σ of\nerror",
+    "low_kw": "3σ\nlow",
+    "high_kw": "3σ\nhigh",
+    "conditional_low_kw": "conditional\nlow",
+    "conditional_median_kw": "conditional\nmedian",
+    "conditional_high_kw": "conditional\nhigh",
+}
 _STYLES = {"holds": "bold green", "fails": "bold red", "undecided": "bold yellow"}
 
 
@@ -64,12 +74,8 @@ def show_forecast(forecast: api.Forecast) -> None:
     say(f"The forecast for {forecast.next_day:%A %Y-%m-%d}, in kW")
     digits = 1 if history["mean_kw"] > 10 else 3
     frame = forecast.to_frame().map(lambda kw: f"{kw:,.{digits}f}")
-    _show_steps(
-        TextTable(
-            ["time", *(c.replace("conditional_", "conditional\n") for c in frame)],
-            list(frame.itertuples(name=None)),
-        )
-    )
+    header = [_FORECAST_COLUMNS[column] for column in frame]
+    _show_steps(TextTable(["time", *header], list(frame.itertuples(name=None))))
     _say_all(tables.forecast_findings(found))
 
 
@@ -83,6 +89,7 @@ def show_backtest(backtest: api.Backtest) -> None:
     _say_all(tables.backtest_caveats(backtest))
     say(trust.agreement(backtest), None if backtest.agrees else "bold red")
     _show_verdict(backtest.guarantee, backtest.causes)
+    say(tables.backtest_advice(backtest))
 
 
 def show_validation(validation: api.Validation, *, detail: bool) -> None:
@@ -100,18 +107,21 @@ def show_validation(validation: api.Validation, *, detail: bool) -> None:
 def show_comparison(comparison: api.Comparison) -> None:
     first = comparison.reference
     say(f"{first.replications:,} replications each, seed {first.seed}")
-    print_table(*tables.comparison_table(comparison))
-    for heading, table in tables.difference_tables(comparison).items():
+    print_table(*comparing.comparison_table(comparison))
+    say(comparing.LEGEND)
+    for heading, table in comparing.difference_tables(comparison).items():
         say(f"{heading}:")
         print_table(*table)
-    _say_all(tables.comparison_caveats(comparison))
+    _say_all(comparing.comparison_caveats(comparison))
+    _say_all(comparing.comparison_answer(comparison), "bold")
 
 
 def show_sweep(sweep: api.Sweep) -> None:
     first = sweep.results[0]
     say(f"{sweep.name}: {first.replications:,} replications each, seed {first.seed}")
-    print_table(*tables.sweep_table(sweep))
-    _say_all(tables.sweep_findings(sweep))
+    print_table(*comparing.sweep_table(sweep))
+    _say_all([comparing.LEGEND, *comparing.sweep_caveats(sweep)])
+    _say_all(comparing.sweep_answer(sweep), "bold")
 
 
 def show_survival(result: api.Survival) -> None:
@@ -121,6 +131,7 @@ def show_survival(result: api.Survival) -> None:
     if (endings := survival.endings_table(result)).rows:
         print_table(*endings)
     say(result.sentence, "bold")
+    say(survival.what_to_try(result))
 
 
 def show_survival_sweep(sweep: api.SurvivalSweep) -> None:

@@ -33,7 +33,8 @@ class Foresight(Committing):
 
     needs_foresight = True
     caveat: ClassVar[str] = (
-        "Foresight knows the whole period in advance: its cost is a lower bound, out of reach."
+        "Foresight knows the whole period in advance: its cost is a lower bound, out of reach, "
+        "to within the tolerance of its optimiser."
     )
 
     @classmethod

@@ -28,6 +28,8 @@ from mgsim.uncertainty.reserve import error_reserve
 class ModelPredictiveControl(Controller):
     """Carry out the first step of each new plan, and commit the units of its second."""
 
+    values_storage = True
+
     @classmethod
     def days_per_second(cls, scenario: Scenario) -> int:
         return 1

@@ -61,6 +61,8 @@ class Controller:
     """Its own tables of settings and, if it needs no plan, the keys of a plan that it heeds."""
     serves_groups: ClassVar[bool] = False
     """Whether it may be made anew at each midnight, for the replications that share a plan."""
+    values_storage: ClassVar[bool] = False
+    """Whether, under a plan, it weighs what stored energy will be worth later."""
 
     @classmethod
     def needs_plan(cls, scenario: Scenario) -> bool:

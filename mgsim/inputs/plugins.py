@@ -53,7 +53,11 @@ def _also_in(folders: Sequence[Path]) -> Iterator[None]:
 
 def _file_of(method: str, folders: Sequence[Path]) -> Path | None:
     """What importing a plug-in would run first, unless that has been imported already."""
-    package = method.split(":")[0].split(".")[0]
+    module_name = method.split(":")[0]
+    package = module_name.split(".")[0]
+    if module_name == f"{package}.py" and any((f / module_name).is_file() for f in folders):
+        named = method.replace(".py:", ":")
+        raise InputError(f"plug-in {method}: name the module without .py, as in {named}")
     if package in sys.modules:
         return None
     with _also_in(folders), blamed(f"plug-in {method}: cannot be imported"):

@@ -58,7 +58,7 @@ rated_kw = {rated:g}   # ASSUMED: the largest measured value, rounded up"""
 
 _TEMPLATE = """\
 # Power is in kW, energy in kWh and time in hours. The equipment and its costs are ASSUMED,
-# and sized to a peak demand of {peak:g} kW: put in your own.
+# and sized to a demand of {peak:g} kW, which is hardly ever exceeded: put in your own.
 #
 #   mgsim schedule FILE   plans each day
 #   mgsim run FILE        tests the guarantee by Monte Carlo

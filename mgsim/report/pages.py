@@ -17,7 +17,7 @@ from mgsim.atomic import atomically
 from mgsim.errors import InputError
 from mgsim.inputs.scenario_text import scenario_text
 from mgsim.model import Scenario
-from mgsim.report import companions, excerpts, figures, setting, survival, tables, trust
+from mgsim.report import companions, comparing, excerpts, figures, setting, survival, tables, trust
 from mgsim.results import ResultFile, spread
 from mgsim.scheduling import check
 
@@ -42,6 +42,7 @@ _TEMPLATES = Environment(
     lstrip_blocks=True,
 )
 _TEMPLATES.globals.update(
+    comparing=comparing,
     images=_images,
     mark="",
     scenario_text=_scenario_text,

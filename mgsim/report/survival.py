@@ -5,6 +5,7 @@ from typing import TYPE_CHECKING
 
 from mgsim.errors import plural
 from mgsim.registry import method_name
+from mgsim.report import advice
 from mgsim.report.tables import TextTable
 from mgsim.results.wording import format_metric
 from mgsim.simulation.endings import ENDINGS
@@ -50,6 +51,10 @@ def answer(result: "Survival") -> str:
     if cause := _commonest_ending(result):
         text += f" Where it is not, most often {ENDINGS[cause]}."
     return text
+
+
+def what_to_try(result: "Survival") -> str:
+    return advice.after_outages(_commonest_ending(result))
 
 
 def _commonest_ending(result: "Survival") -> str | None:

@@ -19,14 +19,7 @@ from mgsim.simulation.causes import meanings
 from mgsim.simulation.replications import controller_of
 
 if TYPE_CHECKING:
-    from mgsim.api.public import Backtest, Comparison, Sweep
-
-_SUMMARY = {
-    "cost": "cost",
-    "total_cost": "with penalties",
-    "worst_step_reliability": "worst step",
-    "day_reliability": "days",
-}
+    from mgsim.api.public import Backtest
 
 
 class TextTable(NamedTuple):
@@ -50,10 +43,10 @@ def caveats(results: ResultFile) -> list[str]:
     if results.tilt:
         size = results.effective_sample_size
         lines.append(f"Importance sampling: effective sample size {size:,.0f}.")
-    return lines + _scenario_caveats(results.scenario, results.schedule is not None)
+    return lines + scenario_caveats(results.scenario, results.schedule is not None)
 
 
-def _scenario_caveats(scenario: Scenario, planned: bool) -> list[str]:
+def scenario_caveats(scenario: Scenario, planned: bool) -> list[str]:
     lines = [f"{sentence}." for sentence in scenario.widened_outages()]
     if scenario.dates and scenario.period != "history":
         first, last = scenario.dates[0], scenario.dates[-1]
@@ -64,8 +57,8 @@ def _scenario_caveats(scenario: Scenario, planned: bool) -> list[str]:
     elif scenario.dates and planned and scenario.stores and not scenario.operation.replan:
         lines.append(
             "Each day is planned from the stored energy that the plan before it foresaw. A "
-            "backtest, or operation.replan, plans from the energy really reached, and may "
-            "fail far less often."
+            "backtest, or operation.replan, plans from the energy really reached. That can "
+            "fail far less often, or more."
         )
     return lines + list(filter(None, [controller_of(scenario).caveat]))
 
@@ -126,10 +119,10 @@ def _interval(name: str, estimate: float, low: float, high: float) -> tuple[str,
     """A reliability of 100 % would claim too much, so then only its bound is shown."""
     if name.endswith("reliability") and estimate == 1:
         return "no failure", f"at least {percent(low)}"
-    return _with_bounds(name, estimate, low, high)
+    return with_bounds(name, estimate, low, high)
 
 
-def _estimate(name: str, estimate: float, low: float, high: float) -> str:
+def estimate_alone(name: str, estimate: float, low: float, high: float) -> str:
     """For a table with no room for intervals."""
     if name.endswith("reliability") and estimate == 1:
         return f"≥ {percent(low)}"
@@ -151,7 +144,7 @@ def metrics_table(
 
 def what_to_try(results: ResultFile) -> str:
     planned = results.schedule is not None
-    return advice.what_to_try(results.scenario, results.guarantee, results.causes, planned)
+    return advice.after_a_run(results.scenario, results.guarantee, results.causes, planned)
 
 
 def causes_table(counts: Mapping[str, float], planned: bool = True) -> TextTable:
@@ -181,13 +174,18 @@ def forecast_findings(found: Diagnostics) -> list[str]:
         f"{100 * found.within_3_sigma:.2f} % of those errors lie within the normal 3σ, "
         "against 99.73 %.",
         *conditional,
-        f"Of the errors that know only the time of day, {found.best_distribution} fits best.",
+        f'Apart from "conditional", the best distribution is "{found.best_distribution}".',
     ]
 
 
 def backtest_span(outcome: Backtest) -> str:
     first, last = (f"{date:%Y-%m-%d}" for date in outcome.dates[[0, -1]])
     return f"{plural(outcome.days, 'measured day')}, {first} to {last}"
+
+
+def backtest_advice(outcome: Backtest) -> str:
+    planned = outcome.trace.plan is not None
+    return advice.after_a_backtest(outcome.scenario, outcome.guarantee, outcome.causes, planned)
 
 
 def backtest_caveats(outcome: Backtest) -> list[str]:
@@ -200,76 +198,13 @@ def backtest_table(outcome: Backtest) -> TextTable:
         (
             metric_name(name, outcome.scenario, days=1),
             *_interval(name, *row),
-            _estimate(name, *outcome.predicted.loc[name]),
+            estimate_alone(name, *outcome.predicted.loc[name]),
         )
         for name, row in outcome.metrics.iterrows()
     ]
     return TextTable(("metric", "achieved", "95 % interval", "Monte Carlo"), rows)
 
 
-def _summary(results: ResultFile) -> list[str]:
-    metrics = results.metrics
-    cells = [_estimate(name, *metrics.loc[name]) for name in _SUMMARY]
-    return [*cells, results.guarantee.verdict]
-
-
-def comparison_table(compared: Comparison) -> TextTable:
-    rows = [(label, *_summary(results)) for label, results in compared.results.items()]
-    return TextTable(("case", *_SUMMARY.values(), "guarantee"), rows)
-
-
-def difference_tables(compared: Comparison) -> dict[str, TextTable]:
-    """By heading: each later case less the first."""
-    (first, *others), tables = compared.results, {}
-    scenario = compared.reference.scenario
-    for label in others:
-        rows = [
-            (metric_name(name, scenario), *_with_bounds(name, mean, low, high), _sign(low, high))
-            for name, (mean, low, high, *_) in compared.differences.loc[label].iterrows()
-        ]
-        heading = f"{label} less {first}, on the same days"
-        tables[heading] = TextTable(("metric", "difference", "95 % interval", ""), rows)
-    return tables
-
-
-def _with_bounds(name: str, mean: float, low: float, high: float) -> tuple[str, str]:
+def with_bounds(name: str, mean: float, low: float, high: float) -> tuple[str, str]:
     texts = format_metric(name, mean, low, high)
     return texts[0], f"{texts[1].removesuffix(' %')} to {texts[2]}"
-
-
-def _sign(low: float, high: float) -> str:
-    if low > 0 or high < 0:
-        return "higher" if low > 0 else "lower"
-    return "same" if low == high else "unclear"
-
-
-def comparison_caveats(compared: Comparison) -> list[str]:
-    lines = [
-        f"The plan of {label} does not meet every rule."
-        for label, results in compared.results.items()
-        if results.plan and not results.plan.feasible
-    ]
-    for results in compared.results.values():
-        lines += _scenario_caveats(results.scenario, results.schedule is not None)
-    return list(dict.fromkeys(lines))
-
-
-def sweep_table(swept: Sweep) -> TextTable:
-    rows = [
-        (row.case, _plan_cell(results.plan), *_summary(results))
-        for row, results in zip(swept.table.itertuples(), swept.results, strict=True)
-    ]
-    return TextTable(("case", "plan", *_SUMMARY.values(), "guarantee"), rows)
-
-
-def _plan_cell(plan: Checked | None) -> str:
-    return f"{plan.cost:,.3f}{'' if plan.feasible else '*'}" if plan else "none"
-
-
-def sweep_findings(swept: Sweep) -> list[str]:
-    lines = [] if swept.table["feasible"].all() else ["* This plan could not meet every rule."]
-    for key, (holds_to, fails_from) in swept.limits.iterrows():
-        holds = "is not shown to hold" if holds_to is None else f"holds as far as {holds_to}"
-        fails = "never fails" if fails_from is None else f"fails at {fails_from}"
-        lines.append(f"{key}: the guarantee {holds}, and {fails}.")
-    return lines

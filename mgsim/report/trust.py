@@ -41,8 +41,8 @@ def fit_table(fit: ModelFit) -> TextTable:
         )
         for level in LEVELS
     ]
-    rows.append(("CRPS, kWh", f"{fit.model.crps_kwh:,.4g}", f"{fit.normal.crps_kwh:,.4g}", "lower"))
-    return TextTable(("daily net energy", "this model", "normal errors", "right"), rows)
+    rows.append(("CRPS, kWh", f"{fit.model.crps_kwh:,.4g}", f"{fit.normal.crps_kwh:,.4g}", "low"))
+    return TextTable(("daily net energy", "this model", "normal errors", "ideal"), rows)
 
 
 def means_table(fit: ModelFit) -> TextTable:

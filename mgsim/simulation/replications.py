@@ -51,7 +51,8 @@ def plan_for(scenario: Scenario, progress: Progress = silent) -> Schedule | None
                 note(f"device.{device.name} has no planned_kw, so plans count on 0 kW from it")
         return plan_days(scenario, progress)
     if unused := _keys_of_plans(scenario):
-        note(f"this controller runs with no plan, so these have no effect: {', '.join(unused)}")
+        name = registry.method_name(scenario.operation.dispatch)
+        note(f"{name} runs with no plan, so these have no effect: {', '.join(unused)}")
     return None
 
 

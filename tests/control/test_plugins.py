@@ -159,6 +159,12 @@ def test_a_wrong_name_exits_2(cli, name, message):
     )
 
 
+def test_a_plugin_named_by_its_file_is_told_its_name_and_not_run(cli):
+    Path("mine.py").write_text("open('ran', 'w').close()")
+    assert "as in mine:Rule" in cli("check", "mine.py:Rule", status=2).stderr
+    assert not Path("ran").exists()
+
+
 def test_a_plugin_can_neither_spoil_the_json_nor_end_the_command(cli):
     Path("unruly.py").write_text(
         "class Loud:\n    def dispatch(self, now):\n        print('hello')\n        return {}\n"

@@ -86,6 +86,21 @@ def test_the_advice_for_stamps_that_say_when_a_row_was_made():
     assert_on_time(inspected(content, **advice))
 
 
+def test_the_advice_for_stamps_in_utc_that_do_not_say_so():
+    times = pd.date_range("2023-03-20", periods=336, freq="h")
+    rows = "".join(f"{t},{t.tz_localize('UTC').tz_convert('Europe/Oslo').hour}\n" for t in times)
+    with pytest.raises(mgsim.InputError, match="put UTC in the name"):
+        inspected(f"time,kW\n{rows}", timezone="Europe/Oslo")
+    series = inspected(f"time UTC,kW\n{rows}", timezone="Europe/Oslo").series
+    later = series[series.index.hour > 3]
+    assert later.tolist() == later.index.hour.tolist()
+
+
+@pytest.mark.parametrize("mark", ",;|\t")
+def test_one_series_as_pandas_writes_it(mark):
+    assert_on_time(inspected(pd.Series(dict(load()), name="load").to_csv(sep=mark)))
+
+
 def test_the_advice_for_one_table_below_another():
     bought = text("Bought\nTime,kWh", lambda t, kw: f"{t},{kw}")
     content = bought + text("Sold\nTime,kWh", lambda t, _: f"{t},0.25")

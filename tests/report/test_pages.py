@@ -137,3 +137,13 @@ def test_a_page_leads_with_the_verdict_and_what_to_try_and_names_its_metrics(cli
     safe = cli("run", "thesis-robust", "-n", 100, "--set", "load.demand.error=", "--no-page").stdout
     assert "at least 96.38 %" in safe  # 0.025 to the power of 1/100.
     assert "100.0" not in safe
+
+
+def test_the_advice_under_follow_mends_the_thesis_day_and_a_comparison_says_so(cli):
+    scenario = "thesis-storage-reserve"
+    ran = cli("run", scenario, "--set", "operation.dispatch=follow", "-n", 300, "--no-page")
+    advised = re.search(r"Next, .*?dispatch=(\w+)", ran.stdout)[1]
+    cli("compare", scenario, "--dispatch", f"follow,{advised}", "-n", 20000, "--seed", 1, "-o", "c")
+    text = page("c/differences.html").text
+    parts = f"holds for {advised}; it fails for follow", f"{advised} cost least", "Next", "points"
+    assert sorted(parts, key=text.index) == list(parts)

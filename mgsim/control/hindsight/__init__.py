@@ -24,6 +24,7 @@ class Hindsight(Controller):
     purpose, and on such a day the result can lie above the true bound.
     """
 
+    values_storage = True
     needs_foresight = True
     days_at_once = 7
     caveat: ClassVar[str] = (

@@ -10,6 +10,7 @@ from mgsim.model.devices.bus import Action
 class Lookahead(Controller):
     """Minimise this step's cost plus the expected cost-to-go of each battery's energy."""
 
+    values_storage = True
     serves_groups = True
     _rules: dict[str, list[Rule]]
 

@@ -151,7 +151,10 @@ def _zone_offsets(label: str, clock_s: Integers, values: Array, zone: str, end_s
             readings.append(moment_s - _seconds(local.tz_convert(None)))
     if not readings:
         time = _times(clock_s)[local.isna()][0]
-        raise InputError(f"{label}: {time} does not exist in {zone}; check the option timezone")
+        raise InputError(
+            f"{label}: {time} does not exist in {zone}; check the option timezone, or if the "
+            "stamps are in UTC, put UTC in the name of their column"
+        )
     return max(readings, key=lambda offset_s: len(np.unique(clock_s - offset_s)))
 
 

@@ -45,6 +45,8 @@ class _Merit(NamedTuple):
     data_fit: bool = False
     """Whether most of the next rows are data that are no wider than it."""
     names: int = 0
+    columns: int = 0
+    """Named or not, so that the comma counts in pandas' `,load`."""
 
 
 class _Layout(NamedTuple):
@@ -148,6 +150,7 @@ def _best_header(reading: _Reading, wanted: str) -> _Layout | None:
             leads_data=first_data is not None,
             data_fit=fitting > len(below) / 2,
             names=sum(map(bool, names[:width])),
+            columns=len(names[:width]),
         )
         words = {name for name in names[:width] if name and not DATUM.match(name)}
         looks = _Looks(

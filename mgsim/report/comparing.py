@@ -1,0 +1,136 @@
+"""Comparisons and sweeps as sentences and tables of text, for the terminal and the pages."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from typing import TYPE_CHECKING
+
+from mgsim.report.metric_names import metric_name
+from mgsim.report.tables import (
+    TextTable,
+    estimate_alone,
+    scenario_caveats,
+    what_to_try,
+    with_bounds,
+)
+from mgsim.results import ResultFile
+from mgsim.scheduling import Checked
+from mgsim.simulation.replications import controller_of
+
+if TYPE_CHECKING:
+    from mgsim.api.public import Comparison, Sweep
+
+_SUMMARY = {
+    "cost": "running cost",
+    "total_cost": "with penalties",
+    "worst_step_reliability": "worst step",
+    "day_reliability": "days",
+}
+LEGEND = (
+    'Costs are means per replication. "Worst step" is the chance that the least reliable step '
+    'balances, and "days" the share of days in which every step does.'
+)
+_VERBS = {"holds": "holds", "fails": "fails", "undecided": "is undecided"}
+_MOST_NAMED = 4
+
+
+def _verdicts(cases: Mapping[str, ResultFile]) -> str:
+    clauses = []
+    for verdict, verb in _VERBS.items():
+        labels = [label for label, case in cases.items() if case.guarantee.verdict == verdict]
+        if len(labels) == len(cases):
+            clauses.append(f"{verb} in every case")
+        elif len(labels) > _MOST_NAMED:
+            clauses.append(f"{verb} in {len(labels)} cases")
+        elif labels:
+            clauses.append(f"{verb} for {', '.join(labels)}")
+    return f"The guarantee {'; it '.join(clauses)}."
+
+
+def comparison_answer(compared: Comparison) -> list[str]:
+    """The verdicts, the cheapest case that could be operated, and what to try with that one."""
+    cases = compared.results
+    real = {
+        k: case for k, case in cases.items() if not controller_of(case.scenario).needs_foresight
+    }
+    label, best = min((real or cases).items(), key=lambda item: item[1].intervals["total_cost"][0])
+    among = "Of the cases with no foresight, " if 0 < len(real) < len(cases) else "Here "
+    undecided = best.guarantee.verdict == "undecided"
+    return [
+        _verdicts(cases),
+        f"{among}{label} cost least, penalties included. {best.guarantee}",
+        "Next, simulate more: raise -n." if undecided else what_to_try(best),
+    ]
+
+
+def sweep_answer(swept: Sweep) -> list[str]:
+    """The verdicts, and how far each key that was varied alone may go."""
+    lines = [_verdicts(dict(zip(swept.table["case"], swept.results, strict=True)))]
+    for key, (holds_to, fails_from) in swept.limits.iterrows():
+        holds = "is not shown to hold" if holds_to is None else f"holds as far as {holds_to}"
+        fails = "never fails" if fails_from is None else f"fails at {fails_from}"
+        lines.append(f"{key}: the guarantee {holds}, and {fails}.")
+    undecided = any(case.guarantee.verdict == "undecided" for case in swept.results)
+    return lines + ["Next, raise -n to settle what is undecided."] * undecided
+
+
+def _summary(results: ResultFile) -> list[str]:
+    metrics = results.metrics
+    cells = [estimate_alone(name, *metrics.loc[name]) for name in _SUMMARY]
+    return [*cells, results.guarantee.verdict]
+
+
+def comparison_table(compared: Comparison) -> TextTable:
+    rows = [(label, *_summary(results)) for label, results in compared.results.items()]
+    return TextTable(("case", *_SUMMARY.values(), "guarantee"), rows)
+
+
+def difference_tables(compared: Comparison) -> dict[str, TextTable]:
+    """By heading: each later case less the first."""
+    (first, *others), tables = compared.results, {}
+    scenario = compared.reference.scenario
+    for label in others:
+        rows = [
+            (metric_name(name, scenario), *_difference(name, mean, low, high), _sign(low, high))
+            for name, (mean, low, high, *_) in compared.differences.loc[label].iterrows()
+        ]
+        heading = f"{label} less {first}, on the same days"
+        tables[heading] = TextTable(("metric", "difference", "95 % interval", ""), rows)
+    return tables
+
+
+def _difference(name: str, mean: float, low: float, high: float) -> list[str]:
+    return [text.replace("%", "points") for text in with_bounds(name, mean, low, high)]
+
+
+def _sign(low: float, high: float) -> str:
+    if low > 0 or high < 0:
+        return "higher" if low > 0 else "lower"
+    return "same" if low == high else "unclear"
+
+
+def comparison_caveats(compared: Comparison) -> list[str]:
+    lines = [
+        f"The plan of {label} does not meet every rule."
+        for label, results in compared.results.items()
+        if results.plan and not results.plan.feasible
+    ]
+    for results in compared.results.values():
+        lines += scenario_caveats(results.scenario, results.schedule is not None)
+    return list(dict.fromkeys(lines))
+
+
+def sweep_table(swept: Sweep) -> TextTable:
+    rows = [
+        (row.case, _plan_cell(results.plan), *_summary(results))
+        for row, results in zip(swept.table.itertuples(), swept.results, strict=True)
+    ]
+    return TextTable(("case", "plan", *_SUMMARY.values(), "guarantee"), rows)
+
+
+def _plan_cell(plan: Checked | None) -> str:
+    return f"{plan.cost:,.3f}{'' if plan.feasible else '*'}" if plan else "none"
+
+
+def sweep_caveats(swept: Sweep) -> list[str]:
+    return [] if swept.table["feasible"].all() else ["* This plan could not meet every rule."]
