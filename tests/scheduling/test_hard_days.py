@@ -43,7 +43,7 @@ def test_the_cuts_and_the_start_cut_off_no_optimum(seed, monkeypatch):
     assert mgsim.schedule(scenario).cost == pytest.approx(plain.cost, rel=3e-4)
 
 
-def test_a_long_search_reports_its_gap_and_ends_on_ctrl_c(monkeypatch):
+def test_a_long_search_reports_its_gap_and_ends_on_ctrl_c(monkeypatch, request):
     words = []
 
     def press_ctrl_c(message):
@@ -52,6 +52,8 @@ def test_a_long_search_reports_its_gap_and_ends_on_ctrl_c(monkeypatch):
 
     if threading.current_thread() is not threading.main_thread():
         pytest.skip("signals reach only the main thread")
+    before = signal.signal(signal.SIGINT, signal.default_int_handler)  # Background jobs ignore it.
+    request.addfinalizer(lambda: signal.signal(signal.SIGINT, before))
     monkeypatch.setattr(outer_approximation, "_EASY_NODES", None)
     monkeypatch.setattr(highs, "_FIRST_WORD_S", 0.3)
     monkeypatch.setattr(highs, "note", press_ctrl_c)
