@@ -9,16 +9,16 @@ import tarfile
 import tempfile
 from pathlib import Path
 
-RELEASE, ROUNDS = "e5fcf89", 7
+RELEASE, ROUNDS, START_UP_ROUNDS = "e5fcf89", 7, 21
 ROOT = Path(__file__).resolve().parents[1]
-CASES = {"one day": ({}, 2_000_000), "ten days": ({"days": 10}, 100_000)}
+CASES = {"one day": ({}, 1_000_000), "ten days": ({"days": 10}, 50_000)}
 
 TIMING = """
 import mgsim
 from benchmarks.measure import campaign_seconds
 scenario = mgsim.load_scenario("thesis-storage-reserve", {settings})
 campaign_seconds(scenario, 5000)
-print(campaign_seconds(scenario, {size}))
+print(min(campaign_seconds(scenario, {size}) for _ in range(3)))
 """
 
 
@@ -52,7 +52,7 @@ def command_seconds(checkout: Path) -> float:
 
 def start_up(release: Path) -> None:
     command_seconds(ROOT), command_seconds(release)  # They compile.
-    ratios = [command_seconds(ROOT) / command_seconds(release) for _ in range(ROUNDS)]
+    ratios = [command_seconds(ROOT) / command_seconds(release) for _ in range(START_UP_ROUNDS)]
     spread = f"{min(ratios):.2f} to {max(ratios):.2f}"
     print(f"a short run takes {statistics.median(ratios):.2f}× the time ({spread})", flush=True)
 

@@ -40,7 +40,9 @@ class Journal:
             failures, squares = arrays.pop("step.failures"), arrays.pop("step.squares")
             pool_squares = arrays.pop("pool.squares", np.zeros(0))
             failures = np.pad(failures, ((0, 0), (0, len(CAUSES) - failures.shape[1])))  # Format 1.
-            yield (results := BatchResults(arrays, failures, squares, pool_squares))
+            size = arrays.pop("batch.size", 0)
+            rows = {name: v if len(v) else np.zeros(size, v.dtype) for name, v in arrays.items()}
+            yield (results := BatchResults(rows, failures, squares, pool_squares))
             start += len(results)
 
     def recording(
@@ -61,8 +63,9 @@ class Journal:
                 self._save(BatchResults.join(pending), start)
 
     def _save(self, results: BatchResults, start: int) -> None:
-        arrays = results.rows | {"step.failures": results.failures, "step.squares": results.squares}
-        arrays["pool.squares"] = results.pool_squares
+        arrays = {name: _shortened(values) for name, values in results.rows.items()}
+        arrays |= {"step.failures": results.failures, "step.squares": results.squares}
+        arrays |= {"pool.squares": results.pool_squares, "batch.size": np.array(len(results))}
         with atomically(self._part(start)) as temporary, temporary.open("wb") as file:
             np.savez(file, allow_pickle=False, **arrays)
         if hasattr(os, "posix_fadvise"):  # Only a resume reads it, so the cache can let it go.
@@ -79,3 +82,8 @@ class Journal:
     def drop_scratch(self) -> None:
         for path in self.folder.glob(".*.tmp"):
             path.unlink()
+
+
+def _shortened(values: np.ndarray) -> np.ndarray:
+    """Empty if all its bits are zero, as are those of many columns."""
+    return values if np.count_nonzero(values.view(np.int32)) else values[:0]
