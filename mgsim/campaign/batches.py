@@ -9,8 +9,6 @@ from mgsim.simulation.replications import controller_of
 from mgsim.uncertainty.streams import BLOCK
 
 _STEPS_AT_ONCE = 800_000
-
-
 _REPLANNED_DAYS_PER_SECOND = 4
 
 
@@ -43,7 +41,8 @@ def batches(
 
     A batch ends at each of the `stops`. Long replications are spread over the workers.
     """
-    fitting = 2 ** math.floor(math.log2(_STEPS_AT_ONCE / scenario.steps))
+    steps = min(scenario.steps, 4 * scenario.steps_per_day)  # Draws are held day by day.
+    fitting = 2 ** math.floor(math.log2(_STEPS_AT_ONCE / steps))
     size = min(max(fitting, 1024), 32_768)
     if scenario.days > (1 if replans_in_groups(scenario) else 30):
         size = min(BLOCK, max(math.ceil((stops[-1] - start) / workers), 128))

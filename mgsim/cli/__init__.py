@@ -81,7 +81,7 @@ def main() -> None:
     os.environ.setdefault(
         "OPENBLAS_NUM_THREADS", "1"
     )  # Its matrices are small, and idle threads spin.
-    gc.set_threshold(200_000)  # Imports make a million objects, which are not worth searching.
+    gc.set_threshold(400_000)  # Imports make nearly that many, which are not worth searching.
     try:
         app(prog_name="mgsim")
     finally:
