@@ -16,6 +16,7 @@ from mgsim.report.tables import (
 from mgsim.results import ResultFile
 from mgsim.scheduling import Checked
 from mgsim.simulation.replications import controller_of
+from mgsim.studies.comparison import pricing
 
 if TYPE_CHECKING:
     from mgsim.api.public import Comparison, Sweep
@@ -50,6 +51,11 @@ def _verdicts(cases: Mapping[str, ResultFile]) -> str:
 def comparison_answer(compared: Comparison) -> list[str]:
     """The verdicts, the cheapest case that could be operated, and what to try with that one."""
     cases = compared.results
+    if len({pricing(case.scenario) for case in cases.values()}) > 1:
+        return [
+            _verdicts(cases),
+            "Their objectives or penalties differ, so none is called cheapest.",
+        ]
     real = {
         k: case for k, case in cases.items() if not controller_of(case.scenario).needs_foresight
     }

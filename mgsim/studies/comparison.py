@@ -18,6 +18,12 @@ _ROUNDING = 1e-7, 1e-9
 """A relative and an absolute difference that are only floating point or a solver's tolerance."""
 
 
+def pricing(scenario: Scenario) -> tuple[str, frozenset[float], float]:
+    """What two cases must share for their total costs to be ranked."""
+    prices = Penalties.of(scenario)
+    return scenario.operation.objective, frozenset(prices.shedding.values()), prices.dumping
+
+
 def require_comparable(cases: Mapping[str, Scenario]) -> None:
     (reference, first), *others = cases.items()
     if not others:
@@ -30,10 +36,8 @@ def require_comparable(cases: Mapping[str, Scenario]) -> None:
         uncertain = ({source.name for source in s.sources if source.error} for s in (first, other))
         if unshared := set.symmetric_difference(*uncertain):
             note(f"draws go by name, so those of {', '.join(sorted(unshared))} are not paired")
-        prices = {
-            (frozenset(p.shedding.values()), p.dumping) for p in map(Penalties.of, (first, other))
-        }
-        if len(prices) > 1 and other.operation.objective == first.operation.objective:
+        same_objective = other.operation.objective == first.operation.objective
+        if same_objective and pricing(other) != pricing(first):
             note("the penalties differ, and total_cost with them; set shedding_cost_per_kwh")
 
 

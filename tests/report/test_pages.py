@@ -147,3 +147,10 @@ def test_the_advice_under_follow_mends_the_thesis_day_and_a_comparison_says_so(c
     text = page("c/differences.html").text
     parts = f"holds for {advised}; it fails for follow", f"{advised} cost least", "Next", "points"
     assert sorted(parts, key=text.index) == list(parts)
+
+
+def test_cases_that_price_failures_differently_are_not_ranked(cli):
+    vary = "operation.shedding_cost_per_kwh=1,10"
+    said = cli("compare", *FOLLOW, "--vary", vary, "-n", 50, "--seed", 1).stdout
+    assert "none is called cheapest" in said
+    assert "cost least" not in said

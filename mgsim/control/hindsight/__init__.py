@@ -28,7 +28,8 @@ class Hindsight(Controller):
     needs_foresight = True
     days_at_once = 7
     caveat: ClassVar[str] = (
-        "Hindsight knows each day in advance: its cost is a lower bound, out of reach."
+        "Hindsight knows each day in advance: its cost is a lower bound, out of reach, for "
+        "controllers that keep to the plan's commitment."
     )
 
     @classmethod
