@@ -38,7 +38,7 @@ def every_threshold(rule: type[rules.LoadFollowing]) -> type:
     class Varied(rule):
         def __init__(self, *arguments):
             super().__init__(*arguments)
-            self.start_below, self.stop_above = np.array(THRESHOLDS).T
+            self.set_thresholds(*np.array(THRESHOLDS).T.copy())
 
     return Varied
 

@@ -25,7 +25,13 @@ CONTROLLERS = {
     "adaptive": "mgsim.control.adaptive:Adaptive",
     "foresight": "mgsim.control.foresight:Foresight",
 }
-DEFAULT_SCHEDULER, DEFAULT_CONTROLLER = "suc", "lookahead"
+DEFAULT_SCHEDULER = "suc"
+QUICK_SCHEDULER = "dynamic"
+"""Takes the default's place where many plans are needed, if it accepts the fleet."""
+DEFAULT_CONTROLLER = "lookahead"
+
+ROUNDED_IN_FORMAT_2 = {("dynamic", "follow"), ("dynamic", "lookahead")}
+"""The schedulers and controllers whose replanning rounded the state in format 2 of the results."""
 
 
 def method_name(method: Any) -> str:

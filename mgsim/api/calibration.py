@@ -26,6 +26,7 @@ from mgsim.results.intervals import TAIL
 from mgsim.results.metrics import spells
 from mgsim.results.verdict import explain
 from mgsim.results.wording import percent
+from mgsim.simulation import settled
 from mgsim.simulation.replications import controller_of
 from mgsim.studies.calibration import ReserveSearch
 from mgsim.studies.dial_search import DialSearch
@@ -182,6 +183,7 @@ def calibrate(
         raise InputError(f"by_hour, step and max_sigmas size a reserve, but {dial.key} is searched")
     if target is not None:
         scenario = varied(scenario, {"reserve.target": target})
+    scenario = settled(scenario)
     if not 0 < step <= max_sigmas < math.inf:
         raise InputError(f"step: must be above 0 and at most max_sigmas, but is {step}")
     if replications is None:  # More for a stricter target, up to a hundred times the usual.

@@ -9,6 +9,8 @@ from mgsim import deferred_pandas as pd
 from mgsim.api import Drawn, PathName, ScenarioSource, resolved
 from mgsim.campaign import writable
 from mgsim.inputs.schedules import flag_columns, plan_columns
+from mgsim.model import Window
+from mgsim.simulation.defaults import with_scheduler_of_run
 from mgsim.progress import Progress, silent
 from mgsim.report import tables
 from mgsim.report.tables import TextTable
@@ -88,4 +90,6 @@ def schedule(scenario: ScenarioSource, *, progress: Progress = silent) -> Plan:
         (True, 615.2)
     """
     scenario = resolved(scenario)
+    if not isinstance(scenario, Window):  # A plug-in may hand its own window on.
+        scenario = with_scheduler_of_run(scenario)
     return Plan.of(scenario, plan_days(scenario, progress))

@@ -13,7 +13,7 @@ from mgsim.progress import Progress, silent
 from mgsim.report import tables
 from mgsim.report.tables import TextTable
 from mgsim.results import ResultFile, Trace
-from mgsim.simulation import Simulation, plan_for
+from mgsim.simulation import Simulation, plan_for, settled
 from mgsim.simulation.live import Live, Manual
 
 
@@ -84,6 +84,8 @@ class Results(ResultFile, Paged):
             "seed": self.seed,
             "sampling": "importance" if self.tilt else "plain",
             "effective_sample_size": self.effective_sample_size,
+            "scheduler": self.scenario.operation.scheduler if plan else None,
+            "replan": bool(plan) and self.scenario.operation.replan,
             "dispatch": self.scenario.operation.dispatch,
             "guarantee": vars(self.guarantee),
             "metrics": self.metrics.to_dict("index"),
@@ -200,6 +202,7 @@ def live(
         operation = scenario.operation.replace(dispatch=Manual)
         unplanned = scenario.model_copy(update={"operation": operation})
         return Live(Simulation(unplanned, None, seed), replication)
+    scenario = settled(scenario)
     return Live(Simulation(scenario, plan_for(scenario), seed), replication)
 
 

@@ -126,6 +126,7 @@ def validate(
     scenario = resolved(scenario)
     if scenario.operation.replan:
         raise InputError("operation.replan: a given schedule cannot be planned again")
+    scenario = scenario.model_copy(update={"operation": scenario.operation.replace(replan=False)})
     if not controller_of(scenario).needs_plan(scenario):
         raise InputError("operation.dispatch: runs with no plan, so it would ignore the schedule")
     if rounding_kw is not None and not 0 <= rounding_kw < float("inf"):

@@ -3,19 +3,51 @@
 import math
 from collections.abc import Iterator, Sequence
 
+from mgsim import registry
 from mgsim.model import Scenario
-from mgsim.simulation.replanning import replans_in_groups
 from mgsim.simulation.replications import controller_of
 from mgsim.uncertainty.streams import BLOCK
 
 _STEPS_AT_ONCE = 800_000
-_REPLANNED_DAYS_PER_SECOND = 4
+_SOLVED_PLANS_PER_SECOND = 4
+_UNBATCHED_DAYS_PER_SECOND = 64
+_LEAST_REPLANNED = 16
+"""The default number of replications never falls below this for the sake of their plans alone."""
+_WITH_PLANS_TO_SOLVE = 64
+"""A batch's size while plans take long. It is small, since only finished batches survive a kill."""
+_SHARING_TABLES = 1024
+"""A smaller batch would build nearly as many tables, so to split it further saves no time."""
+
+
+def replans(scenario: Scenario) -> bool:
+    """Whether each replication's later days are planned from its own state."""
+    wanted = scenario.operation.replan and scenario.days > 1
+    return wanted and controller_of(scenario).needs_plan(scenario)
+
+
+def solves_plans(scenario: Scenario) -> bool:
+    """Whether it replans with a scheduler that has to solve the plan of each state anew."""
+    scheduler = registry.scheduler_class(scenario.operation.scheduler)
+    return replans(scenario) and not scheduler.plans_from_any_state
+
+
+def plans_on_workers(scenario: Scenario) -> bool:
+    """Whether the plans take nearly all the time, so that the workers are to share those."""
+    controller = controller_of(scenario)
+    is_batched = controller.serves_mixed_batches(scenario)
+    return solves_plans(scenario) and is_batched and not controller.days_per_second(scenario)
 
 
 def solved_days_per_second(scenario: Scenario) -> int | None:
-    """Roughly, if a solver is called within each replication."""
-    replans = scenario.operation.replan and scenario.days > 1 and not replans_in_groups(scenario)
-    rates = controller_of(scenario).days_per_second(scenario), replans * _REPLANNED_DAYS_PER_SECOND
+    """Roughly, if a solver is called for each replication, or for each few."""
+    controller = controller_of(scenario)
+    rates = [controller.days_per_second(scenario)]
+    if solves_plans(scenario):
+        rates.append(_SOLVED_PLANS_PER_SECOND)
+    elif replans(scenario):
+        is_exact = scenario.operation.dynamic.replan_levels == "exact"
+        if is_exact or not controller.serves_mixed_batches(scenario):
+            rates.append(_UNBATCHED_DAYS_PER_SECOND)
     return min(filter(None, rates), default=None)
 
 
@@ -26,32 +58,46 @@ def _runs_user_code(scenario: Scenario) -> bool:
 def is_quick(scenario: Scenario) -> bool:
     """Whether a batch takes a fraction of a second."""
     slow = solved_days_per_second(scenario) or _runs_user_code(scenario)
-    return not slow and scenario.days <= (1 if scenario.operation.replan else 30)
+    return not slow and scenario.days <= (1 if replans(scenario) else 30)
 
 
 def default_replications(scenario: Scenario) -> int:
-    slow = solved_days_per_second(scenario)
-    return max((max(8 * slow, 20) if slow else 100_000) // scenario.days, 2)
+    """Enough for 100,000 days, or for some seconds if a solver is called."""
+    rate = solved_days_per_second(scenario)
+    if rate is None:
+        return max(100_000 // scenario.days, 2)
+    least = 2 if controller_of(scenario).days_per_second(scenario) else _LEAST_REPLANNED
+    return max(max(8 * rate, 20) // scenario.days, least)
 
 
 def batches(
     scenario: Scenario, start: int, stops: Sequence[int], workers: int = 1
 ) -> Iterator[range]:
-    """Large enough to spread Python's cost per event, and small enough to stay in the cache.
-
-    A batch ends at each of the `stops`. Long replications are spread over the workers.
-    """
-    steps = min(scenario.steps, 4 * scenario.steps_per_day)  # Draws are held day by day.
-    fitting = 2 ** math.floor(math.log2(_STEPS_AT_ONCE / steps))
-    size = min(max(fitting, 1024), 32_768)
-    if scenario.days > (1 if replans_in_groups(scenario) else 30):
-        size = min(BLOCK, max(math.ceil((stops[-1] - start) / workers), 128))
-    if _runs_user_code(scenario):
-        size = min(size, 4096)
-    if slow := solved_days_per_second(scenario):
-        size = max(slow // scenario.days, 1)
+    """The replications from `start` on, in batches of which one ends at each of the `stops`."""
+    size = _batch_size(scenario, math.ceil((stops[-1] - start) / workers))
     for stop in stops:
         while start < stop:
             end = min((start // size + 1) * size, stop)
             yield range(start, end)
             start = end
+
+
+def _batch_size(scenario: Scenario, per_worker: int) -> int:
+    """Large enough to spread Python's cost per event, and small enough to stay in the cache.
+
+    Long replications are spread over the workers.
+    """
+    if plans_on_workers(scenario):
+        return _WITH_PLANS_TO_SOLVE
+    rate = solved_days_per_second(scenario)
+    if rate and not controller_of(scenario).serves_mixed_batches(scenario):
+        return max(rate // scenario.days, 1)
+    if rate:  # Each replication has plans and tables of its own.
+        return min(per_worker, _LEAST_REPLANNED) or 1
+    if replans(scenario):
+        return min(BLOCK, max(per_worker, _SHARING_TABLES))
+    if scenario.days > 30:
+        return min(BLOCK, max(per_worker, 128))
+    steps = min(scenario.steps, 4 * scenario.steps_per_day)  # Draws are held day by day.
+    fitting = 2 ** math.floor(math.log2(_STEPS_AT_ONCE / steps))
+    return min(max(fitting, 1024), BLOCK if _runs_user_code(scenario) else 32_768)

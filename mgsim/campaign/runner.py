@@ -26,8 +26,9 @@ from mgsim.model import Scenario, Schedule
 from mgsim.progress import Progress
 from mgsim.results.journal import Journal
 from mgsim.results.stored import Stored
-from mgsim.results.writer import write_results
-from mgsim.simulation import BatchResults, Simulation, plan_for
+from mgsim.results.writer import traced_in_passing, write_results
+from mgsim.simulation import BatchResults, Simulation, plan_for, settled
+from mgsim.simulation.defaults import as_begun
 
 
 def pick_seed() -> int:
@@ -74,35 +75,51 @@ class Campaign:
             note(sentence)
         with interruptible() as pressed, locked(writable(self.path, overwrite=True)) as journal:
             stored = self._earlier(journal)
-            count = self._count(stored)
-            if stored and stored.filed == count and not self.all_traces:
-                note(f"{self.path}: is complete, with nothing to resume; a larger -n extends it")
-                journal.clear()
-                return
-            if not self.until_decided:
-                done = stored.replications if stored else 0
-                require_room(self.path, self.scenario, count, done, self.all_traces)
-            simulation = self._simulation(stored, progress)
             if stored:
-                require_same_code(stored, simulation)
-            write = self._writer(simulation)
-            try:
-                if stored is None or not journal.header.exists():
-                    journal.clear()
-                with atomically(journal.header) as header:
-                    extends = bool(stored and stored.filed)
-                    write(header, simulation, (), 0, planned=count, extends=extends)
-                _Run(self, simulation, journal, stored, count, workers, progress, pressed).finish(
-                    write
-                )
-            except (OSError, MgsimError, KeyboardInterrupt) as error:
-                if journal.header.exists():
-                    note(f"{self.path}: the finished batches are kept; --resume goes on from there")
-                if isinstance(error, OSError):
-                    cause = error.strerror or error
-                    raise MgsimError(f"{self.path}: cannot be written: {cause}") from error
-                raise
+                scenario = as_begun(self.scenario, stored.scenario.operation)
+                require_same(stored, scenario, self.seed, self.sampling)
+            else:
+                scenario = settled(self.scenario)
+            campaign = replace(self, scenario=scenario)
+            campaign._complete(stored, journal, workers, progress, pressed)
+
+    def _complete(
+        self,
+        stored: Stored | None,
+        journal: Journal,
+        workers: Workers,
+        progress: Progress,
+        pressed: threading.Event,
+    ) -> None:
+        count = self._count(stored)
+        if stored and stored.filed == count and not self.all_traces:
+            note(f"{self.path}: is complete, with nothing to resume; a larger -n extends it")
             journal.clear()
+            return
+        if not self.until_decided:
+            done = stored.replications if stored else 0
+            require_room(self.path, self.scenario, count, done, self.all_traces)
+        simulation = self._simulation(stored, progress)
+        if stored:
+            require_same_code(stored, simulation)
+        simulation.traced = traced_in_passing(simulation)
+        write = self._writer(simulation)
+        try:
+            if stored is None or not journal.header.exists():
+                journal.clear()
+            with atomically(journal.header) as header:
+                extends = bool(stored and stored.filed)
+                write(header, simulation, (), 0, planned=count, extends=extends)
+            run = _Run(self, simulation, journal, stored, count, workers, progress, pressed)
+            run.finish(write)
+        except (OSError, MgsimError, KeyboardInterrupt) as error:
+            if journal.header.exists():
+                note(f"{self.path}: the finished batches are kept; --resume goes on from there")
+            if isinstance(error, OSError):
+                cause = error.strerror or error
+                raise MgsimError(f"{self.path}: cannot be written: {cause}") from error
+            raise
+        journal.clear()
 
     def _writer(self, simulation: Simulation) -> Callable[..., None]:
         """`write_results`, with what this campaign adds to a file."""
@@ -124,9 +141,7 @@ class Campaign:
             raise InputError(
                 f"{self.path}: {state}; choose another name, or pass --resume or --overwrite"
             )
-        stored = Stored(self.path, resuming=True)
-        require_same(stored, self.scenario, self.seed, self.sampling)
-        return stored
+        return Stored(self.path, resuming=True)
 
     def _count(self, stored: Stored | None) -> int:
         most = sequential.MOST_DAYS // self.scenario.days
@@ -187,12 +202,18 @@ class _Run:
             with atomically(self.campaign.path, scratch=self.journal.folder) as temporary:
                 write(temporary, self.simulation, finished, count, **attributes)
 
+    def _within_batch(self, stage: str, done: int, total: int) -> None:
+        """A batch that replans can take long, so Ctrl-C does not wait for its end."""
+        self.progress(stage, done, total)
+        if self.pressed.is_set():
+            raise KeyboardInterrupt
+
     def _fresh(self, done: int) -> Iterator[BatchResults]:
         stops = sequential.looks(self.count) if self.campaign.until_decided else [self.count]
         todo = batches(self.simulation.scenario, done, stops, self.workers.size)
         self.progress("Simulating", done, self.count)
         earlier = next(self.stored.pieces(), None) if self.stored else None
-        for results in self.workers.run(self.simulation, todo, self.count - done):
+        for results in self.workers.run(self.simulation, todo, self.count - done, self._within_batch):
             if earlier:  # An older file is not given columns that its first rows lack.
                 results = replace(results, rows={name: results.rows[name] for name in earlier})
             yield results

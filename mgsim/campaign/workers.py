@@ -12,10 +12,12 @@ from typing import Any, Self, TypeVar
 
 from loky import cpu_count
 
-from mgsim.campaign.batches import is_quick
+from mgsim.campaign.batches import is_quick, plans_on_workers, solves_plans
+from mgsim.campaign.planning_time import PlanningTime
 from mgsim.campaign.processes import Processes
 from mgsim.campaign.tasks import VersionMismatch, task_of
 from mgsim.errors import InputError, MgsimError, missing_extra, note
+from mgsim.progress import Progress, silent
 from mgsim.simulation import BatchResults, Simulation
 
 T = TypeVar("T")
@@ -59,9 +61,51 @@ class Workers:
         return self._count or cpu_count()  # It honours the limits of a container or of Slurm.
 
     def run(
+        self,
+        simulation: Simulation,
+        batches: Iterator[range],
+        total: int,
+        progress: Progress = silent,
+    ) -> Iterator[BatchResults]:
+        """The results of some `batches`, in order.
+
+        Args:
+            total: How many replications the batches hold.
+            progress: Is told of each day that is replanned in this process.
+        """
+        if total and simulation.replans:
+            simulation.replanner.progress = progress
+            try:
+                yield from self._replanned(simulation, batches, total)
+            finally:
+                simulation.replanner.progress = silent
+                simulation.replanner.solving = map
+        else:
+            yield from self._spread(simulation, batches, total)
+
+    def _replanned(
         self, simulation: Simulation, batches: Iterator[range], total: int
     ) -> Iterator[BatchResults]:
-        """`total` is how many replications the batches hold."""
+        """Plans that take long are shared among the workers, so that none is solved twice."""
+        scenario = simulation.scenario
+        if solves_plans(scenario):
+            estimate = PlanningTime.of(simulation, total)
+            is_worth_it = estimate.seconds(1) > 4 * _WORTH_STARTING_S
+            wanted = self._client or self._processes or self._count or is_worth_it
+            workers = self.size if wanted else 1
+            note(estimate.sentence(workers))
+            if plans_on_workers(scenario):
+                if self._client or workers > 1:
+                    simulation.replanner.solving = self._in_order
+                return map(simulation.run, batches)
+        first = next(batches)
+        if len(first) == total and not self._client:  # Here, its plans serve its traces too.
+            return map(simulation.run, [first])
+        return self._spread(simulation, chain([first], batches), total)
+
+    def _spread(
+        self, simulation: Simulation, batches: Iterator[range], total: int
+    ) -> Iterator[BatchResults]:
         if not (self._client or self._processes or self._count) and self.size > 1:
             yield from self._while_short(simulation, batches, total)
         if (first := next(batches, None)) is None:

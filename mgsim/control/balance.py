@@ -7,8 +7,10 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from mgsim.control.batteries import battery_set_points
+from mgsim.control import trade
+from mgsim.control.outlook import Outlook
 from mgsim.control.protocol import Observation, total
-from mgsim.model.devices.bus import TOLERANCE_KW, Action
+from mgsim.model.devices.bus import TOLERANCE_KW, Action, OperatingRange
 from mgsim.model.spec import Array, Values
 
 Bands = Mapping[str, tuple[Values, Values]]
@@ -43,7 +45,9 @@ def balance(
         may_start: In which replications quick-start units are started rather than shed load.
     """
     now, started = with_quick_starts(now, may_start)
-    window, ranges = now.outlook.window, now.ranges
+    outlooks = now.outlooks
+    window = outlooks.window
+    ranges = now.ranges
     members = _members(now, bands)
     curtailable = {
         r.name: ranges[r.name].high_kw - ranges[r.name].low_kw
@@ -65,10 +69,9 @@ def balance(
         power_kw |= {name: ranges[name].high_kw - share * kw for name, kw in curtailable.items()}
         rest_kw = rest_kw + curtailed_kw
 
-    banded = bool(bands or now.outlook.other_equipment or now.outlook.rationed)
-    banded = banded or any(unit.has_ramp for unit in window.generators)
-    outputs_kw = now.outlook.merit_orders[now.at].share(rest_kw, *_limits(members, rest_kw, banded))
-    named = (*window.generators, *now.outlook.other_equipment)
+    banded = bool(bands or outlooks.other_equipment or outlooks.banded)
+    outputs_kw = outlooks.share(now.at, rest_kw, *_limits(members, rest_kw, banded))
+    named = (*window.generators, *outlooks.other_equipment)
     power_kw |= {part.name: kw for part, kw in zip(named, outputs_kw, strict=False)}
     if window.grid:
         power_kw[window.grid.name] = total(list(outputs_kw[len(named) :]))
@@ -84,47 +87,62 @@ def with_starts(now: Observation, start: Mapping[str, Any]) -> Observation:
 
 def also_starting(action: Action, start: Mapping[str, Any]) -> Action:
     """An action with some more quick starts."""
+    if not start:
+        return action
     merged = {name: flags | action.start.get(name, False) for name, flags in start.items()}
     return replace(action, start={**action.start, **merged})
 
 
 def with_quick_starts(now: Observation, may_start: Any) -> tuple[Observation, dict[str, Any]]:
     """Start units, the cheapest at full output first, for as long as load would be shed."""
-    window, start = now.outlook.window, {}
-    waiting = [(u, standby) for u in window.generators if (standby := now.ranges[u.name].standby)]
+    waiting = []
+    for name in now.outlooks.quick_starts:
+        standby = now.ranges[name].standby
+        if standby:
+            waiting.append((name, standby))
     if not waiting:
         return now, {}
-    short_kw = now.net_kw - total([now.ranges[part.name].high_kw for part in now.outlook.equipment])
-    waiting.sort(key=lambda w: window.objective_curve(w[0]).per_hour(1, w[0].max_kw) / w[0].max_kw)
-    for unit, standby in waiting:
-        start[unit.name] = (short_kw > TOLERANCE_KW) & may_start
-        short_kw = short_kw - start[unit.name] * standby.high_kw
+    offered_kw = total([now.ranges[part.name].high_kw for part in now.outlooks.equipment])
+    short_kw = now.net_kw - offered_kw
+    start = {}
+    for name, standby in waiting:
+        start[name] = (short_kw > TOLERANCE_KW) & may_start
+        short_kw = short_kw - start[name] * standby.high_kw
     return with_starts(now, start), start
 
 
 def _members(now: Observation, bands: Bands | None) -> list[_Member]:
     """In the merit order's own order."""
-    outlook, members = now.outlook, []
-
-    def member(name: str, band: Any) -> _Member:
-        limits = now.ranges[name].low_kw, now.ranges[name].high_kw
-        return _Member(*limits, *(limits if band is None else [np.clip(x, *limits) for x in band]))
-
-    for unit in outlook.window.generators:
-        band: Any = (bands or {}).get(unit.name)
-        if band is None and (unit.has_ramp or unit.name in outlook.rationed) and outlook.plan:
-            band = [limit_kw[now.at] for limit_kw in outlook.bands_kw[unit.name]]
-        members.append(member(unit.name, band))
-    for part in outlook.other_equipment:
-        planned_kw = [outlook.planned_kw(part.name, now.at)] * 2
-        members.append(member(part.name, planned_kw if part.keeps_to_plan else None))
-    if outlook.trade and outlook.window.grid:
-        line = now.ranges[outlook.window.grid.name]
-        pieces = outlook.trade.pieces(now.at, line.low_kw, line.high_kw)
-        for price, (low_kw, high_kw) in zip(outlook.trade.prices[now.at], pieces, strict=True):
+    outlooks = now.outlooks
+    members = []
+    for unit in outlooks.window.generators:
+        band = bands.get(unit.name) if bands else None
+        if band is None and unit.name in outlooks.banded:
+            band = outlooks.each(Outlook.band_kw, now.at, unit.name)
+        members.append(_member(now.ranges[unit.name], band))
+    for part in outlooks.other_equipment:
+        planned_kw = outlooks.planned_kw(part.name, now.at)
+        band = (planned_kw, planned_kw) if part.keeps_to_plan else None
+        members.append(_member(now.ranges[part.name], band))
+    if outlooks.window.grid:
+        line = now.ranges[outlooks.window.grid.name]
+        edges_kw = outlooks.each(Outlook.trade_edges_kw, now.at)
+        prices = outlooks.each(Outlook.trade_prices, now.at)
+        pieces = trade.pieces(edges_kw, line.low_kw, line.high_kw)
+        for price, (low_kw, high_kw) in zip(prices, pieces, strict=True):
             # To buy at a negative price is better than to use a renewable.
-            members.append(_Member(low_kw, high_kw, high_kw if price < 0 else low_kw, high_kw))
+            is_paid = price < 0
+            least_kw = np.where(is_paid, high_kw, low_kw)[()] if is_paid.any() else low_kw
+            members.append(_Member(low_kw, high_kw, least_kw, high_kw))
     return members
+
+
+def _member(offered: OperatingRange, band: tuple[Values, Values] | None) -> _Member:
+    low_kw = offered.low_kw
+    high_kw = offered.high_kw
+    if band is None:
+        return _Member(low_kw, high_kw, low_kw, high_kw)
+    return _Member(low_kw, high_kw, offered.clip(band[0]), offered.clip(band[1]))
 
 
 def _limits(members: list[_Member], rest_kw: Array, banded: Any) -> tuple[list[Any], list[Any]]:

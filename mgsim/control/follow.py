@@ -3,7 +3,9 @@
 import numpy as np
 
 from mgsim.control.balance import balance
+from mgsim.control.outlook import Outlook
 from mgsim.control.protocol import Controller, Observation
+from mgsim.model import Scenario
 from mgsim.model.devices.battery import compiled_power_to_reach
 from mgsim.model.devices.bus import Action
 
@@ -11,7 +13,9 @@ from mgsim.model.devices.bus import Action
 class Follow(Controller):
     """Steer each battery to its planned energy, and let it take what the generators cannot."""
 
-    serves_groups = True
+    @classmethod
+    def serves_mixed_batches(cls, scenario: Scenario) -> bool:
+        return True
 
     def act(self, now: Observation) -> Action:
         return follow(now)
@@ -19,13 +23,13 @@ class Follow(Controller):
 
 def follow(now: Observation) -> Action:
     """With no plan, batteries give only what others cannot, and take a surplus first."""
-    outlook, requests_kw = now.outlook, {}
-    for name, storage in outlook.storage.items():
-        if outlook.plan:
-            planned_kwh = outlook.plan.energy_kwh[name][now.at]
-            requests_kw[name] = compiled_power_to_reach(
-                storage, now.ranges[name].state, planned_kwh
-            )
-        else:
-            requests_kw[name] = np.zeros_like(now.net_kw)
-    return balance(now, requests_kw, curtail_first_kw=outlook.curtailed_kw[now.at])
+    outlooks = now.outlooks
+    if not outlooks.has_plan:
+        resting_kw = {name: np.zeros_like(now.net_kw) for name in outlooks.storage}
+        return balance(now, resting_kw, curtail_first_kw=0.0)
+    requests_kw = {}
+    for name, storage in outlooks.storage.items():
+        planned_kwh = outlooks.each(Outlook.planned_kwh, now.at, name)
+        requests_kw[name] = compiled_power_to_reach(storage, now.ranges[name].state, planned_kwh)
+    curtailed_kw = outlooks.each(Outlook.curtailed_kw, now.at)
+    return balance(now, requests_kw, curtail_first_kw=curtailed_kw)

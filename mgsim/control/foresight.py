@@ -9,6 +9,7 @@ import numpy as np
 from mgsim.control.balance import balance
 from mgsim.control.committing import Committing
 from mgsim.control.outlook import Outlook, ramp_band
+from mgsim.control.outlooks import Outlooks
 from mgsim.control.protocol import Observation
 from mgsim.model import Penalties, Scenario, Window
 from mgsim.model.devices.battery import compiled_power_to_reach
@@ -77,7 +78,7 @@ class Foresight(Committing):
     def _commands(self, step: int) -> dict[str, Any]:
         return {name: on[:, step] for name, on in self._on.items() if step < on.shape[1]}
 
-    def first_commitment(self, outlook: Outlook) -> dict[str, Any]:
+    def first_commitment(self, outlooks: Outlooks) -> dict[str, Any]:
         return self._commands(0)
 
     def act(self, now: Observation) -> Action:

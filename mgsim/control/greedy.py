@@ -4,19 +4,22 @@ Each loop over replications has no branch and few arrays, so that it is compiled
 taken a chunk at a time, which stays in the fastest cache.
 """
 
-from typing import NamedTuple
+from collections.abc import Sequence
+from itertools import chain
+from typing import NamedTuple, Self
 
 import numpy as np
 
-from mgsim.compiler import in_place, kernel
+from mgsim.compiler import at, in_place, kernel
+from mgsim.model import Scenario
 from mgsim.model.devices.bus import TOLERANCE_KW
-from mgsim.model.spec import Array, Flags
+from mgsim.model.spec import Array, Flags, Values
 
 _CHUNK = 512
 
 
 class Costs(NamedTuple):
-    """Each by unit."""
+    """Each by unit and, if the replications differ in any of them, by replication."""
 
     min_kw: Array
     fixed: Array
@@ -25,6 +28,43 @@ class Costs(NamedTuple):
     start: Array
     """Per hour of the shortest run."""
     quick_start: Array
+
+    @classmethod
+    def of(cls, scenario: Scenario) -> Self:
+        """Of the generators of a `scenario`. A curve with kinks counts as its chord."""
+        pays_starts = scenario.operation.objective == "cost"
+        units = []
+        for unit in scenario.generators:
+            curve = scenario.objective_curve(unit).straightened(unit.min_kw, unit.max_kw)
+            start = pays_starts * unit.cost_of_start(np.inf) / max(unit.min_up_h, 1.0)
+            units.append((unit.min_kw, *curve[:3], start, unit.quick_start))
+        return cls._of_rows(units)
+
+    def with_line(self, price: Values) -> Self:
+        """With the grid as a last unit, which costs nothing but a `price` for each kWh."""
+        return self._of_rows([*zip(*self, strict=True), (0.0, 0.0, price, 0.0, 0.0, 0.0)])
+
+    @classmethod
+    def _of_rows(cls, units: Sequence[Sequence[Values]]) -> Self:
+        values = np.array(np.broadcast_arrays(*chain(*units)), float)
+        by_unit = values.reshape(len(units), len(cls._fields), *values.shape[1:])
+        return cls(*by_unit.swapaxes(0, 1).copy())
+
+
+class Candidates(NamedTuple):
+    """The units that may be committed. Each field is by unit and replication."""
+
+    on: Flags
+    """At first whether it must run, and in the end whether it is to."""
+    was_on: Flags
+    able_kw: Array
+    """The most that it could give."""
+
+    @classmethod
+    def of_size(cls, units: int, size: int) -> Self:
+        """So many `units` in a batch of `size`. All are off, and `able_kw` is yet to be filled."""
+        shape = units, size
+        return cls(np.zeros(shape, bool), np.zeros(shape, bool), np.empty(shape))
 
 
 class Need(NamedTuple):
@@ -41,17 +81,21 @@ class Need(NamedTuple):
     wants_one: Flags
     """Whether some unit has to run on, even if nothing is lacking."""
 
+    @classmethod
+    def of_size(cls, size: int) -> Self:
+        """For a batch of `size`. No unit is wanted for its own sake, and the rest is to be filled."""
+        amounts_kw = np.empty(size), np.empty(size), np.empty(size)
+        return cls(*amounts_kw, np.empty(size, bool), np.zeros(size, bool))
+
 
 @kernel
-def add_units(
-    on: Flags, was_on: Flags, able_kw: Array, costs: Costs, need: Need, n_minus_1: bool
-) -> None:
+def add_units(fleet: Candidates, costs: Costs, need: Need, n_minus_1: bool) -> None:
     """Commit units until nothing is lacking, each time the cheapest per kW that it makes up.
 
-    `on`, `was_on` and `able_kw` are by unit and replication; `able_kw` may have one column for all.
-    `on` and `need` are changed.
+    `fleet` and `need` are changed: `able_kw` becomes what each unit could still add.
     """
-    free_kw, best = np.empty((len(on), _CHUNK)), np.empty(_CHUNK, np.int32)
+    on, was_on, free_kw = fleet
+    best = np.empty(_CHUNK, np.int32)
     prices, least = np.empty(_CHUNK), np.empty(_CHUNK)
     for first in range(0, len(need.net_kw), _CHUNK):
         part = slice(first, first + _CHUNK)
@@ -63,17 +107,16 @@ def add_units(
             need.wants_one[part],
         )
         for unit in range(len(on)):
-            able = able_kw[unit, part] if able_kw.shape[1] > 1 else able_kw[unit]
-            quick = costs.quick_start[unit] > 0
-            _count(own, on[unit, part], was_on[unit, part], quick, able, free_kw[unit], n_minus_1)
+            quick = at(costs.quick_start[unit], 0) > 0
+            _count(own, on[unit, part], was_on[unit, part], quick, free_kw[unit, part], n_minus_1)
         for _ in range(len(on)):
             if not _open_choice(own, least, best):
                 break
             for unit in range(len(on)):
-                _price(own, costs, unit, was_on[unit, part], free_kw[unit], prices)
+                _price(own, costs, unit, first, was_on[unit, part], free_kw[unit, part], prices)
                 _compare(unit, prices[: len(own.low)], least, best)
             for unit in range(len(on)):
-                _take(own, unit, on[unit, part], free_kw[unit], best, n_minus_1)
+                _take(own, unit, on[unit, part], free_kw[unit, part], best, n_minus_1)
 
 
 @in_place
@@ -82,17 +125,10 @@ def _count(
     on: Flags,
     was_on: Flags,
     quick_start: bool,
-    able_kw: Array,
     free_kw: Array,
     n_minus_1: bool,
 ) -> None:
-    """Count a unit where it runs or stands by. Elsewhere, write what it could add."""
-    if len(able_kw) == 1:
-        for i in range(len(on)):
-            free_kw[i] = able_kw[0]
-    else:
-        for i in range(len(on)):
-            free_kw[i] = able_kw[i]
+    """Count a unit where it runs or stands by. There it has nothing more to add."""
     running = 0
     for i in range(len(on)):
         running += on[i]
@@ -118,14 +154,23 @@ def _open_choice(need: Need, least: Array, best: Array) -> bool:
 
 @in_place
 def _price(
-    need: Need, costs: Costs, unit: int, was_on: Flags, free_kw: Array, prices: Array
+    need: Need, costs: Costs, unit: int, first: int, was_on: Flags, free_kw: Array, prices: Array
 ) -> None:
-    """Per kW that a unit makes up. It is infinite where the unit can add nothing."""
-    min_kw, fixed, start = costs.min_kw[unit], costs.fixed[unit] + 1e-100, costs.start[unit]
-    linear, quadratic = costs.linear[unit], costs.quadratic[unit]
+    """Per kW that a unit makes up. It is infinite where the unit can add nothing.
+
+    The chunk begins at the place `first` of the batch.
+    """
+    min_kw = costs.min_kw[unit]
+    fixed = costs.fixed[unit]
+    linear = costs.linear[unit]
+    quadratic = costs.quadratic[unit]
+    start = costs.start[unit]
     for i in range(len(was_on)):
-        power_kw = min(max(need.net_kw[i], min_kw), free_kw[i])
-        cost = fixed + power_kw * (linear + quadratic * power_kw) + start * (not was_on[i])
+        place = first + i
+        power_kw = min(max(need.net_kw[i], at(min_kw, place)), free_kw[i])
+        cost = at(fixed, place) + 1e-100
+        cost += power_kw * (at(linear, place) + at(quadratic, place) * power_kw)
+        cost += at(start, place) * (not was_on[i])
         prices[i] = cost / min(free_kw[i], max(need.lacking_kw[i] + need.loss_kw[i], TOLERANCE_KW))
 
 

@@ -14,6 +14,7 @@ from cachetools import LRUCache, cached
 
 from mgsim.control.balance import also_starting, balance, with_starts
 from mgsim.control.outlook import Outlook
+from mgsim.control.outlooks import Outlooks
 from mgsim.control.protocol import Controller, Observation
 from mgsim.model import Reserve, Scenario, Schedule, Window
 from mgsim.model.devices.bus import Action
@@ -34,7 +35,8 @@ class ModelPredictiveControl(Controller):
     def days_per_second(cls, scenario: Scenario) -> int:
         return 1
 
-    def first_commitment(self, outlook: Outlook) -> dict[str, Any]:
+    def first_commitment(self, outlooks: Outlooks) -> dict[str, Any]:
+        outlook = outlooks.only
         planned = outlook.schedule.commitment
         return {u.name: planned[u.name][0] & (not u.quick_start) for u in outlook.window.generators}
 

@@ -1,11 +1,13 @@
 """What a user's own controller is shown."""
 
 from copy import deepcopy
-from dataclasses import dataclass, field
-from typing import Any
+from dataclasses import dataclass, field, replace
+from typing import Any, NamedTuple
 
 import numpy as np
 
+from mgsim.control.outlook import Outlook
+from mgsim.control.outlooks import Outlooks
 from mgsim.control.protocol import Observation, total
 from mgsim.model import Scenario, Schedule, Window
 from mgsim.model.spec import Array
@@ -49,19 +51,45 @@ class Now:
     """The `state` of each of the user's own devices."""
 
 
+class _Day(NamedTuple):
+    """The fields of `Now` that an outlook decides."""
+
+    scenario: Scenario
+    plan: Schedule | None
+    window: Window
+    window_plan: Schedule | None
+
+    @classmethod
+    def of(cls, outlook: Outlook) -> "_Day":
+        window = outlook.window
+        plan = deepcopy(outlook.plan)
+        return cls(window.kept_days(), plan and plan.part(slice(window.kept)), window, plan)
+
+
 class Viewer:
     """Shows each step of a batch of `size` replications."""
 
     def __init__(self, size: int) -> None:
-        self.size, self._outlook = size, object()
+        self.size = size
+        self._outlooks: Outlooks | None = None
+        self._days: list[_Day] = []
+
+    def view_each(self, now: Observation) -> list[Now]:
+        """For each replication: plain numbers, and its own day and plan."""
+        views = each_replication(self.view(now))
+        if now.outlooks.index is None:
+            return views
+        days = [self._days[member] for member in now.outlooks.index.tolist()]
+        return [replace(view, **day._asdict()) for view, day in zip(views, days, strict=True)]
 
     def view(self, now: Observation) -> Now:
         """Copies, since a slice of the day's draws would lead back to the whole of them."""
-        window, ranges = now.outlook.window, now.ranges
-        if now.at == 0 or now.outlook is not self._outlook:
-            self._outlook = now.outlook
-            self._day, self._plan = window.kept_days(), deepcopy(now.outlook.plan)
-            self._day_plan = self._plan and self._plan.part(slice(window.kept))
+        window = now.outlooks.window
+        ranges = now.ranges
+        if now.outlooks is not self._outlooks:
+            self._outlooks = now.outlooks
+            self._days = [_Day.of(outlook) for outlook in now.outlooks.members]
+        day = self._days[0]
 
         def own(values: Any, kind: type = float) -> Array:
             return np.full(self.size, values, dtype=kind)
@@ -69,8 +97,8 @@ class Viewer:
         units = {unit.name: ranges[unit.name] for unit in window.generators}
         on_bus = {name: ranges[name] for name in window.names}
         return Now(
-            self._day,
-            self._day_plan,
+            day.scenario,
+            day.plan,
             day=now.step // window.steps_per_day,
             step=now.at,
             demand_kw=own(total([ranges[load.name].high_kw for load in window.loads])),
@@ -88,10 +116,10 @@ class Viewer:
             },
             last_kw={name: own(unit.state.last_kw) for name, unit in units.items()},
             in_service={
-                p.name: own(ranges[p.name].in_service, bool) for p in now.outlook.equipment
+                p.name: own(ranges[p.name].in_service, bool) for p in now.outlooks.equipment
             },
-            window=window,
-            window_plan=self._plan,
+            window=day.window,
+            window_plan=day.window_plan,
             tank_l={tank.name: own(ranges[tank.name].state) for tank in window.tanks},
             device_state={d.name: own(ranges[d.name].state) for d in window.devices},
         )

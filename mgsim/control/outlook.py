@@ -1,9 +1,9 @@
 """The hours ahead as a controller sees them."""
 
-from collections.abc import Callable, Iterator
-from dataclasses import dataclass, field
+from collections.abc import Callable, Hashable, MutableMapping
+from dataclasses import dataclass
 from functools import cached_property, partial
-from typing import Any, NamedTuple, TypeVar
+from typing import Any, TypeVar, cast
 
 import numpy as np
 
@@ -12,13 +12,11 @@ from mgsim.control.trade import Trade
 from mgsim.model import Battery, Generator, Penalties, Schedule, Window
 from mgsim.model.costs import CostCurve
 from mgsim.model.devices.battery import Storage
-from mgsim.model.devices.bus import Command
-from mgsim.model.devices.generator import UnitState
 from mgsim.model.devices.protocol import Equipment
 from mgsim.model.minimum_times import is_held
 from mgsim.model.penalties import Surcharge
-from mgsim.model.spec import Array, Flags, Integers
-from mgsim.solvers.merit_order import MeritOrder
+from mgsim.model.spec import Array, Flags
+from mgsim.solvers.merit_order import MeritOrder, merit_order_of
 from mgsim.uncertainty import NetDemand
 from mgsim.uncertainty.fitted import as_seen_before_midnight
 from mgsim.uncertainty.reserve import planned_range
@@ -26,38 +24,20 @@ from mgsim.uncertainty.reserve import planned_range
 T = TypeVar("T")
 
 
-class Groups(NamedTuple):
-    """The outlooks of a batch whose replications have different plans."""
-
-    outlooks: tuple["Outlook", ...]
-    group_of: Integers
-    """By replication."""
-
-    def among(self, places: Integers) -> Iterator[tuple["Outlook", Integers]]:
-        """Each outlook that some of these replications have, and which of them have it."""
-        theirs = self.group_of[places]
-        for group in np.unique(theirs).tolist():
-            yield self.outlooks[group], np.flatnonzero(theirs == group)
-
-
 @dataclass(frozen=True, eq=False)
 class Outlook:
     """A window that runs on past midnight, its plan if there is one, and what follows from them.
 
-    It serves for the window's kept steps. Every `step` here is counted from the window's start.
+    It serves for the window's kept steps. Every `step` here is counted from the window's start, and
+    every array is by step.
     """
 
     window: Window
     plan: Schedule | None
-    shelf: Shelf = field(default_factory=Shelf)
-    groups: Groups | None = None
-    """If there are any, this is the first one's outlook. A controller is given its own group's."""
-
-    def starting_otherwise(self, window: Window, plan: Schedule) -> "Outlook":
-        """The same steps from another initial state, which shares the work on the net demand."""
-        outlook = Outlook(window, plan)
-        vars(outlook)["net"] = self.net
-        return outlook
+    shelf: Shelf | None = None
+    """Holds the tables of an outlook that is kept for as long as its simulation."""
+    common_work: MutableMapping[Hashable, Any] | None = None
+    """What it shares with the plans for the same steps from other states."""
 
     @property
     def schedule(self) -> Schedule:
@@ -67,7 +47,23 @@ class Outlook:
 
     def table(self, build: Callable[["Outlook"], T]) -> T:
         """What `build` makes of this outlook, worked out once for all batches."""
-        return self.shelf.get((build, self._key), partial(build, self))
+        if self.shelf:
+            return self.shelf.get((build, self._key), partial(build, self))
+        if build not in self._tables:
+            self._tables[build] = build(self)
+        return cast(T, self._tables[build])
+
+    def shared(self, key: Hashable, build: Callable[[], T]) -> T:
+        """What `build` gives, unless the plan from another state has it under the same `key`."""
+        if self.common_work is None:
+            return build()
+        if key not in self.common_work:
+            self.common_work[key] = build()
+        return cast(T, self.common_work[key])
+
+    @cached_property
+    def _tables(self) -> dict[Hashable, object]:
+        return {}
 
     @cached_property
     def _key(self) -> object:
@@ -75,7 +71,7 @@ class Outlook:
 
     @cached_property
     def net(self) -> NetDemand:
-        return NetDemand(self.window)
+        return NetDemand.of(self.window)
 
     @cached_property
     def unrenewed_net(self) -> NetDemand:
@@ -110,16 +106,34 @@ class Outlook:
         curves = list(map(window.objective_curve, window.generators))
         curves += [CostCurve(0, window.objective_price(part), 0) for part in self.other_equipment]
         if self.trade is None:
-            return [MeritOrder(curves)] * window.steps
-        return [MeritOrder(curves + pieces) for pieces in self.trade.curves]
+            return [merit_order_of(tuple(curves))] * window.steps
+        return [merit_order_of((*curves, *pieces)) for pieces in self.trade.curves]
 
     @cached_property
     def storage(self) -> dict[str, Storage]:
         return {b.name: b.over(self.window.step_h) for b in self.window.batteries}
 
-    def planned_kw(self, name: str, step: int) -> float:
-        """A component's power in the plan, or 0 if there is no plan."""
-        return self.plan.power_kw[name][step] if self.plan else 0.0
+    def commitment(self, name: str) -> Flags:
+        """Whether the plan has a generator on."""
+        return self.schedule.commitment[name]
+
+    def planned_kw(self, name: str) -> Array:
+        """A component's power in the plan."""
+        return self.schedule.power_kw[name]
+
+    def planned_kwh(self, name: str) -> Array:
+        """The energy that the plan leaves in a store."""
+        return self.schedule.energy_kwh[name]
+
+    def trade_edges_kw(self) -> Array:
+        """The `edges_kw` of the grid's `trade`."""
+        assert self.trade
+        return self.trade.edges_kw
+
+    def trade_prices(self) -> Array:
+        """The `prices` of the grid's `trade`."""
+        assert self.trade
+        return self.trade.prices
 
     def aim_kwh(self, battery: Battery, step: int) -> float:
         """The energy to leave if a controller looks no further than the end of a step."""
@@ -128,37 +142,66 @@ class Outlook:
         planned_kwh = self.schedule.energy_kwh[battery.name][step]
         return min(float(planned_kwh), battery.max_kwh)
 
-    @cached_property
     def curtailed_kw(self) -> Array:
-        """Planned curtailment in each step."""
-        if self.plan is None:
-            return np.zeros(self.window.steps)
-        used_kw = sum(self.plan.power_kw[renewable.name] for renewable in self.window.renewables)
-        return np.maximum(self.net.renewable_kw - used_kw, 0)
+        """Planned curtailment."""
+        return self._curtailed_kw
 
     @cached_property
-    def ceilings_kw(self) -> dict[str, Array]:
-        """By generator: the most output in each step from which it can stop as planned.
+    def _curtailed_kw(self) -> Array:
+        used_kw = sum(self.planned_kw(renewable.name) for renewable in self.window.renewables)
+        return np.maximum(self.net.renewable_kw - used_kw, 0)
+
+    def ceiling_kw(self, name: str) -> Array:
+        """The most output from which a generator can stop as planned.
 
         One that runs outside the plan keeps ready to stop at once.
         """
+        return self._ceilings_kw[name]
+
+    @cached_property
+    def _ceilings_kw(self) -> dict[str, Array]:
         ceilings = {}
         for unit in self.window.generators:
-            on = self.schedule.commitment[unit.name]
+            on = self.commitment(unit.name)
             outside_kw = unit.max_kw if unit.stop_kw is None else unit.stop_kw
             ceilings[unit.name] = np.where(on, unit.ceiling_kw(on, self.window.step_h), outside_kw)
         return ceilings
 
-    def command(self, unit: Generator, step: int, state: UnitState) -> Command:
-        """The plan's word to a generator.
+    def must_not_stop(self, name: str) -> Flags:
+        """Whether a stop would make a quick-start unit miss its next planned start."""
+        return self._must_not_stop[name]
 
-        A quick-start unit runs on if a stop would make it miss its next planned start.
-        """
-        ahead = self.schedule.commitment[unit.name][step:]
-        on: Any = ahead[0]
-        if unit.quick_start and not on and ahead.any():
-            on = state.on & is_held(unit.min_down_h, ahead.argmax() * self.window.step_h)
-        return Command(on, self.ceilings_kw[unit.name][step], by_plan=np.True_)
+    @cached_property
+    def _must_not_stop(self) -> dict[str, Flags]:
+        flags = {}
+        steps = np.arange(self.window.steps)
+        for unit in self.window.quick_starts:
+            on = self.commitment(unit.name)
+            running_steps = np.append(np.flatnonzero(on), np.inf)
+            steps_to_start = running_steps[running_steps.searchsorted(steps)] - steps
+            flags[unit.name] = ~on & is_held(unit.min_down_h, steps_to_start * self.window.step_h)
+        return flags
+
+    @cached_property
+    def banded(self) -> set[str]:
+        """The generators that dispatch keeps within their `bands_kw` for as long as it can."""
+        if self.plan is None:
+            return set()
+        return {unit.name for unit in self.window.generators if unit.has_ramp} | set(self.rationed)
+
+    def band_kw(self, name: str) -> Array:
+        """A generator's band as two columns. It has no bounds unless the unit is `banded`."""
+        return self._dispatch_bands_kw[name]
+
+    @cached_property
+    def _dispatch_bands_kw(self) -> dict[str, Array]:
+        unbounded = np.tile([-np.inf, np.inf], (self.window.steps, 1))
+        bands = {unit.name: unbounded for unit in self.window.generators}
+        return bands | {name: np.column_stack(self.bands_kw[name]) for name in self.banded}
+
+    def lacks_fuel(self, name: str) -> Flags:
+        """Whether the plan has a generator off, and no fuel to spare for it."""
+        return self.rationed.get(name, False) & ~self.commitment(name)
 
     @cached_property
     def bands_kw(self) -> dict[str, tuple[Array, Array]]:

@@ -5,7 +5,7 @@ from typing import Any
 
 from mgsim.blame import blamed
 from mgsim.control.answers import Answers, completed
-from mgsim.control.now import Viewer, each_replication
+from mgsim.control.now import Viewer
 from mgsim.control.protocol import Controller, Observation
 from mgsim.errors import PluginError
 from mgsim.inputs.plugins import fresh, imported
@@ -28,6 +28,11 @@ class PluggedController(Controller):
     def needs_plan(cls, scenario: Scenario) -> bool:
         return getattr(imported(scenario.operation.dispatch), "needs_plan", True) is not False
 
+    @classmethod
+    def serves_mixed_batches(cls, scenario: Scenario) -> bool:
+        """`decide` is shown each replication's own plan, but `dispatch` one for the batch."""
+        return not callable(getattr(imported(scenario.operation.dispatch), "dispatch", None))
+
     def __init__(self, scenario: Scenario, size: int, future: Mapping[str, Array]) -> None:
         super().__init__(scenario, size, future)
         method = scenario.operation.dispatch
@@ -41,15 +46,18 @@ class PluggedController(Controller):
         self._viewer, self._answers = Viewer(size), Answers(scenario, size)
 
     def act(self, now: Observation) -> Action:
-        shown = self._viewer.view(now)
-        when = f"step {shown.step} ({shown.scenario.clock(shown.step)}) of day {shown.day + 1}"
+        window = now.outlooks.window
+        day = now.step // window.steps_per_day + 1
+        hour, minute = divmod(now.at * window.step_minutes, 60)
+        clock = f"{hour:02}:{minute:02}"
+        when = f"step {now.at} ({clock}) of day {day}"
         with blamed(f"{self._who}, {when}"):
             if not self._instances:
                 count = 1 if self._batched else self.size
                 self._instances = [fresh(self._plugin) for _ in range(count)]
             if self._batched:
-                answer = self._answers.checked(self._instances[0].dispatch(shown))
+                answer = self._answers.checked(self._instances[0].dispatch(self._viewer.view(now)))
             else:
-                pairs = zip(self._instances, each_replication(shown), strict=True)
+                pairs = zip(self._instances, self._viewer.view_each(now), strict=True)
                 answer = self._answers.checked_each([plugin.decide(one) for plugin, one in pairs])
         return completed(answer, now)

@@ -5,9 +5,11 @@ from dataclasses import dataclass
 from typing import Any, ClassVar, NamedTuple
 
 from mgsim.control.outlook import Outlook
+from mgsim.control.outlooks import Outlooks
 from mgsim.model import Scenario
 from mgsim.model.devices.bus import Action, Command, OperatingRange
-from mgsim.model.spec import Array, Values
+from mgsim.model.devices.protocol import in_replication
+from mgsim.model.spec import Array, Integers, Values
 
 
 @dataclass(frozen=True)
@@ -16,9 +18,10 @@ class Observation:
 
     step: int
     """Counted from the replication's start."""
-    outlook: Outlook
+    outlooks: Outlooks
+    """Each replication's own forecasts and plan."""
     at: int
-    """Where this step stands in the outlook."""
+    """Where this step stands in the outlooks."""
     commands: Mapping[str, Command]
     """What each generator was told before this step."""
     ranges: Mapping[str, OperatingRange]
@@ -28,10 +31,22 @@ class Observation:
     """Realised demand less what the renewables offer."""
 
     @property
+    def outlook(self) -> Outlook:
+        """The one that all replications share, unless the controller serves mixed batches."""
+        return self.outlooks.only
+
+    def among(self, places: Integers) -> "Observation":
+        """The same step in some `places` of the batch."""
+        commands = {name: in_replication(own, places) for name, own in self.commands.items()}
+        ranges = {name: in_replication(own, places) for name, own in self.ranges.items()}
+        outlooks = self.outlooks.among(places)
+        return Observation(self.step, outlooks, self.at, commands, ranges, self.net_kw[places])
+
+    @property
     def firm_net_kw(self) -> Array:
         """That, and what other equipment must take, less what it must give or gives for free."""
         net_kw = self.net_kw
-        for part in self.outlook.other_equipment:
+        for part in self.outlooks.other_equipment:
             offered, free = self.ranges[part.name], not (part.keeps_to_plan or part.price())
             net_kw = net_kw - (offered.high_kw if free else offered.clip(0.0))
         return net_kw
@@ -59,8 +74,6 @@ class Controller:
     """What readers must know before they trust its results."""
     reads: ClassVar[tuple[str, ...]] = ()
     """Its own tables of settings and, if it needs no plan, the keys of a plan that it heeds."""
-    serves_groups: ClassVar[bool] = False
-    """Whether it may be made anew at each midnight, for the replications that share a plan."""
     values_storage: ClassVar[bool] = False
     """Whether, under a plan, it weighs what stored energy will be worth later."""
 
@@ -68,6 +81,14 @@ class Controller:
     def needs_plan(cls, scenario: Scenario) -> bool:
         """If not, no unit commitment is solved, and each outlook's `plan` is None."""
         return True
+
+    @classmethod
+    def serves_mixed_batches(cls, scenario: Scenario) -> bool:
+        """Whether the replications of its batch may differ in their day, plan and sizes.
+
+        If so, it reads `now.outlooks`. If not, replications that differ are run apart.
+        """
+        return False
 
     @classmethod
     def days_per_second(cls, scenario: Scenario) -> int | None:
@@ -101,7 +122,7 @@ class Controller:
         """`future` has all draws by name, step and replication, and is empty without foresight."""
         self.size, self.future = size, future
 
-    def first_commitment(self, outlook: Outlook) -> Mapping[str, Any]:
+    def first_commitment(self, outlooks: Outlooks) -> Mapping[str, Any]:
         """`Action.on` for the replication's first step, before anything has been seen."""
         return {}
 

@@ -5,8 +5,7 @@ that runs makes it count as low too, if it is below `stop_above`.
 """
 
 from collections.abc import Mapping, Sequence
-from dataclasses import replace
-from typing import Any, ClassVar, NamedTuple
+from typing import Any, ClassVar
 
 import numpy as np
 
@@ -21,15 +20,16 @@ from mgsim.control.committing import (
     units_after,
     winding_down,
 )
-from mgsim.control.greedy import Costs, Need, add_units
-from mgsim.control.outlook import Outlook
+from mgsim.control.greedy import Candidates, Costs, Need, add_units
+from mgsim.control.outlooks import Outlooks
 from mgsim.control.protocol import Dial, Observation, total
-from mgsim.model import Scenario, Window
-from mgsim.model.devices.battery import Storage, compiled_power_range
+from mgsim.control.rule_table import rule_table
+from mgsim.model import Scenario
+from mgsim.model.devices.battery import Storage, scalar_power_range, storage_at
 from mgsim.model.devices.bus import Action
 from mgsim.model.devices.generator import UnitState
-from mgsim.model.spec import Array, Flags
-from mgsim.uncertainty.reserve import error_reserve, fixed_reserve_kw
+from mgsim.model.spec import Array, Flags, Values
+from mgsim.model.variants import anywhere
 
 _SLACK = 1e-9
 
@@ -59,97 +59,122 @@ class LoadFollowing(Committing):
 
         return Dial(key, (np.arange(101) / 100).tolist(), keys)
 
+    @classmethod
+    def serves_mixed_batches(cls, scenario: Scenario) -> bool:
+        return True
+
     def __init__(self, scenario: Scenario, size: int, future: Mapping[str, Array]) -> None:
         super().__init__(scenario, size, future)
-        rule = scenario.operation.rule
-        self.start_below: Any = rule.start_below
-        self.stop_above: Any = self.usual_stop_above if rule.stop_above is None else rule.stop_above
+        self._batteries = scenario.batteries
+        self._units = scenario.generators
+        self._costs = Costs.of(scenario)
         self._low: Flags = np.zeros(size, bool)
+        self._can_store = bool(np.any(self._usable_kwh() > 0))
+        rule = scenario.operation.rule
+        stop_above = self.usual_stop_above if rule.stop_above is None else rule.stop_above
+        self.set_thresholds(rule.start_below, stop_above)
 
-    def first_commitment(self, outlook: Outlook) -> dict[str, Any]:
-        window = outlook.window
-        energies_kwh = {b.name: np.full(self.size, b.initial_kwh) for b in window.batteries}
-        states = [unit.initial_state for unit in window.generators]
-        return self._commit(outlook, 0, np.zeros(self.size), states, energies_kwh, {})
+    def set_thresholds(self, start_below: Values, stop_above: Values) -> None:
+        """As shares of the usable energy: each one number, or an array over the batch."""
+        empty_kwh = sum(battery.min_kwh for battery in self._batteries)
+        self._start_kwh = empty_kwh + (start_below - _SLACK) * self._usable_kwh()
+        self._stop_kwh = empty_kwh + (stop_above - _SLACK) * self._usable_kwh()
+        self._may_cycle = np.less(start_below, stop_above)
+
+    def _usable_kwh(self) -> Values:
+        full_kwh = sum(battery.max_kwh for battery in self._batteries)
+        return full_kwh - sum((battery.min_kwh for battery in self._batteries), 0.0)
+
+    def first_commitment(self, outlooks: Outlooks) -> dict[str, Any]:
+        energies_kwh = {b.name: np.full(self.size, b.initial_kwh) for b in self._batteries}
+        states = [unit.initial_state for unit in self._units]
+        return self._commit(outlooks, 0, np.zeros(self.size), states, energies_kwh, {})
 
     def act(self, now: Observation) -> Action:
-        outlook = now.outlook
+        outlooks = now.outlooks
+        forecast = outlooks.row(rule_table, now.at)
         now, start = with_quick_starts(now, may_start=True)
-        requests_kw = pooled_requests(now, self._request_kw(now, start))
+        requests_kw = pooled_requests(now, self._request_kw(now, start, forecast.spared))
         action = balance(now, requests_kw, curtail_first_kw=0.0, bands=winding_down(now))
         action = also_starting(action, start)
-        error_kw = now.firm_net_kw - outlook.unrenewed_net.expected_kw[now.at]
-        in_service = {part.name: now.ranges[part.name].in_service for part in outlook.equipment}
-        after = units_after(now, action, start_costs=False), energies_after(now, action)
-        return replace(action, on=self._commit(outlook, now.at + 1, error_kw, *after, in_service))
+        on = self._commit(
+            outlooks,
+            min(now.at + 1, outlooks.window.steps - 1),
+            now.firm_net_kw - forecast.expected_kw,
+            units_after(now, action, start_costs=False),
+            energies_after(now, action),
+            {part.name: now.ranges[part.name].in_service for part in outlooks.equipment},
+        )
+        return Action(action.power_kw, on, action.start)
 
-    def _request_kw(self, now: Observation, start: Mapping[str, Any]) -> Array:
+    def _request_kw(self, now: Observation, start: Mapping[str, Any], spared: Flags) -> Array:
         """The battery carries the load unless it is low. Then it rests, or in a cycle charges."""
-        window, low = now.outlook.window, self._low
-        if now.outlook.table(_Table.of).spared[now.at]:
-            return np.minimum(now.firm_net_kw, 0)
         if not self.cycles:
-            return _unless_low(now.firm_net_kw, low, 0.0)
+            return _request_kw(now.firm_net_kw, self._low, 0.0, spared)
+        window = now.outlooks.window
+        low = self._low
         if start and window.batteries:
-            stored_kwh = total([now.ranges[name].state for name in now.outlook.storage])
-            wants_more = stored_kwh < _kwh(now.outlook, self.stop_above)
-            low = low | (np.any(list(start.values()), axis=0) & wants_more)
+            stored_kwh = total([now.ranges[name].state for name in now.outlooks.storage])
+            low = low | (np.any(list(start.values()), axis=0) & (stored_kwh < self._stop_kwh))
         suppliers: list[Any] = [*window.generators, *filter(None, [window.grid])]
-        suppliers += now.outlook.other_equipment
+        suppliers += now.outlooks.other_equipment
         able_kw = total([now.ranges[part.name].high_kw for part in suppliers])
-        return _unless_low(now.firm_net_kw, low, now.net_kw - able_kw)
+        return _request_kw(now.firm_net_kw, low, now.net_kw - able_kw, spared)
 
     def _commit(
         self,
-        outlook: Outlook,
+        outlooks: Outlooks,
         step: int,
         error_kw: Array,
         states: Sequence[UnitState],
         energies_kwh: Mapping[str, Array],
         in_service: Mapping[str, Any],
     ) -> dict[str, Any]:
-        """For a step of the outlook, given the error and the states that the one before leaves."""
-        window, table = outlook.window, outlook.table(_Table.of)
-        step, units = min(step, window.steps - 1), window.generators
-        on, was_on = np.empty((2, len(units), self.size), bool)
-        running, able_kw = np.zeros(self.size, bool), []
-        for i, (unit, state) in enumerate(zip(units, states, strict=True)):
-            on[i], most_kw = prospect(unit, state, in_service.get(unit.name, True), window.step_h)
-            was_on[i] = state.on
-            able_kw.append(np.atleast_1d(most_kw))
-            if not unit.must_run:
-                running |= was_on[i]
-        if any(storage.max_kwh > storage.min_kwh for storage in outlook.storage.values()):
-            thresholds_kwh = (_kwh(outlook, x) for x in (self.start_below, self.stop_above))
-            _update_low(self._low, running, total(list(energies_kwh.values())), *thresholds_kwh)
-
-        line_kw, n_minus_1 = table.import_kw[step], window.reserve.n_minus_1
+        """For a step of the outlooks, given the error and the states that the one before leaves."""
+        window = outlooks.window
+        units = window.generators
+        forecast = outlooks.row(rule_table, step)
+        line_kw = forecast.import_kw
         if window.grid:
             line_kw = line_kw * in_service.get(window.grid.name, True)
-        line_competes = table.dear_line[step]
-        counted_kw = 0.0 if line_competes else line_kw
-        beyond_kw = table.reserve_kw[step] - counted_kw
-        wants_one = np.zeros(self.size, bool)
-        if np.any(may_cycle := np.less(self.start_below, self.stop_above) & (line_kw == 0)):
-            wants_one = self._low & running & np.full(self.size, may_cycle)
-        need = Need(
-            *_expected(error_kw, table.expected_kw[step], table.carried[step], beyond_kw),
-            loss_kw=np.full(self.size, counted_kw) if n_minus_1 else np.zeros(self.size),
-            low=np.ones_like(self._low) if table.spared[step] else self._low,
-            wants_one=wants_one,
+        # A dear line is one more unit, which is taken only where it is the cheapest.
+        line_competes = anywhere(forecast.dear_line)
+        counted_line_kw = line_kw * ~forecast.dear_line if line_competes else line_kw
+
+        fleet = Candidates.of_size(len(units) + line_competes, self.size)
+        running = np.zeros(self.size, bool)
+        for row, (unit, state) in enumerate(zip(units, states, strict=True)):
+            must_run, able_kw = prospect(unit, state, in_service.get(unit.name, True), window.step_h)
+            fleet.on[row] = must_run
+            fleet.was_on[row] = state.on
+            fleet.able_kw[row] = able_kw
+            if not unit.must_run:
+                running |= fleet.was_on[row]
+        costs = self._costs
+        if line_competes:
+            fleet.able_kw[-1] = line_kw * forecast.dear_line
+            costs = costs.with_line(forecast.import_price)
+
+        if self._can_store:
+            stored_kwh = total(list(energies_kwh.values()))
+            _update_low(self._low, running, stored_kwh, self._start_kwh, self._stop_kwh)
+        n_minus_1 = window.reserve.n_minus_1
+        need = _need(
+            error_kw,
+            forecast.expected_kw,
+            forecast.carried,
+            forecast.reserve_kw - counted_line_kw,
+            counted_line_kw if n_minus_1 else 0.0,
+            self._low,
+            forecast.spared,
         )
-        for name, storage in outlook.storage.items():
+        if anywhere(self._may_cycle):
+            need.wants_one[:] = self._low & running & np.full(self.size, self._may_cycle & (line_kw == 0))
+        for name, storage in outlooks.storage.items():
             up = in_service.get(name, np.True_)
             _count_battery(need, storage, energies_kwh[name], up, n_minus_1)
-        if line_competes:  # As one more unit, which is taken only where it is the cheapest.
-            on, was_on = (np.vstack([flags, np.zeros(self.size, bool)]) for flags in (on, was_on))
-            able = np.array(np.broadcast_arrays(*able_kw, np.atleast_1d(line_kw)), float)
-            line = 0.0, 0.0, table.import_price[step], 0.0, 0.0, 0.0
-            add_units(on, was_on, able, Costs(*map(np.append, table.units, line)), need, n_minus_1)
-        elif units:
-            able = np.array(np.broadcast_arrays(*able_kw), float)
-            add_units(on, was_on, able, table.units, need, n_minus_1)
-        return commands(units, on[: len(units)])
+        add_units(fleet, costs, need, n_minus_1)
+        return commands(units, fleet.on[: len(units)])
 
 
 class CycleCharging(LoadFollowing):
@@ -159,68 +184,13 @@ class CycleCharging(LoadFollowing):
     usual_stop_above = 0.8
 
 
-def _kwh(outlook: Outlook, fraction: Any) -> Any:
-    """The energy below which the batteries hold less than a fraction of what they can use."""
-    empty_kwh = sum(storage.min_kwh for storage in outlook.storage.values())
-    full_kwh = sum(storage.max_kwh for storage in outlook.storage.values())
-    return empty_kwh + (fraction - _SLACK) * (full_kwh - empty_kwh)
-
-
-class _Table(NamedTuple):
-    """By step: what is known of it one step before."""
-
-    expected_kw: Array
-    carried: Array
-    """The share of the last step's error that is expected again."""
-    reserve_kw: Array
-    """The operating reserve, on the error that is left after that."""
-    import_kw: Array
-    import_price: Array
-    dear_line: Flags
-    """Whether a kWh from the grid costs more than one from some unit at full output."""
-    units: Costs
-    spared: Flags
-    """Whether the batteries' wear costs more than a kWh from the grid, or else from any unit."""
-
-    @classmethod
-    def of(cls, outlook: Outlook) -> "_Table":
-        window, net = outlook.window, outlook.unrenewed_net
-        lag_one = np.append(0.0, net.lag_one())
-        carried = lag_one * net.sigma_kw / np.maximum(np.roll(net.sigma_kw, 1), 1e-100)
-        reserve_kw = error_reserve(window, net).up_kw * np.sqrt((1 - lag_one**2).clip(0))
-        reserve_kw += fixed_reserve_kw(window, {n: p.expected_kw for n, p in net.profiles.items()})
-        import_kw = window.line_kw()[1] if window.grid else np.zeros(window.steps)
-        pays_starts, units = window.operation.objective == "cost", []
-        for unit in window.generators:
-            start = pays_starts * unit.cost_of_start(np.inf) / max(unit.min_up_h, 1.0)
-            curve = window.objective_curve(unit).straightened(unit.min_kw, unit.max_kw)
-            units.append((unit.min_kw, *curve[:3], start, unit.quick_start))
-        costs = Costs(*np.reshape(units, (-1, len(Costs._fields))).T.astype(float, order="C"))
-        import_price = window.trade_prices()[0] if window.grid else np.zeros(window.steps)
-        unit_price = _least_price_at_full_output(window)
-        wear = min(map(window.objective_price, window.batteries), default=0.0)
-        return cls(
-            net.expected_kw,
-            carried,
-            reserve_kw,
-            import_kw,
-            import_price,
-            dear_line=(import_kw > 0) & (import_price > unit_price),
-            units=costs,
-            spared=wear > np.where(import_kw > 0, import_price, unit_price).clip(0),
-        )
-
-
-def _least_price_at_full_output(window: Window) -> float:
-    prices = (window.objective_curve(u).per_hour(1, u.max_kw) / u.max_kw for u in window.generators)
-    return min(prices, default=np.inf)
-
-
 @kernel
-def _unless_low(net_kw: Array, low: Flags, most_kw: Any) -> Array:
+def _request_kw(net_kw: Array, low: Flags, most_kw: Any, spared: Any) -> Array:
+    """The net demand, but at most `most_kw` of a low battery, and nothing of a spared one."""
     request_kw = np.empty_like(net_kw)
     for i in range(len(net_kw)):
-        request_kw[i] = min(net_kw[i], at(most_kw, i)) if low[i] else net_kw[i]
+        wanted_kw = min(net_kw[i], at(most_kw, i)) if low[i] else net_kw[i]
+        request_kw[i] = min(net_kw[i], 0.0) if at(spared, i) else wanted_kw
     return request_kw
 
 
@@ -231,14 +201,38 @@ def _update_low(low: Flags, running: Flags, stored_kwh: Any, start_kwh: Any, sto
         low[i] = stays | (stored_kwh[i] < at(start_kwh, i))
 
 
-@kernel
-def _expected(error_kw: Array, mean_kw: float, carried: float, more_kw: Any) -> tuple[Array, Array]:
-    """The next step's net demand, and that with some more."""
-    net_kw, with_more_kw = np.empty_like(error_kw), np.empty_like(error_kw)
+def _need(
+    error_kw: Array,
+    forecast_kw: Values,
+    carried: Values,
+    reserve_kw: Values,
+    loss_kw: Values,
+    low: Flags,
+    spared: Flags,
+) -> Need:
+    """What the next step asks of the units, before the batteries are counted."""
+    need = Need.of_size(len(error_kw))
+    _fill_need(need, error_kw, forecast_kw, carried, reserve_kw, loss_kw, low, spared)
+    return need
+
+
+@in_place
+def _fill_need(
+    need: Need,
+    error_kw: Array,
+    forecast_kw: Any,
+    carried: Any,
+    reserve_kw: Any,
+    loss_kw: Any,
+    low: Flags,
+    spared: Any,
+) -> None:
     for i in range(len(error_kw)):
-        net_kw[i] = mean_kw + carried * error_kw[i]
-        with_more_kw[i] = net_kw[i] + at(more_kw, i)
-    return net_kw, with_more_kw
+        need.net_kw[i] = at(forecast_kw, i) + at(carried, i) * error_kw[i]
+        need.lacking_kw[i] = need.net_kw[i] + at(reserve_kw, i)
+    for i in range(len(error_kw)):
+        need.loss_kw[i] = at(loss_kw, i)
+        need.low[i] = low[i] or at(spared, i)
 
 
 @in_place
@@ -246,7 +240,7 @@ def _count_battery(
     need: Need, storage: Storage, energy_kwh: Array, in_service: Any, n_minus_1: bool
 ) -> None:
     for i in range(len(energy_kwh)):
-        able_kw = compiled_power_range(storage, energy_kwh[i])[1]
+        able_kw = scalar_power_range(storage_at(storage, i), energy_kwh[i])[1]
         able_kw *= at(in_service, i) and not need.low[i]
         need.lacking_kw[i] -= able_kw
         need.loss_kw[i] = max(need.loss_kw[i], n_minus_1 * able_kw)

@@ -1,13 +1,14 @@
 """The grid connection as three more units in the merit order."""
 
+from collections.abc import Iterable
 from itertools import pairwise
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
 from mgsim.model import Scenario, Schedule
 from mgsim.model.costs import CostCurve
-from mgsim.model.spec import Array
+from mgsim.model.spec import Array, Values
 
 
 class Trade(NamedTuple):
@@ -41,11 +42,16 @@ class Trade(NamedTuple):
                 edges[1:], own[:] = edges[-1], costs[-1] / np.ptp(edges)
         return trade
 
-    def pieces(self, step: int | slice, low_kw: Any, high_kw: Any) -> list[tuple[Any, Any]]:
-        """Each piece's limits when the line has these. The pieces' powers add up to the trade."""
-        edges_kw, limits = self.edges_kw[step].T, []
-        for piece, (start_kw, end_kw) in enumerate(pairwise(edges_kw)):
-            base_kw = start_kw if piece else 0.0
-            low, high = (np.clip(kw, start_kw, end_kw) - base_kw for kw in (low_kw, high_kw))
-            limits.append((low, high))
-        return limits
+
+def pieces(edges_kw: Iterable[Values], low_kw: Values, high_kw: Values) -> list[tuple[Array, Array]]:
+    """The limits of the pieces between some edges, when the line has `low_kw` and `high_kw`.
+
+    The pieces' powers add up to the trade.
+    """
+    limits = []
+    for piece, (start_kw, end_kw) in enumerate(pairwise(edges_kw)):
+        base_kw = start_kw if piece else 0.0
+        low = np.clip(low_kw, start_kw, end_kw) - base_kw
+        high = np.clip(high_kw, start_kw, end_kw) - base_kw
+        limits.append((low, high))
+    return limits

@@ -40,9 +40,9 @@ probability = 0.9973 # of the error's own distribution, since 3σ is more wind t
 directions = "up"    # a surplus is curtailed"""
 
 _SUC = "gap = 0.001   # plan to within 0.1 % of the optimum"
-_DYNAMIC = """\
-scheduler = "dynamic"   # quick, for a small fleet with no ramps; "suc" plans anything
-# replan = true         # plan each day from the stored energy really reached; slower"""
+_CLOSED_LOOP = """\
+# Each day is planned from the stored energy really reached, by "dynamic" if it accepts the fleet.
+# scheduler = "suc"   # plans any fleet, and proves its plans, but is far slower"""
 
 _NO_RENEWABLE = """\
 # [[renewable]]
@@ -145,7 +145,7 @@ def starter_text(
     sizes = {name: float(f"{size:.3g}") for name, size in sizes.items()}
     parts = {"demand": demand, "renewables": "\n\n".join(sections) or _NO_RENEWABLE.format(**sizes)}
     parts["reserve"] = _QUANTILES if renewables else _THREE_SIGMAS
-    parts["planning"] = _DYNAMIC if renewables else _SUC
+    parts["planning"] = _CLOSED_LOOP if period else _SUC
     return _TEMPLATE.format(name=_toml(path.stem), period=period, **parts, **sizes)
 
 

@@ -154,3 +154,10 @@ StartCost = Annotated[
     | Annotated[CoolingStart, Tag("<cooling>")],
     Discriminator(_form),
 ]
+
+
+def start_cost_after(cost: StartCost, off_h: Values) -> Values:
+    """What a start costs after `off_h` hours off, under any form of `start_cost`."""
+    if isinstance(cost, HotColdStart | CoolingStart):
+        return cost.after(off_h)
+    return cost

@@ -101,8 +101,9 @@ class AdaptiveSettings(Spec):
 
 
 class DynamicSettings(Spec):
-    """The `dynamic` scheduler."""
+    """How the state is rounded under `replan`, by any scheduler."""
 
     replan_levels: Annotated[Count, Field(ge=2)] | Literal["exact"] = 9
-    """Under `replan`, the stored energy is rounded to one of this many levels, so that
-    replications share plans. `"exact"` gives each its own."""
+    """The stored energy, and any fuel or ramping output, is rounded to one of this many levels, so
+    that replications share plans. `"exact"` gives each its own. Unset: 9, or `"exact"` if nothing
+    is random."""

@@ -62,6 +62,11 @@ def _choices(known: Collection[str]) -> str:
     return "".join(f'`"{name}"`, ' for name in known) + 'or `"module:Class"`.'
 
 
+_IF_UNSET = (
+    f' Unset: `"{registry.QUICK_SCHEDULER}"` in a backtest and under `replan`, if it accepts the '
+    f'fleet, and otherwise `"{registry.DEFAULT_SCHEDULER}"`.'
+)
+
 Method = Annotated[Any, PlainSerializer(registry.method_name)]
 """A name, or in Python a plug-in's class or instance. Only its name is ever stored."""
 
@@ -70,7 +75,7 @@ class Operation(Spec):
     """The methods that plan and dispatch, and what they minimise."""
 
     scheduler: Annotated[Method, _known_or_plugin(registry.SCHEDULERS)] = Field(
-        default=registry.DEFAULT_SCHEDULER, description=_choices(registry.SCHEDULERS)
+        default=registry.DEFAULT_SCHEDULER, description=_choices(registry.SCHEDULERS) + _IF_UNSET
     )
     dispatch: Annotated[Method, _known_or_plugin(registry.CONTROLLERS)] = Field(
         default=registry.DEFAULT_CONTROLLER, description=_choices(registry.CONTROLLERS)
@@ -82,7 +87,8 @@ class Operation(Spec):
     dump_cost_per_kwh: Amount | None = None
     """Penalty on power dumped. Unset: a tenth of the penalty on load shed."""
     replan: bool = False
-    """Plan each day of each replication from the state that it reached, not the planned one."""
+    """Plan each day of each replication from the state that it reached, not the planned one.
+    Unset: true with `period = "history"`, except for a given schedule, and otherwise false."""
     horizon_days: Count | None = None
     """How many days are planned at once. Unset: 7 for the priority list, and otherwise 1."""
     overlap_h: Amount | None = None

@@ -239,6 +239,12 @@ class Scenario(Devices):
         return tuple(part for part in self.components if isinstance(part, Store))
 
     @property
+    def quick_starts(self) -> list[Generator]:
+        """The units that dispatch may start, from the cheapest at full output to the dearest."""
+        units = [unit for unit in self.generators if unit.quick_start]
+        return sorted(units, key=self.price_at_full_output)
+
+    @property
     def emitters(self) -> tuple[Generator | Grid, ...]:
         return (*self.generators, *filter(None, [self.grid]))
 
@@ -287,6 +293,10 @@ class Scenario(Devices):
         if self.operation.objective == "emissions":
             return CostCurve(0.0, self.emission_cost_per_kwh(unit), 0.0)
         return unit.running_cost
+
+    def price_at_full_output(self, unit: Generator) -> float:
+        """What each kWh adds to the objective while a `unit` runs at `max_kw`."""
+        return float(self.objective_curve(unit).per_hour(1, unit.max_kw)) / unit.max_kw
 
     def objective_price(self, part: Equipment) -> float:
         """What each kWh given by `part`, a battery or other equipment, adds to the objective."""

@@ -56,9 +56,8 @@ def scenario_caveats(scenario: Scenario, planned: bool) -> list[str]:
         )
     elif scenario.dates and planned and scenario.stores and not scenario.operation.replan:
         lines.append(
-            "Each day is planned from the stored energy that the plan before it foresaw. A "
-            "backtest, or operation.replan, plans from the energy really reached. That can "
-            "fail far less often, or more."
+            "The plans were made beforehand, as operation.replan is false: none looks at the "
+            "stored energy really reached."
         )
     return lines + list(filter(None, [controller_of(scenario).caveat]))
 

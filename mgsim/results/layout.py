@@ -10,7 +10,7 @@ from pydantic import TypeAdapter
 from mgsim.forecast.diagnostics import Diagnostics
 
 FORMAT = "mgsim-results"
-FORMAT_VERSION = 2
+FORMAT_VERSION = 3
 
 FORECASTS = TypeAdapter(dict[str, Diagnostics])
 

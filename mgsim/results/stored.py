@@ -12,7 +12,7 @@ import numpy as np
 
 from mgsim.errors import InputError, note
 from mgsim.model import Scenario, Schedule
-from mgsim.registry import method_name
+from mgsim.registry import ROUNDED_IN_FORMAT_2, method_name
 from mgsim.results.files import opened
 from mgsim.results.intervals import TAIL
 from mgsim.results.journal import Journal
@@ -109,6 +109,8 @@ class Stored:
         operation = self.scenario.operation.replace(**given)
         if self._version == 1 and self.scenario.days > 1:  # Its plans ended at midnight.
             operation = operation.replace(overlap_h=0)
+        if self._version < 3 and not _was_rounded(self.scenario):
+            operation = operation.replace(dynamic={"replan_levels": "exact"})
         models = device if isinstance(device, list | tuple) else [device]
         trusted = {method_name(model): model for model in models}
         devices = tuple(
@@ -127,6 +129,16 @@ class Stored:
                 f"names is never run; if you trust it, pass {' '.join(dict.fromkeys(lacking))}"
             )
         return simulation
+
+
+def _was_rounded(scenario: Scenario) -> bool:
+    """Whether any replanning before format 3 went by `replan_levels`, and not by exact states."""
+    operation = scenario.operation
+    if not operation.replan:
+        return True
+    if any(unit.quick_start and unit.fails_in_use for unit in scenario.generators):
+        return False
+    return (operation.scheduler, operation.dispatch) in ROUNDED_IN_FORMAT_2
 
 
 def _read_failures(group: h5py.Group) -> np.ndarray:

@@ -26,7 +26,7 @@ from mgsim.results.layout import (
 )
 from mgsim.results.pools import pool_labels
 from mgsim.results.selection import Worst, most_traces, worst_of
-from mgsim.simulation import CAUSES, BatchResults, Simulation
+from mgsim.simulation import CAUSES, BatchResults, Simulation, Traces
 from mgsim.simulation.batch_results import WEIGHT, columns
 from mgsim.simulation.replications import controller_of
 from mgsim.uncertainty.importance import Proposal
@@ -34,7 +34,9 @@ from mgsim.uncertainty.importance import Proposal
 T = TypeVar("T")
 
 _LIBRARIES = "numpy scipy numba simpy pulp highspy clarabel statsmodels h5py"
-_FIRST_TRACES, _FAILING_TRACES = 5, 20
+_FIRST_TRACES = 5
+_FAILING_TRACES = 20
+_IN_PASSING = 128
 _MANY_TRACES = 500
 """Where to simulate again takes a user's plug-in, or the tables of a history's many days."""
 
@@ -52,10 +54,6 @@ def write_results(
     """Write the finished, which must hold replications 0 to `replications - 1` in order."""
     scenario = simulation.scenario
     at_once = most_traces(scenario)
-    hard_to_repeat = simulation.plugins or (
-        scenario.period == "history" and _is_batched(simulation)
-    )
-    leading = _MANY_TRACES if hard_to_repeat else _FIRST_TRACES
     with created(path) as (file, checksums, raise_any_error):
         _write_header(file, simulation)
         file.attrs.update(attributes)
@@ -65,25 +63,69 @@ def write_results(
             _write_tilt(file.create_group("tilt"), simulation.tilt)
         if simulation.schedule:
             _write_schedule(file.create_group("schedule"), scenario, simulation.schedule)
-        batches = _each_after(raise_any_error, finished)
+        recorded: list[Traces] = []
+        batches = _keeping_traces(_each_after(raise_any_error, finished), recorded)
         failing = _write_batches(file, scenario, batches, replications, checksums)
-        first = np.arange(replications if all_traces else min(replications, leading))
+        first = np.arange(replications if all_traces else min(replications, _leading(simulation)))
         if not all_traces:
             first, failing = first[: at_once // 2], failing[: at_once // 2]
         numbers = np.union1d(first, failing)
-        starts = _each_after(raise_any_error, range(0, len(numbers), at_once))
-        _write_traces(file.create_group("traces"), simulation, numbers, starts, at_once)
+        parts = _each_after(raise_any_error, _traces(simulation, numbers, recorded))
+        _write_traces(file.create_group("traces"), scenario, numbers, parts)
+
+
+def traced_in_passing(simulation: Simulation) -> int:
+    """How many of the first replications to record as they run, which spares simulating them twice.
+
+    In a long run they usually hold the first that fail too.
+    """
+    return min(max(_leading(simulation), _IN_PASSING), most_traces(simulation.scenario))
+
+
+def _leading(simulation: Simulation) -> int:
+    """How many of the first replications have their traces stored."""
+    is_history = simulation.scenario.period == "history"
+    is_slow = controller_of(simulation.scenario).days_per_second(simulation.scenario)
+    hard_to_repeat = simulation.plugins or (is_history and not is_slow)
+    return _MANY_TRACES if hard_to_repeat else _FIRST_TRACES
+
+
+def _keeping_traces(
+    batches: Iterable[BatchResults], recorded: list[Traces]
+) -> Iterator[BatchResults]:
+    """Add to `recorded` the traces of replications 0, 1, 2 and so on, for as long as they come."""
+    start = 0
+    for results in batches:
+        if results.traces and start == sum(len(part.cause) for part in recorded):
+            recorded.append(results.traces)
+        start += len(results)
+        yield results
+
+
+def _traces(simulation: Simulation, numbers: Integers, recorded: list[Traces]) -> Iterator[Traces]:
+    """Of some replications in ascending order. Those that were not recorded are simulated again."""
+    start = 0
+    for part in recorded:
+        stop = start + len(part.cause)
+        yield part.of(numbers[(start <= numbers) & (numbers < stop)] - start)
+        start = stop
+    missing = numbers[numbers >= start]
+    at_once = _traced_at_once(simulation.scenario)
+    for first in range(0, len(missing), at_once):
+        yield simulation.trace(missing[first : first + at_once])[1]
+
+
+def _traced_at_once(scenario: Scenario) -> int:
+    """Few, if each has plans and tables of its own."""
+    operation = scenario.operation
+    has_own_plans = operation.replan and operation.dynamic.replan_levels == "exact"
+    return min(most_traces(scenario), 16) if has_own_plans else most_traces(scenario)
 
 
 def _each_after(check: Callable[[], None], items: Iterable[T]) -> Iterator[T]:
     for item in items:
         check()
         yield item
-
-
-def _is_batched(simulation: Simulation) -> bool:
-    scenario = simulation.scenario
-    return not (simulation.replans or controller_of(scenario).days_per_second(scenario))
 
 
 def _write_header(file: h5py.File, simulation: Simulation) -> None:
@@ -203,19 +245,15 @@ def _write_counts(file: h5py.File, scenario: Scenario, counts: BatchResults) -> 
 
 
 def _write_traces(
-    group: h5py.Group,
-    simulation: Simulation,
-    numbers: Integers,
-    starts: Iterable[int],
-    at_once: int,
+    group: h5py.Group, scenario: Scenario, numbers: Integers, parts: Iterable[Traces]
 ) -> None:
     add_dimension(group, "replication", numbers)
-    _add_steps(group, simulation.scenario)
-    _add_components(group, simulation.scenario)
-    add_dimension(group, "tank", [tank.name for tank in simulation.scenario.tanks])
-    add_dimension(group, "device", [device.name for device in simulation.scenario.devices])
-    for start in starts:
-        _, traces = simulation.trace(numbers[start : start + at_once])
+    _add_steps(group, scenario)
+    _add_components(group, scenario)
+    add_dimension(group, "tank", [tank.name for tank in scenario.tanks])
+    add_dimension(group, "device", [device.name for device in scenario.devices])
+    start = 0
+    for traces in parts:
         for name, values in vars(traces).items():
             dimension, unit, meaning = SERIES[name]
             if name not in group:
@@ -223,3 +261,4 @@ def _write_traces(
                 add_variable(group, name, dimensions, values.dtype, unit, meaning)
             if values.size:
                 group[name][start : start + len(values)] = values
+        start += len(traces.cause)

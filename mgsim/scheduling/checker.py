@@ -93,7 +93,7 @@ check = Checked.of
 
 def _violations(scenario: Scenario, schedule: Schedule) -> list[Violation]:
     """Test every rule, allowing for floating point and for the schedule's own `rounding_kw`."""
-    net = NetDemand(scenario)
+    net = NetDemand.of(scenario)
     parts: list[tuple[str | None, Excesses]] = [(None, _bus(scenario, schedule, net))]
     parts += [(unit.name, _generator(scenario, schedule, unit)) for unit in scenario.generators]
     parts += [(store.name, _battery(scenario, schedule, store)) for store in scenario.batteries]

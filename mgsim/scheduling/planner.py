@@ -1,6 +1,8 @@
 """Rolling plans: each looks some hours beyond the days that are kept of it."""
 
+from collections.abc import Callable
 from dataclasses import replace
+from functools import partial
 
 from cachetools import LRUCache
 
@@ -25,11 +27,12 @@ class Planner:
 
     def __init__(self, scenario: Scenario, uncertainty: Uncertainty) -> None:
         method = scenario.operation.scheduler
-        self._scheduler: Scheduler = registry.scheduler_class(method)(method)
-        self._uncertainty, self._kept = uncertainty, scenario.steps_per_plan
-        self.overlap = scenario.overlap_steps if self._scheduler.overlaps else 0
+        self.scheduler: Scheduler = registry.scheduler_class(method)(method)
+        self._uncertainty = uncertainty
+        self._kept = scenario.steps_per_plan
+        self.overlap = scenario.overlap_steps if self.scheduler.overlaps else 0
         """In steps."""
-        if scenario.operation.overlap_h and not self._scheduler.overlaps:
+        if scenario.operation.overlap_h and not self.scheduler.overlaps:
             note("operation.overlap_h needs a scheduler whose class says overlaps = True")
         self._solved: LRUCache[str, Schedule] = LRUCache(_PLANS_KEPT)
 
@@ -42,11 +45,25 @@ class Planner:
         """The plan for all steps of a window, the overlap included."""
         key = window.model_dump_json()
         if key not in self._solved:
-            schedule = self._scheduler.schedule(window)
-            if not self._scheduler.runs_user_code:
-                _require_possible(window, schedule)
-            self._solved[key] = schedule
+            self._solved[key] = self.solver(window)
         return self._solved[key]
+
+    @property
+    def solver(self) -> Callable[[Window], Schedule]:
+        """The same with no memory, which can be sent to a worker."""
+        if self.scheduler.runs_user_code:
+            return self.scheduler.schedule
+        return partial(_checked, self.scheduler.schedule)
+
+    def from_any_state(self, window: Window) -> Callable[[Window], Schedule]:
+        """A `solver` for the windows that differ from this one only in their initial state."""
+        return partial(_checked, self.scheduler.from_any_state(window))
+
+
+def _checked(solve: Callable[[Window], Schedule], window: Window) -> Schedule:
+    schedule = solve(window)
+    _require_possible(window, schedule)
+    return schedule
 
 
 def plan_days(scenario: Scenario, progress: Progress = silent) -> Schedule:

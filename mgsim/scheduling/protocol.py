@@ -3,8 +3,7 @@
 from collections.abc import Callable
 from typing import Any, ClassVar
 
-from mgsim.model import Schedule, Window
-from mgsim.uncertainty import NetDemand
+from mgsim.model import Scenario, Schedule, Window
 
 OVERLAP_WEIGHT = 0.999
 """The overlap is planned again, so between equal choices a cost is put off until then."""
@@ -20,17 +19,22 @@ class Scheduler:
     overlaps = True
     """Whether its windows reach beyond the kept days."""
     plans_from_any_state: ClassVar[bool] = False
-    """Whether it has `from_any_state`, with which `replan` serves a whole batch."""
+    """Whether it has `from_any_state`, which makes replanning quick."""
     ignores: ClassVar[tuple[str, ...]] = ()
     """The keys of `[operation]` that other schedulers read, and it does not."""
 
     def __init__(self, method: Any = None) -> None:
         """`method` is the value of `operation.scheduler`, which only an adapter needs."""
 
+    @classmethod
+    def obstacle(cls, scenario: Scenario) -> str | None:
+        """What it cannot plan in a `scenario`, by name, if that can be told without trying."""
+        return None
+
     def schedule(self, window: Window) -> Schedule:
         """Plan all steps of a window, whose components' `initial_*` keys hold the state."""
         raise NotImplementedError
 
-    def from_any_state(self, window: Window, net: NetDemand) -> Callable[[Window], Schedule]:
+    def from_any_state(self, window: Window) -> Callable[[Window], Schedule]:
         """A quick way to plan windows that differ from this one only in their initial state."""
         raise NotImplementedError

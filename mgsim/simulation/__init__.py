@@ -2,7 +2,8 @@
 
 from mgsim.simulation.batch_results import BatchResults
 from mgsim.simulation.causes import CAUSES
-from mgsim.simulation.recorder import Traces
+from mgsim.simulation.defaults import settled
+from mgsim.simulation.traces import Traces
 from mgsim.simulation.replications import Simulation, plan_for
 
-__all__ = ["CAUSES", "BatchResults", "Simulation", "Traces", "plan_for"]
+__all__ = ["CAUSES", "BatchResults", "Simulation", "Traces", "plan_for", "settled"]

@@ -9,6 +9,7 @@ from mgsim.model import Scenario
 from mgsim.model.devices.protocol import emissions_column
 from mgsim.model.spec import Array
 from mgsim.simulation.causes import CAUSES
+from mgsim.simulation.traces import Traces
 
 _COLUMNS = {
     "cost": ("money", "Fuel, maintenance, starts, wear and trade"),
@@ -57,6 +58,8 @@ class BatchResults:
     """By step: the sum of those weights squared."""
     pool_squares: Array = field(default_factory=lambda: np.zeros(0))
     """By pool, if steps are pooled: the sum of each replication's weighted failures, squared."""
+    traces: Traces | None = None
+    """Of its first replications, if they were recorded in passing."""
 
     def __len__(self) -> int:
         return len(next(iter(self.rows.values())))
@@ -66,7 +69,11 @@ class BatchResults:
         if len(batches) == 1:
             return batches[0]
         rows = {name: np.concatenate([b.rows[name] for b in batches]) for name in batches[0].rows}
-        return cls(rows, *(np.sum([getattr(b, key) for b in batches], axis=0) for key in COUNTS))
+        failures, squares, pool_squares = (
+            np.sum([getattr(batch, key) for batch in batches], axis=0) for key in COUNTS
+        )
+        traced = [batch.traces for batch in batches if batch.traces]
+        return cls(rows, failures, squares, pool_squares, Traces.join(traced) if traced else None)
 
     def counts_with(self, other: "BatchResults") -> "BatchResults":
         """The counts of both, without any rows."""

@@ -5,13 +5,12 @@ furthest short of what was counted on: the plan's reserve ranges or, with no pla
 """
 
 from collections.abc import Mapping
-from dataclasses import replace
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from mgsim.compiler import kernel
-from mgsim.control import Observation, Outlook
+from mgsim.control import Observation, Outlook, Outlooks
 from mgsim.model.devices.bus import TOLERANCE_KW, Delivery, Setback
 from mgsim.model.spec import Array, Integers
 from mgsim.uncertainty.reserve import reserve_ranges, reserve_required
@@ -71,24 +70,28 @@ def _counted_on(outlook: Outlook) -> _CountedOn:
     return _CountedOn(parts_kw, np.column_stack(sides_kw))
 
 
+def _counted_on_by(outlooks: Outlooks, step: int, failed: Integers) -> tuple[Array, Array, Integers]:
+    """A step of `_CountedOn` for each outlook that failed, and each failure's index to its own."""
+    failing = outlooks.among(failed)
+    tables = failing.tables(_counted_on)
+    parts_kw = np.array([table.parts_kw[step] for table in tables])
+    required_kw = np.array([table.required_kw[step] for table in tables])
+    index = np.zeros_like(failed) if failing.index is None else failing.index
+    return parts_kw, required_kw, index
+
+
 def diagnose(
     now: Observation, delivered: Mapping[str, Delivery], failed: Integers, shortfall_kw: Array
 ) -> Integers:
     """The cause, as an index into `CAUSES`, in each replication that failed in this step."""
-    if (outlook := now.outlook).groups:
-        causes = np.empty(len(failed), np.int64)
-        for own, some in outlook.groups.among(failed):
-            causes[some] = diagnose(
-                replace(now, outlook=own), delivered, failed[some], shortfall_kw[some]
-            )
-        return causes
+    outlooks = now.outlooks
 
     def theirs(values: Any) -> Any:
         return values.take(failed) if isinstance(values, np.ndarray) else values
 
-    offered_kw = np.empty((2, len(outlook.equipment), len(failed)))
+    offered_kw = np.empty((2, len(outlooks.equipment), len(failed)))
     blamed = np.empty(offered_kw.shape, np.int8)
-    for index, part in enumerate(outlook.equipment):
+    for index, part in enumerate(outlooks.equipment):
         offered = now.ranges[part.name]
         low_kw, high_kw = offered.low_kw, offered.high_kw
         if standby := offered.standby:
@@ -96,22 +99,27 @@ def diagnose(
             high_kw = high_kw + standby.high_kw
         offered_kw[0, index], offered_kw[1, index] = theirs(high_kw), -theirs(low_kw)
         blamed[:, index] = [[_POSITIONS[cause]] for cause in part.limit_causes]
-        if (command := now.commands.get(part.name)) and not np.all(command.by_plan):
-            on, chosen = theirs(delivered[part.name].state.on), ~theirs(command.by_plan)
-            planned = outlook.plan.commitment[part.name][now.at] if outlook.plan else None
-            wrongly_off = ~theirs(command.on) & ~on & (planned is None or planned)
-            _blame(blamed[0, index], _COMMITMENT, chosen & wrongly_off)
-            _blame(blamed[1, index], _COMMITMENT, chosen & on & (not planned))
+        command = now.commands.get(part.name)
+        if command and not np.all(command.by_plan):
+            on = theirs(delivered[part.name].state.on)
+            chosen = ~theirs(command.by_plan)
+            wrongly_off = chosen & ~theirs(command.on) & ~on
+            wrongly_on = chosen & on
+            if outlooks.has_plan:
+                planned = theirs(outlooks.each(Outlook.commitment, now.at, part.name))
+                wrongly_off = wrongly_off & planned
+                wrongly_on = wrongly_on & ~planned
+            _blame(blamed[0, index], _COMMITMENT, wrongly_off)
+            _blame(blamed[1, index], _COMMITMENT, wrongly_on)
         setback = theirs(offered.setback)
         hindered = np.logical_not(theirs(offered.in_service)) | (setback > 0)
         _blame(blamed[:, index], _BY_SETBACK[setback], hindered)
     need_kw = np.array([net_kw := now.net_kw[failed], -net_kw])
-    for renewable in outlook.window.renewables:
+    for renewable in outlooks.window.renewables:
         if renewable.curtailable:
             need_kw[1] -= theirs(now.ranges[renewable.name].high_kw)
-    counted_kw, required_kw = (by_step[now.at] for by_step in outlook.table(_counted_on))
-    has_plan = outlook.plan is not None
-    causes = _diagnose(shortfall_kw, need_kw, offered_kw, blamed, counted_kw, required_kw, has_plan)
+    counted_on = _counted_on_by(outlooks, now.at, failed)
+    causes = _diagnose(shortfall_kw, need_kw, offered_kw, blamed, *counted_on, outlooks.has_plan)
     for setback in (Setback.FAILED_START, Setback.FUEL):
         if lost_kw := _lost_to(setback, now):
             would_do = (shortfall_kw > 0) & (shortfall_kw <= theirs(sum(lost_kw)) + TOLERANCE_KW)
@@ -127,13 +135,13 @@ def _blame(blamed: Array, cause: Any, where: Any) -> None:
 
 def _lost_to(setback: Setback, now: Observation) -> list[Any]:
     """What each unit that has a setback could give more without it. Such a cause comes first."""
-    lost_kw, rationed = [], now.outlook.rationed if setback == Setback.FUEL else {}
-    for unit in now.outlook.window.generators:
+    lost_kw = []
+    for unit in now.outlooks.window.generators:
         offered = now.ranges[unit.name]
         has_it = offered.setback == setback.value
-        if unit.name in rationed and rationed[unit.name][now.at]:
-            planned = now.outlook.schedule.commitment[unit.name][now.at]
-            has_it = has_it | (offered.in_service & ~offered.on & ~planned)
+        if setback == Setback.FUEL and unit.name in now.outlooks.rationed:
+            lacks_fuel = now.outlooks.each(Outlook.lacks_fuel, now.at, unit.name)
+            has_it = has_it | (offered.in_service & ~offered.on & lacks_fuel)
         if np.count_nonzero(has_it):
             lost_kw.append(has_it * (unit.max_kw - offered.started(np.True_).high_kw))
     return lost_kw
@@ -147,6 +155,7 @@ def _diagnose(
     blamed: Array,
     counted_kw: Array,
     required_kw: Array,
+    outlook_of: Integers,
     has_plan: bool,
 ) -> Integers:
     causes, lacking_kw = np.empty(len(shortfall_kw), np.int64), np.empty(_COUNT)
@@ -156,12 +165,14 @@ def _diagnose(
         lacking_kw[:] = 0
         for part in range(offered_kw.shape[1]):
             offered += offered_kw[side, part, i]
-            counted += counted_kw[side, part]
-            lacking_kw[blamed[side, part, i]] += counted_kw[side, part] - offered_kw[side, part, i]
+            part_kw = counted_kw[outlook_of[i], side, part]
+            counted += part_kw
+            lacking_kw[blamed[side, part, i]] += part_kw - offered_kw[side, part, i]
         if need <= offered:
             causes[i] = _DISPATCH
         elif need > counted and has_plan:
-            causes[i] = _MISSING if need <= required_kw[side] + TOLERANCE_KW else _BEYOND
+            was_required = need <= required_kw[outlook_of[i], side] + TOLERANCE_KW
+            causes[i] = _MISSING if was_required else _BEYOND
         elif need > counted:
             causes[i] = _CAPACITY
         elif not has_plan and need <= offered + lacking_kw[_OUTAGE]:

@@ -37,10 +37,10 @@ def endings(
         needed_kw: In each of them, the critical load less what the renewables offer.
         lost: The names of what was taken away, which is never the cause.
     """
-    window, size = now.outlook.window, len(places)
+    window, size = now.outlooks.window, len(places)
     rated_kw, offered_kw, idle_kw = np.zeros((3, size))
     dry, unstarted, broken, drained = np.zeros((4, size), bool)
-    for part in now.outlook.equipment:
+    for part in now.outlooks.equipment:
         if part.name in lost:
             continue
         offered = in_replication(now.ranges[part.name], places).started(np.True_)

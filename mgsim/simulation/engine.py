@@ -2,55 +2,83 @@
 
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
+from dataclasses import dataclass, field
 from functools import partial
 from itertools import chain
-from typing import Any, cast
+from typing import Any, Protocol, cast
 
 import numpy as np
 
 from mgsim.blame import blamed
 from mgsim.control import Controller, Observation
 from mgsim.errors import InputError, MgsimError
-from mgsim.model import Scenario
+from mgsim.model import Penalties, Scenario
 from mgsim.model.devices.bus import Action, Bus, Command, Process
-from mgsim.model.spec import Array
+from mgsim.model.mixture import Mixture
+from mgsim.model.spec import Array, Flags
 from mgsim.simulation.batch_results import BatchResults
 from mgsim.simulation.ledger import Ledger, Observer, StepResult
 from mgsim.simulation.management import EnergyManagement, Planning, Steering
-from mgsim.uncertainty.streams import Stream
 
 Draws = Mapping[str, Iterable[Array]]
 """By name, day by day: a source's realised power, or whether equipment is in service."""
+
+
+class Uniforms(Protocol):
+    """A random stream, as a device sees it."""
+
+    def uniforms(self) -> Array:
+        """The next number between 0 and 1 of each replication."""
+
+
+@dataclass(frozen=True)
+class Chance:
+    """All that is random in a batch."""
+
+    draws: Draws
+    outages_under_way: Mapping[str, Flags] = field(default_factory=dict)
+    """By name: whether each replication begins within an outage."""
+    weights: Array | None = None
+    """Each replication's likelihood ratio, under importance sampling."""
+    streams: Callable[[str, str], Uniforms] | None = None
+    """Gives a device's own stream, by its name and the kind of draw."""
 
 
 class Engine:
     """A process for each component, one for the energy management system, and the ledger's.
 
     Campaigns, backtests and `live` are all loops over `observe` and `advance`.
+
+    Args:
+        mixture: If the replications differ in their scenario. Then `scenario` is its `stacked` one.
     """
 
     def __init__(
         self,
         scenario: Scenario,
-        draws: Draws,
+        chance: Chance,
         planning: Planning,
         controller: Controller,
         observers: Sequence[Observer] = (),
-        *,
-        weights: Array | None = None,
-        outages_under_way: Mapping[str, Array] | None = None,
-        streams: Callable[[str, str], Stream] | None = None,
+        mixture: Mixture[Scenario] | None = None,
     ) -> None:
+        self.scenario = scenario
         self.devices = {p.name: p.device(scenario, controller.size) for p in scenario.parts}
         for name, device in self.devices.items():
-            device.streams = streams and partial(streams, name)
+            if chance.streams:
+                device.streams = partial(chance.streams, name)
+            if mixture:
+                device.mix(mixture.scenarios, mixture.index)
         self.given_kw: dict[str, float] = {}
         """By source: a power that takes the place of its draw in the next step to be observed."""
-        self.scenario, self._bus = scenario, Bus(list(self.devices), scenario.step_minutes)
+        self._bus = Bus(list(self.devices), scenario.step_minutes)
         self.env = self._bus.env
         self._management = EnergyManagement(scenario, self.devices, planning, controller)
-        self._ledger = Ledger(scenario, self.devices, controller.size, weights, outages_under_way)
-        self._running = self._processes(draws, observers)
+        prices = mixture.penalties() if mixture else Penalties.of(scenario)
+        self._ledger = Ledger(
+            scenario, self.devices, controller.size, chance.weights, chance.outages_under_way, prices
+        )
+        self._running = self._processes(chance.draws, observers)
         for process in self._running:
             self.env.process(process)
 
@@ -108,10 +136,16 @@ class Engine:
     def advance(self, action: Action | Steering | None = None) -> StepResult:
         """Carry out the present step, with an action or else with that of the controller."""
         self.observe()
-        self._management.given = action
+        self._management.outside_action = action
         with self._devices_blamed():
             self.env.run(until=(self.step + 1) * self.scenario.step_minutes)
         return self._ledger.last
+
+    def run_until(self, step: int) -> None:
+        """Let the controller carry out all steps that are left before a `step`."""
+        if self.step < step:
+            with self._devices_blamed():
+                self.env.run(until=step * self.scenario.step_minutes)
 
     def total_cost(self) -> Array:
         """Each replication's objective plus penalties so far. A step's cost is its rise."""
@@ -125,8 +159,7 @@ class Engine:
 
     def run(self) -> BatchResults:
         """Let the controller carry out all steps that are left."""
-        while not self.done:
-            self.advance()
+        self.run_until(self.scenario.steps)
         self.close()
         return self.results()
 

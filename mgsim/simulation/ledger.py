@@ -57,12 +57,15 @@ class Ledger:
         devices: Mapping[str, Device[Any]],
         size: int,
         weights: Array | None,
-        outages_under_way: Mapping[str, Flags] | None,
+        outages_under_way: Mapping[str, Flags],
+        prices: Penalties,
     ) -> None:
-        self._scenario, self._devices = scenario, devices
-        self._prices, self._load_columns = Penalties.of(scenario), load_columns(scenario)
+        self._scenario = scenario
+        self._devices = devices
+        self._prices = prices
+        self._load_columns = load_columns(scenario)
         self._resources = {resource.name for resource in scenario.resources}
-        self._inherited = InheritedLosses(scenario, size, outages_under_way or {})
+        self._inherited = InheritedLosses(scenario, size, outages_under_way)
         self._rows = {
             name: np.zeros(size, np.int32 if unit == "1" else float)
             for name, (unit, _) in columns(scenario).items()
@@ -112,7 +115,10 @@ class Ledger:
                     shortfall_kw += offered_kw - power_kw
             elif not isinstance(power_kw, float) or power_kw:
                 _supply(shortfall_kw, self._given_kw[name], power_kw)
-            device.book(self._rows, now.step, power_kw, _planned_kw(now, name))
+            planned_kw = None
+            if device.pays_for_straying and now.outlooks.has_plan:
+                planned_kw = now.outlooks.planned_kw(name, now.at)
+            device.book(self._rows, now.step, power_kw, planned_kw)
         return shortfall_kw
 
     def _book_failures(
@@ -155,12 +161,6 @@ class Ledger:
             if ended:
                 rows["penalty_cost"] += self._devices[name].final_penalty(prices)
         return rows
-
-
-def _planned_kw(now: Observation, name: str) -> Any:
-    if groups := now.outlook.groups:
-        return np.array([o.planned_kw(name, now.at) for o in groups.outlooks])[groups.group_of]
-    return now.outlook.plan and now.outlook.plan.power_kw[name][now.at]
 
 
 @in_place

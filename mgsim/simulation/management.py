@@ -5,17 +5,17 @@ from typing import Any, TypeAlias
 
 import numpy as np
 
-from mgsim.control import Controller, Observation, Outlook
+from mgsim.control import Controller, Observation, Outlooks
 from mgsim.control.protocol import total
 from mgsim.control.setbacks import rebalanced
 from mgsim.model import Generator, Scenario
 from mgsim.model.devices.bus import Action, Bus, Command, Narrowing, OperatingRange, Process
 from mgsim.model.devices.protocol import Device
 from mgsim.model.spec import Array
-from mgsim.simulation.grouped import Grouped
+from mgsim.model.window import States
 
-Planning: TypeAlias = Callable[[int, Mapping[str, Any]], Outlook]
-"""Gives the outlook that begins at a step, from each device's state by name."""
+Planning: TypeAlias = Callable[[int, States], Outlooks]
+"""Gives the outlooks that begin at a step, from each device's state over the batch."""
 Steering: TypeAlias = Callable[[Observation, Callable[[Observation], Action]], Action]
 """Makes an action of an observation, with the help of the controller's own `act`."""
 
@@ -30,83 +30,109 @@ class EnergyManagement:
         planning: Planning,
         controller: Controller,
     ) -> None:
-        self._scenario, self._devices = scenario, devices
-        self._planning, self._controller = planning, controller
+        self._scenario = scenario
+        self._devices = devices
+        self._planning = planning
+        self._controller = controller
         self._narrowing = [device for device in reversed(devices.values()) if device.narrows]
         """Tanks come first, since a unit with no fuel makes no attempt to start."""
-        self.given: Action | Steering | None = None
-        """An action from outside, which takes the place of the controller's in this step."""
+        self.outside_action: Action | Steering | None = None
+        """Takes the place of the controller's action in this step."""
         self.first_commands: dict[str, Command] | None = None
-        self._last = {
+        """Take the place of those of the first step."""
+        self._last_commands = {
             unit.name: Command(np.bool_(unit.initially_on | unit.must_run), unit.max_kw, np.False_)
             for unit in scenario.generators
         }
+        self._switches: Mapping[str, Any] = {}
+        """The controller's on or off for the coming step."""
 
     def process(self, bus: Bus) -> Process:
-        step, on = 0, None
+        """Plan; and then, in each step of the plan: command, observe and act."""
+        step = 0
         while step < self._scenario.steps:
-            outlook = self._planning(step, {name: d.state for name, d in self._devices.items()})
-            acting: Controller | Grouped = self._controller
-            word = outlook.command
-            if outlook.groups:
-                acting = Grouped(self._scenario, type(self._controller), outlook.groups)
-                word = acting.command
-            if on is None:
-                on = self._controller.first_commitment(outlook)
-            for at in range(outlook.window.kept):
-                inherited = self.first_commands if step == 0 else None
-                now, commands = (
-                    bus.now,
-                    inherited or self._commands(word if outlook.plan else None, at, on),
-                )
-                self._last = commands
-                now.commands.succeed(commands)
-                ranges = yield now.ranges.full
-                for device in self._narrowing:
-                    if found := device.narrowing(ranges, None):
-                        ranges.update(found.ranges)
-                observation = Observation(step, outlook, at, commands, ranges, self._net_kw(ranges))
-                yield now.observation.succeed(observation)
-                given, self.given = self.given, None
-                if callable(given):
-                    given = given(observation, acting.act)
-                action = given or acting.act(observation)
-                while found := self._first_narrowing(ranges, action):
-                    ranges.update(found.ranges)
-                    action = rebalanced(observation, action, found.where)
-                now.action.succeed(action)
-                step, on = step + 1, action.on
-                yield now.end
+            outlooks = self._plan(step)
+            for step_in_plan in range(outlooks.window.kept):
+                messages = bus.now
+                commands = self._command(step, outlooks, step_in_plan)
+                messages.commands.succeed(commands)
 
-    def _first_narrowing(
-        self, ranges: Mapping[str, OperatingRange], action: Action
-    ) -> Narrowing | None:
-        return next(filter(None, (d.narrowing(ranges, action) for d in self._narrowing)), None)
+                ranges = yield messages.ranges.full
+                net_kw = self._observe(ranges)
+                observation = Observation(step, outlooks, step_in_plan, commands, ranges, net_kw)
+                yield messages.observation.succeed(observation)
 
-    def _commands(
-        self, word: Callable[..., Command] | None, at: int, on: Mapping[str, Any]
-    ) -> dict[str, Command]:
-        """The controller's word where it gave one, and otherwise the plan's or the last one."""
+                messages.action.succeed(self._act(observation, ranges))
+                step += 1
+                yield messages.end
+
+    def _plan(self, step: int) -> Outlooks:
+        states = {name: device.state for name, device in self._devices.items()}
+        outlooks = self._planning(step, states)
+        if step == 0:
+            self._switches = self._controller.first_commitment(outlooks)
+        return outlooks
+
+    def _command(self, step: int, outlooks: Outlooks, step_in_plan: int) -> dict[str, Command]:
+        """The controller's command where it gave one, and otherwise the plan's or the last one."""
+        if step == 0 and self.first_commands:
+            self._last_commands = self.first_commands
+            return self.first_commands
         commands = {}
         for unit in self._scenario.generators:
-            usual = self._last[unit.name]
-            if word:
-                usual = word(unit, at, self._devices[unit.name].state)
-            commands[unit.name] = (
-                _overruled(unit, usual, on[unit.name]) if unit.name in on else usual
-            )
+            command = self._last_commands[unit.name]
+            if outlooks.has_plan:
+                command = outlooks.command(unit, step_in_plan, self._devices[unit.name].state)
+            if unit.name in self._switches:
+                command = _overruled(unit, command, self._switches[unit.name])
+            commands[unit.name] = command
+        self._last_commands = commands
         return commands
 
-    def _net_kw(self, ranges: Mapping[str, OperatingRange]) -> Array:
+    def _observe(self, ranges: dict[str, OperatingRange]) -> Array:
+        """Narrow the `ranges` to what is possible, and give the net demand."""
+        for device in self._narrowing:
+            narrowing = device.narrowing(ranges, None)
+            if narrowing:
+                ranges.update(narrowing.ranges)
         demand = [ranges[load.name].high_kw for load in self._scenario.loads]
         supply = [-ranges[renewable.name].high_kw for renewable in self._scenario.renewables]
         net_kw = total(demand + supply)
         return np.full(self._controller.size, net_kw) if isinstance(net_kw, float) else net_kw
 
+    def _act(self, observation: Observation, ranges: dict[str, OperatingRange]) -> Action:
+        """The controller's action, rebalanced for as long as some of it turns out impossible."""
+        outside_action = self.outside_action
+        self.outside_action = None
+        if callable(outside_action):
+            action = outside_action(observation, self._controller.act)
+        else:
+            action = outside_action or self._controller.act(observation)
+        narrowing = self._first_narrowing(ranges, action)
+        while narrowing:
+            ranges.update(narrowing.ranges)
+            action = rebalanced(observation, action, narrowing.where)
+            narrowing = self._first_narrowing(ranges, action)
+        self._switches = action.on
+        return action
+
+    def _first_narrowing(
+        self, ranges: Mapping[str, OperatingRange], action: Action
+    ) -> Narrowing | None:
+        for device in self._narrowing:
+            narrowing = device.narrowing(ranges, action)
+            if narrowing:
+                return narrowing
+        return None
+
 
 def _overruled(unit: Generator, usual: Command, on: Any) -> Command:
     """`on` may be a masked array, which leaves the usual command where it is masked."""
-    own = Command(np.True_ if unit.must_run else np.array(on, bool)[()], unit.max_kw, np.False_)
-    if not np.ma.is_masked(on):
+    if unit.must_run:
+        flags = np.True_
+    else:
+        flags = on if isinstance(on, np.bool_) else np.array(on, bool)[()]
+    own = Command(flags, unit.max_kw, np.False_)
+    if not (isinstance(on, np.ma.MaskedArray) and np.ma.is_masked(on)):
         return own
     return Command(*(np.where(on.mask, *both) for both in zip(usual, own, strict=True)))

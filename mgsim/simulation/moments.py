@@ -90,7 +90,7 @@ class Story:
             else:
                 yield f"{name} {_OUT[self.ranges[name].setback]}"
         for kw, cause in zip(self.result.shortfall_kw, self.result.causes, strict=True):
-            why = list(meanings(self._now.outlook.plan is not None).values())[cause]
+            why = list(meanings(self._now.outlooks.has_plan).values())[cause]
             yield f"{amount(abs(kw))} kW {'shed' if kw > 0 else 'dumped'} ({why})"
 
     def _against_forecast(self, name: str, *sources: Source) -> str:

@@ -12,13 +12,13 @@ import numpy as np
 from scipy import special
 
 from mgsim import registry
-from mgsim.control import Controller, Outlook
+from mgsim.control import Controller, Outlook, Outlooks
 from mgsim.control.follow import Follow
 from mgsim.control.lookahead import Lookahead
 from mgsim.errors import InputError
 from mgsim.model import Scenario
 from mgsim.model.spec import Array, Integers
-from mgsim.simulation.engine import Draws, Engine
+from mgsim.simulation.engine import Chance, Draws, Engine
 from mgsim.uncertainty import StatedDays
 from mgsim.uncertainty.importance import DEFENSIVE, Proposal, split_by_source
 
@@ -55,7 +55,8 @@ def _without_errors(scenario: Scenario, outlooks: Mapping[int, Outlook]) -> dict
     """The row of a replication in which all goes as forecast."""
     kind = Follow if outlooks[0].plan else _stand_in(scenario)
     draws = {**StatedDays(scenario).without_errors(), **_in_service(scenario)}
-    engine = Engine(scenario, draws, lambda step, _: outlooks[step], kind(scenario, 1, {}))
+    controller = kind(scenario, 1, {})
+    engine = Engine(scenario, Chance(draws), lambda step, _: Outlooks([outlooks[step]]), controller)
     return {name: values.item() for name, values in engine.run().rows.items()}
 
 
@@ -86,7 +87,8 @@ def _distances(
     innovations = split_by_source(uncertainty.samplers, points.T)
     sources = uncertainty.realise({name: iter([x.copy()]) for name, x in innovations.items()})
     controller = _stand_in(day)(day, len(points), {})
-    engine = Engine(day, {**sources, **_in_service(day)}, lambda *_: outlook, controller)
+    chance = Chance({**sources, **_in_service(day)})
+    engine = Engine(day, chance, lambda *_: Outlooks([outlook]), controller)
     for step in range(day.steps):
         failing = engine.advance().failed
         failed[failing[owners[failing] == step]] = True

@@ -1,59 +1,62 @@
 """Step-by-step records of a few replications."""
 
-from dataclasses import dataclass
+from collections.abc import Sequence
 
 import numpy as np
 
 from mgsim.model import Scenario
-from mgsim.model.spec import Array, Flags
+from mgsim.model.devices.protocol import Component
+from mgsim.model.spec import Array, Values
 from mgsim.simulation.ledger import StepResult
-
-
-@dataclass(frozen=True)
-class Traces:
-    """Arrays by replication, step and, where there is a third axis, component."""
-
-    power_kw: Array
-    commitment: Flags
-    energy_kwh: Array
-    shortfall_kw: Array
-    surplus_kw: Array
-    cause: np.ndarray
-    """An index into `CAUSES`, or -1 where the step balanced."""
-    tank_l: Array
-    device_state: Array
+from mgsim.simulation.traces import Traces
 
 
 class Recorder:
-    """Observes the ledger and fills in `traces`."""
+    """Observes the ledger, and fills in `traces` for the first `size` replications of the batch."""
 
     def __init__(self, scenario: Scenario, size: int) -> None:
-        self._units, self._stores = scenario.generators, scenario.stores
-        self._names, self._tanks, self._devices = scenario.names, scenario.tanks, scenario.devices
+        self._size = size
         shape = size, scenario.steps
-        self.traces = Traces(
+        traces = Traces(
             power_kw=np.zeros((*shape, len(scenario.names))),
             commitment=np.zeros((*shape, len(scenario.generators)), bool),
-            energy_kwh=np.zeros((*shape, len(self._stores))),
+            energy_kwh=np.zeros((*shape, len(scenario.stores))),
             shortfall_kw=np.zeros(shape),
             surplus_kw=np.zeros(shape),
             cause=np.full(shape, -1, np.int8),
-            tank_l=np.zeros((*shape, len(self._tanks))),
-            device_state=np.zeros((*shape, len(self._devices))),
+            tank_l=np.zeros((*shape, len(scenario.tanks))),
+            device_state=np.zeros((*shape, len(scenario.devices))),
         )
+        self.traces = traces
+        self._powers = _columns(scenario.components, traces.power_kw)
+        self._commitments = _columns(scenario.generators, traces.commitment)
+        self._states = [
+            *_columns(scenario.stores, traces.energy_kwh),
+            *_columns(scenario.tanks, traces.tank_l),
+            *_columns(scenario.devices, traces.device_state),
+        ]
 
     def __call__(self, result: StepResult) -> None:
-        traces, step, delivered = self.traces, result.observation.step, result.deliveries
-        for column, name in enumerate(self._names):
-            traces.power_kw[:, step, column] = delivered[name].power_kw
-        for column, tank in enumerate(self._tanks):
-            traces.tank_l[:, step, column] = delivered[tank.name].state
-        for column, device in enumerate(self._devices):
-            traces.device_state[:, step, column] = delivered[device.name].state
-        for column, unit in enumerate(self._units):
-            traces.commitment[:, step, column] = delivered[unit.name].state.on
-        for column, store in enumerate(self._stores):
-            traces.energy_kwh[:, step, column] = delivered[store.name].state
-        traces.shortfall_kw[result.failed, step] = np.maximum(result.shortfall_kw, 0)
-        traces.surplus_kw[result.failed, step] = np.maximum(-result.shortfall_kw, 0)
-        traces.cause[result.failed, step] = result.causes
+        step = result.observation.step
+        delivered = result.deliveries
+        for name, column in self._powers:
+            column[step] = self._first(delivered[name].power_kw)
+        for name, column in self._commitments:
+            column[step] = self._first(delivered[name].state.on)
+        for name, column in self._states:
+            column[step] = self._first(delivered[name].state)
+        if len(result.failed) and result.failed[0] < self._size:
+            count = result.failed.searchsorted(self._size)
+            failed = result.failed[:count]
+            shortfall_kw = result.shortfall_kw[:count]
+            self.traces.shortfall_kw[failed, step] = np.maximum(shortfall_kw, 0)
+            self.traces.surplus_kw[failed, step] = np.maximum(-shortfall_kw, 0)
+            self.traces.cause[failed, step] = result.causes[:count]
+
+    def _first(self, values: Values) -> Values:
+        return values[: self._size] if isinstance(values, np.ndarray) and values.ndim else values
+
+
+def _columns(parts: Sequence[Component], table: Array) -> list[tuple[str, Array]]:
+    """Each part's name, with a view of its column of a `table`, by step and replication."""
+    return [(part.name, table[:, :, column].T) for column, part in enumerate(parts)]

@@ -1,91 +1,190 @@
-"""Planning each day anew for a whole batch, in groups of replications whose states are alike."""
+"""The plans of a simulation, each made when it is first needed."""
 
-from collections.abc import Callable, Mapping
-from dataclasses import replace
-from typing import Any
+import hashlib
+from collections.abc import Callable, Hashable, Iterable, Sequence
+from functools import cached_property
+from typing import Any, TypeAlias
 
 import numpy as np
 from cachetools import LRUCache
 
-from mgsim import registry
-from mgsim.control import Outlook
-from mgsim.control.outlook import Groups
-from mgsim.model import Generator, Scenario, Schedule, Window
-from mgsim.model.devices.generator import UnitState
+from mgsim.control import Outlook, Outlooks
+from mgsim.control.shelf import Shelf
+from mgsim.errors import PluginError, SolverError
+from mgsim.model import Scenario, Schedule, Window
+from mgsim.model.devices import Devices
 from mgsim.model.devices.protocol import in_replication
-from mgsim.model.spec import Array
-from mgsim.scheduling.dynamic.fleet import Clock
+from mgsim.model.scenario import USUAL_OVERLAP_H
+from mgsim.model.spec import Array, Integers
+from mgsim.model.window import States
+from mgsim.progress import Progress, silent
+from mgsim.scheduling import Planner
 from mgsim.uncertainty import Uncertainty
 
+Solving: TypeAlias = Callable[[Callable[[Window], Schedule], Sequence[Window]], Iterable[Schedule]]
+"""Like `map`: gives the plan of each window, here or on workers."""
+
+_STATEFUL = set(Devices.model_fields) - {"loads", "renewables"}
+_PLANS_KEPT = 50_000
 _OUTLOOKS_KEPT = 64
+_COMMON_WORK_KEPT = 600
+"""A plan takes some 5 kB, but its controller's tables a few MB."""
 
 
-def replans_in_groups(scenario: Scenario) -> bool:
-    """Whether `replan` serves a batch at once, and not each replication on its own."""
-    operation = scenario.operation
-    return (
-        operation.replan
-        and operation.dynamic.replan_levels != "exact"
-        and registry.scheduler_class(operation.scheduler).plans_from_any_state
-        and registry.controller_class(operation.dispatch).serves_groups
-        and not any(unit.quick_start and unit.fails_in_use for unit in scenario.generators)
-    )
+class Replanner:
+    """Gives a batch its outlooks whenever those before them run out. It calls any scheduler.
+
+    A replication's plan depends on its own state alone, and not on its batch.
+
+    Args:
+        schedule: For all steps, if there is one. Under `replan` only its first plan is used.
+        replans: Whether plans start from the state reached. With no `schedule`, the first does too.
+        steps_at_once: How many steps each outlook keeps, if the plans are known that far.
+    """
+
+    def __init__(
+        self,
+        scenario: Scenario,
+        uncertainty: Uncertainty,
+        schedule: Schedule | None,
+        *,
+        replans: bool,
+        steps_at_once: int,
+    ) -> None:
+        self._scenario = scenario
+        self._uncertainty = uncertainty
+        self._schedule = schedule
+        self._replans = replans
+        self._kept = steps_at_once
+        self.solving: Solving = map
+        self.progress: Progress = silent
+        self._shelf = Shelf()
+        self._foreseen: list[Outlook] = []
+        self._alike: dict[bytes, Outlook] = {}
+        self._intervals: LRUCache[bytes, _Interval] = LRUCache(2)
+        self._plans: LRUCache[tuple[bytes, str], Schedule] = LRUCache(_PLANS_KEPT)
+
+    def outlooks(self, step: int, states: States) -> Outlooks:
+        """Those that begin at a `step`, given each device's state over the batch."""
+        if not self._replans or (step == 0 and self._schedule):
+            return Outlooks([self.foreseen(step)])
+        day = step // self._scenario.steps_per_day + 1
+        self.progress("Replanning", day, self._scenario.days)
+        try:
+            return self._replanned(step, states)
+        except (PluginError, SolverError) as error:
+            raise type(error)(f"day {day}: {error}") from error.__cause__
+
+    def foreseen(self, step: int) -> Outlook:
+        """The outlook that begins at a `step` if all before it went as the schedule says."""
+        while len(self._foreseen) <= step // self._kept:
+            self._foreseen.append(self._next_foreseen())
+        return self._foreseen[step // self._kept]
+
+    def foresee(self, outlook: Outlook) -> None:
+        """Take over the next `outlook`, with the tables that it has already."""
+        self._foreseen.append(outlook)
+
+    def _next_foreseen(self) -> Outlook:
+        """Like outlooks are one object, and share its tables."""
+        start = len(self._foreseen) * self._kept
+        window = self._uncertainty.window(start, self._seen_until(start + self._kept), self._kept)
+        plan = None
+        if self._schedule:
+            if self._foreseen:
+                last = self._foreseen[-1]
+                window = window.starting_from(last.window.states_after(last.schedule))
+            plan = self._schedule.part(slice(start, start + window.steps))
+            if self._schedule.overlaps and self._kept == self._scenario.steps_per_day:
+                overlap = self._schedule.overlaps[start // self._kept]
+                plan = Schedule.join([plan.part(slice(self._kept)), overlap])
+        return self._alike.setdefault(_digest(window, plan), Outlook(window, plan, self._shelf))
+
+    def _seen_until(self, end: int) -> int:
+        """The overlap beyond a step. Within a plan of several days it is at least the usual one."""
+        scenario = self._scenario
+        left_of_plan = -end % scenario.steps_per_plan
+        usual = round(USUAL_OVERLAP_H / scenario.step_h)
+        return end + max(scenario.overlap_steps, min(usual, left_of_plan))
+
+    @cached_property
+    def _planner(self) -> Planner:
+        return Planner(self._scenario, self._uncertainty)
+
+    def _replanned(self, step: int, states: States) -> Outlooks:
+        window = self._planner.window(step, {})
+        digest = _digest(window)
+        if digest not in self._intervals:
+            self._intervals[digest] = _Interval(window, digest)
+        interval = self._intervals[digest]
+
+        states = self._as_planned_from(states, window)
+        keys, firsts, index = _distinct(states)
+        outlooks = {key: interval.outlooks[key] for key in keys if key in interval.outlooks}
+        starts = {}
+        for key, first in zip(keys, firsts, strict=True):
+            if key not in outlooks:
+                own = {name: in_replication(state, first) for name, state in states.items()}
+                starts[key] = interval.window.starting_from(own)
+        plans = self._plans_from(interval, list(starts.values()))
+        for key, plan in zip(starts, plans, strict=True):
+            outlooks[key] = Outlook(starts[key], plan, common_work=interval.common_work)
+        interval.outlooks.update(outlooks)
+        return Outlooks([outlooks[key] for key in keys], index)
+
+    def _as_planned_from(self, states: States, window: Window) -> States:
+        """Rounded, so that replications share plans. A run with no schedule is never rounded."""
+        levels = self._scenario.operation.dynamic.replan_levels
+        if levels == "exact" or self._schedule is None:
+            return states
+        return {part.name: part.rounded(states[part.name], levels, window) for part in window.parts}
+
+    def _plans_from(self, interval: "_Interval", starts: list[Window]) -> list[Schedule]:
+        """The plan of each start. Only those that no replication has had before are solved."""
+        keys = [(interval.digest, start.model_dump_json(include=_STATEFUL)) for start in starts]
+        plans = {key: self._plans[key] for key in keys if key in self._plans}
+        missing = {key: start for key, start in zip(keys, starts, strict=True) if key not in plans}
+        if missing:
+            plans.update(zip(missing, self._solved(interval, list(missing.values())), strict=True))
+        self._plans.update(plans)
+        return [plans[key] for key in keys]
+
+    def _solved(self, interval: "_Interval", starts: list[Window]) -> Iterable[Schedule]:
+        if not self._planner.scheduler.plans_from_any_state:
+            return self.solving(self._planner.solver, starts)
+        if interval.solver is None:
+            interval.solver = self._planner.from_any_state(interval.window)
+        return map(interval.solver, starts)
 
 
-class GroupPlanner:
-    """A replication's plan depends on its own rounded state alone, and not on its batch."""
+class _Interval:
+    """The steps from one replanning to the next, and what their plans from all states share."""
 
-    def __init__(self, scenario: Scenario, uncertainty: Uncertainty) -> None:
-        method = scenario.operation.scheduler
-        self._scenario, self._uncertainty = scenario, uncertainty
-        self._scheduler = registry.scheduler_class(method)(method)
-        self._days: LRUCache[str, tuple[Outlook, Callable[[Window], Schedule]]] = LRUCache(2)
-        self._outlooks: LRUCache[tuple[str, tuple[float, ...]], Outlook] = LRUCache(_OUTLOOKS_KEPT)
-
-    def outlook(self, step: int, states: Mapping[str, Any]) -> Outlook:
-        """For the day that begins at a step, from each device's state over the batch."""
-        scenario, kept = self._scenario, self._scenario.steps_per_day
-        window = self._uncertainty.window(step, step + kept + scenario.overlap_steps, kept)
-        if (day := window.model_dump_json()) not in self._days:
-            common = Outlook(window, None)
-            self._days[day] = common, self._scheduler.from_any_state(window, common.net)
-        common, plan = self._days[day]
-
-        rounded = self._rounded(states)
-        columns = [
-            np.ravel(x) for s in rounded.values() for x in (s if isinstance(s, tuple) else [s])
-        ]
-        table = np.column_stack(np.broadcast_arrays(0.0, *columns))
-        keys, firsts, group_of = np.unique(table, axis=0, return_index=True, return_inverse=True)
-        outlooks = []
-        for key, first in zip(map(tuple, keys.tolist()), firsts, strict=True):
-            if (day, key) not in self._outlooks:
-                own = {name: in_replication(s, first) for name, s in {**states, **rounded}.items()}
-                start = window.starting_from(own)
-                self._outlooks[day, key] = common.starting_otherwise(start, plan(start))
-            outlooks.append(self._outlooks[day, key])
-        if len(outlooks) == 1:
-            return outlooks[0]
-        return replace(outlooks[0], groups=Groups(tuple(outlooks), group_of.ravel()))
-
-    def _rounded(self, states: Mapping[str, Any]) -> dict[str, Any]:
-        scenario, rounded = self._scenario, dict[str, Any]()
-        for battery in scenario.batteries:
-            count = int(scenario.operation.dynamic.replan_levels)
-            levels_kwh = np.linspace(battery.min_kwh, battery.max_kwh, count)
-            rounded[battery.name] = _nearest(levels_kwh, states[battery.name])
-        for unit in scenario.generators:
-            rounded[unit.name] = _forgetting(unit, states[unit.name], scenario.step_h)
-        return rounded
+    def __init__(self, window: Window, digest: bytes) -> None:
+        self.window = window
+        self.digest = digest
+        self.solver: Callable[[Window], Schedule] | None = None
+        self.outlooks: LRUCache[bytes, Outlook] = LRUCache(_OUTLOOKS_KEPT)
+        self.common_work: LRUCache[Hashable, Any] = LRUCache(_COMMON_WORK_KEPT)
 
 
-def _nearest(levels: Array, values: Array) -> Array:
-    return levels[((levels[1:] + levels[:-1]) / 2).searchsorted(values)]
+def _digest(window: Window, plan: Schedule | None = None) -> bytes:
+    """The same for windows, and plans, that are alike."""
+    digest = hashlib.sha256(window.model_dump_json().encode())
+    if plan:
+        for values in (*plan.commitment.values(), *plan.power_kw.values()):
+            digest.update(values.tobytes())
+    return digest.digest()
 
 
-def _forgetting(unit: Generator, state: UnitState, step_h: float) -> UnitState:
-    """Without the hours beyond which the plan would be the same, and without its last output."""
-    cold_h = Clock.of(unit, step_h, cooling=True).cold_steps * step_h
-    hours = np.where(state.tripped, np.maximum(state.hours, unit.min_down_h), state.hours)
-    hours = np.minimum(hours, np.where(state.on, max(unit.min_up_h, step_h), cold_h))
-    return UnitState(state.on, hours.round(9), np.float64(unit.min_kw))
+def _distinct(states: States) -> tuple[list[bytes], Integers, Integers]:
+    """A key for each distinct state, a replication that is in it, and each one's index to it."""
+    columns: list[Array] = [np.zeros(1)]
+    for state in states.values():
+        if state is not None:
+            columns += map(np.ravel, state if isinstance(state, tuple) else [state])
+    table = np.column_stack(np.broadcast_arrays(*columns))
+    # As bytes, the rows are quicker to sort, and an unknown output is equal to itself.
+    rows = table.view(np.dtype((np.void, table[0].nbytes))).ravel()
+    keys, firsts, index = np.unique(rows, return_index=True, return_inverse=True)
+    return keys.tolist(), firsts, index

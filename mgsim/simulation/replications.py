@@ -1,27 +1,29 @@
 """Numbered replications of a scenario, which are the same wherever they are run."""
 
+import math
 from collections.abc import Iterable, Iterator, Mapping
+from dataclasses import replace
 from functools import cached_property, partial
 from typing import Any
 
 import numpy as np
 
 from mgsim import registry
-from mgsim.control import Controller, Observation, Outlook
+from mgsim.control import Controller, Outlook
 from mgsim.errors import InputError, note
 from mgsim.inputs.plugins import imported, with_device_classes
 from mgsim.model import Scenario, Schedule
-from mgsim.model.devices.protocol import in_replication
 from mgsim.model.spec import Array, Integers
+from mgsim.model.window import States
 from mgsim.progress import Progress, silent
-from mgsim.scheduling import Planner, plan_days
+from mgsim.scheduling import plan_days
 from mgsim.simulation.batch_results import BatchResults
-from mgsim.simulation.engine import Engine
+from mgsim.simulation.engine import Chance, Engine
 from mgsim.simulation.ledger import Observer
-from mgsim.simulation.outlooks import shared_outlooks
 from mgsim.simulation.probing import find_proposal
-from mgsim.simulation.recorder import Recorder, Traces
-from mgsim.simulation.replanning import GroupPlanner, replans_in_groups
+from mgsim.simulation.recorder import Recorder
+from mgsim.simulation.traces import Traces
+from mgsim.simulation.replanning import Replanner
 from mgsim.uncertainty import Uncertainty, uncertainty_of
 from mgsim.uncertainty.importance import Proposal
 from mgsim.uncertainty.outages import days_in_service, under_way
@@ -58,7 +60,7 @@ def plan_for(scenario: Scenario, progress: Progress = silent) -> Schedule | None
 
 def _idle_settings(scenario: Scenario) -> Iterator[str]:
     operation, reads = scenario.operation, controller_of(scenario).reads
-    if operation.replan and registry.scheduler_class(operation.scheduler).plans_from_any_state:
+    if operation.replan:
         reads = (*reads, "operation.dynamic")
     for table in operation.model_dump(
         include={"rule", "adaptive", "dynamic"}, exclude_defaults=True
@@ -105,17 +107,20 @@ class Simulation:
         self.scenario = scenario.without_histories()
         self.schedule, self.seed, self.tilt = schedule, seed, tilt
         self._given_uncertainty = uncertainty
+        self.traced = 0
+        """`run` records each step of the replications that are numbered below this."""
 
     def __getstate__(self) -> dict[str, Any]:
         """A worker is sent what decides the results, and works out the rest for itself."""
         operation = self.scenario.operation
         classes = {key: imported(getattr(operation, key)) for key in self.plugins - {"device"}}
-        scenario = self._with_classes.model_copy(update={"operation": operation.replace(**classes)})
-        state = {key: vars(self)[key] for key in ("schedule", "seed", "tilt", "_given_uncertainty")}
-        return state | {"scenario": scenario}
+        scenario = self.runnable.model_copy(update={"operation": operation.replace(**classes)})
+        keys = "schedule", "seed", "tilt", "traced", "_given_uncertainty"
+        return {key: vars(self)[key] for key in keys} | {"scenario": scenario}
 
     @cached_property
-    def _with_classes(self) -> Scenario:
+    def runnable(self) -> Scenario:
+        """The scenario with the class of each `[[device]]` imported."""
         return with_device_classes(self.scenario)
 
     @cached_property
@@ -124,9 +129,18 @@ class Simulation:
 
     def importance_sampled(self) -> "Simulation":
         """The same under importance sampling."""
-        outlooks = shared_outlooks(self.scenario, self.uncertainty, self.schedule, 1)
-        proposal = find_proposal(self._with_classes, outlooks)
+        per_day = self.scenario.steps_per_day
+        days = Replanner(
+            self.scenario, self.uncertainty, self.schedule, replans=False, steps_at_once=per_day
+        )
+        outlooks = {step: days.foreseen(step) for step in range(0, self.scenario.steps, per_day)}
+        proposal = find_proposal(self.runnable, outlooks)
         return Simulation(self.scenario, self.schedule, self.seed, proposal)
+
+    @property
+    def has_plans(self) -> bool:
+        """Whether its controller is given any."""
+        return self.schedule is not None or self._plans_as_it_goes
 
     @property
     def replans(self) -> bool:
@@ -145,37 +159,37 @@ class Simulation:
 
     def run(self, replications: Iterable[int]) -> BatchResults:
         """Simulate replications, given by their numbers in ascending order."""
-        return BatchResults.join(
-            [self.begin(numbers).run() for numbers in self._groups(replications)]
-        )
+        return self._run(replications, self.traced)
 
     def trace(self, replications: Iterable[int]) -> tuple[BatchResults, Traces]:
         """The same, with a record of every step."""
-        groups = self._groups(replications)
-        recorders = [Recorder(self.scenario, len(numbers)) for numbers in groups]
-        results = BatchResults.join([engine.run() for engine in map(self.begin, groups, recorders)])
-        arrays = zip(*(vars(recorder.traces).values() for recorder in recorders), strict=True)
-        return results, Traces(*map(np.concatenate, arrays))
+        results = self._run(replications, math.inf)
+        assert results.traces
+        return results, results.traces
 
-    def branching(self, now: Observation, replications: Iterable[int]) -> BatchResults:
-        """Random outcomes of the day that begins with an observation of a single replication.
+    def _run(self, replications: Iterable[int], traced_below: float) -> BatchResults:
+        finished = []
+        for numbers in self._groups(replications):
+            traced = int(np.count_nonzero(numbers < traced_below))
+            if traced:
+                recorder = Recorder(self.scenario, traced)
+                results = self.begin(numbers, recorder).run()
+                finished.append(replace(results, traces=recorder.traces))
+            else:
+                finished.append(self.begin(numbers).run())
+        return BatchResults.join(finished)
 
-        They start from its state and commands, and keep to its plan and its forecasts.
-        """
-        states = {name: in_replication(offered.state, 0) for name, offered in now.ranges.items()}
-        window = now.outlook.window.starting_from(states)
+    def branch(self, outlook: Outlook, states: States) -> "Simulation":
+        """Random outcomes of an `outlook` alone, under its plan, from one replication's `states`."""
+        window = outlook.window.starting_from(states)
         changes = {
             "stress": self.scenario.stress,
             "operation": window.operation.replace(replan=False),
             "reserve": window.reserve.model_copy(update={"pool": None}),
         }
-        branch = Simulation(window.model_copy(update=changes), now.outlook.plan, self.seed)
-        branch._shared = {0: now.outlook}
-        engine = branch.begin(replications)
-        engine.begin_with({name: in_replication(c, 0) for name, c in now.commands.items()})
-        for _ in range(window.kept):
-            engine.advance()
-        return engine.results()
+        branch = Simulation(window.model_copy(update=changes), outlook.plan, self.seed)
+        branch.replanner.foresee(outlook)
+        return branch
 
     def draws(self, numbers: Integers) -> dict[str, Iterable[Array]]:
         """By name, day by day: a source's realised power, or whether equipment is in service."""
@@ -184,55 +198,51 @@ class Simulation:
         return {**self.uncertainty.draw(seed, numbers), **outages}
 
     def _groups(self, replications: Iterable[int]) -> list[Integers]:
-        """Those that can run as one batch, because they share their plans."""
+        """Those that can run as one batch, which is all unless the controller needs one plan."""
         if isinstance(replications, range):
             replications = np.arange(replications.start, replications.stop, replications.step)
         numbers = np.asarray(replications, np.int64)
-        alone = self._plans_as_it_goes or (self.replans and not replans_in_groups(self.scenario))
-        return list(numbers[:, None]) if alone else [numbers]
+        differ = self.replans or self._plans_as_it_goes
+        if differ and not controller_of(self.scenario).serves_mixed_batches(self.scenario):
+            return list(numbers[:, None])
+        return [numbers]
+
+    def chance(self, numbers: Integers) -> Chance:
+        """All that is random in some replications, given by their numbers in ascending order."""
+        scenario = self.scenario
+        failing = [part for part in scenario.equipment if part.outages]
+        return Chance(
+            self.draws(numbers),
+            {part.name: under_way(scenario, part, self.seed, numbers) for part in failing},
+            self.uncertainty.weights(self.seed, numbers),
+            partial(Stream, self.seed, replications=numbers),
+        )
 
     def begin(self, replications: Iterable[int], *observers: Observer) -> Engine:
         """One batch, before its first step."""
-        scenario, numbers = self._with_classes, np.asarray(replications, np.int64)
-        kind, size = controller_of(scenario), len(numbers)
-        future = _whole(self.draws(numbers), size) if kind.needs_foresight else {}
-        failing = [part for part in scenario.equipment if part.outages]
-        return Engine(
-            scenario,
-            self.draws(numbers),
-            self._outlook,
-            kind(scenario, size, future),
-            observers,
-            weights=self.uncertainty.weights(self.seed, numbers),
-            outages_under_way={p.name: under_way(scenario, p, self.seed, numbers) for p in failing},
-            streams=partial(Stream, self.seed, replications=numbers),
-        )
-
-    def _outlook(self, step: int, states: Mapping[str, Any]) -> Outlook:
-        if not (self._plans_as_it_goes or (self.replans and step)):
-            return self._shared[step]
-        if self.replans and replans_in_groups(self.scenario):
-            return self._group_planner.outlook(step, states)
-        reached = {name: in_replication(state, 0) for name, state in states.items()}
-        window = self._planner.window(step, reached)
-        return Outlook(window, self._planner.plan(window))
+        scenario = self.runnable
+        numbers = np.asarray(replications, np.int64)
+        kind = controller_of(scenario)
+        future = _whole(self.draws(numbers), len(numbers)) if kind.needs_foresight else {}
+        controller = kind(scenario, len(numbers), future)
+        return Engine(scenario, self.chance(numbers), self.replanner.outlooks, controller, observers)
 
     @cached_property
     def _plans_as_it_goes(self) -> bool:
         return self.schedule is None and controller_of(self.scenario).needs_plan(self.scenario)
 
     @cached_property
-    def _planner(self) -> Planner:
-        return Planner(self.scenario, self.uncertainty)
-
-    @cached_property
-    def _group_planner(self) -> GroupPlanner:
-        return GroupPlanner(self.scenario, self.uncertainty)
-
-    @cached_property
-    def _shared(self) -> dict[int, Outlook]:
-        days = 1 if self.replans else controller_of(self.scenario).days_at_once
-        return shared_outlooks(self.scenario, self.uncertainty, self.schedule, days)
+    def replanner(self) -> Replanner:
+        """Keeps the plans and tables of all its batches."""
+        scenario = self.scenario
+        days = 1 if self.replans else controller_of(scenario).days_at_once
+        return Replanner(
+            scenario,
+            self.uncertainty,
+            self.schedule,
+            replans=self.replans or self._plans_as_it_goes,
+            steps_at_once=days * scenario.steps_per_day,
+        )
 
 
 def _whole(draws: Mapping[str, Iterable[Array]], size: int) -> dict[str, Array]:

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from mgsim.compiler import at, in_place, kernel
-from mgsim.model.spec import Array, Values
+from mgsim.model.spec import Array, Flags, Values
 
 _MOST_SWITCHING, _CHUNK = 4, 1024
 
@@ -31,6 +31,67 @@ def outputs_at(
 ) -> Array:
     outputs = [output_at(price, linear, quadratic, low, high, eager) for price in prices.ravel()]
     return np.array(outputs).reshape(prices.shape)
+
+
+@in_place
+def add_supply(
+    linear: Array,
+    quadratic: Array,
+    counted: Flags,
+    low_kw: Array,
+    high_kw: Array,
+    prices: Array,
+    supply_kw: Array,
+) -> None:
+    """Add what the `counted` units give at each price. A concave curve is taken as its chord.
+
+    This is the eager `output_at`, in a form with no branch, which is compiled to SIMD.
+    """
+    for unit in range(len(linear)):
+        low = low_kw[unit]
+        high = high_kw[unit]
+        if not counted[unit] or low == high == 0:
+            continue
+        slope = linear[unit] + min(quadratic[unit], 0.0) * (low + high)
+        cheapest = slope + 2 * max(quadratic[unit], 0.0) * low
+        dearest = slope + 2 * max(quadratic[unit], 0.0) * high
+        kw_per_price = (high - low) / (dearest - cheapest) if dearest > cheapest else 0.0
+        for i in range(len(prices)):
+            rising_kw = low + max(prices[i] - cheapest, 0.0) * kw_per_price
+            supply_kw[i] += high if prices[i] >= dearest else rising_kw
+
+
+@lru_cache(maxsize=4096)
+def cost_pieces(
+    terms: tuple[tuple[float, float], ...], low_kw: tuple[float, ...], high_kw: tuple[float, ...]
+) -> tuple[float, Array, Array, Array]:
+    """The least cost of a total, which is quadratic from each corner to the next.
+
+    Returns:
+        The cost at the first corner, the corners, and each piece's slope and curvature.
+    """
+    totals, outputs, slopes = corners_of(terms, low_kw, high_kw)
+    linear, quadratic = np.reshape(terms, (-1, 2, 1)).swapaxes(0, 1)
+    first_cost = ((linear + quadratic * outputs) * outputs)[:, 0].sum()
+    marginals = ((linear + 2 * quadratic * outputs) * slopes).sum(axis=0)
+    return float(first_cost), totals, marginals, (quadratic * slopes**2).sum(axis=0)
+
+
+@kernel
+def cost_of_totals(
+    first_cost: float, totals: Array, marginals: Array, curvatures: Array, total_kw: Array
+) -> Array:
+    """By the pieces of `cost_pieces`, with a SIMD pass for each."""
+    cost = np.full(len(total_kw), first_cost)
+    for piece in range(len(totals) - 1):
+        start = totals[piece]
+        width = totals[piece + 1] - start
+        marginal = marginals[piece]
+        curvature = curvatures[piece]
+        for i in range(len(total_kw)):
+            passed = min(max(total_kw[i] - start, 0.0), width)
+            cost[i] += passed * (marginal + curvature * passed)
+    return cost
 
 
 @lru_cache(maxsize=4096)

@@ -1,7 +1,7 @@
 """Sharing a total output among generators at equal incremental cost."""
 
 from collections.abc import Sequence
-from functools import cached_property, reduce
+from functools import cached_property, lru_cache, reduce
 
 import numpy as np
 
@@ -11,10 +11,12 @@ from mgsim.model.devices.protocol import in_replication
 from mgsim.model.spec import Array, Values
 from mgsim.solvers.concave import MOST_CONCAVE, pin_concave
 from mgsim.solvers.corners import (
+    add_supply,
     corners_of,
+    cost_of_totals,
+    cost_pieces,
     look_up,
     look_up_each,
-    outputs_at,
     patterns_of,
 )
 from mgsim.solvers.equal_cost import search
@@ -40,6 +42,7 @@ class MeritOrder:
             )
         self._curves = curves
         self._kinked = [unit for unit, curve in enumerate(curves) if curve.kinks]
+        self._is_smooth = np.array([not curve.kinks for curve in curves], bool)
         if self._concave and self._kinked:
             raise InputError(
                 "fuel_cost: a negative quadratic cannot be dispatched beside a fuel curve or an "
@@ -103,17 +106,21 @@ class MeritOrder:
 
     def supply_kw(self, prices: Array, low_kw: Array, high_kw: Array) -> Array:
         """The total output at each price per kWh. A concave curve is taken as its chord."""
-        linear = self._linear + self._quadratic.clip(max=0) * (low_kw + high_kw)
-        units = zip(linear, self._quadratic.clip(0), low_kw, high_kw, strict=True)
-        supply_kw = np.zeros_like(prices)
-        for curve, unit in zip(self._curves, units, strict=True):
-            if curve.kinks:
-                corners_kw = np.array(curve.corners_kw(*unit[2:]))
-                losses = curve.per_hour(0, corners_kw) - prices[..., None] * corners_kw
-                supply_kw += corners_kw[losses.argmin(axis=-1)]
-            else:
-                supply_kw += outputs_at(prices, *unit, True)
+        supply_kw = np.zeros(prices.shape)
+        terms = self._linear, self._quadratic
+        add_supply(*terms, self._is_smooth, low_kw, high_kw, prices.ravel(), supply_kw.ravel())
+        for unit in self._kinked:
+            curve = self._curves[unit]
+            corners_kw = np.array(curve.corners_kw(low_kw[unit], high_kw[unit]))
+            losses = curve.per_hour(0, corners_kw) - prices[..., None] * corners_kw
+            supply_kw += corners_kw[losses.argmin(axis=-1)]
         return supply_kw
+
+    def least_cost(self, total_kw: Array, low_kw: list[float], high_kw: list[float]) -> Array:
+        """The `variable_cost` of each total, under limits that all of them share."""
+        if self._concave or self._kinked:
+            return self.variable_cost(self.share(total_kw, low_kw, high_kw))
+        return cost_of_totals(*cost_pieces(self._terms, tuple(low_kw), tuple(high_kw)), total_kw)
 
     def variable_cost(self, output_kw: Array) -> Array:
         """Cost per hour of the outputs from `share`, without the fixed part."""
@@ -123,3 +130,9 @@ class MeritOrder:
             for kw, change in self._curves[unit].kinks:
                 cost += change * np.maximum(output_kw[unit] - kw, 0)
         return cost
+
+
+@lru_cache(maxsize=4096)
+def merit_order_of(curves: tuple[CostCurve, ...]) -> MeritOrder:
+    """One object for the same `curves`, so that replications which have them are served at once."""
+    return MeritOrder(curves)

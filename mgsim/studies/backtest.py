@@ -8,19 +8,24 @@ import numpy as np
 
 from mgsim import deferred_pandas as pd
 from mgsim.campaign.batches import default_replications
-from mgsim.control import Outlook
+from mgsim.control import Observation, Outlook
 from mgsim.errors import InputError
 from mgsim.forecast.measured import MeasuredDays
 from mgsim.forecast.past_days import PastDays
-from mgsim.model import Scenario, Schedule, Window
+from mgsim.model import Scenario, Schedule
+from mgsim.model.devices.protocol import in_replication
 from mgsim.model.spec import Array
 from mgsim.progress import Progress
 from mgsim.results import Trace
 from mgsim.results.metrics import StepReliability, estimate_metrics, metrics_frame, with_total
 from mgsim.results.pools import by_pool
 from mgsim.scheduling import check
-from mgsim.simulation import BatchResults, Simulation
+from mgsim.simulation import BatchResults, Simulation, settled
+from mgsim.simulation.mixed import Member, begin_mixed, compatible
 from mgsim.simulation.recorder import Recorder
+
+_STEPS_PREDICTED_AT_ONCE = 24 * 32
+"""So many steps' days are one batch. All at once, a year's tables would take a gigabyte."""
 
 
 class Walk:
@@ -33,7 +38,8 @@ class Walk:
         _require_testable(scenario, last_days)
         if scenario.period == "history" and "days" in scenario.model_fields_set:
             last_days = last_days or scenario.days
-        self.days, self._seed = PastDays(scenario, last_days), seed
+        self.days = PastDays(settled(scenario, backtest=True), last_days)
+        self._seed = seed
         for fit in self.days.fits.values():
             fit.timeline.report_gaps()
             fit.report_short_tail()
@@ -46,18 +52,22 @@ class Walk:
 
     def run(self, progress: Progress) -> Trace:
         """Walk through all days, and give them end to end."""
-        scenario, recorder = self._scenario, Recorder(self._scenario, 1)
+        scenario = self._scenario
+        recorder = Recorder(scenario, 1)
         simulation = Simulation(scenario, None, self._seed, uncertainty=MeasuredDays(self.days))
         engine = simulation.begin([0], recorder)
+        branches = []
         for day in range(scenario.days):
             progress("Walking", day, scenario.days)
             now = engine.observe()
             self._note_plan(now.outlook)
-            numbers = range(1 + day * self._size, 1 + (day + 1) * self._size)
-            self._predictions.append(simulation.branching(now, numbers))
-            for _ in range(scenario.steps_per_day):
-                engine.advance()
+            branches.append(self._branch(simulation, now, day))
+            if len(branches) * scenario.steps_per_day >= _STEPS_PREDICTED_AT_ONCE:
+                self._predict(branches)
+                branches = []
+            engine.run_until((day + 1) * scenario.steps_per_day)
             self._rows_so_far.append({k: v.item() for k, v in engine.results().rows.items()})
+        self._predict(branches)
         progress("Walking", scenario.days, scenario.days)
         plan = Schedule.join(self._plans) if self._plans else None
         return Trace.of(scenario, plan, 0, self._rows_so_far[-1], recorder.traces)
@@ -65,8 +75,23 @@ class Walk:
     def _note_plan(self, outlook: Outlook) -> None:
         if outlook.plan:
             window = outlook.window
-            self._plans.append(plan := outlook.plan.part(slice(window.kept)))
-            self.infeasible_days += not check(Window.of(window, 0, window.kept), plan).feasible
+            self._plans.append(outlook.plan.part(slice(window.kept)))
+            violations = check(window, outlook.plan).violations
+            self.infeasible_days += any(violation.step < window.kept for violation in violations)
+
+    def _branch(self, simulation: Simulation, now: Observation, day: int) -> Member:
+        """The Monte Carlo of the day that begins `now`: from its state, commands and plan."""
+        states = {name: in_replication(offered.state, 0) for name, offered in now.ranges.items()}
+        commands = {name: in_replication(command, 0) for name, command in now.commands.items()}
+        numbers = 1 + day * self._size + np.arange(self._size)
+        return Member(simulation.branch(now.outlook, states), numbers, commands)
+
+    def _predict(self, branches: list[Member]) -> None:
+        for members in compatible(branches):
+            engine = begin_mixed(members)
+            engine.run_until(self._scenario.steps_per_day)
+            self._predictions.append(engine.results())
+            engine.close()
 
     def daily(self, column: str) -> Array:
         """What each day added to a column of the results, such as `cost`."""
@@ -76,13 +101,11 @@ class Walk:
 
     def predicted(self) -> tuple[pd.DataFrame, StepReliability]:
         """The Monte Carlo's metrics for one day, and its reliability by time of day."""
+        size = self._size * self._scenario.days
         failures = np.sum([batch.failures.sum(axis=1) for batch in self._predictions], axis=0)
-        steps = StepReliability.of(failures, self._size * len(self._predictions))
+        steps = StepReliability.of(failures, size)
         rows, day = [batch.rows for batch in self._predictions], self.days.day(0)
-        reserve, size = (
-            day.reserve.model_copy(update={"pool": self._scenario.pool}),
-            len(rows) * self._size,
-        )
+        reserve = day.reserve.model_copy(update={"pool": self._scenario.pool})
         pooled = day.model_copy(update={"reserve": reserve})
         # A day counts as one trial of each pool, which is safe however its failures cluster.
         pools = StepReliability.of(by_pool(pooled, failures) / np.bincount(pooled.pools()), size)

@@ -15,7 +15,7 @@ from mgsim.model import Scenario, Schedule
 from mgsim.progress import Progress, silent
 from mgsim.results.journal import Journal
 from mgsim.results.stored import Stored
-from mgsim.simulation import plan_for
+from mgsim.simulation import plan_for, settled
 from mgsim.simulation.replications import controller_of
 
 
@@ -41,13 +41,16 @@ def run_cases(scenarios: Sequence[Scenario], folder: Path, effort: Effort) -> li
     begun = [path.exists() or Journal(path).header.exists() for path in paths]
     if any(begun) and not (effort.resume or effort.overwrite):
         raise InputError(f"{folder}: already holds results; pass --resume or --overwrite")
-    seed, size = pick_seed(), min(map(default_replications, scenarios))
+    unplanned = [not (was_begun and effort.resume) for was_begun in begun]
+    # One that is resumed goes on as it was begun.
+    scenarios = [settled(s) if new else s for s, new in zip(scenarios, unplanned, strict=True)]
+    seed = pick_seed()
+    size = min(map(default_replications, scenarios))
     if effort.resume and begun[0]:
         seed, size = (first := Stored(paths[0], resuming=True)).seed, first.planned
     seed = seed if effort.seed is None else effort.seed
     size = size if effort.replications is None else effort.replications
 
-    unplanned = [not (was_begun and effort.resume) for was_begun in begun]
     if effort.resume and not any(begun):
         note(f"{folder}: there is nothing to resume, so the study begins afresh")
     with Workers(effort.workers, effort.cluster) as workers:
@@ -55,7 +58,10 @@ def run_cases(scenarios: Sequence[Scenario], folder: Path, effort: Effort) -> li
         for index, (scenario, path) in enumerate(zip(scenarios, paths, strict=True)):
 
             def progress(stage: str, done: int, total: int, before: int = index * size) -> None:
-                effort.progress(stage, before + done, size * len(scenarios))
+                if stage == "Simulating":
+                    effort.progress(stage, before + done, size * len(scenarios))
+                else:
+                    effort.progress(stage, done, total)
 
             plan = next(plans) if unplanned[index] else None
             resume = effort.resume and begun[index]

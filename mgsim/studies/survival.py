@@ -17,7 +17,7 @@ from mgsim.model.devices.protocol import Equipment
 from mgsim.model.scenario import USUAL_OVERLAP_H
 from mgsim.progress import Progress
 from mgsim.registry import method_name
-from mgsim.simulation import BatchResults, plan_for
+from mgsim.simulation import BatchResults, plan_for, settled
 from mgsim.simulation.losses import Loss, LossSimulation
 from mgsim.simulation.replications import controller_of
 from mgsim.uncertainty.streams import BLOCK
@@ -58,7 +58,8 @@ class SurvivalStudy:
         hours = _whole("hours", hours, 1, MOST_HOURS)
         if start_step is not None:
             start_step = _whole("start_step", start_step, 0, scenario.steps - 1)
-        return cls(scenario, _known_names(scenario, lose), hours, start_step, critical_only)
+        names = _known_names(scenario, lose)
+        return cls(settled(scenario, disturbed=True), names, hours, start_step, critical_only)
 
     @property
     def lost(self) -> tuple[str, ...]:
@@ -120,7 +121,7 @@ class SurvivalStudy:
         todo, finished, done = batches(sized_for, 0, [replications], workers.size), [], 0
         progress("Simulating", 0, replications)
         with interruptible() as pressed:
-            for results in workers.run(simulation, todo, replications):
+            for results in workers.run(simulation, todo, replications, progress):
                 if pressed.is_set():
                     raise KeyboardInterrupt
                 finished.append(results)

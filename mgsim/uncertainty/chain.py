@@ -18,18 +18,28 @@ class ErrorChain:
         self._scores = np.linspace(-reach, reach, states)
         errors_kw = net.error_quantiles_kw(self._scores) * (states > 1)
         self.net_kw: Array = net.expected_kw[:, None] + errors_kw
+        midpoints_kw = (self.net_kw[:, :-1] + self.net_kw[:, 1:]) / 2
+        self.edges_kw: Array = np.insert(midpoints_kw, 0, -np.inf, axis=1)
+        """The net demand from which each state applies."""
         # Where net demand is low because the wind is high, there is also more to curtail.
         from_wind = net.curtailable_share()[:, None]
         self.room_kw: Array = np.maximum(net.curtailable_kw[:, None] - from_wind * errors_kw, 0)
         self.lag_one: Array = np.append(0.0, net.lag_one())
         """Each step's correlation with the one before."""
+        self._transitions: dict[tuple[float, float | None], Array] = {}
 
     def transitions(self, step: int, dof: float | None = None) -> Array:
         """The chance of each state in a step (columns), given that of the one before (rows).
 
         With `dof`, the change from step to step is Student-t, with the same variance.
         """
-        scores, correlation = self._scores, self.lag_one[min(step, len(self.lag_one) - 1)]
+        key = self.lag_one[min(step, len(self.lag_one) - 1)], dof
+        if key not in self._transitions:
+            self._transitions[key] = self._transitions_at(*key)
+        return self._transitions[key]
+
+    def _transitions_at(self, correlation: float, dof: float | None) -> Array:
+        scores = self._scores
         edges = np.concatenate([[-np.inf], (scores[:-1] + scores[1:]) / 2, [np.inf]])
         spread = np.sqrt(max(1 - correlation**2, 1e-6))
         changes = (edges - correlation * scores[:, None]) / spread

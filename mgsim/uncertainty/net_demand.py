@@ -1,9 +1,11 @@
 """Demand less renewables, and the distribution of its error."""
 
+import threading
 from collections.abc import Mapping
 from functools import cached_property
 
 import numpy as np
+from cachetools import LRUCache
 from scipy import special
 
 from mgsim.model import ErrorModel, Scenario, Source, Window
@@ -15,6 +17,9 @@ from mgsim.uncertainty.copula import copula_of
 
 _ORDERS = np.arange(1, 8)
 _HERMITE = special.eval_hermitenorm(_ORDERS, NODES[:, None]) / np.sqrt(special.factorial(_ORDERS))
+
+_RECENT: LRUCache[tuple[int, ...], "NetDemand"] = LRUCache(4)
+_RECENT_LOCK = threading.Lock()
 
 
 class NetDemand:
@@ -42,6 +47,19 @@ class NetDemand:
         self._signs = np.array([source.sign for source in scenario.sources])
         self._signed_kw = self._signs * np.array([p.sigma_kw for p in self.profiles.values()]).T
         """By step and source: its σ, with its sign in the net demand."""
+
+    @staticmethod
+    def of(scenario: Scenario) -> "NetDemand":
+        """The same, shared by the windows that differ only in their equipment and its state.
+
+        So a scheduler, the checker and a controller work out the quantiles of an error once.
+        """
+        timing = scenario.steps, scenario.first_step, scenario.step_minutes
+        key = *map(id, scenario.sources), *timing
+        with _RECENT_LOCK:
+            if key not in _RECENT:  # It holds on to the sources, so their ids stay theirs.
+                _RECENT[key] = NetDemand(scenario)
+            return _RECENT[key]
 
     @cached_property
     def _correlations(self) -> tuple[Array, Array]:

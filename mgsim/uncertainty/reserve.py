@@ -25,7 +25,7 @@ class UpDown(NamedTuple):
 
 def reserve_required(scenario: Scenario, net: NetDemand | None = None) -> UpDown:
     """The reserve against the error, plus the fixed fractions upwards."""
-    net = net or NetDemand(scenario)
+    net = net or NetDemand.of(scenario)
     up_kw, down_kw = error_reserve(scenario, net)
     fixed_kw = fixed_reserve_kw(scenario, {n: p.expected_kw for n, p in net.profiles.items()})
     return UpDown(up_kw + fixed_kw, down_kw)

@@ -19,6 +19,7 @@ from mgsim.control.committing import (
     winding_down,
 )
 from mgsim.control.outlook import Outlook
+from mgsim.control.outlooks import Outlooks
 from mgsim.control.protocol import Dial, Observation, total
 from mgsim.errors import InputError
 from mgsim.model import Penalties, Scenario, Window
@@ -60,7 +61,8 @@ class Adaptive(Committing):
         super().__init__(scenario, size, future)
         self._recursion = Recursion.of(scenario)
 
-    def first_commitment(self, outlook: Outlook) -> dict[str, Any]:
+    def first_commitment(self, outlooks: Outlooks) -> dict[str, Any]:
+        outlook = outlooks.only
         window, policy = outlook.window, outlook.table(self._recursion)
         states = [unit.initial_state for unit in window.generators]
         level = policy.stages[0].levels.level_of(sum(b.initial_kwh for b in window.batteries))

@@ -7,6 +7,7 @@ from typing import NamedTuple, Self
 import numpy as np
 from scipy import sparse
 
+from mgsim.control import trade
 from mgsim.control.hindsight.future import Future
 from mgsim.control.outlook import Outlook
 from mgsim.errors import SolverError
@@ -107,7 +108,7 @@ class DispatchProblem:
         ramp_limits = self._limit_generators(low, high, future)
         if self._outlook.trade and (grid := self._window.grid):
             line_kw = (kw * future.in_service[grid.name] for kw in self._window.line_kw())
-            pieces_kw = self._outlook.trade.pieces(slice(None), *line_kw)
+            pieces_kw = trade.pieces(self._outlook.trade.edges_kw.T, *line_kw)
             low[self._trade], high[self._trade] = np.swapaxes(pieces_kw, 0, 1)
         battery_limits = self._limit_batteries(low, high, future)
         high[self._curtailed], high[[self._shed, self._dumped]] = future.curtailable_kw, np.inf
@@ -135,7 +136,7 @@ class DispatchProblem:
         step_h, ramp_limits = self._window.step_h, []
         for unit in self._window.generators:
             on, column = future.on[unit.name], self._units[unit.name]
-            ceiling_kw = self._outlook.ceilings_kw[unit.name]
+            ceiling_kw = self._outlook.ceiling_kw(unit.name)
             runs_on = on & np.concatenate([[False], on[:-1]])
             least_kw, most_kw = unit.output_range(runs_on, np.nan, ceiling_kw, step_h)
             low[column], high[column] = least_kw * on, most_kw * on

@@ -89,4 +89,4 @@ def _ceiling_kw(outlook: Outlook, unit: Generator) -> Array:
     """The plan's, unless the unit begins too high to fall to it in time."""
     steps = np.arange(1, outlook.window.steps + 1)
     falling_kw = (unit.initial_kw or 0.0) - steps * unit.fall_kw(outlook.window.step_h)
-    return np.maximum(outlook.ceilings_kw[unit.name], falling_kw)
+    return np.maximum(outlook.ceiling_kw(unit.name), falling_kw)

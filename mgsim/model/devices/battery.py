@@ -3,7 +3,7 @@
 The physics are plain functions of numbers or arrays, so that kernels can compile them as they are.
 """
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from typing import TYPE_CHECKING, Annotated, Any, ClassVar, NamedTuple, Self
 
 import numpy as np
@@ -14,7 +14,7 @@ from mgsim.model.devices.bus import TOLERANCE_KW, Action, Delivery, OperatingRan
 from mgsim.model.devices.converter import ChargeController, Converter
 from mgsim.model.devices.protocol import Accounts, Device, Store, exchange
 from mgsim.model.devices.rainflow import CycleLife, Rainflow
-from mgsim.model.spec import Amount, Array, Efficiency, Fraction, Values, require_order
+from mgsim.model.spec import Amount, Array, Efficiency, Fraction, Integers, Values, require_order
 from mgsim.model.wording import span
 
 if TYPE_CHECKING:
@@ -23,7 +23,10 @@ if TYPE_CHECKING:
 
 
 class Storage(NamedTuple):
-    """A battery's limits as they act over one step."""
+    """A battery's limits as they act over one step.
+
+    In a batch of several sizes, the first four are arrays over it.
+    """
 
     min_kwh: float
     max_kwh: float
@@ -94,11 +97,16 @@ class Battery(Store):
 
     def over(self, step_h: float) -> Storage:
         """Its limits as they act over a step of `step_h` hours."""
+        sizes = [self.min_kwh, self.max_kwh, self.charge_kw, self.discharge_kw]
+        if any(isinstance(size, np.ndarray) for size in sizes):
+            # All four, so that kernels are compiled for two kinds of batch and not for sixteen.
+            sizes = list(np.array(np.broadcast_arrays(*sizes)))
+        min_kwh, max_kwh, charge_kw, discharge_kw = sizes
         return Storage(
-            self.min_kwh,
-            self.max_kwh,
-            self.charge_kw,
-            self.discharge_kw,
+            min_kwh,
+            max_kwh,
+            charge_kw,
+            discharge_kw,
             1 / (self.charge_efficiency * step_h),
             self.discharge_efficiency / step_h,
             (1 - self.self_discharge_per_h) ** step_h,
@@ -122,6 +130,13 @@ class Battery(Store):
 
     def resumed(self, state: float) -> Self:
         return super().resumed(state).model_copy(update={"final_kwh": self.target_kwh})
+
+    def varying_keys(self) -> tuple[str, ...]:
+        return "min_kwh", "max_kwh", "initial_kwh", "final_kwh", "charge_kw", "discharge_kw"
+
+    def stacked(self, variants: Sequence[Self], index: Integers) -> Self:
+        aiming = [own.model_copy(update={"final_kwh": own.target_kwh}) for own in variants]
+        return super().stacked(aiming, index)
 
     def describe(self, scenario: "Scenario") -> tuple[str, str]:
         energy = span(self.min_kwh, self.max_kwh, unit=" kWh")
@@ -162,14 +177,28 @@ def power_to_reach(storage: Storage, energy_kwh: Any, target_kwh: Any) -> Any:
 compiled_power_range = kernel(power_range)
 compiled_power_to_reach = kernel(power_to_reach)
 scalar_energy_after = inlined(energy_after)
-_scalar_power_range = inlined(power_range)
+scalar_power_range = inlined(power_range)
+
+
+@inlined
+def storage_at(storage: Storage, i: int) -> Storage:
+    """That of one replication of a batch."""
+    return Storage(
+        at(storage.min_kwh, i),
+        at(storage.max_kwh, i),
+        at(storage.charge_kw, i),
+        at(storage.discharge_kw, i),
+        storage.charge_kw_per_kwh,
+        storage.discharge_kw_per_kwh,
+        storage.retained,
+    )
 
 
 @kernel
 def _power_ranges(storage: Storage, energy_kwh: Array) -> tuple[Array, Array]:
     low_kw, high_kw = np.empty_like(energy_kwh), np.empty_like(energy_kwh)
     for i in range(len(energy_kwh)):
-        low_kw[i], high_kw[i] = _scalar_power_range(storage, energy_kwh[i])
+        low_kw[i], high_kw[i] = scalar_power_range(storage_at(storage, i), energy_kwh[i])
     return low_kw, high_kw
 
 
@@ -177,7 +206,7 @@ def _power_ranges(storage: Storage, energy_kwh: Array) -> tuple[Array, Array]:
 def compiled_energy_after(storage: Storage, energy_kwh: Array, power_kw: Any) -> Array:
     after_kwh = np.empty_like(energy_kwh)
     for i in range(len(after_kwh)):
-        after_kwh[i] = scalar_energy_after(storage, energy_kwh[i], at(power_kw, i))
+        after_kwh[i] = scalar_energy_after(storage_at(storage, i), energy_kwh[i], at(power_kw, i))
     return after_kwh
 
 
@@ -188,7 +217,7 @@ class BatteryDevice(Device[Battery]):
         super().__init__(spec, scenario, size)
         self.state = np.full(size, spec.initial_kwh)
         self._storage = spec.over(self.step_h)
-        self._rated_kw = max(spec.charge_kw, spec.discharge_kw)
+        self._rated_kw = np.maximum(spec.charge_kw, spec.discharge_kw)
         self._cycles = spec.cycle_life and Rainflow(self.state, spec.cycle_life.exponent)
 
     def operating_range(self, step: int, drawn: Any, command: Any) -> OperatingRange:

@@ -1,6 +1,7 @@
 """A dispatchable unit: its limits, clocks and costs, and its device."""
 
 import math
+from collections.abc import Hashable, Sequence
 from functools import lru_cache
 from typing import TYPE_CHECKING, Annotated, Any, ClassVar, NamedTuple, Self
 
@@ -8,10 +9,11 @@ import numpy as np
 from pydantic import Field, model_validator
 
 from mgsim.compiler import at, kernel
-from mgsim.model.costs import CostCurve, Fuel, FuelCost, StartCost
+from mgsim.model.costs import CostCurve, Fuel, FuelCost, StartCost, start_cost_after
 from mgsim.model.devices.bus import OperatingRange
-from mgsim.model.devices.protocol import Device, Equipment
-from mgsim.model.spec import Amount, Array, Flags, Fraction, Number, Positive, Values, require_order
+from mgsim.model.devices.protocol import Device, Equipment, nearest
+from mgsim.model.minimum_times import steps_held
+from mgsim.model.spec import Amount, Array, Flags, Fraction, Integers, Number, Positive, Values, require_order
 from mgsim.model.wording import span
 
 if TYPE_CHECKING:
@@ -19,6 +21,9 @@ if TYPE_CHECKING:
     from mgsim.model.schedule import Schedule
 
 Pollutant = Annotated[str, Field(pattern=r"^[\w.+ -]+$")]
+_POWER_LIMITS = ("ramp_up_kw_per_h", "ramp_down_kw_per_h", "start_kw", "stop_kw")
+_NEGLIGIBLE_WARMTH = 0.01
+"""A start counts as cold once it saves less than this share of an hour at full output."""
 _between = lru_cache(maxsize=256)(Fuel.between)
 
 
@@ -127,7 +132,7 @@ class Generator(Equipment):
 
     @property
     def initially_on(self) -> bool:
-        return (self.initial_state_h or 0) > 0
+        return self.initial_state_h is not None and self.initial_state_h > 0
 
     @property
     def initial_hours(self) -> float:
@@ -176,16 +181,35 @@ class Generator(Equipment):
 
     def cost_of_start(self, off_h: Values) -> Values:
         """The cost of a start after `off_h` hours off."""
-        cost = self.start_cost
-        return cost if isinstance(cost, float) else cost.after(off_h)
+        return start_cost_after(self.start_cost, off_h)
+
+    def steps_to_cool(self, step_h: float) -> int:
+        """The steps off, of `step_h` hours, after which a start is free to make and as if cold."""
+        steps = max(steps_held(self.min_down_h, 0.0, step_h), 1)
+        negligible = _NEGLIGIBLE_WARMTH * self.running_cost.per_hour(1, self.max_kw) + 1e-9
+        while self.cost_of_start(math.inf) - self.cost_of_start(steps * step_h) > negligible:
+            steps += 1 + steps // 2048  # Beyond that, no method tells the steps apart.
+        return steps
+
+    def binding_limit(self, step_h: float) -> str | None:
+        """The first key that ties its output to that of the step, of `step_h` hours, beside it."""
+        for key in _POWER_LIMITS:
+            limit = getattr(self, key)
+            if limit is None:
+                continue
+            if key.endswith("per_h") and limit * step_h < self.max_kw - self.min_kw:
+                return key
+            if key.endswith("kw") and limit < self.max_kw:
+                return key
+        return None
 
     def rise_kw(self, step_h: float) -> float:
         """How far the output may rise in one step of `step_h` hours."""
-        return (self.ramp_up_kw_per_h or math.inf) * step_h
+        return math.inf if self.ramp_up_kw_per_h is None else self.ramp_up_kw_per_h * step_h
 
     def fall_kw(self, step_h: float) -> float:
         """How far the output may fall in one step of `step_h` hours."""
-        return (self.ramp_down_kw_per_h or math.inf) * step_h
+        return math.inf if self.ramp_down_kw_per_h is None else self.ramp_down_kw_per_h * step_h
 
     def ceiling_kw(self, commitment: Flags, step_h: float) -> Array:
         """Most output in each step of a `commitment` from which its stops can still be made.
@@ -241,6 +265,36 @@ class Generator(Equipment):
         matters = state.on and ties_steps and np.isfinite(state.last_kw)
         last_kw = min(max(float(state.last_kw), self.min_kw), self.max_kw) if matters else None
         return self.model_copy(update={"initial_state_h": state_h, "initial_kw": last_kw})
+
+    def rounded(self, state: UnitState, levels: int, window: "Scenario") -> UnitState:
+        step_h = window.step_h
+        hours = np.where(state.tripped, np.maximum(state.hours, self.min_down_h), state.hours)
+        on_h = max(self.min_up_h, step_h)
+        off_h = self.steps_to_cool(step_h) * step_h
+        hours = np.minimum(hours, np.where(state.on, on_h, off_h))
+        last_kw = np.asarray(self.min_kw)
+        if self.binding_limit(step_h):
+            last_kw = nearest(np.linspace(self.min_kw, self.max_kw, levels), state.last_kw)
+        return UnitState(state.on, hours.round(9), last_kw)
+
+    def varying_keys(self) -> tuple[str, ...]:
+        state = "initial_state_h", "initial_kw"
+        if self.fuel:  # Its curve has corners of its own for each size.
+            return state
+        return *state, "min_kw", "max_kw", "fuel_cost", "start_cost", *_POWER_LIMITS
+
+    def layout(self) -> Hashable:
+        has_limits = tuple(getattr(self, key) is not None for key in _POWER_LIMITS)
+        return super().layout(), type(self.start_cost), has_limits
+
+    def stacked(self, variants: Sequence[Self], index: Integers) -> Self:
+        return super().stacked([own._with_numbers_for_unset() for own in variants], index)
+
+    def _with_numbers_for_unset(self) -> Self:
+        """With an initial state that an array can hold."""
+        state = self.initial_state
+        state_h = state.hours if state.on else -state.hours
+        return self.model_copy(update={"initial_state_h": state_h, "initial_kw": state.last_kw})
 
     @property
     def _memory_h(self) -> float:

@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from mgsim.compiler import at, kernel
+from mgsim.model.costs import start_cost_after
 from mgsim.model.devices.breakdowns import Breakdowns
 from mgsim.model.devices.bus import (
     TOLERANCE_KW,
@@ -21,6 +22,7 @@ from mgsim.model.devices.generator import Generator, UnitState
 from mgsim.model.devices.protocol import Accounts, Device, emissions, in_replication
 from mgsim.model.minimum_times import is_held
 from mgsim.model.spec import Array, Flags, Values
+from mgsim.model.variants import among, anywhere
 
 if TYPE_CHECKING:
     from mgsim.model.scenario import Scenario
@@ -42,6 +44,8 @@ class GeneratorDevice(Device[Generator]):
         self._litres_per_h: Values = 0.0
         """Summed over the steps."""
         self.narrows = spec.fails_in_use
+        shortest_run_h = min(self.step_h, np.min(spec.initial_hours))
+        self._may_be_held = spec.min_up_h > shortest_run_h or spec.stop_kw is not None
         self._breakdowns = Breakdowns(spec.start_failure, spec.outages, self.step_h, size)
 
     def operating_range(self, step: int, drawn: Any, command: Command) -> OperatingRange:
@@ -50,9 +54,7 @@ class GeneratorDevice(Device[Generator]):
             may_run = drawn & (last.on | last.tripped | np.invert(self._rests()))
         all_on = command.on.ndim == 0 and command.on
         on = may_run if all_on else _both(command.on, may_run)
-        if not all_on and (
-            spec.min_up_h > min(self.step_h, spec.initial_hours) or spec.stop_kw is not None
-        ):
+        if not all_on and self._may_be_held:
             on = on | _both(drawn, last.on & self._must_stay())
         low_kw, high_kw = spec.output_range(last.on, last.last_kw, command.ceiling_kw, self.step_h)
         standby = None
@@ -90,25 +92,26 @@ class GeneratorDevice(Device[Generator]):
     def follow(self, offered: OperatingRange, action: Action) -> Values:
         if self.spec.name in action.start:
             offered = offered.started(action.start[self.spec.name])
-        power_kw = super().follow(offered, action) if _anywhere(offered.on) else 0.0
+        power_kw = super().follow(offered, action) if anywhere(offered.on) else 0.0
         self._before = self.state
         self.state = self.spec.after(offered, offered.on, power_kw, self.step_h)
         return power_kw
 
     def book(
-        self, accounts: Accounts, step: int, power_kw: Values, planned_kw: float | None
+        self, accounts: Accounts, step: int, power_kw: Values, planned_kw: Values | None
     ) -> None:
-        if _anywhere(on := self.state.on):
+        if anywhere(on := self.state.on):
             self._steps_on += on
             if self.spec.fuel:
                 self._litres_per_h += self.spec.burn.per_hour(on, power_kw)
             else:
                 _spend(accounts["cost"], self._curve, self.step_h, on, power_kw)
-            if _anywhere(starts := _both(on, ~self._before.on)):
+            if anywhere(starts := _both(on, ~self._before.on)):
                 where = np.flatnonzero(starts) if starts.ndim else slice(None)
                 accounts["starts"][where] += 1
                 off_h = in_replication(self._before.hours, where)
-                accounts["cost"][where] += self.spec.cost_of_start(off_h)
+                start_cost = among(self.spec.start_cost, where)
+                accounts["cost"][where] += start_cost_after(start_cost, off_h)
 
     def totals(self, given_kwh: Array) -> Accounts:
         spec = self.spec
@@ -132,11 +135,6 @@ class GeneratorDevice(Device[Generator]):
             yield f"{name} {'short of fuel' if by_fuel else 'at its ramp limit'}"
         elif on and power_kw < self.spec.min_kw + TOLERANCE_KW:
             yield f"{name} at its minimum"
-
-
-def _anywhere(flags: Any) -> bool:
-    """`any`, which on a NumPy scalar is slow."""
-    return flags.any() if flags.ndim else bool(flags)
 
 
 def _both(flags: Any, others: Any) -> Any:
@@ -165,4 +163,5 @@ def _spend(cost: Array, curve: tuple[float, ...], step_h: float, on: Any, power_
     fixed, linear, quadratic = curve
     for i in range(len(cost)):
         power = at(power_kw, i)
-        cost[i] += step_h * (fixed * at(on, i) + power * (linear + quadratic * power))
+        per_kwh = at(linear, i) + at(quadratic, i) * power
+        cost[i] += step_h * (at(fixed, i) * at(on, i) + power * per_kwh)

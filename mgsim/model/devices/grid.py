@@ -1,6 +1,6 @@
 """The connection to the upstream grid. Its power is positive when importing."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from typing import TYPE_CHECKING, Any, Self
 
 import numpy as np
@@ -9,7 +9,7 @@ from pydantic import model_validator
 from mgsim.model.devices.bus import TOLERANCE_KW, Delivery, OperatingRange
 from mgsim.model.devices.generator import Pollutant
 from mgsim.model.devices.protocol import Accounts, Device, Equipment, emissions
-from mgsim.model.spec import Amount, AmountSeries, Array, Name, Series, Values, expand
+from mgsim.model.spec import Amount, AmountSeries, Array, Integers, Name, Series, Values, expand
 from mgsim.model.wording import VISIBLE_KW, amount, span
 
 if TYPE_CHECKING:
@@ -53,6 +53,13 @@ class Grid(Equipment):
     def limits_kw(self, scenario: "Scenario") -> tuple[Array, Array]:
         return -expand(self.export_kw, scenario.steps), expand(self.import_kw, scenario.steps)
 
+    def varying_keys(self) -> tuple[str, ...]:
+        return "import_kw", "export_kw", "import_price", "export_price"
+
+    def stacked(self, variants: Sequence[Self], index: Integers) -> Self:
+        """Itself, since its device takes up the series of the variants."""
+        return self
+
     def describe(self, scenario: "Scenario") -> tuple[str, str]:
         price = f"buys at {span(self.import_price, unit='')} a kWh"
         return span(*self.limits_kw(scenario), unit=" kW"), price
@@ -66,25 +73,42 @@ def trade_cost(power_kw: Any, import_price: Any, export_price: Any) -> Any:
     return import_price * np.maximum(power_kw, 0) + export_price * np.minimum(power_kw, 0)
 
 
+def _terms(scenario: "Scenario") -> Array:
+    """By step: the least and most power, and the prices of buying and of selling."""
+    return np.column_stack([*scenario.line_kw(), *scenario.trade_prices(in_money=True)])
+
+
 class GridDevice(Device[Grid]):
     """Trades what is asked, within the line's limits and while the line is there."""
 
     def __init__(self, spec: Grid, scenario: "Scenario", size: int) -> None:
         super().__init__(spec, scenario, size)
-        self._low_kw, self._high_kw = spec.limits_kw(scenario)
-        self._buy, self._sell = scenario.trade_prices(in_money=True)
+        self._terms = _terms(scenario)
+        self._index: Integers | None = None
+        self.pays_for_straying = spec.imbalance_cost_per_kwh > 0
         self._in_service: Any = True
 
+    def mix(self, scenarios: Sequence["Scenario"], index: Integers) -> None:
+        variants = [_terms(scenario) for scenario in scenarios]
+        if any((terms != self._terms).any() for terms in variants):
+            self._terms = np.stack(variants, axis=-1)
+            self._index = index
+
     def operating_range(self, step: int, drawn: Any, command: Any) -> OperatingRange:
+        terms = self._terms[step]
+        if self._index is not None:
+            terms = terms.take(self._index, axis=-1)
+        low_kw, high_kw, self._buy, self._sell = terms
         self._in_service = drawn
-        return OperatingRange(self._low_kw[step] * drawn, self._high_kw[step] * drawn, drawn)
+        return OperatingRange(low_kw * drawn, high_kw * drawn, drawn)
 
     def book(
-        self, accounts: Accounts, step: int, power_kw: Values, planned_kw: float | None
+        self, accounts: Accounts, step: int, power_kw: Values, planned_kw: Values | None
     ) -> None:
         """To stray from the plan is no imbalance while the line is down."""
-        accounts["cost"] += self.step_h * trade_cost(power_kw, self._buy[step], self._sell[step])
-        if planned_kw is not None and (price := self.spec.imbalance_cost_per_kwh):
+        accounts["cost"] += self.step_h * trade_cost(power_kw, self._buy, self._sell)
+        if planned_kw is not None:
+            price = self.spec.imbalance_cost_per_kwh
             strayed_kw = np.abs(power_kw - planned_kw)
             counted = self._in_service & (strayed_kw > TOLERANCE_KW)
             accounts["penalty_cost"] += self.step_h * price * strayed_kw * counted

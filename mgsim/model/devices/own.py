@@ -69,6 +69,9 @@ class OwnDevice(Equipment):
     def price(self) -> float:
         return self.price_per_kwh
 
+    def rounded(self, state: Array, levels: int, window: "Scenario") -> None:
+        """Nothing, since a plan does not look at its state."""
+
     def describe(self, scenario: "Scenario") -> tuple[str, str]:
         keys = ", ".join(f"{key} = {value}" for key, value in (self.model_extra or {}).items())
         return "as it offers", f"{method_name(self.model)}({keys})"

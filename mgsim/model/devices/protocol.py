@@ -1,13 +1,15 @@
 """What every kind of device has: a `Component` of fixed keys, and a `Device` that runs."""
 
-from collections.abc import Callable, Iterable, Iterator, Mapping
+from collections.abc import Callable, Hashable, Iterable, Iterator, Mapping, Sequence
 from typing import TYPE_CHECKING, Any, ClassVar, Generic, Self, TypeAlias, TypeVar
 
+import numpy as np
 from pydantic import Field, model_validator
 
 from mgsim.model.devices.bus import Action, Bus, Delivery, Narrowing, OperatingRange, Process
 from mgsim.model.outages import Outages
-from mgsim.model.spec import Amount, Array, Flags, Name, Spec, Values
+from mgsim.model.spec import Amount, Array, Flags, Integers, Name, Spec, Values
+from mgsim.model.variants import gathered
 from mgsim.model.wording import VISIBLE_KW, amount, span
 
 if TYPE_CHECKING:
@@ -54,6 +56,29 @@ class Component(Spec):
     def later(self, hours: float) -> Self:
         """A copy for a window that begins so many `hours` later, if it keeps a timetable."""
         return self
+
+    def rounded(self, state: Any, levels: int, window: "Scenario") -> Any:
+        """Its `state` over a batch, with each amount rounded to one of so many `levels`.
+
+        What cannot affect a plan for the `window` is dropped, so that many replications share one.
+        """
+        return state
+
+    def varying_keys(self) -> tuple[str, ...]:
+        """The keys in which the replications of one batch may differ."""
+        return ()
+
+    def layout(self) -> Hashable:
+        """All that its variants must have in common to share a batch."""
+        return type(self), self.model_dump_json(exclude=set(self.varying_keys()))
+
+    def stacked(self, variants: Sequence[Self], index: Integers) -> Self:
+        """A copy for a batch, in which each key that differs among the `variants` is an array.
+
+        `index` says which variant each replication has.
+        """
+        keys = [{key: getattr(own, key) for key in self.varying_keys()} for own in variants]
+        return self.model_copy(update=gathered(keys, index))
 
 
 class Equipment(Component):
@@ -136,6 +161,9 @@ class Store(Equipment):
         kwh = min(max(round(float(state), 9), self.min_kwh), self.max_kwh)
         return self.model_copy(update={"initial_kwh": kwh})
 
+    def rounded(self, state: Array, levels: int, window: "Scenario") -> Array:
+        return nearest(np.linspace(self.min_kwh, self.max_kwh, levels), state)
+
 
 class Resource(Component):
     """Something off the bus that generators use up. Its state is how much of it is left."""
@@ -183,11 +211,19 @@ class Device(Generic[C]):
     """What it carries from one step to the next."""
     narrows = False
     """Whether `narrowing` is to be asked."""
+    pays_for_straying = False
+    """Whether `book` is to be told its planned power."""
     streams: Callable[[str], Any] | None = None
     """Gives its own random `Stream` of a kind. None in a run in which nothing is left to chance."""
 
     def __init__(self, spec: C, scenario: "Scenario", size: int) -> None:
         self.spec, self.scenario, self.step_h = spec, scenario, scenario.step_h
+
+    def mix(self, scenarios: Sequence["Scenario"], index: Integers) -> None:
+        """Take up the series of several `scenarios`, of which `index` gives each replication's.
+
+        Its sizes need no such call, since they are arrays in its `spec` already.
+        """
 
     def process(self, bus: Bus, draws: Iterable[Any]) -> Process:
         """Offer a range in each step, and then follow the set-point as far as that allows.
@@ -221,7 +257,7 @@ class Device(Generic[C]):
         return offered.clip(action.power_kw.get(self.spec.name, 0.0))
 
     def book(
-        self, accounts: Accounts, step: int, power_kw: Values, planned_kw: float | None
+        self, accounts: Accounts, step: int, power_kw: Values, planned_kw: Values | None
     ) -> None:
         """Add to the accounts what must be counted step by step."""
 
@@ -236,6 +272,12 @@ class Device(Generic[C]):
     def events(self, offered: OperatingRange, delivery: Delivery) -> Iterator[str]:
         """What is worth telling of one replication's step. Both arguments hold plain numbers."""
         yield from exchange(self.spec.name, float(delivery.power_kw))
+
+
+def nearest(levels: Array, values: Values) -> Array:
+    """For each of the `values`: the nearest of some rising `levels`."""
+    midpoints = (levels[1:] + levels[:-1]) / 2
+    return levels[midpoints.searchsorted(values)]
 
 
 def exchange(name: str, power_kw: float) -> Iterator[str]:

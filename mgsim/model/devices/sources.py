@@ -1,7 +1,7 @@
 """Loads and renewables: power that is forecast rather than chosen."""
 
 import math
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING, Any, ClassVar, Self
 
@@ -13,7 +13,7 @@ from mgsim.model.devices.protocol import Accounts, Component, Device
 from mgsim.model.error_model import ErrorModel
 from mgsim.model.history import History
 from mgsim.model.shapes import KNOTS, at_scores
-from mgsim.model.spec import Amount, AmountSeries, Array, Fraction, Matrix, Positive, Values, expand
+from mgsim.model.spec import Amount, AmountSeries, Array, Fraction, Integers, Matrix, Positive, Values, expand
 from mgsim.model.weather import Pv, Turbine
 from mgsim.model.wording import VISIBLE_KW, amount, span
 
@@ -115,6 +115,13 @@ class Source(Component):
         shapes = np.resize(error.shapes, (steps, len(KNOTS))) if error.shapes else None
         return Profile(centre_kw, sigma_kw, self.limit_kw, error, first_step, shapes)
 
+    def varying_keys(self) -> tuple[str, ...]:
+        return "forecast_kw", "error", "later_kw", "rated_kw"
+
+    def stacked(self, variants: Sequence[Self], index: Integers) -> Self:
+        """Itself, since its variants differ only in their draws."""
+        return self
+
     def describe(self, scenario: "Scenario") -> tuple[str, str]:
         if self.history:
             return "as its history", "forecast from that"
@@ -215,7 +222,7 @@ class RenewableDevice(Device[Renewable]):
         return offered.high_kw
 
     def book(
-        self, accounts: Accounts, step: int, power_kw: Values, planned_kw: float | None
+        self, accounts: Accounts, step: int, power_kw: Values, planned_kw: Values | None
     ) -> None:
         if self.spec.curtailable:
             accounts["curtailed_kwh"] += (self._offered_kw - power_kw) * self.step_h

@@ -1,6 +1,6 @@
 """A fuel tank that generators share: its keys, its place in a plan, and its device."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from typing import TYPE_CHECKING, Any, Self
 
 import numpy as np
@@ -9,8 +9,8 @@ from pydantic import model_validator
 from mgsim.model.costs import HOURS_TOLERANCE
 from mgsim.model.devices.bus import Action, Delivery, Narrowing, OperatingRange, Setback
 from mgsim.model.devices.generator import Generator
-from mgsim.model.devices.protocol import Device, Resource
-from mgsim.model.spec import Amount, Array, Flags, Positive, Values, require_order
+from mgsim.model.devices.protocol import Device, Resource, nearest
+from mgsim.model.spec import Amount, Array, Flags, Integers, Positive, Values, require_order
 from mgsim.model.wording import amount
 
 if TYPE_CHECKING:
@@ -38,7 +38,9 @@ class Tank(Resource):
 
     @property
     def start_l(self) -> float:
-        return self.capacity_l if self.initial_l is None else min(self.initial_l, self.capacity_l)
+        if self.initial_l is None:
+            return self.capacity_l
+        return np.minimum(self.initial_l, self.capacity_l)
 
     @property
     def tolerance_l(self) -> float:
@@ -109,6 +111,19 @@ class Tank(Resource):
     def resumed(self, state: float) -> Self:
         litres = min(max(round(float(state), 9), 0.0), self.capacity_l)
         return self.model_copy(update={"initial_l": litres})
+
+    def rounded(self, state: Array, levels: int, window: "Scenario") -> Array:
+        """More than the window can burn is as good as that. The levels crowd towards empty."""
+        most_l_per_h = sum(unit.burn.per_hour(1, unit.max_kw) for unit in self.users(window))
+        plenty_l = min(most_l_per_h * window.step_h * (window.steps + 2), self.capacity_l)
+        return nearest(plenty_l * np.linspace(0, 1, levels) ** 2, state)
+
+    def varying_keys(self) -> tuple[str, ...]:
+        return ("initial_l",)
+
+    def stacked(self, variants: Sequence[Self], index: Integers) -> Self:
+        filled = [own.model_copy(update={"initial_l": own.start_l}) for own in variants]
+        return super().stacked(filled, index)
 
     def level_after(self, scenario: "Scenario", plan: "Schedule") -> float:
         return self.capacity_l if self.refills(scenario)[-1] else self.levels(scenario, plan)[-1]

@@ -4,7 +4,7 @@ from collections.abc import Callable
 from functools import partial
 
 from mgsim.errors import InputError
-from mgsim.model import Schedule, Window
+from mgsim.model import Scenario, Schedule, Window
 from mgsim.scheduling.dynamic.program import Program, obstacle_to_reserve
 from mgsim.scheduling.protocol import Scheduler
 from mgsim.uncertainty import NetDemand
@@ -16,10 +16,16 @@ class DynamicProgramming(Scheduler):
     plans_from_any_state = True
     ignores = ("solver", "gap", "time_limit_s")
 
-    def schedule(self, window: Window) -> Schedule:
-        return self.from_any_state(window, NetDemand(window))(window)
+    @classmethod
+    def obstacle(cls, scenario: Scenario) -> str | None:
+        return obstacle_to_reserve(scenario)
 
-    def from_any_state(self, window: Window, net: NetDemand) -> Callable[[Window], Schedule]:
-        if found := obstacle_to_reserve(window):
-            raise InputError(f'scheduler = "dynamic" cannot honour {found}; use "suc"')
+    def schedule(self, window: Window) -> Schedule:
+        return self.from_any_state(window)(window)
+
+    def from_any_state(self, window: Window) -> Callable[[Window], Schedule]:
+        obstacle = self.obstacle(window)
+        if obstacle:
+            raise InputError(f'scheduler = "dynamic" cannot honour {obstacle}; use "suc"')
+        net = NetDemand.of(window)
         return partial(Program.of_plan(window, net).plan, net=net)

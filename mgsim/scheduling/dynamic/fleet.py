@@ -16,8 +16,6 @@ from mgsim.model.spec import Array, Flags, Integers
 
 MOST_UNITS = 4
 """That are free to start and stop, if every combination of them is to be tried."""
-_NEGLIGIBLE_WARMTH = 0.01
-"""A start counts as cold once it saves less than this share of an hour at full output."""
 
 
 class Clock(NamedTuple):
@@ -34,9 +32,8 @@ class Clock(NamedTuple):
     @classmethod
     def of(cls, unit: Generator, step_h: float, *, cooling: bool) -> Self:
         cold = max(steps_held(unit.min_down_h, 0.0, step_h), 1)
-        least = _NEGLIGIBLE_WARMTH * unit.running_cost.per_hour(1, unit.max_kw) + 1e-9
-        while cooling and unit.cost_of_start(math.inf) - unit.cost_of_start(cold * step_h) > least:
-            cold += 1 + cold // 2048  # Beyond that there are too many states in any case.
+        if cooling:
+            cold = unit.steps_to_cool(step_h)
         on = max(steps_held(unit.min_up_h, 0.0, step_h), 1)
         if unit.initial_hours < step_h:  # It may be held for longer than after any later switch.
             return cls(step_h, unit.min_up_h, unit.min_down_h, on + 1, cold + 1, cold)
@@ -170,7 +167,5 @@ class Fleet:
 
 def priority_order(scenario: Scenario) -> list[int]:
     """The generators' places, from the cheapest at full output to the dearest."""
-    costs = [
-        scenario.objective_curve(u).per_hour(1, u.max_kw) / u.max_kw for u in scenario.generators
-    ]
+    costs = [scenario.price_at_full_output(unit) for unit in scenario.generators]
     return sorted(range(len(costs)), key=costs.__getitem__)

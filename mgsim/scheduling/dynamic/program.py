@@ -35,18 +35,11 @@ def obstacle(scenario: Scenario) -> str | None:
 
 def binding_ramp(scenario: Scenario) -> str | None:
     """The first key that ties a unit's output to that of the step before or after."""
-    keys = ("ramp_up_kw_per_h", "ramp_down_kw_per_h", "start_kw", "stop_kw")
-    ties = (
-        (u, key) for u in scenario.generators for key in keys if _binds(u, key, scenario.step_h)
-    )
-    return next((f"{scenario.place_of(unit)}.{key}" for unit, key in ties), None)
-
-
-def _binds(unit: Generator, key: str, step_h: float) -> bool:
-    if (limit := getattr(unit, key)) is None:
-        return False
-    is_ramp = key.endswith("per_h")
-    return bool(limit * step_h < unit.max_kw - unit.min_kw if is_ramp else limit < unit.max_kw)
+    for unit in scenario.generators:
+        key = unit.binding_limit(scenario.step_h)
+        if key:
+            return f"{scenario.place_of(unit)}.{key}"
+    return None
 
 
 def obstacle_to_reserve(scenario: Scenario) -> str | None:

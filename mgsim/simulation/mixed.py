@@ -1,0 +1,117 @@
+"""One batch made of replications of several simulations, whose days, plans and sizes differ."""
+
+from collections.abc import Hashable, Iterable, Iterator, Mapping, Sequence
+from itertools import accumulate, pairwise
+from typing import NamedTuple
+
+import numpy as np
+
+from mgsim.control import Outlook, Outlooks
+from mgsim.model.devices.bus import Command
+from mgsim.model.devices.protocol import in_replication
+from mgsim.model.mixture import Mixture, layout
+from mgsim.model.spec import Array, Integers
+from mgsim.model.variants import gathered
+from mgsim.model.window import States
+from mgsim.simulation.engine import Chance, Engine, Uniforms
+from mgsim.simulation.ledger import Observer
+from mgsim.simulation.replications import Simulation, controller_of
+
+
+class Member(NamedTuple):
+    """Some replications of one simulation."""
+
+    simulation: Simulation
+    numbers: Integers
+    """In ascending order. Members with the same seed and numbers face the same chance."""
+    first_commands: Mapping[str, Command] | None = None
+    """Of the generators, if it continues another run."""
+
+
+def compatible(members: Iterable[Member]) -> list[list[Member]]:
+    """The `members` in as few groups as can each be one batch."""
+    groups: dict[Hashable, list[Member]] = {}
+    for place, member in enumerate(members):
+        scenario = member.simulation.scenario
+        key: Hashable = place
+        if controller_of(scenario).serves_mixed_batches(scenario):
+            key = layout(scenario), member.simulation.has_plans, member.first_commands is None
+        groups.setdefault(key, []).append(member)
+    return list(groups.values())
+
+
+def begin_mixed(members: Sequence[Member], *observers: Observer) -> Engine:
+    """One batch of some `compatible` members, end to end, before its first step.
+
+    Each replication gives the row that it gives alone. The counts by step are those of all.
+    """
+    first = members[0]
+    if len(members) == 1:
+        engine = first.simulation.begin(first.numbers, *observers)
+        engine.begin_with(first.first_commands or {})
+        return engine
+    batch = _MixedBatch(members)
+    mixture = Mixture([member.simulation.runnable for member in members], batch.index)
+    stacked = mixture.stacked()
+    controller = controller_of(stacked)(stacked, len(batch.index), {})
+    engine = Engine(stacked, batch.chance(), batch.outlooks, controller, observers, mixture)
+    if first.first_commands:
+        commands = [member.first_commands or {} for member in members]
+        engine.begin_with(gathered(commands, batch.index))
+    return engine
+
+
+class _MixedBatch:
+    """Joins what each member draws and plans for its own replications."""
+
+    def __init__(self, members: Sequence[Member]) -> None:
+        self._members = members
+        self._sizes = [len(member.numbers) for member in members]
+        self._places = [slice(*ends) for ends in pairwise([0, *accumulate(self._sizes)])]
+        self.index = np.repeat(np.arange(len(members)), self._sizes)
+
+    def outlooks(self, step: int, states: States) -> Outlooks:
+        outlooks: list[Outlook] = []
+        index = np.empty_like(self.index)
+        for member, places in zip(self._members, self._places, strict=True):
+            own_states = {name: in_replication(state, places) for name, state in states.items()}
+            own = member.simulation.replanner.outlooks(step, own_states)
+            index[places] = len(outlooks) + (0 if own.index is None else own.index)
+            outlooks += own.members
+        return Outlooks(outlooks, index, sized=True)
+
+    def chance(self) -> Chance:
+        each = [member.simulation.chance(member.numbers) for member in self._members]
+        draws = {name: self._days([own.draws[name] for own in each]) for name in each[0].draws}
+        under_way = {
+            name: np.concatenate([own.outages_under_way[name] for own in each])
+            for name in each[0].outages_under_way
+        }
+        weights = None
+        if any(own.weights is not None for own in each):
+            weights = np.ones(len(self.index))
+            for own, places in zip(each, self._places, strict=True):
+                weights[places] = 1.0 if own.weights is None else own.weights
+
+        def streams(name: str, kind: str) -> _JoinedStream:
+            return _JoinedStream([own.streams(name, kind) for own in each if own.streams])
+
+        return Chance(draws, under_way, weights, streams)
+
+    def _days(self, of_each: Sequence[Iterable[Array]]) -> Iterator[Array]:
+        """Each day's draws by step and replication, or by step alone if all replications agree."""
+        for days in zip(*of_each, strict=True):
+            if all(day.ndim == 1 and np.array_equal(day, days[0]) for day in days):
+                yield days[0]
+                continue
+            joined = np.empty((len(days[0]), len(self.index)), days[0].dtype)
+            for day, places in zip(days, self._places, strict=True):
+                joined[:, places] = day.reshape(len(day), -1)
+            yield joined
+
+
+class _JoinedStream(NamedTuple):
+    streams: Sequence[Uniforms]
+
+    def uniforms(self) -> Array:
+        return np.concatenate([stream.uniforms() for stream in self.streams])
