@@ -7,7 +7,7 @@ import pytest
 
 import mgsim
 
-FIXTURE = Path(__file__).resolve().parents[1] / "fixtures/format-1.h5"
+FIXTURE = Path(__file__).resolve().parents[1] / "fixtures/0.1.0/format-1.h5"
 
 
 def test_it_opens_whole(caplog):

@@ -1,29 +1,33 @@
-"""A seed gives the days and figures that it gave in the release, which `record.py` wrote down."""
-
-import gzip
-import json
-from pathlib import Path
+"""A seed gives the days and figures that it gave in each release, which `record.py` wrote down."""
 
 import pytest
 
 import mgsim
+from tests.release.releases import RELEASES, read
 
-FIXTURE = Path(__file__).resolve().parents[1] / "fixtures/released-rows.json.gz"
-RECORDED = json.loads(gzip.decompress(FIXTURE.read_bytes()))
+RECORDED = {version: read(version, "rows.json.gz") for version in RELEASES}
+CASES = [(version, name) for version, cases in RECORDED.items() for name in cases]
 
 
-@pytest.mark.parametrize("name", RECORDED)
-def test_a_seed_gives_the_released_rows(name):
-    then = RECORDED[name]
+@pytest.mark.parametrize(("version", "name"), CASES)
+def test_a_seed_gives_the_released_rows(version, name):
+    then = RECORDED[version][name]
     scenario = mgsim.Scenario(**then["scenario"])
-    if scenario.days > 1:  # The release's plans ended at midnight.
+    corrected = set()
+    if version == "0.1.0" and scenario.days > 1:  # Its plans ended at midnight.
         scenario = scenario.replace(operation=scenario.operation.replace(overlap_h=0))
+    if version == "0.1.0" and "outages" in name:
+        corrected = {"shed_events"}
     now = mgsim.run(scenario, **then["run"], workers=1)
 
-    assert now.plan.cost == pytest.approx(then["plan_cost"], rel=1e-7)
-    corrected = {"shed_events"} if "outages" in name else set()
+    if then["plan_cost"] is None:
+        assert now.plan is None
+    else:
+        assert now.plan.cost == pytest.approx(then["plan_cost"], rel=1e-7)
+    rows = now.rows
     for column in then["rows"].keys() - corrected:
-        assert now.rows[column].tolist() == pytest.approx(then["rows"][column], rel=1e-6, abs=1e-4)
+        released = pytest.approx(then["rows"][column], rel=1e-6, abs=1e-4)
+        assert rows[column].tolist() == released, column
     assert {cause: n for cause, n in now.causes.items() if n} == pytest.approx(
         {cause: n for cause, n in then["causes"].items() if n}
     )
