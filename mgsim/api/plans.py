@@ -10,13 +10,13 @@ from mgsim.api import Drawn, PathName, ScenarioSource, resolved
 from mgsim.campaign import writable
 from mgsim.inputs.schedules import flag_columns, plan_columns
 from mgsim.model import Window
-from mgsim.simulation.defaults import with_scheduler_of_run
 from mgsim.progress import Progress, silent
 from mgsim.report import tables
 from mgsim.report.tables import TextTable
 from mgsim.results.export import write_table
 from mgsim.results.trace import step_frame
 from mgsim.scheduling import Checked, plan_days
+from mgsim.simulation.defaults import with_scheduler_of_run
 
 
 class Plan(Checked, Drawn):

@@ -213,7 +213,9 @@ class _Run:
         todo = batches(self.simulation.scenario, done, stops, self.workers.size)
         self.progress("Simulating", done, self.count)
         earlier = next(self.stored.pieces(), None) if self.stored else None
-        for results in self.workers.run(self.simulation, todo, self.count - done, self._within_batch):
+        for results in self.workers.run(
+            self.simulation, todo, self.count - done, self._within_batch
+        ):
             if earlier:  # An older file is not given columns that its first rows lack.
                 results = replace(results, rows={name: results.rows[name] for name in earlier})
             yield results

@@ -6,8 +6,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from mgsim.control.batteries import battery_set_points
 from mgsim.control import trade
+from mgsim.control.batteries import battery_set_points
 from mgsim.control.outlook import Outlook
 from mgsim.control.protocol import Observation, total
 from mgsim.model.devices.bus import TOLERANCE_KW, Action, OperatingRange

@@ -8,7 +8,7 @@ import numpy as np
 
 from mgsim.control.balance import balance
 from mgsim.control.committing import Committing
-from mgsim.control.outlook import Outlook, ramp_band
+from mgsim.control.outlook import ramp_band
 from mgsim.control.outlooks import Outlooks
 from mgsim.control.protocol import Observation
 from mgsim.model import Penalties, Scenario, Window

@@ -83,7 +83,7 @@ class Need(NamedTuple):
 
     @classmethod
     def of_size(cls, size: int) -> Self:
-        """For a batch of `size`. No unit is wanted for its own sake, and the rest is to be filled."""
+        """For a batch of `size`. All but `wants_one` is yet to be filled."""
         amounts_kw = np.empty(size), np.empty(size), np.empty(size)
         return cls(*amounts_kw, np.empty(size, bool), np.zeros(size, bool))
 

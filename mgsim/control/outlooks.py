@@ -1,4 +1,4 @@
-"""The outlooks of a batch whose replications may differ in their day, their plan and their sizes."""
+"""The outlooks of a batch whose replications may differ in their day, plan and sizes."""
 
 from collections.abc import Callable, Hashable, Sequence
 from functools import cached_property

@@ -144,7 +144,9 @@ class LoadFollowing(Committing):
         fleet = Candidates.of_size(len(units) + line_competes, self.size)
         running = np.zeros(self.size, bool)
         for row, (unit, state) in enumerate(zip(units, states, strict=True)):
-            must_run, able_kw = prospect(unit, state, in_service.get(unit.name, True), window.step_h)
+            must_run, able_kw = prospect(
+                unit, state, in_service.get(unit.name, True), window.step_h
+            )
             fleet.on[row] = must_run
             fleet.was_on[row] = state.on
             fleet.able_kw[row] = able_kw
@@ -169,7 +171,9 @@ class LoadFollowing(Committing):
             forecast.spared,
         )
         if anywhere(self._may_cycle):
-            need.wants_one[:] = self._low & running & np.full(self.size, self._may_cycle & (line_kw == 0))
+            need.wants_one[:] = (
+                self._low & running & np.full(self.size, self._may_cycle & (line_kw == 0))
+            )
         for name, storage in outlooks.storage.items():
             up = in_service.get(name, np.True_)
             _count_battery(need, storage, energies_kwh[name], up, n_minus_1)

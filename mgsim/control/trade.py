@@ -43,7 +43,9 @@ class Trade(NamedTuple):
         return trade
 
 
-def pieces(edges_kw: Iterable[Values], low_kw: Values, high_kw: Values) -> list[tuple[Array, Array]]:
+def pieces(
+    edges_kw: Iterable[Values], low_kw: Values, high_kw: Values
+) -> list[tuple[Array, Array]]:
     """The limits of the pieces between some edges, when the line has `low_kw` and `high_kw`.
 
     The pieces' powers add up to the trade.

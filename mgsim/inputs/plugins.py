@@ -34,7 +34,7 @@ def with_plugins(scenario: Scenario, folder: Path) -> Scenario:
         _file_of(named, named.folders)
         return named
 
-    methods = {key: found(getattr(scenario.operation, key)) for key in ("scheduler", "dispatch")}
+    methods = {key: found(method) for key, method in scenario.operation.stated_methods().items()}
     devices = tuple(d.model_copy(update={"model": found(d.model)}) for d in scenario.devices)
     operation = scenario.operation.model_copy(update=methods)
     return scenario.model_copy(update={"operation": operation, "devices": devices})

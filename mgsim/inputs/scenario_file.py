@@ -80,9 +80,9 @@ def varied(
     if _outdates_the_fit(scenario, overrides):
         scenario = without_fit(scenario, keep_forecasts=all(".error" in key for key in overrides))
     document = scenario.model_dump(mode="json", by_alias=True, exclude_none=True)
-    document["operation"] |= {
-        key: getattr(scenario.operation, key) for key in ("scheduler", "dispatch")
-    }
+    # What is unset of the operation stays so, since its default depends on the study.
+    stated = scenario.operation.model_dump(mode="json", exclude_none=True, exclude_unset=True)
+    document["operation"] = stated | scenario.operation.stated_methods()
     for entry, device in zip(document["device"], scenario.devices, strict=True):
         entry["model"] = device.model
     with _within(scenario.name):

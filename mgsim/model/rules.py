@@ -117,6 +117,11 @@ class Operation(Spec):
             raise ValueError("replan plans each day anew, so horizon_days must be 1")
         return self
 
+    def stated_methods(self) -> dict[str, Any]:
+        """`scheduler` and `dispatch` by their keys, as far as they have been set."""
+        keys = self.model_fields_set & {"scheduler", "dispatch"}
+        return {key: getattr(self, key) for key in keys}
+
     @property
     def days_per_plan(self) -> int:
         """How many days are kept of each plan."""

@@ -48,5 +48,5 @@ def among(value: T, places: Integers | slice) -> T:
 
 
 def anywhere(flags: Flags | np.bool_) -> bool:
-    """Whether a flag is set in any replication. `any` is slow on a NumPy scalar or a short array."""
+    """Whether a flag is set in any replication. `any` is slow on a scalar or a short array."""
     return bool(np.count_nonzero(flags) if flags.ndim else flags)

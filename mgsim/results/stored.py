@@ -2,6 +2,7 @@
 
 import json
 from collections.abc import Iterator
+from dataclasses import replace
 from itertools import pairwise
 from os import PathLike
 from pathlib import Path
@@ -91,9 +92,10 @@ class Stored:
 
     def tallies(self) -> Iterator[BatchResults]:
         """Everything again as batches. The counts by step come with the first."""
-        counts = self.failures, self.squares, self.pool_squares
-        for index, rows in enumerate(self.pieces()):
-            yield BatchResults(rows, *(values * (index == 0) for values in counts))
+        counts = BatchResults({}, self.failures, self.squares, self.pool_squares)
+        for rows in self.pieces():
+            yield replace(counts, rows=rows)
+            counts = BatchResults({}, 0 * self.failures, 0 * self.squares, 0 * self.pool_squares)
 
     def simulation(
         self, *, dispatch: Any = None, scheduler: Any = None, device: Any = ()

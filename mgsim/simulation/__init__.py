@@ -3,7 +3,7 @@
 from mgsim.simulation.batch_results import BatchResults
 from mgsim.simulation.causes import CAUSES
 from mgsim.simulation.defaults import settled
-from mgsim.simulation.traces import Traces
 from mgsim.simulation.replications import Simulation, plan_for
+from mgsim.simulation.traces import Traces
 
 __all__ = ["CAUSES", "BatchResults", "Simulation", "Traces", "plan_for", "settled"]

@@ -70,7 +70,9 @@ def _counted_on(outlook: Outlook) -> _CountedOn:
     return _CountedOn(parts_kw, np.column_stack(sides_kw))
 
 
-def _counted_on_by(outlooks: Outlooks, step: int, failed: Integers) -> tuple[Array, Array, Integers]:
+def _counted_on_by(
+    outlooks: Outlooks, step: int, failed: Integers
+) -> tuple[Array, Array, Integers]:
     """A step of `_CountedOn` for each outlook that failed, and each failure's index to its own."""
     failing = outlooks.among(failed)
     tables = failing.tables(_counted_on)

@@ -76,7 +76,12 @@ class Engine:
         self._management = EnergyManagement(scenario, self.devices, planning, controller)
         prices = mixture.penalties() if mixture else Penalties.of(scenario)
         self._ledger = Ledger(
-            scenario, self.devices, controller.size, chance.weights, chance.outages_under_way, prices
+            scenario,
+            self.devices,
+            controller.size,
+            chance.weights,
+            chance.outages_under_way,
+            prices,
         )
         self._running = self._processes(chance.draws, observers)
         for process in self._running:

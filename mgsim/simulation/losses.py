@@ -116,9 +116,11 @@ class LossSimulation(Simulation):
 
     def run(self, replications: Iterable[int]) -> BatchResults:
         """Rows of `start_step`, `carried_steps`, and `ending` as an index into `ENDINGS`."""
-        return BatchResults.join([self._run(numbers) for numbers in self._groups(replications)])
+        return BatchResults.join(
+            [self._run_batch(numbers) for numbers in self._groups(replications)]
+        )
 
-    def _run(self, numbers: Integers) -> BatchResults:
+    def _run_batch(self, numbers: Integers) -> BatchResults:
         starts = self.loss.start_steps(self.seed, numbers)
         self._batch = batch = BatchLosses(self.scenario, self.loss, starts)
         engine = self.begin(numbers, batch.observe)

@@ -128,9 +128,8 @@ class EnergyManagement:
 
 def _overruled(unit: Generator, usual: Command, on: Any) -> Command:
     """`on` may be a masked array, which leaves the usual command where it is masked."""
-    if unit.must_run:
-        flags = np.True_
-    else:
+    flags: Any = np.True_
+    if not unit.must_run:
         flags = on if isinstance(on, np.bool_) else np.array(on, bool)[()]
     own = Command(flags, unit.max_kw, np.False_)
     if not (isinstance(on, np.ma.MaskedArray) and np.ma.is_masked(on)):

@@ -22,8 +22,8 @@ from mgsim.simulation.engine import Chance, Engine
 from mgsim.simulation.ledger import Observer
 from mgsim.simulation.probing import find_proposal
 from mgsim.simulation.recorder import Recorder
-from mgsim.simulation.traces import Traces
 from mgsim.simulation.replanning import Replanner
+from mgsim.simulation.traces import Traces
 from mgsim.uncertainty import Uncertainty, uncertainty_of
 from mgsim.uncertainty.importance import Proposal
 from mgsim.uncertainty.outages import days_in_service, under_way
@@ -180,7 +180,7 @@ class Simulation:
         return BatchResults.join(finished)
 
     def branch(self, outlook: Outlook, states: States) -> "Simulation":
-        """Random outcomes of an `outlook` alone, under its plan, from one replication's `states`."""
+        """Random outcomes of an `outlook` under its plan, from one replication's `states`."""
         window = outlook.window.starting_from(states)
         changes = {
             "stress": self.scenario.stress,
@@ -225,7 +225,9 @@ class Simulation:
         kind = controller_of(scenario)
         future = _whole(self.draws(numbers), len(numbers)) if kind.needs_foresight else {}
         controller = kind(scenario, len(numbers), future)
-        return Engine(scenario, self.chance(numbers), self.replanner.outlooks, controller, observers)
+        return Engine(
+            scenario, self.chance(numbers), self.replanner.outlooks, controller, observers
+        )
 
     @cached_property
     def _plans_as_it_goes(self) -> bool:

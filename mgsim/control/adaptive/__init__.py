@@ -18,7 +18,6 @@ from mgsim.control.committing import (
     units_after,
     winding_down,
 )
-from mgsim.control.outlook import Outlook
 from mgsim.control.outlooks import Outlooks
 from mgsim.control.protocol import Dial, Observation, total
 from mgsim.errors import InputError

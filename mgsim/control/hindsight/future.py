@@ -55,7 +55,9 @@ def _as_commanded(now: Observation, unit: Generator, in_service: Flags) -> Flags
     device = unit.device(now.outlook.window, in_service.shape[1])
     device.state, on = now.ranges[unit.name].state, np.empty_like(in_service)
     for step, drawn in enumerate(in_service):
-        offered = device.operating_range(step, drawn, now.outlooks.command(unit, step, device.state))
+        offered = device.operating_range(
+            step, drawn, now.outlooks.command(unit, step, device.state)
+        )
         device.follow(offered, Action())
         on[step] = offered.on
     return on

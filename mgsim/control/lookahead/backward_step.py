@@ -2,7 +2,7 @@
 
 With `e` the energy, `s` the error state and `p` the battery's best power, the cost-to-go is
 
-    V[t−1](s, e) = Σ over s′ of P(s′ | s) · (cost(net[s′] − p) + V[t](s′, e after p))
+    V[t−1](s, e) = Σ over states r of P(r | s) · (cost(net[r] − p) + V[t](r, e after p))
 """
 
 from typing import NamedTuple

@@ -13,7 +13,17 @@ from mgsim.model.costs import CostCurve, Fuel, FuelCost, StartCost, start_cost_a
 from mgsim.model.devices.bus import OperatingRange
 from mgsim.model.devices.protocol import Device, Equipment, nearest
 from mgsim.model.minimum_times import steps_held
-from mgsim.model.spec import Amount, Array, Flags, Fraction, Integers, Number, Positive, Values, require_order
+from mgsim.model.spec import (
+    Amount,
+    Array,
+    Flags,
+    Fraction,
+    Integers,
+    Number,
+    Positive,
+    Values,
+    require_order,
+)
 from mgsim.model.wording import span
 
 if TYPE_CHECKING:
@@ -285,7 +295,7 @@ class Generator(Equipment):
 
     def layout(self) -> Hashable:
         has_limits = tuple(getattr(self, key) is not None for key in _POWER_LIMITS)
-        return super().layout(), type(self.start_cost), has_limits
+        return super().layout(), type(self.start_cost).__name__, has_limits
 
     def stacked(self, variants: Sequence[Self], index: Integers) -> Self:
         return super().stacked([own._with_numbers_for_unset() for own in variants], index)

@@ -13,7 +13,17 @@ from mgsim.model.devices.protocol import Accounts, Component, Device
 from mgsim.model.error_model import ErrorModel
 from mgsim.model.history import History
 from mgsim.model.shapes import KNOTS, at_scores
-from mgsim.model.spec import Amount, AmountSeries, Array, Fraction, Integers, Matrix, Positive, Values, expand
+from mgsim.model.spec import (
+    Amount,
+    AmountSeries,
+    Array,
+    Fraction,
+    Integers,
+    Matrix,
+    Positive,
+    Values,
+    expand,
+)
 from mgsim.model.weather import Pv, Turbine
 from mgsim.model.wording import VISIBLE_KW, amount, span
 

@@ -4,7 +4,7 @@ from typing import Self
 
 import numpy as np
 
-from mgsim.model import Generator, Penalties, Scenario, Schedule, Window
+from mgsim.model import Penalties, Scenario, Schedule, Window
 from mgsim.model.spec import Array, Integers
 from mgsim.scheduling.dynamic.energy import Levels, cells_for
 from mgsim.scheduling.dynamic.fleet import MOST_UNITS, Fleet
