@@ -1,4 +1,4 @@
-"""CPU time of `follow` and `lookahead` beside the first release's, which is taken from git."""
+"""CPU time of `follow` and `lookahead` beside that of release 0.2.0, which is taken from git."""
 
 import io
 import os
@@ -9,9 +9,13 @@ import tarfile
 import tempfile
 from pathlib import Path
 
-RELEASE, ROUNDS, START_UP_ROUNDS = "e5fcf89", 7, 21
+RELEASE = "b90f4b1"
+ROUNDS = 7
+START_UP_ROUNDS = 21
 ROOT = Path(__file__).resolve().parents[1]
 CASES = {"one day": ({}, 1_000_000), "ten days": ({"days": 10}, 50_000)}
+SAME_PLANS = {"operation.scheduler": "suc", "operation.replan": False}
+"""Stated, so that both do the same work whatever their defaults are."""
 
 TIMING = """
 import mgsim
@@ -63,7 +67,7 @@ def main() -> None:
         start_up(Path(folder))
         for policy in ("follow", "lookahead"):
             for name, (keys, size) in CASES.items():
-                settings = keys | {"operation.dispatch": policy}
+                settings = keys | SAME_PLANS | {"operation.dispatch": policy}
                 ratios = [
                     seconds(ROOT, settings, size) / seconds(Path(folder), settings, size)
                     for _ in range(ROUNDS)

@@ -1,13 +1,15 @@
 """ARMA models (Alvarado-Barrios et al. 2020, eq. 1): choice of order, fit and forecast."""
 
-import warnings
+import math
 from dataclasses import dataclass
 from itertools import product
+from typing import NamedTuple, Self
 
 import numpy as np
-import scipy  # Its slow parts load on first use.
 
-from mgsim.compiler import kernel
+from mgsim.compiler import in_place
+from mgsim.forecast.arma_start import Regressions
+from mgsim.forecast.filters import filtered
 from mgsim.model.spec import Array
 
 _ORDERS = list(product(range(7), range(6)))
@@ -15,6 +17,7 @@ _ORDERS = list(product(range(7), range(6)))
 _AIC_TIE = 4.0
 """Orders this close to the best AIC are as good, and the simplest of them is taken."""
 _CLIMBS = 20
+_STEP_SCALES = [0.5**halvings for halvings in range(6)]
 _MOST_VALUES = 50_000
 """Only the latest values are fitted. More would not change a dozen coefficients."""
 
@@ -31,70 +34,89 @@ class Arma:
         return len(self.ar), len(self.ma)
 
     def shocks(self, values: Array) -> Array:
-        return scipy.signal.lfilter(np.r_[1, -self.ar], np.r_[1, self.ma], values)
-
-    def aic(self, values: Array) -> float:
-        """By the Gaussian likelihood given the first values, which are the same for all orders."""
-        shocks = self.shocks(values)[_given(values) :]
-        return len(shocks) * np.log(np.mean(shocks**2) + 1e-300) + 2 * sum(self.order)
+        """What the model did not expect of each value."""
+        return filtered(np.concatenate([[1], -self.ar]), self.ma, values)
 
     def day_ahead(self, days: Array, lead: int = 0) -> Array:
         """As each day (rows) begins: the forecast of the day `lead` days later. NaN is unknown."""
-        return _day_ahead(self.ar, self.ma, np.ascontiguousarray(days), lead)
+        size = max(self.order) + (lead + 1) * days.shape[1]
+        forecasts = np.empty(days.shape)
+        _day_ahead(self.ar, self.ma, np.ascontiguousarray(days), np.zeros((2, size)), forecasts)
+        return forecasts
+
+
+class _Trial(NamedTuple):
+    """A model, with how well it fits a series."""
+
+    arma: Arma
+    shocks: Array
+    aic: float
+
+    @classmethod
+    def of(cls, arma: Arma, values: Array) -> Self:
+        """By the Gaussian likelihood given the first values, which are the same for all orders."""
+        shocks = arma.shocks(values)
+        scored = shocks[_given(values) :]
+        misfit = len(scored) * np.log((scored**2).sum() / len(scored) + 1e-300)
+        return cls(arma, shocks, misfit + 2 * sum(arma.order))
 
 
 def fit_arma(values: Array, order: tuple[int, int] | None = None) -> Arma:
     """Fit a series of mean zero, skipping its gaps. With no `order`, choose one by AIC."""
     values = values[~np.isnan(values)][-_MOST_VALUES:]
-    fits = [fit for p, q in ([order] if order else _ORDERS) if (fit := _fit(values, p, q))]
+    if len(values) == 0 or np.ptp(values) < 1e-9:
+        return Arma(*map(np.zeros, order or (0, 0)))
+    regressions = Regressions(values)
+    trials = [_fit(values, regressions, each) for each in ([order] if order else _ORDERS)]
+    fits = [trial for trial in trials if trial]
     if not fits:
         return Arma(*map(np.zeros, order or (0, 0)))
-    aics = [fit.aic(values) for fit in fits]
-    ties = [i for i, aic in enumerate(aics) if aic <= min(aics) + _AIC_TIE]
-    return fits[min(ties, key=lambda i: (sum(fits[i].order), aics[i]))]
+    least_aic = min(fit.aic for fit in fits)
+    ties = [fit for fit in fits if fit.aic <= least_aic + _AIC_TIE]
+    return min(ties, key=lambda fit: (sum(fit.arma.order), fit.aic)).arma
 
 
-def _fit(values: Array, p: int, q: int) -> Arma | None:
+def _fit(values: Array, regressions: Regressions, order: tuple[int, int]) -> _Trial | None:
     """Start from Hannan and Rissanen's regressions, and climb to the likelihood's peak."""
-    from statsmodels.tsa.arima.estimators.hannan_rissanen import hannan_rissanen  # slow to import
-
-    if len(values) < 48 + 4 * (p + q) or np.ptp(values) < 1e-9:
+    p, q = order
+    if len(values) < 48 + 4 * (p + q):
         return None
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore")  # Of singular matrices, when the series repeats exactly.
-        try:
-            fitted, _ = hannan_rissanen(values, p, q, demean=False, unbiased=False)
-        except (ValueError, np.linalg.LinAlgError):
-            return None
-    if not np.isfinite(fitted.params).all():
+    try:
+        start = regressions.coefficients(p, q)
+    except np.linalg.LinAlgError:  # The series repeats exactly.
         return None
-    return _climb(_admissible(fitted.ar_params, fitted.ma_params), values)
+    if not np.isfinite(start).all():
+        return None
+    return _climb(_Trial.of(_admissible(start[:p], start[p:]), values), values)
 
 
 def _given(values: Array) -> int:
     return min(48, len(values) // 4)
 
 
-def _climb(arma: Arma, values: Array) -> Arma:
+def _climb(best: _Trial, values: Array) -> _Trial:
     """Gauss–Newton steps on the conditional likelihood (Box and Jenkins 1970, section 7.2).
 
     Each costs a few passes of a linear filter, where the exact likelihood needs Kalman filters.
     """
-    (p, q), given, aic = arma.order, _given(values), arma.aic(values)
+    p, q = best.arma.order
+    given = _given(values)
+    lags = [(0, lag) for lag in range(1, p + 1)] + [(1, lag) for lag in range(1, q + 1)]
     for _ in range(_CLIMBS if q and given >= max(p, q) else 0):
-        shocks = arma.shocks(values)
-        filtered = scipy.signal.lfilter([1], np.r_[1, arma.ma], [values, shocks])
-        lags = [(0, lag) for lag in range(1, p + 1)] + [(1, lag) for lag in range(1, q + 1)]
-        slopes = np.array([filtered[series, given - lag : -lag] for series, lag in lags])
-        step = np.linalg.lstsq(slopes @ slopes.T, slopes @ shocks[given:])[0]
-        for scale in 0.5 ** np.arange(6):
-            trial = _admissible(arma.ar + scale * step[:p], arma.ma + scale * step[p:])
-            if (gain := aic - trial.aic(values)) > 0:
-                arma, aic = trial, aic - gain
+        arma = best.arma
+        both = filtered([1], arma.ma, [values, best.shocks])
+        slopes = np.array([both[series, given - lag : -lag] for series, lag in lags])
+        step = np.linalg.lstsq(slopes @ slopes.T, slopes @ best.shocks[given:])[0]
+        for scale in _STEP_SCALES:
+            moved = _admissible(arma.ar + scale * step[:p], arma.ma + scale * step[p:])
+            trial = _Trial.of(moved, values)
+            gain = best.aic - trial.aic
+            if gain > 0:
+                best = trial
                 break
         if gain < 0.2:
             break
-    return arma
+    return best
 
 
 def _admissible(ar: Array, ma: Array) -> Arma:
@@ -104,32 +126,56 @@ def _admissible(ar: Array, ma: Array) -> Arma:
 
 def _stable(coefficients: Array) -> Array:
     """Mirror roots that lie outside the unit circle, which leaves the spectrum's shape as it is."""
-    roots = np.roots(np.r_[1, -coefficients])
-    if np.abs(roots).max(initial=0) < 1:
+    if _is_clearly_stable(coefficients.tolist()):  # As most are, and roots are slow to find.
         return np.array(coefficients, dtype=float)
+    # These are the steps of np.roots and np.poly, whose checks take longer than the work.
+    companion = np.eye(len(coefficients), k=-1)
+    companion[0] = coefficients
+    roots = np.linalg.eigvals(companion)
     outside = np.abs(roots) >= 1
+    if not outside.any():
+        return np.array(coefficients, dtype=float)
     roots[outside] = 0.999 / roots[outside].conj()
-    return -np.poly(roots).real[1:]
+    polynomial = np.ones(1)
+    for root in roots.tolist():
+        polynomial = np.convolve(polynomial, [1, -root])
+    return -polynomial.real[1:]
 
 
-@kernel
-def _day_ahead(ar: Array, ma: Array, days: Array, lead: int) -> Array:
-    steps, lags = days.shape[1], max(len(ar), len(ma))
-    values, shocks = np.zeros((2, lags + (lead + 1) * steps))
-    forecasts = np.empty_like(days)
+def _is_clearly_stable(coefficients: list[float]) -> bool:
+    """Whether all partial autocorrelations, by Levinson's recursion run backwards, are below 1."""
+    while coefficients:
+        *rest, last = coefficients
+        if not abs(last) < 1 - 1e-4:
+            return False
+        pairs = zip(rest, reversed(rest), strict=True)
+        coefficients = [(own + last * mirrored) / (1 - last**2) for own, mirrored in pairs]
+    return True
+
+
+@in_place
+def _day_ahead(ar: Array, ma: Array, days: Array, recent: Array, forecasts: Array) -> None:
+    """`recent` has a row of values and one of shocks: the last few, and then the days ahead.
+
+    Slices are copied by loops, since numba takes seconds to compile an assignment to one.
+    """
+    steps = days.shape[1]
+    lags = max(len(ar), len(ma))
+    end = recent.shape[1]
     for day in range(len(days)):
         for blind in (True, False):  # First forecast, and only then learn the day.
-            for now in range(lags, len(values) if blind else lags + steps):
+            for now in range(lags, end if blind else lags + steps):
                 expected = 0.0
                 for lag in range(len(ar)):
-                    expected += ar[lag] * values[now - 1 - lag]
+                    expected += ar[lag] * recent[0, now - 1 - lag]
                 for lag in range(len(ma)):
-                    expected += ma[lag] * shocks[now - 1 - lag]
+                    expected += ma[lag] * recent[1, now - 1 - lag]
                 seen = np.nan if blind else days[day, now - lags]
-                values[now] = expected if np.isnan(seen) else seen
-                shocks[now] = values[now] - expected
+                recent[0, now] = expected if math.isnan(seen) else seen
+                recent[1, now] = recent[0, now] - expected
             if blind:
-                forecasts[day] = values[-steps:]
-        values[:lags] = values[steps : steps + lags].copy()
-        shocks[:lags] = shocks[steps : steps + lags].copy()
-    return forecasts
+                for step in range(steps):
+                    forecasts[day, step] = recent[0, end - steps + step]
+        for lag in range(lags):
+            recent[0, lag] = recent[0, steps + lag]
+            recent[1, lag] = recent[1, steps + lag]

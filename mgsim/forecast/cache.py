@@ -12,6 +12,7 @@ import numpy as np
 from platformdirs import user_cache_path
 
 from mgsim.atomic import atomically
+from mgsim.model import links, shapes
 
 Arrays = dict[str, np.ndarray]
 
@@ -33,5 +34,7 @@ def cached(data: np.ndarray, settings: object, compute: Callable[[], Arrays]) ->
 
 @cache
 def _code() -> bytes:
-    """This package's source, so that no other release's fit is ever reused."""
-    return b"".join(path.read_bytes() for path in sorted(Path(__file__).parent.glob("*.py")))
+    """The source of this package and of what its fits use, so that no other's is ever reused."""
+    paths = sorted(Path(__file__).parent.glob("*.py"))
+    paths += [Path(links.__file__), Path(shapes.__file__)]
+    return b"".join(path.read_bytes() for path in paths)

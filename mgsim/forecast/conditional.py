@@ -4,23 +4,24 @@ A sample of analogues is too small to show its own tails, and too sure of itself
 turns. So it is recalibrated by where past measurements fell in the distributions made for them.
 """
 
+from dataclasses import astuple, dataclass
 from typing import Any, NamedTuple
 
 import numpy as np
-from scipy import special
 
-from mgsim.forecast import analogues, day_share
+from mgsim.forecast import analogues, day_share, recalibration
 from mgsim.forecast.cache import Arrays, cached
 from mgsim.model.shapes import KNOTS, NODES, WEIGHTS, at_scores
-from mgsim.model.spec import Array
+from mgsim.model.spec import Array, Integers
 
 _RECALIBRATION_DAYS = 365
-_PRIOR_DAYS, _PRIOR_DOF = 10, 8
-"""A short history leans on Student-t tails, which weigh as much as this many days."""
-_SPREAD_PRIOR_DAYS = 20
-_TAIL_COUNT = 20
 _PEAK_QUANTILE = 0.995
 _ENERGY_HALF_LIFE_DAYS = 30
+_STEPS_AT_ONCE = 500
+"""Days are taken together up to this many steps: few calls of NumPy, on arrays that stay small."""
+_MEDIAN_AND_HIGH = np.isin(KNOTS, [0, 2])
+_ON_NODES = at_scores(np.eye(len(KNOTS)), NODES)
+"""Interpolation is linear, so a product with this matrix gives tables at `NODES`."""
 
 
 class Conditional(NamedTuple):
@@ -51,43 +52,118 @@ class Conditional(NamedTuple):
 
 
 def fit_conditional(forecast_kw: Array, measured_kw: Array, limit_kw: float) -> Conditional:
-    """From day-ahead forecasts and measurements, by day and step, with NaN where one is unknown."""
+    """Give each day a distribution from the days before it.
 
-    def fit() -> Arrays:
-        return _walk(forecast_kw, np.minimum(measured_kw, limit_kw), limit_kw)._asdict()
+    Args:
+        forecast_kw: Day-ahead forecasts by day and step, with NaN where there is none.
+        measured_kw: Measurements in the same layout. They may end some days sooner.
+        limit_kw: The most that the source can give.
 
-    return Conditional(
-        **cached(np.array([forecast_kw, measured_kw]), ("conditional", limit_kw), fit)
-    )
+    Returns:
+        The distributions and scores of every day that `forecast_kw` has.
+    """
+    past_days = len(measured_kw)
+    ahead = (0, len(forecast_kw) - past_days), (0, 0)
+    both_kw = np.array([forecast_kw, np.pad(measured_kw, ahead, constant_values=np.nan)])
+
+    def walk_past() -> Arrays:
+        return _Walk(both_kw[:, :past_days], limit_kw).finish()
+
+    def walk_ahead() -> Arrays:
+        return _Walk(both_kw, limit_kw, past).finish()
+
+    # The past is kept apart, since a run over a history and its diagnostics have it in common.
+    past = cached(both_kw[:, :past_days], ("conditional", limit_kw), walk_past)
+    whole = past
+    if len(forecast_kw) > past_days:
+        whole = cached(both_kw, ("conditional", limit_kw, past_days), walk_ahead)
+    return Conditional(*(whole[name] for name in Conditional._fields))
 
 
-def _walk(forecast_kw: Array, measured_kw: Array, limit_kw: float) -> Conditional:
-    like, luck = analogues.Analogues(forecast_kw, measured_kw, limit_kw), np.random.default_rng(0)
-    quantiles_kw = np.full((*forecast_kw.shape, len(KNOTS)), np.nan)
-    raw_scores, scores = np.full((2, *forecast_kw.shape), np.nan)
-    of_days = np.full((len(forecast_kw), len(day_share.SHARES)), np.nan)
-    energy, scored = _EnergyBalance(), list[int]()
-    for day in np.flatnonzero(np.isfinite(forecast_kw).any(axis=1)).tolist():
-        if (raw_kw := like.quantiles_kw(day)) is None:
-            continue
-        knots = _recalibrated_knots(raw_scores[scored[-_RECALIBRATION_DAYS:]])
-        tables_kw = at_scores(raw_kw, knots, analogues.SCORES).clip(0, limit_kw)
-        if np.isinf(limit_kw):
-            tables_kw = _restrained(tables_kw, measured_kw[max(day - _RECALIBRATION_DAYS, 0) : day])
-        certain = tables_kw[:, :1] >= (1 - 1e-6) * tables_kw[:, -1:]
-        balanced_kw = (np.where(certain, 1, energy.factor()) * tables_kw).clip(max=limit_kw)
-        quantiles_kw[day] = np.where(tables_kw < limit_kw, balanced_kw, limit_kw)
-        quantiles_kw[day, np.isnan(forecast_kw[day])] = np.nan
+class _Walk:
+    """Goes through the days in order. Whatever does not rest on the day before is done in bulk."""
 
-        seen_kw = measured_kw[day] + 0 * forecast_kw[day]
-        energy.add(seen_kw, _moments_kw(tables_kw, limit_kw)[0])
-        low, high = _score_range(raw_kw, analogues.SCORES, seen_kw, limit_kw)
-        raw_scores[day] = _any_within(low, high, luck.random(len(low)))
-        scores[day] = _mean_within(*_score_range(quantiles_kw[day], KNOTS, seen_kw, limit_kw))
-        if np.isfinite(seen_kw).any():
-            scored.append(day)
-            of_days[day] = day_share.day_scores(quantiles_kw[day], seen_kw, limit_kw)
-    return Conditional(quantiles_kw, scores, of_days)
+    def __init__(self, both_kw: Array, limit_kw: float, done: Arrays | None = None) -> None:
+        """From forecasts and measurements. `done` is what a walk over the first days gave."""
+        self._forecast_kw = both_kw[0]
+        self._measured_kw = np.minimum(both_kw[1], limit_kw)
+        self._limit_kw = limit_kw
+        self._analogues = analogues.Analogues(self._forecast_kw, self._measured_kw, limit_kw)
+        self._luck = np.random.default_rng(0)
+        days, steps = self._forecast_kw.shape
+        self._found: Arrays = {
+            "quantiles_kw": np.full((days, steps, len(KNOTS)), np.nan),
+            "scores": np.full((days, steps), np.nan),
+            "day_scores": np.full((days, len(day_share.SHARES)), np.nan),
+            "raw_scores": np.full((days, steps), np.nan),
+            "is_scored": np.zeros(days, bool),
+        }
+        self._first = 0
+        self._energy = _EnergyBalance()
+        if done:
+            self._first = len(done["scores"])
+            self._energy = _EnergyBalance(*done["energy"])
+            for name, by_day in self._found.items():
+                by_day[: self._first] = done[name]
+
+    def finish(self) -> Arrays:
+        """The fields of a `Conditional`, and what is needed to go on to days not yet measured."""
+        days, steps = self._forecast_kw.shape
+        has_forecast = np.isfinite(self._forecast_kw).any(axis=1)
+        at_once = max(_STEPS_AT_ONCE // steps, 1)
+        for start in range(self._first, days, at_once):
+            raw_kw = {}
+            for day in range(start, min(start + at_once, days)):
+                quantiles_kw = self._analogues.quantiles_kw(day) if has_forecast[day] else None
+                if quantiles_kw is not None:
+                    raw_kw[day] = quantiles_kw
+            if raw_kw:
+                self._advance(np.array(list(raw_kw)), np.concatenate(list(raw_kw.values())))
+        return self._found | {"energy": np.array(astuple(self._energy))}
+
+    def _advance(self, days: Integers, raw_kw: Array) -> None:
+        """Through some days, from their analogues' quantiles, whose rows are steps end to end."""
+        found = self._found
+        limit_kw = self._limit_kw
+        seen_kw = self._measured_kw[days] + 0 * self._forecast_kw[days]
+        low, high = recalibration.score_range(raw_kw, analogues.SCORES, seen_kw.ravel(), limit_kw)
+        raw_scores = recalibration.any_within(low, high, self._luck.random(len(low)))
+        found["raw_scores"][days] = raw_scores.reshape(seen_kw.shape)
+        found["is_scored"][days] = np.isfinite(seen_kw).any(axis=1)
+
+        tables_kw = self._balanced(self._recalibrated(days, raw_kw), seen_kw)
+        tables_kw[np.isnan(self._forecast_kw[days])] = np.nan
+        found["quantiles_kw"][days] = tables_kw
+        rows_kw = tables_kw.reshape(-1, len(KNOTS))
+        low, high = recalibration.score_range(rows_kw, KNOTS, seen_kw.ravel(), limit_kw)
+        found["scores"][days] = recalibration.mean_within(low, high).reshape(seen_kw.shape)
+        found["day_scores"][days] = day_share.day_scores(tables_kw, seen_kw, limit_kw)
+
+    def _recalibrated(self, days: Integers, raw_kw: Array) -> Array:
+        """Tables by day, step and knot, each by the raw scores of the days before it."""
+        knots = []
+        for day in days:
+            scored = np.flatnonzero(self._found["is_scored"][:day])[-_RECALIBRATION_DAYS:]
+            knots.append(recalibration.recalibrated_knots(self._found["raw_scores"][scored]))
+        rows_kw = at_scores(raw_kw, np.concatenate(knots), analogues.SCORES)
+        tables_kw = rows_kw.clip(0, self._limit_kw).reshape(len(days), -1, len(KNOTS))
+        if np.isinf(self._limit_kw):
+            for index, day in enumerate(days):
+                past_kw = self._measured_kw[max(day - _RECALIBRATION_DAYS, 0) : day]
+                tables_kw[index] = _restrained(tables_kw[index], past_kw)
+        return tables_kw
+
+    def _balanced(self, tables_kw: Array, seen_kw: Array) -> Array:
+        """The tables, scaled by how the energy of the days before compared with the model's."""
+        limit_kw = self._limit_kw
+        means_kw = (tables_kw @ _ON_NODES).clip(0, limit_kw) @ WEIGHTS
+        factors = np.empty((len(tables_kw), 1, 1))
+        for index, day_kw in enumerate(seen_kw):
+            factors[index] = self._energy.factor()
+            self._energy.add(day_kw, means_kw[index])
+        certain = tables_kw[..., :1] >= (1 - 1e-6) * tables_kw[..., -1:]
+        balanced_kw = (np.where(certain, 1, factors) * tables_kw).clip(max=limit_kw)
+        return np.where(tables_kw < limit_kw, balanced_kw, limit_kw)
 
 
 def _restrained(tables_kw: Array, past_kw: Array) -> Array:
@@ -96,10 +172,11 @@ def _restrained(tables_kw: Array, past_kw: Array) -> Array:
     The scores that are most extreme come from steps whose analogues were all alike. Applied to a
     step whose analogues already span the peaks, they would give a power never seen nor possible.
     """
-    if not np.isfinite(past_kw).any():
+    known_kw = past_kw[np.isfinite(past_kw)]
+    if len(known_kw) == 0:
         return tables_kw
-    peak_kw = np.nanquantile(past_kw, _PEAK_QUANTILE)
-    median_kw, high_kw = tables_kw[:, np.isin(KNOTS, [0, 2])].T[..., None]
+    peak_kw = np.quantile(known_kw, _PEAK_QUANTILE)
+    median_kw, high_kw = tables_kw[:, _MEDIAN_AND_HIGH].T[..., None]
     start_kw, scale_kw = np.maximum(peak_kw, high_kw), high_kw - median_kw + 1e-9 * peak_kw + 1e-100
     beyond = np.maximum(tables_kw - start_kw, 0) / scale_kw
     return np.minimum(tables_kw, start_kw) + scale_kw * np.log1p(beyond)
@@ -107,80 +184,28 @@ def _restrained(tables_kw: Array, past_kw: Array) -> Array:
 
 def _moments_kw(tables_kw: Array, limit_kw: float) -> Array:
     """Each table's mean and standard deviation."""
-    values_kw = at_scores(tables_kw, NODES).clip(0, limit_kw)
+    values_kw = (tables_kw @ _ON_NODES).clip(0, limit_kw)
     mean_kw = values_kw @ WEIGHTS
     sigma_kw = np.sqrt((values_kw - mean_kw[:, None]) ** 2 @ WEIGHTS)
     return np.array([mean_kw, sigma_kw * (sigma_kw > 1e-9 * mean_kw)])
 
 
+@dataclass
 class _EnergyBalance:
     """Keeps the model from inventing energy: its recent means are held to the measured ones."""
 
-    def __init__(self) -> None:
-        self._measured_kw = self._modelled_kw = self._days = 0.0
+    measured_kw: float = 0.0
+    modelled_kw: float = 0.0
+    days: float = 0.0
 
     def add(self, measured_kw: Array, modelled_kw: Array) -> None:
-        if (known := np.isfinite(measured_kw)).any():
+        known = np.isfinite(measured_kw)
+        if known.any():
             fade = 0.5 ** (1 / _ENERGY_HALF_LIFE_DAYS)
-            self._measured_kw = fade * self._measured_kw + measured_kw[known].sum()
-            self._modelled_kw = fade * self._modelled_kw + modelled_kw[known].sum()
-            self._days += 1
+            self.measured_kw = fade * self.measured_kw + measured_kw[known].sum()
+            self.modelled_kw = fade * self.modelled_kw + modelled_kw[known].sum()
+            self.days += 1
 
     def factor(self) -> float:
-        ratio = np.clip(self._measured_kw / self._modelled_kw, 0.5, 2) if self._modelled_kw else 1
-        return 1 + (ratio - 1) * self._days / (self._days + _PRIOR_DAYS)
-
-
-def _score_range(tables_kw: Array, knots: Array, seen_kw: Array, limit_kw: float) -> Array:
-    """The least and the greatest score at which each step's table gives what was measured."""
-    ends, steps = [], np.arange(len(seen_kw))
-    for below in (tables_kw < seen_kw[:, None], tables_kw <= seen_kw[:, None]):
-        cell = np.clip((count := below.sum(axis=1)) - 1, 0, len(knots) - 2)
-        start_kw, rise_kw = tables_kw[steps, cell], np.diff(tables_kw)[steps, cell]
-        way = np.where(count > 0, np.inf, -np.inf)  # Beyond a table whose end is flat.
-        np.divide(seen_kw - start_kw, rise_kw, out=way, where=rise_kw > 1e-100)
-        ends.append(knots[cell] + way * (knots[1] - knots[0]))
-    low = np.where(seen_kw <= 0, -np.inf, ends[0])
-    high = np.where(seen_kw >= limit_kw, np.inf, ends[1])
-    chance = special.ndtr(high) - special.ndtr(low)
-    tells_little = np.isnan(seen_kw) | (chance > 0.9) | (np.isinf(low) & (low == high))
-    return np.where(tells_little, np.nan, [low, high]).clip(-12, 12)
-
-
-def _any_within(low: Array, high: Array, luck: Array) -> Array:
-    """One score from each range, so that all together are normal if the tables are right."""
-    chance = special.ndtr(low) + luck * (special.ndtr(high) - special.ndtr(low))
-    return special.ndtri(chance).clip(low, high)
-
-
-def _mean_within(low: Array, high: Array) -> Array:
-    """The mean of a normal score within each range."""
-    chance = special.ndtr(high) - special.ndtr(low)
-    moment = (np.exp(-(low**2) / 2) - np.exp(-(high**2) / 2)) / np.sqrt(2 * np.pi)
-    mean = np.where(chance > 1e-9, moment / np.maximum(chance, 1e-9), np.clip(0, low, high))
-    return mean.clip(KNOTS[0], KNOTS[-1])
-
-
-def _recalibrated_knots(past_scores: Array) -> Array:
-    """By step: the raw score below which past measurements fell as often as each knot says.
-
-    Each step has a spread of its own, and all share one shape. Beyond the outer few scores, its
-    tails are exponential with the mean excess of those few.
-    """
-    known, chances = np.isfinite(past_scores), special.ndtr(KNOTS)
-    prior = special.stdtrit(_PRIOR_DOF, chances)
-    if known.sum() < 3 * _TAIL_COUNT:
-        return prior
-    centred = np.where(known, past_scores - past_scores[known].mean(), 0)
-    sizes = abs(centred) / (abs(centred[known]).mean() + 1e-12)
-    spread = (sizes.sum(axis=0) + _SPREAD_PRIOR_DAYS) / (known.sum(axis=0) + _SPREAD_PRIOR_DAYS)
-    scores = np.sort((centred / spread)[known])
-
-    seen = np.interp(chances, (np.arange(len(scores)) + 0.5) / len(scores), scores)
-    count = max(_TAIL_COUNT, len(scores) // 100)
-    for side, outer in ((-1, scores[count::-1]), (1, scores[-count - 1 :])):
-        rarer = count / len(scores) / special.ndtr(-side * KNOTS)
-        seen = np.where(rarer > 1, outer[0] + (outer[1:].mean() - outer[0]) * np.log(rarer), seen)
-    days = known.any(axis=1).sum()
-    shape = np.maximum.accumulate((days * seen + _PRIOR_DAYS * prior) / (days + _PRIOR_DAYS))
-    return np.outer(spread, shape)
+        ratio = min(max(self.measured_kw / self.modelled_kw, 0.5), 2) if self.modelled_kw else 1
+        return 1 + (ratio - 1) * self.days / (self.days + recalibration.PRIOR_DAYS)

@@ -20,14 +20,27 @@ _SCORES = (
 
 
 def day_scores(tables_kw: Array, seen_kw: Array, limit_kw: float) -> Array:
-    """For each of `SHARES`: the common score at which a day's tables give its measured energy."""
+    """The common score at which each day's tables give its measured energy.
+
+    Args:
+        tables_kw: Quantiles by day, step and knot.
+        seen_kw: Measurements by day and step, with NaN where there is none.
+        limit_kw: The most that the source can give.
+
+    Returns:
+        Scores by day and by each of `SHARES`. They are NaN for a day that tells too little.
+    """
     known = np.isfinite(seen_kw)
-    day_kw = at_scores(tables_kw[known].sum(axis=0, keepdims=True), _SCORES.ravel())
-    day_kw = day_kw.clip(0, limit_kw * max(known.sum(), 1)).reshape(_SCORES.shape)
-    means_kw = day_kw @ _OWN_WEIGHTS / _OWN_WEIGHTS.sum()
-    if known.mean() < 0.5 or np.ptp(means_kw) <= 1e-9 * means_kw.max():
-        return np.full(len(SHARES), np.nan)
-    return np.array([np.interp(seen_kw[known].sum(), row, _COMMON) for row in means_kw])
+    sums_kw = at_scores(np.where(known[..., None], tables_kw, 0).sum(axis=1), _SCORES.ravel())
+    limits_kw = limit_kw * known.sum(axis=1, keepdims=True).clip(1)
+    sums_kw = sums_kw.clip(0, limits_kw).reshape(-1, *_SCORES.shape)
+    means_kw = sums_kw @ _OWN_WEIGHTS / _OWN_WEIGHTS.sum()
+    varies = np.ptp(means_kw, axis=(1, 2)) > 1e-9 * means_kw.max(axis=(1, 2))
+    scores = np.full((len(seen_kw), len(SHARES)), np.nan)
+    for day in np.flatnonzero(varies & (known.mean(axis=1) >= 0.5)):
+        total_kw = seen_kw[day, known[day]].sum()
+        scores[day] = [np.interp(total_kw, row, _COMMON) for row in means_kw[day]]
+    return scores
 
 
 def day_share(scores: Array) -> float:

@@ -1,5 +1,6 @@
 """How well a forecast has done, in a form that is small enough to keep with a result."""
 
+import json
 from contextlib import suppress
 from datetime import date
 from typing import Self
@@ -9,8 +10,9 @@ from pydantic import BaseModel
 from scipy import special
 
 from mgsim.errors import InputError
+from mgsim.forecast.cache import Arrays, cached
 from mgsim.forecast.fit import Fit, fit_source
-from mgsim.model import Scenario
+from mgsim.model import Scenario, Source
 from mgsim.model.history import HistorySummary
 from mgsim.model.shapes import KNOTS
 from mgsim.model.spec import Array
@@ -100,8 +102,27 @@ def diagnose(scenario: Scenario) -> dict[str, Diagnostics]:
         if source.history and source.error and "error" in source.history.model_fields_set:
             with suppress(InputError):
                 conditional = source.error.distribution == "conditional"
-                found[source.name] = Diagnostics.of(fit_source(scenario, source), conditional)
+                found[source.name] = _cached_diagnostics(scenario, source, conditional)
     return found
+
+
+def _cached_diagnostics(scenario: Scenario, source: Source, conditional: bool) -> Diagnostics:
+    """Every run asks for these, and the tests of normality take a second with their import."""
+    fit = fit_source(scenario, source)
+
+    def work_out() -> Arrays:
+        found = Diagnostics.of(fit, conditional)
+        return {"json": np.array(json.dumps(found.model_dump(), default=str).encode())}
+
+    days_kw = fit.measured_kw
+    has_own_forecasts = fit.history.forecast_kw is not None or source.needs_fit
+    if has_own_forecasts:
+        days_kw = np.concatenate([days_kw, fit.all_forecasts_kw])
+    method = fit.history.method, fit.history.order, has_own_forecasts
+    settings = "diagnostics", method, fit.past_days, str(fit.next_day), fit.limit_kw, conditional
+    keys = json.loads(cached(days_kw, settings, work_out)["json"].item())
+    # The same numbers may have come from another file, or in another unit.
+    return Diagnostics(**keys | {"label": fit.timeline.label, "history": fit.history.summary()})
 
 
 def _step_mae_kw(errors_kw: Array) -> Gappy:

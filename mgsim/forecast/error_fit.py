@@ -7,6 +7,7 @@ from typing import Any, Self
 import numpy as np
 import scipy  # Its slow parts load on first use.
 
+from mgsim.forecast.filters import filtered
 from mgsim.forecast.pattern import past_mean
 from mgsim.model import ErrorModel
 from mgsim.model.spec import Array
@@ -119,9 +120,9 @@ def _local_moments(errors_kw: Array, half_life_days: float) -> tuple[Array, Arra
     """Each step's mean and standard deviation round each day, with weights that fade both ways."""
 
     def faded(values: Array, half_life: float) -> Array:
-        fade = [1, -(0.5 ** (1 / half_life))]
-        before = scipy.signal.lfilter([1], fade, values, axis=0)
-        after = scipy.signal.lfilter([1], fade, values[::-1], axis=0)[::-1]
+        fade = 0.5 ** (1 / half_life)
+        before = filtered([1], [-fade], values, axis=0)
+        after = filtered([1], [-fade], values[::-1], axis=0)[::-1]
         return before + after - values
 
     known, errors_kw = 1.0 * ~np.isnan(errors_kw), np.nan_to_num(errors_kw)

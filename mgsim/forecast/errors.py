@@ -2,14 +2,13 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
 
 from mgsim import deferred_pandas as pd
 from mgsim.forecast import joint
-from mgsim.forecast.conditional import Conditional
 from mgsim.forecast.fit import Fit
 from mgsim.model import ErrorModel, Source
 from mgsim.model.spec import Integers
@@ -27,18 +26,20 @@ def distribution_of(wanted: ErrorModel | None) -> str:
     return wanted.distribution if wanted and named else "conditional"
 
 
-def links_before(fits: Mapping[str, Fit], date: pd.Timestamp) -> dict[str, dict[str, Any]]:
+def links_before(fits: Mapping[str, Fit], date: pd.Timestamp) -> dict[str, joint.LinkKeys]:
     """By source: the keys that join its conditional error to the others', from earlier days."""
+    return links_before_each(fits, [date])[0]
+
+
+def links_before_each(
+    fits: Mapping[str, Fit], dates: Sequence[pd.Timestamp]
+) -> list[dict[str, joint.LinkKeys]]:
+    """What `links_before` gives for each of some `dates`. Together they take far less time."""
     if not fits:
-        return {}
-    pasts, ages = {}, np.arange(joint.MOST_DAYS, 0, -1)
-    for name, fit in fits.items():
-        days = (date - fit.timeline.first_day).days - ages
-        unknown = (days < 0) | (days >= len(fit.conditional.scores))
-        pasts[name] = Conditional(*(by_day[days * ~unknown] for by_day in fit.conditional))
-        for by_day in pasts[name]:
-            by_day[unknown] = np.nan
-    return joint.fit_links(pasts)
+        return [{} for _ in dates]
+    conditionals = {name: fit.conditional for name, fit in fits.items()}
+    first_days = {name: (fit.timeline.first_day - dates[0]).days for name, fit in fits.items()}
+    return joint.fit_links(conditionals, first_days, [(date - dates[0]).days for date in dates])
 
 
 def dependence(

@@ -116,9 +116,7 @@ class Fit:
     def conditional(self) -> Conditional:
         """The distribution of each of those days, given its forecast."""
         forecasts_kw = self.all_forecasts_kw if self.looks_back else self.past_forecasts_kw
-        ahead = (0, len(forecasts_kw) - self.past_days), (0, 0)
-        measured_kw = np.pad(self.measured_kw, ahead, constant_values=np.nan)
-        return fit_conditional(forecasts_kw, measured_kw, self.limit_kw)
+        return fit_conditional(forecasts_kw, self.measured_kw, self.limit_kw)
 
     @cached_property
     def _holdout_start(self) -> int:

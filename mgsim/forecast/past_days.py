@@ -15,9 +15,11 @@ from mgsim.forecast.errors import (
     distribution_of,
     fitted_error,
     links_before,
+    links_before_each,
     wanted_error,
 )
 from mgsim.forecast.fit import LEAST_DAYS, Fit
+from mgsim.forecast.joint import LinkKeys
 from mgsim.forecast.pattern import past_mean
 from mgsim.model import Scenario, Source
 from mgsim.model.spec import Array, Flags, Integers
@@ -27,6 +29,7 @@ S = TypeVar("S", bound=Scenario)
 _LEARNING_DAYS = 28
 _BIAS_HALF_LIFE_DAYS = 30
 _MOST_LEAD_DAYS = 7
+_DAYS_LINKED_AT_ONCE = 64
 
 
 class _PastFit(Fit):
@@ -44,6 +47,7 @@ class PastDays:
             if source.history
         }
         self._wanted = {s.name: wanted_error(s) for s in scenario.sources if s.history}
+        self._link_blocks: dict[int, list[dict[str, LinkKeys]]] = {}
         dates = self._usable(_LEARNING_DAYS)
         if len(dates) < (last_days or 1):
             dates = self._usable(LEAST_DAYS)
@@ -75,9 +79,20 @@ class PastDays:
         """Where the days stand in a source's own history."""
         return (self.dates - self.fits[name].timeline.first_day).days.to_numpy()
 
-    def _links(self, index: int) -> dict[str, dict[str, Any]]:
-        joined = [name for name, e in self._wanted.items() if distribution_of(e) == "conditional"]
-        return links_before({name: self.fits[name] for name in joined}, self.dates[index])
+    def _joined(self) -> dict[str, Fit]:
+        names = [name for name, e in self._wanted.items() if distribution_of(e) == "conditional"]
+        return {name: self.fits[name] for name in names}
+
+    def _links(self, index: int) -> dict[str, LinkKeys]:
+        return links_before(self._joined(), self.dates[index])
+
+    def _links_among_many(self, index: int) -> dict[str, LinkKeys]:
+        """The same for a caller that goes through the days, which are fitted a block at a time."""
+        block, place = divmod(index % len(self.dates), _DAYS_LINKED_AT_ONCE)
+        if block not in self._link_blocks:
+            dates = self.dates[block * _DAYS_LINKED_AT_ONCE :][:_DAYS_LINKED_AT_ONCE]
+            self._link_blocks[block] = links_before_each(self._joined(), list(dates))
+        return self._link_blocks[block][place]
 
     def _end_to_end(self) -> Scenario:
         links = self._links(-1)
@@ -111,7 +126,7 @@ class PastDays:
 
     def with_dependence_of(self, index: int, scenario: S) -> S:
         """Some of the days, with their errors joined as was known on the eve of one of them."""
-        links = self._links(index)
+        links = self._links_among_many(index)
 
         def as_then(source: Any) -> Source:
             if (fit := self.fits.get(name := source.name)) is None:

@@ -1,8 +1,8 @@
 """The daily and weekly pattern of a history, for each day from the days before it alone."""
 
 import numpy as np
-import scipy  # Its slow parts load on first use.
 
+from mgsim.forecast.filters import filtered
 from mgsim.model.spec import Array, Flags
 
 _HALF_LIVES_DAYS = (1, 4, 21)
@@ -12,8 +12,8 @@ _WEEKEND_HALF_LIFE_DAYS, _WEEKDAY_HALF_LIFE_DAYS = 42, 84
 def past_mean(days: Array, half_life_days: float, counted: Flags | None = None) -> Array:
     """For each day and step, the fading mean of that step on earlier days; NaN if there is none."""
     known = ~np.isnan(days) if counted is None else ~np.isnan(days) & counted[:, None]
-    fade = [1, -(0.5 ** (1 / half_life_days))]
-    sums, weights = scipy.signal.lfilter([0, 1], fade, [np.where(known, days, 0), known], axis=1)
+    fade = 0.5 ** (1 / half_life_days)
+    sums, weights = filtered([0, 1], [-fade], [np.where(known, days, 0), known], axis=1)
     return sums / np.where(weights > 1e-250, weights, np.nan)
 
 

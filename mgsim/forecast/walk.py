@@ -22,6 +22,14 @@ class Forecasts(NamedTuple):
     order: tuple[int, int] | None
 
 
+class _Model(NamedTuple):
+    weights: Array
+    """Of the pattern's terms."""
+    rest_kw: Array
+    """By day and step: what the pattern leaves to the ARMA model."""
+    arma: Arma
+
+
 class Forecaster:
     """Forecasts a history that is laid out by day, with NaN where nothing was measured."""
 
@@ -29,6 +37,7 @@ class Forecaster:
         self._days_kw, self._first_weekday, self._method = days_kw, first_weekday, method
         self._measured = np.flatnonzero(~np.isnan(days_kw).all(axis=1))
         self._walks: dict[int, Array] = {}
+        self._models: dict[int, _Model] = {}
         self._blends: dict[bytes, Blend] = {}
 
     @cached_property
@@ -62,7 +71,8 @@ class Forecaster:
             return later_kw.copy()
         key = next_kw.tobytes()
         if key not in self._blends:
-            self._blends[key] = Blend(self._days_kw, next_kw)
+            first = next(iter(self._blends.values()), None)
+            self._blends[key] = Blend(self._days_kw, next_kw, first)
         return self._blends[key].forecast_kw(later_kw, lead)
 
     def _walk(self, lead: int) -> Array:
@@ -76,14 +86,19 @@ class Forecaster:
             self._walks[lead] = forecasts_kw
         return self._walks[lead]
 
-    def _modelled(self, day: int, lead: int) -> Forecasts:
-        """By the pattern and ARMA as fitted to the days before `day`, from each later midnight."""
+    def _fit(self, day: int) -> _Model:
         # The pattern of the first days rests on too little to learn from.
         settled = self._measured[min(7, max(1, int((self._measured < day).sum()) // 3))]
         weights = self._pattern.weights(slice(settled, day))
         rest_kw = self._days_kw - self._pattern.blended(weights)
         rest_kw[:settled] = np.nan
-        arma = _cached_arma(rest_kw[:day].ravel(), self._method.order)
+        return _Model(weights, rest_kw, _cached_arma(rest_kw[:day].ravel(), self._method.order))
+
+    def _modelled(self, day: int, lead: int) -> Forecasts:
+        """By the pattern and ARMA as fitted to the days before `day`, from each later midnight."""
+        if day not in self._models:
+            self._models[day] = self._fit(day)
+        weights, rest_kw, arma = self._models[day]
         days_kw = np.maximum(
             self._pattern.blended(weights, lead) + arma.day_ahead(rest_kw, lead), 0
         )
