@@ -36,6 +36,10 @@ def inlined(function: F) -> F:
     return cast(F, numba.njit(error_model="numpy", inline="always")(function))
 
 
+plain = tuple
+"""For a named tuple that goes to a kernel in every step: numba is 2 µs slower to tell its type."""
+
+
 class _Notice(event.Listener):  # type: ignore[misc]
     """Says once why the first run is slow."""
 

@@ -55,9 +55,7 @@ class PlanningTime(NamedTuple):
 
 def _distinct_days(scenario: Scenario) -> int:
     """If all days have the same series, only the last differs, by having no overlap."""
-    first_day = scenario.day(0).model_copy(update={"days": scenario.days})
-    repeats = first_day == scenario and not scenario.resources
-    return min(scenario.days - 1, 2) if repeats else scenario.days - 1
+    return min(scenario.days - 1, 2) if scenario.days_are_alike else scenario.days - 1
 
 
 def _states_reached(scenario: Scenario, replications: int) -> int:

@@ -50,29 +50,32 @@ def balance(
     ranges = now.ranges
     members = _members(now, bands)
     curtailable = {
-        r.name: ranges[r.name].high_kw - ranges[r.name].low_kw
-        for r in window.renewables
-        if r.curtailable
+        name: ranges[name].high_kw - ranges[name].low_kw for name in outlooks.curtailable
     }
     room_kw = total(list(curtailable.values()))
 
     power_kw: dict[str, Values] = {}
     rest_kw = now.net_kw
     if requests_kw:
-        floor_kw = total([m.low_kw for m in members]) - np.minimum(room_kw, curtail_first_kw)
-        ceiling_kw = total([m.high_kw for m in members])
+        floor_kw = total([member.low_kw for member in members])
+        if curtailable:
+            floor_kw = floor_kw - np.minimum(room_kw, curtail_first_kw)
+        ceiling_kw = total([member.high_kw for member in members])
         batteries, rest_kw = battery_set_points(now, requests_kw, floor_kw, ceiling_kw, optimised)
         power_kw |= batteries
     if curtailable:
-        curtailed_kw = np.clip(total([m.band_low_kw for m in members]) - rest_kw, 0, room_kw)
+        excess_kw = total([member.band_low_kw for member in members]) - rest_kw
+        curtailed_kw = np.minimum(np.maximum(excess_kw, 0), room_kw)
         share = curtailed_kw / np.maximum(room_kw, 1e-300)
-        power_kw |= {name: ranges[name].high_kw - share * kw for name, kw in curtailable.items()}
+        for name, own_room_kw in curtailable.items():
+            power_kw[name] = ranges[name].high_kw - share * own_room_kw
         rest_kw = rest_kw + curtailed_kw
 
     banded = bool(bands or outlooks.other_equipment or outlooks.banded)
     outputs_kw = outlooks.share(now.at, rest_kw, *_limits(members, rest_kw, banded))
     named = (*window.generators, *outlooks.other_equipment)
-    power_kw |= {part.name: kw for part, kw in zip(named, outputs_kw, strict=False)}
+    for row, part in enumerate(named):
+        power_kw[part.name] = outputs_kw[row]
     if window.grid:
         power_kw[window.grid.name] = total(list(outputs_kw[len(named) :]))
     start = {name: flags & (power_kw[name] > 0) for name, flags in started.items()}
@@ -95,6 +98,8 @@ def also_starting(action: Action, start: Mapping[str, Any]) -> Action:
 
 def with_quick_starts(now: Observation, may_start: Any) -> tuple[Observation, dict[str, Any]]:
     """Start units, the cheapest at full output first, for as long as load would be shed."""
+    if not now.outlooks.quick_starts:
+        return now, {}
     waiting = []
     for name in now.outlooks.quick_starts:
         standby = now.ranges[name].standby

@@ -12,7 +12,7 @@ from typing import Any
 
 import numpy as np
 
-from mgsim.compiler import at, kernel
+from mgsim.compiler import at, in_place, kernel
 from mgsim.control.protocol import Observation
 from mgsim.model.devices.bus import TOLERANCE_KW
 from mgsim.model.spec import Array, Values
@@ -113,17 +113,36 @@ def _levelled(
     return shares_kw
 
 
-@kernel
 def cover(
-    request_kw: Any, net_kw: Array, floor_kw: Any, ceiling_kw: Any, low_kw: Any, high_kw: Any
+    request_kw: Array,
+    net_kw: Array,
+    floor_kw: Values,
+    ceiling_kw: Values,
+    low_kw: Values,
+    high_kw: Values,
 ) -> tuple[Array, Array]:
     """The battery power nearest a request that leaves the others between their floor and ceiling.
 
     The battery's own limits, `low_kw` and `high_kw`, come before all else. Also gives what is left.
     """
-    power_kw, rest_kw = np.empty_like(net_kw), np.empty_like(net_kw)
+    power_kw = np.empty(len(net_kw))
+    rest_kw = np.empty(len(net_kw))
+    _cover(request_kw, net_kw, (floor_kw, ceiling_kw), (low_kw, high_kw), power_kw, rest_kw)
+    return power_kw, rest_kw
+
+
+@in_place
+def _cover(
+    request_kw: Array,
+    net_kw: Array,
+    others_kw: tuple[Any, Any],
+    own_kw: tuple[Any, Any],
+    power_kw: Array,
+    rest_kw: Array,
+) -> None:
+    floor_kw, ceiling_kw = others_kw
+    low_kw, high_kw = own_kw
     for i in range(len(net_kw)):
         power = min(max(request_kw[i], net_kw[i] - at(ceiling_kw, i)), net_kw[i] - at(floor_kw, i))
         power_kw[i] = min(max(power, at(low_kw, i)), at(high_kw, i))
         rest_kw[i] = net_kw[i] - power_kw[i]
-    return power_kw, rest_kw

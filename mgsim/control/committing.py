@@ -79,17 +79,23 @@ def units_after(now: Observation, action: Action, start_costs: bool = True) -> l
 
 def prospect(unit: Generator, state: UnitState, in_service: Any, step_h: float) -> tuple[Any, Any]:
     """For the next step: whether a unit must run, and the most that it could give."""
-    able, must_run = in_service, np.bool_(unit.must_run)
+    able = in_service
+    must_run = np.True_ if unit.must_run else np.False_
     if unit.min_down_h:
         able = able & (state.on | state.tripped | np.invert(is_held(unit.min_down_h, state.hours)))
     if unit.min_up_h > step_h:
         must_run = must_run | (state.on & is_held(unit.min_up_h, state.hours))
-    return must_run, able * unit.output_range(state.on, state.last_kw, unit.max_kw, step_h)[1]
+    most_kw = unit.output_range(state.on, state.last_kw, unit.max_kw, step_h)[1]
+    if isinstance(able, np.ndarray):
+        return must_run, able * most_kw
+    return must_run, most_kw if able else 0.0
 
 
 def commands(units: Sequence[Generator], on: Array) -> dict[str, Any]:
     """From flags by unit and replication. A word that all share is given once, which is quicker."""
-    return {
-        unit.name: flags if 0 < np.count_nonzero(flags) < len(flags) else flags[0]
-        for unit, flags in zip(units, on, strict=True)
-    }
+    switches = {}
+    for row, unit in enumerate(units):
+        flags = on[row]
+        count = np.count_nonzero(flags)
+        switches[unit.name] = flags if 0 < count < len(flags) else flags[0]
+    return switches

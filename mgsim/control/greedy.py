@@ -6,7 +6,7 @@ taken a chunk at a time, which stays in the fastest cache.
 
 from collections.abc import Sequence
 from itertools import chain
-from typing import NamedTuple, Self
+from typing import NamedTuple, Self, TypeAlias
 
 import numpy as np
 
@@ -16,6 +16,8 @@ from mgsim.model.devices.bus import TOLERANCE_KW
 from mgsim.model.spec import Array, Flags, Values
 
 _CHUNK = 512
+
+Fields: TypeAlias = tuple[Array, ...]
 
 
 class Costs(NamedTuple):
@@ -89,11 +91,13 @@ class Need(NamedTuple):
 
 
 @kernel
-def add_units(fleet: Candidates, costs: Costs, need: Need, n_minus_1: bool) -> None:
+def add_units(fleet: Fields, unit_costs: Fields, needed: Fields, n_minus_1: bool) -> None:
     """Commit units until nothing is lacking, each time the cheapest per kW that it makes up.
 
-    `fleet` and `need` are changed: `able_kw` becomes what each unit could still add.
+    It takes the fields of `Candidates`, `Costs` and `Need`, and changes the first and the last.
     """
+    costs = Costs(*unit_costs)
+    need = Need(*needed)
     on, was_on, free_kw = fleet
     best = np.empty(_CHUNK, np.int32)
     prices, least = np.empty(_CHUNK), np.empty(_CHUNK)

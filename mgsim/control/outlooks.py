@@ -39,6 +39,7 @@ class Outlooks:
         self._sized = sized and self.index is not None
         self.has_plan = members[0].plan is not None
         self._series: dict[Hashable, _Series] = {}
+        self._rows: dict[Hashable, object] = {}
         self._tables: dict[Hashable, list[Any]] = {}
 
     @property
@@ -91,6 +92,11 @@ class Outlooks:
         return [unit.name for unit in self.members[0].window.quick_starts]
 
     @cached_property
+    def curtailable(self) -> list[str]:
+        """The names of the renewables that may be turned down."""
+        return [source.name for source in self.window.renewables if source.curtailable]
+
+    @cached_property
     def rationed(self) -> set[str]:
         """The generators for which some plan has no fuel to spare."""
         return {name for member in self.members for name in member.rationed}
@@ -117,9 +123,12 @@ class Outlooks:
 
     def row(self, build: Callable[[Outlook], T], step: int) -> T:
         """In each replication: one step of a table, which is a named tuple of arrays by step."""
-        tables: list[Any] = self.tables(build)
         if self.index is None:
-            return cast(T, tables[0]._make([field[step] for field in tables[0]]))
+            if (build, step) not in self._rows:
+                table: Any = self.tables(build)[0]
+                self._rows[build, step] = table._make([field[step] for field in table])
+            return cast(T, self._rows[build, step])
+        tables: list[Any] = self.tables(build)
         fields = []
         for position in range(len(tables[0])):
             key = build, position

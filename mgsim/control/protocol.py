@@ -12,7 +12,7 @@ from mgsim.model.devices.protocol import in_replication
 from mgsim.model.spec import Array, Integers, Values
 
 
-@dataclass(frozen=True)
+@dataclass(slots=True)
 class Observation:
     """The present step in every replication of a batch. Of the future it holds only forecasts."""
 
@@ -133,8 +133,16 @@ class Controller:
 
 def total(values: list[Values]) -> Values:
     """A sum that adds shared numbers first, so that each array is passed over only once."""
-    arrays = [value for value in values if not isinstance(value, float)]
-    shared = sum((value for value in values if isinstance(value, float)), 0.0)
+    shared = 0.0
+    arrays = []
+    for value in values:
+        if isinstance(value, float):
+            shared += value
+        else:
+            arrays.append(value)
     if not arrays:
         return shared
-    return sum(arrays[1:], arrays[0] + shared if shared else arrays[0])
+    result = arrays[0] + shared if shared else arrays[0]
+    for array in arrays[1:]:
+        result = result + array
+    return result

@@ -9,7 +9,7 @@ from typing import Any, ClassVar
 
 import numpy as np
 
-from mgsim.compiler import at, in_place, kernel
+from mgsim.compiler import at, in_place, plain
 from mgsim.control.balance import also_starting, balance, with_quick_starts
 from mgsim.control.committing import (
     Committing,
@@ -25,10 +25,10 @@ from mgsim.control.outlooks import Outlooks
 from mgsim.control.protocol import Dial, Observation, total
 from mgsim.control.rule_table import rule_table
 from mgsim.model import Scenario
-from mgsim.model.devices.battery import Storage, scalar_power_range, storage_at
+from mgsim.model.devices.battery import scalar_power_range, storage_at
 from mgsim.model.devices.bus import Action
 from mgsim.model.devices.generator import UnitState
-from mgsim.model.spec import Array, Flags, Values
+from mgsim.model.spec import Array, Flags, Integers, Values
 from mgsim.model.variants import anywhere
 
 _SLACK = 1e-9
@@ -69,6 +69,10 @@ class LoadFollowing(Committing):
         self._units = scenario.generators
         self._costs = Costs.of(scenario)
         self._low: Flags = np.zeros(size, bool)
+        self._free_to_stop = np.flatnonzero([not unit.must_run for unit in self._units])
+        # Each step fills these in anew.
+        self._running: Flags = np.zeros(size, bool)
+        self._need = Need.of_size(size)
         self._can_store = bool(np.any(self._usable_kwh() > 0))
         rule = scenario.operation.rule
         stop_above = self.usual_stop_above if rule.stop_above is None else rule.stop_above
@@ -142,43 +146,30 @@ class LoadFollowing(Committing):
         counted_line_kw = line_kw * ~forecast.dear_line if line_competes else line_kw
 
         fleet = Candidates.of_size(len(units) + line_competes, self.size)
-        running = np.zeros(self.size, bool)
-        for row, (unit, state) in enumerate(zip(units, states, strict=True)):
-            must_run, able_kw = prospect(
-                unit, state, in_service.get(unit.name, True), window.step_h
-            )
-            fleet.on[row] = must_run
-            fleet.was_on[row] = state.on
-            fleet.able_kw[row] = able_kw
-            if not unit.must_run:
-                running |= fleet.was_on[row]
+        for row, unit in enumerate(units):
+            is_up = in_service.get(unit.name, True)
+            fleet.on[row], fleet.able_kw[row] = prospect(unit, states[row], is_up, window.step_h)
+            fleet.was_on[row] = states[row].on
         costs = self._costs
         if line_competes:
             fleet.able_kw[-1] = line_kw * forecast.dear_line
             costs = costs.with_line(forecast.import_price)
 
+        need = plain(self._need)
+        n_minus_1 = window.reserve.n_minus_1
+        reserve_kw = forecast.reserve_kw - counted_line_kw
+        loss_kw = counted_line_kw if n_minus_1 else 0.0
+        _expect(need, error_kw, forecast.expected_kw, forecast.carried, reserve_kw, loss_kw)
+        _mark_running(self._running, fleet.was_on, self._free_to_stop)
         if self._can_store:
             stored_kwh = total(list(energies_kwh.values()))
-            _update_low(self._low, running, stored_kwh, self._start_kwh, self._stop_kwh)
-        n_minus_1 = window.reserve.n_minus_1
-        need = _need(
-            error_kw,
-            forecast.expected_kw,
-            forecast.carried,
-            forecast.reserve_kw - counted_line_kw,
-            counted_line_kw if n_minus_1 else 0.0,
-            self._low,
-            forecast.spared,
-        )
-        if anywhere(self._may_cycle):
-            need.wants_one[:] = (
-                self._low & running & np.full(self.size, self._may_cycle & (line_kw == 0))
-            )
+            _update_low(self._low, self._running, stored_kwh, self._start_kwh, self._stop_kwh)
+        _mark_low(need, self._low, self._running, forecast.spared, self._may_cycle, line_kw)
         for name, storage in outlooks.storage.items():
-            up = in_service.get(name, np.True_)
-            _count_battery(need, storage, energies_kwh[name], up, n_minus_1)
-        add_units(fleet, costs, need, n_minus_1)
-        return commands(units, fleet.on[: len(units)])
+            is_up = in_service.get(name, np.True_)
+            _count_battery(need, plain(storage), energies_kwh[name], is_up, n_minus_1)
+        add_units(plain(fleet), plain(costs), need, n_minus_1)
+        return commands(units, fleet.on)
 
 
 class CycleCharging(LoadFollowing):
@@ -188,14 +179,47 @@ class CycleCharging(LoadFollowing):
     usual_stop_above = 0.8
 
 
-@kernel
-def _request_kw(net_kw: Array, low: Flags, most_kw: Any, spared: Any) -> Array:
+def _request_kw(net_kw: Array, low: Flags, most_kw: Values, spared: Flags) -> Array:
     """The net demand, but at most `most_kw` of a low battery, and nothing of a spared one."""
-    request_kw = np.empty_like(net_kw)
+    request_kw = np.empty(len(net_kw))
+    _fill_request(net_kw, low, most_kw, spared, request_kw)
+    return request_kw
+
+
+@in_place
+def _fill_request(net_kw: Array, low: Flags, most_kw: Any, spared: Any, request_kw: Array) -> None:
     for i in range(len(net_kw)):
         wanted_kw = min(net_kw[i], at(most_kw, i)) if low[i] else net_kw[i]
         request_kw[i] = min(net_kw[i], 0.0) if at(spared, i) else wanted_kw
-    return request_kw
+
+
+@in_place
+def _expect(
+    fields: tuple[Array, ...],
+    error_kw: Array,
+    forecast_kw: Any,
+    carried: Any,
+    reserve_kw: Any,
+    loss_kw: Any,
+) -> None:
+    """Fill in the powers of a `Need`, before the batteries are counted."""
+    need = Need(*fields)
+    for i in range(len(error_kw)):
+        need.net_kw[i] = at(forecast_kw, i) + at(carried, i) * error_kw[i]
+        need.lacking_kw[i] = need.net_kw[i] + at(reserve_kw, i)
+    for i in range(len(error_kw)):
+        need.loss_kw[i] = at(loss_kw, i)
+
+
+@in_place
+def _mark_running(running: Flags, was_on: Flags, units: Integers) -> None:
+    """Where any of some `units` ran in the step before."""
+    for i in range(len(running)):
+        running[i] = False
+    for unit in units:
+        flags = was_on[unit]
+        for i in range(len(running)):
+            running[i] |= flags[i]
 
 
 @in_place
@@ -205,44 +229,28 @@ def _update_low(low: Flags, running: Flags, stored_kwh: Any, start_kwh: Any, sto
         low[i] = stays | (stored_kwh[i] < at(start_kwh, i))
 
 
-def _need(
-    error_kw: Array,
-    forecast_kw: Values,
-    carried: Values,
-    reserve_kw: Values,
-    loss_kw: Values,
-    low: Flags,
-    spared: Flags,
-) -> Need:
-    """What the next step asks of the units, before the batteries are counted."""
-    need = Need.of_size(len(error_kw))
-    _fill_need(need, error_kw, forecast_kw, carried, reserve_kw, loss_kw, low, spared)
-    return need
-
-
 @in_place
-def _fill_need(
-    need: Need,
-    error_kw: Array,
-    forecast_kw: Any,
-    carried: Any,
-    reserve_kw: Any,
-    loss_kw: Any,
-    low: Flags,
-    spared: Any,
+def _mark_low(
+    fields: tuple[Array, ...], low: Flags, running: Flags, spared: Any, may_cycle: Any, line_kw: Any
 ) -> None:
-    for i in range(len(error_kw)):
-        need.net_kw[i] = at(forecast_kw, i) + at(carried, i) * error_kw[i]
-        need.lacking_kw[i] = need.net_kw[i] + at(reserve_kw, i)
-    for i in range(len(error_kw)):
-        need.loss_kw[i] = at(loss_kw, i)
-        need.low[i] = low[i] or at(spared, i)
+    """Fill in the flags of a `Need`. With no grid, a unit runs on until a low battery is full."""
+    need = Need(*fields)
+    for i in range(len(low)):
+        need.low[i] = low[i] | (at(spared, i) != 0)
+        cycles = (at(may_cycle, i) != 0) & (at(line_kw, i) == 0)
+        need.wants_one[i] = low[i] & running[i] & cycles
 
 
 @in_place
 def _count_battery(
-    need: Need, storage: Storage, energy_kwh: Array, in_service: Any, n_minus_1: bool
+    fields: tuple[Array, ...],
+    storage: tuple[Any, ...],
+    energy_kwh: Array,
+    in_service: Any,
+    n_minus_1: bool,
 ) -> None:
+    """Take what a battery can give off a `Need`."""
+    need = Need(*fields)
     for i in range(len(energy_kwh)):
         able_kw = scalar_power_range(storage_at(storage, i), energy_kwh[i])[1]
         able_kw *= at(in_service, i) and not need.low[i]

@@ -208,6 +208,13 @@ class Scenario(Devices):
         return math.ceil((hours - HOURS_TOLERANCE) / self.step_h)
 
     @property
+    def days_are_alike(self) -> bool:
+        """Whether all its series repeat each day, and nothing else keeps a timetable."""
+        series = (values for _, spec in self._series_holders() for values in _lists(spec).values())
+        repeat = all(len(values) == self.steps_per_day for values in series)
+        return repeat and not self.resources
+
+    @property
     def plan_ends(self) -> tuple[int, ...]:
         """The last step that is kept of each plan. Each plan aims for `final_kwh` there."""
         size = self.steps_per_plan

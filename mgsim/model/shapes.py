@@ -19,5 +19,7 @@ def at_scores(tables: Array, scores: Array, knots: Array = KNOTS) -> Array:
     """
     position = np.atleast_2d(scores - knots[0]) / (knots[1] - knots[0])
     cell = np.clip(position.astype(np.intp), 0, len(knots) - 2)
+    if len(cell) == 1:  # Whole columns are far quicker to take.
+        return tables.take(cell[0], 1) + (position - cell) * np.diff(tables).take(cell[0], 1)
     starts, rises = (np.take_along_axis(values, cell, 1) for values in (tables, np.diff(tables)))
     return starts + (position - cell) * rises

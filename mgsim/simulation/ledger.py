@@ -31,6 +31,9 @@ class StepResult(NamedTuple):
 
 Observer: TypeAlias = Callable[[StepResult], None]
 
+_NONE_FAILED: Integers = np.zeros(0, np.int64)
+_NO_SHORTFALL: Array = np.zeros(0)
+
 
 class _FailureBooks(NamedTuple):
     """By replication: the columns that count failures, and what they need of the past."""
@@ -64,7 +67,8 @@ class Ledger:
         self._devices = devices
         self._prices = prices
         self._load_columns = load_columns(scenario)
-        self._resources = {resource.name for resource in scenario.resources}
+        curtailable = [renewable for renewable in scenario.renewables if renewable.curtailable]
+        self._dispatched = [(p.name, devices[p.name]) for p in (*curtailable, *scenario.equipment)]
         self._inherited = InheritedLosses(scenario, size, outages_under_way)
         self._rows = {
             name: np.zeros(size, np.int32 if unit == "1" else float)
@@ -91,13 +95,16 @@ class Ledger:
             now = yield bus.now.observation
             delivered = yield bus.now.deliveries.full
             shortfall_kw = self._balance(now, delivered)
-            failed = causes = _beyond(shortfall_kw, TOLERANCE_KW)
-            shortfall_kw = shortfall_kw[failed]
             self._inherited.update(now)
-            if len(failed):
-                causes = diagnose(now, delivered, failed, shortfall_kw)
-                self._book_failures(now, failed, shortfall_kw, causes)
-            self.last = StepResult(now, delivered, failed, shortfall_kw, causes)
+            failed = causes = _NONE_FAILED
+            failing_kw = _NO_SHORTFALL
+            failures = _count_beyond(shortfall_kw, TOLERANCE_KW)
+            if failures:
+                failed = _places_beyond(shortfall_kw, TOLERANCE_KW, failures)
+                failing_kw = shortfall_kw[failed]
+                causes = diagnose(now, delivered, failed, failing_kw)
+                self._book_failures(now, failed, failing_kw, causes)
+            self.last = StepResult(now, delivered, failed, failing_kw, causes)
             self.steps_booked += 1
             for observe in observers:
                 observe(self.last)
@@ -106,11 +113,10 @@ class Ledger:
     def _balance(self, now: Observation, delivered: Mapping[str, Delivery]) -> Array:
         """Demand less supply. What each device did is booked on the way."""
         shortfall_kw = now.net_kw.copy()
-        for name, device in self._devices.items():
-            if name in self._resources:
-                continue
-            power_kw, offered_kw = delivered[name].power_kw, now.ranges[name].high_kw
-            if name not in self._given_kw:  # A source, whose offer is in the net demand.
+        for name, device in self._dispatched:
+            power_kw = delivered[name].power_kw
+            if name not in self._given_kw:  # A renewable, whose offer is in the net demand.
+                offered_kw = now.ranges[name].high_kw
                 if power_kw is not offered_kw:
                     shortfall_kw += offered_kw - power_kw
             elif not isinstance(power_kw, float) or power_kw:
@@ -182,21 +188,28 @@ def _count_failures(
             books.surplus_kwh[i] -= short_kwh[k]
 
 
-@kernel
+@in_place
 def _supply(shortfall_kw: Array, given_kw: Array, power_kw: Any) -> None:
     for i in range(len(shortfall_kw)):
         shortfall_kw[i] -= at(power_kw, i)
         given_kw[i] += max(at(power_kw, i), 0.0)
 
 
-@kernel
-def _beyond(shortfall_kw: Array, tolerance_kw: float) -> Integers:
-    """Where it is beyond the tolerance either way. Counting first spares most steps the search."""
+@in_place
+def _count_beyond(shortfall_kw: Array, tolerance_kw: float) -> int:
+    """How many are beyond the tolerance either way. Counting spares most steps the search."""
     count = 0
     for i in range(len(shortfall_kw)):
         count += abs(shortfall_kw[i]) > tolerance_kw
-    places, found = np.empty(count, np.int64), 0
-    for i in range(len(shortfall_kw) if count else 0):
+    return count
+
+
+@kernel
+def _places_beyond(shortfall_kw: Array, tolerance_kw: float, count: int) -> Integers:
+    places = np.empty(count, np.int64)
+    found = 0
+    for i in range(len(shortfall_kw)):
         if abs(shortfall_kw[i]) > tolerance_kw:
-            places[found], found = i, found + 1
+            places[found] = i
+            found += 1
     return places

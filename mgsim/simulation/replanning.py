@@ -60,6 +60,7 @@ class Replanner:
         self.progress: Progress = silent
         self._shelf = Shelf()
         self._foreseen: list[Outlook] = []
+        self._last_shared: Outlooks | None = None
         self._alike: dict[bytes, Outlook] = {}
         self._intervals: LRUCache[bytes, _Interval] = LRUCache(2)
         self._plans: LRUCache[tuple[bytes, str], Schedule] = LRUCache(_PLANS_KEPT)
@@ -67,7 +68,10 @@ class Replanner:
     def outlooks(self, step: int, states: States) -> Outlooks:
         """Those that begin at a `step`, given each device's state over the batch."""
         if not self._replans or (step == 0 and self._schedule):
-            return Outlooks([self.foreseen(step)])
+            outlook = self.foreseen(step)
+            if self._last_shared is None or self._last_shared.only is not outlook:
+                self._last_shared = Outlooks([outlook])
+            return self._last_shared
         day = step // self._scenario.steps_per_day + 1
         self.progress("Replanning", day, self._scenario.days)
         try:
@@ -90,6 +94,8 @@ class Replanner:
         start = len(self._foreseen) * self._kept
         window = self._uncertainty.window(start, self._seen_until(start + self._kept), self._kept)
         plan = None
+        if self._schedule is None and self._foreseen and self._foreseen[-1].window is window:
+            return self._foreseen[-1]
         if self._schedule:
             if self._foreseen:
                 last = self._foreseen[-1]

@@ -99,8 +99,9 @@ def corners_of(
     terms: tuple[tuple[float, float], ...], low_kw: tuple[float, ...], high_kw: tuple[float, ...]
 ) -> tuple[Array, Array, Array]:
     """The totals at the corners, and each unit's output at them and slope after them."""
-    units = [(*term, low, high) for term, low, high in zip(terms, low_kw, high_kw, strict=True)]
-    prices = np.unique([b + 2 * c * p for b, c, *limits in units for p in limits] or [0.0])
+    limits = zip(terms, map(float, low_kw), map(float, high_kw), strict=True)
+    units = [(*term, low, high) for term, low, high in limits]
+    prices = np.unique([b + 2 * c * p for b, c, *ends_kw in units for p in ends_kw] or [0.0])
     outputs = np.zeros((len(units), 2 * len(prices)))
     for row, unit in zip(outputs, units, strict=True):
         row[0::2], row[1::2] = outputs_at(prices, *unit, False), outputs_at(prices, *unit, True)
@@ -134,15 +135,26 @@ def patterns_of(
     terms: tuple[tuple[float, float], ...], low_kw: Sequence[Values], high_kw: Sequence[Values]
 ) -> tuple[Any, Array, Array, Array] | None:
     """If a few units differ only in being on or off: each replication's pattern, and corners."""
-    varying = tuple(unit for unit, high in enumerate(high_kw) if np.ndim(high))
-    if not 0 < len(varying) <= _MOST_SWITCHING or sum(map(np.ndim, low_kw)) != len(varying):
+    varying = tuple(unit for unit, high in enumerate(high_kw) if _is_batch(high))
+    if not 0 < len(varying) <= _MOST_SWITCHING or sum(map(_is_batch, low_kw)) != len(varying):
         return None
     patterns = np.zeros(np.size(high_kw[varying[0]]), np.uint8)
-    lows, highs = (tuple(float(np.max(kw)) for kw in limits) for limits in (low_kw, high_kw))
+    lows = tuple(map(_largest, low_kw))
+    highs = tuple(map(_largest, high_kw))
     for bit, unit in enumerate(varying):
         if not _add_bit(patterns, bit, low_kw[unit], high_kw[unit], lows[unit], highs[unit]):
             return None
     return patterns, *_corners_by_pattern(terms, lows, highs, varying)
+
+
+def _is_batch(limit_kw: Values) -> bool:
+    return isinstance(limit_kw, np.ndarray) and limit_kw.ndim > 0
+
+
+def _largest(limit_kw: Values) -> float:
+    if isinstance(limit_kw, float):
+        return limit_kw
+    return float(limit_kw.flat[limit_kw.argmax()])  # On a short array, `max` takes longer.
 
 
 @kernel

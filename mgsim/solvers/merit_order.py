@@ -23,6 +23,8 @@ from mgsim.solvers.equal_cost import search
 from mgsim.solvers.kinked import Kinked, share_kinked
 
 _MOST_CORNERS = 48
+_FEW = 64
+"""For so few replications, to narrow the work down takes longer than to do all of it."""
 
 
 class MeritOrder:
@@ -51,6 +53,8 @@ class MeritOrder:
 
     def share(self, total_kw: Array, low_kw: Sequence[Values], high_kw: Sequence[Values]) -> Array:
         """Each unit's output (rows) in each replication. A total out of range is clipped."""
+        if not self._kinked:
+            return self._share(total_kw, low_kw, high_kw, bends=False)
         bends = reduce(np.logical_or, (low_kw[u] != high_kw[u] for u in self._kinked), np.False_)
         if not bends.any() or bends.all():
             return self._share(total_kw, low_kw, high_kw, bool(bends.any()))
@@ -67,10 +71,9 @@ class MeritOrder:
         """The same, given whether any unit with a kinked curve has a choice of output."""
         output_kw = np.empty((len(self._terms), len(total_kw)))
         convex = not (self._concave or bends)
-        if convex and all(isinstance(limit, float) for limit in (*low_kw, *high_kw)):
-            corners = corners_of(self._terms, tuple(map(float, low_kw)), tuple(map(float, high_kw)))
-            first, last = corners[0][1:].searchsorted([total_kw.min(), total_kw.max()], "right")
-            look_up(*corners, first, last, total_kw, output_kw)
+        if convex and np.ndarray not in map(type, (*low_kw, *high_kw)):
+            corners = corners_of(self._terms, tuple(low_kw), tuple(high_kw))
+            look_up(*corners, *_corners_spanned(corners[0], total_kw), total_kw, output_kw)
         elif len(self._terms) == 1:
             np.minimum(np.maximum(total_kw, low_kw[0]), high_kw[0], out=output_kw[0])
         elif convex and (found := patterns_of(self._terms, low_kw, high_kw)):
@@ -130,6 +133,14 @@ class MeritOrder:
             for kw, change in self._curves[unit].kinks:
                 cost += change * np.maximum(output_kw[unit] - kw, 0)
         return cost
+
+
+def _corners_spanned(corners_kw: Array, total_kw: Array) -> tuple[int, int]:
+    """The first and last corner that any of the totals can lie beyond."""
+    if len(total_kw) <= _FEW:
+        return 0, len(corners_kw) - 1
+    first, last = corners_kw[1:].searchsorted([total_kw.min(), total_kw.max()], "right")
+    return first, last
 
 
 @lru_cache(maxsize=4096)

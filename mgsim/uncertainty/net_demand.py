@@ -1,17 +1,18 @@
 """Demand less renewables, and the distribution of its error."""
 
 import threading
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from functools import cached_property
 
 import numpy as np
 from cachetools import LRUCache
 from scipy import special
 
+from mgsim.compiler import in_place
 from mgsim.model import ErrorModel, Scenario, Source, Window
 from mgsim.model.devices.sources import Profile
-from mgsim.model.shapes import NODES, WEIGHTS
-from mgsim.model.spec import Array
+from mgsim.model.shapes import KNOTS, NODES, WEIGHTS
+from mgsim.model.spec import Array, Integers
 from mgsim.uncertainty import sums
 from mgsim.uncertainty.copula import copula_of
 
@@ -19,6 +20,8 @@ _ORDERS = np.arange(1, 8)
 _HERMITE = special.eval_hermitenorm(_ORDERS, NODES[:, None]) / np.sqrt(special.factorial(_ORDERS))
 
 _RECENT: LRUCache[tuple[int, ...], "NetDemand"] = LRUCache(4)
+_RECENT_SAMPLES: LRUCache[tuple[object, int], sums.SortedSample] = LRUCache(4)
+"""A day's takes megabytes, so it is kept only for the reserve and the controller that follow."""
 _RECENT_LOCK = threading.Lock()
 
 
@@ -30,6 +33,7 @@ class NetDemand:
 
     def __init__(self, scenario: Scenario) -> None:
         self._scenario = scenario
+        self._token = object()
         self._quantiles_kw: dict[bytes, Array] = {}
         self.profiles = {
             source.name: source.profile(scenario.steps, scenario.first_step)
@@ -143,13 +147,18 @@ class NetDemand:
             return self.sigma_kw[steps, None] * scores
         if len(uncertain) == 1:
             return _errors_kw(*uncertain[0], scores)
-        parts_kw = np.stack([_errors_kw(*part, sums.FINE_SCORES) for part in uncertain], axis=1)
         if not self.is_correlated:
-            return np.array([sums.of_independent(step, scores) for step in parts_kw])
-        among = self.score_correlation[steps][:, places][:, :, places]
-        correlations = among * np.outer(signs, signs)
-        pairs = zip(parts_kw, correlations, strict=True)
-        return np.array([sums.of_correlated(*pair, scores) for pair in pairs])
+            by_step = _fine_errors_kw(uncertain).swapaxes(0, 1)
+            return np.array([sums.of_independent(parts_kw, scores) for parts_kw in by_step])
+        key = self._token, steps.start
+        with _RECENT_LOCK:
+            sample = _RECENT_SAMPLES.get(key)
+        if sample is None:
+            among = self.score_correlation[steps][:, places][:, :, places]
+            sample = sums.of_correlated(_fine_errors_kw(uncertain), among * np.outer(signs, signs))
+            with _RECENT_LOCK:
+                _RECENT_SAMPLES[key] = sample
+        return sample.quantiles_kw(scores)
 
     def given(self, first_kw: Mapping[str, float]) -> Window:
         """The same steps once each source's power in the first of them has been seen.
@@ -185,3 +194,47 @@ def _is_plain_normal(profile: Profile) -> bool:
 
 def _errors_kw(sign: int, profile: Profile, scores: Array) -> Array:
     return sign * (profile.quantiles_kw(sign * scores) - profile.expected_kw[:, None])
+
+
+def _fine_errors_kw(uncertain: Sequence[tuple[int, Profile]]) -> Array:
+    """`_errors_kw` of some signed profiles at `FINE_SCORES`, by source, step and score."""
+    errors_kw = np.empty((len(uncertain), len(uncertain[0][1].sigma_kw), len(sums.FINE_SCORES)))
+    for own_kw, (sign, profile) in zip(errors_kw, uncertain, strict=True):
+        if profile.shapes is None:
+            own_kw[:] = _errors_kw(sign, profile, sums.FINE_SCORES)
+            continue
+        positions = profile.error.standardised(sign * sums.FINE_SCORES) - KNOTS[0]
+        positions /= KNOTS[1] - KNOTS[0]
+        # The positions are in order, so each cell of the shapes serves one stretch of them.
+        cells = positions.astype(np.intp).clip(0, len(KNOTS) - 2)
+        stops = np.append(np.flatnonzero(np.diff(cells)) + 1, len(cells))
+        law = profile.shapes, profile.centre_kw, profile.sigma_kw, profile.limit_kw
+        _fill_errors(law, float(sign), positions - cells, cells, stops, own_kw)
+    return errors_kw
+
+
+@in_place
+def _fill_errors(
+    law: tuple[Array, Array, Array, float],
+    sign: float,
+    ways: Array,
+    cells: Integers,
+    stops: Integers,
+    errors_kw: Array,
+) -> None:
+    """`_errors_kw` of a tabulated shape, in one pass. Each score lies some way along its cell."""
+    shapes, centre_kw, sigma_kw, limit_kw = law
+    for step in range(len(errors_kw)):
+        centre = centre_kw[step]
+        sigma = sigma_kw[step]
+        expected_kw = min(max(centre, 0.0), limit_kw)
+        start = 0
+        for stop in stops:
+            knot = shapes[step, cells[start]]
+            rise = shapes[step, cells[start] + 1] - knot
+            way = ways[start:stop]
+            own_kw = errors_kw[step, start:stop]
+            for i in range(len(way)):
+                power_kw = min(max(centre + sigma * (knot + way[i] * rise), 0.0), limit_kw)
+                own_kw[i] = sign * (power_kw - expected_kw)
+            start = stop

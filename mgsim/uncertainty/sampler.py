@@ -39,7 +39,8 @@ class Sampler:
             yield stream.normals(self.innovations_per_day)
 
     def expected_kw(self) -> list[Array]:
-        return [self._profile.expected_kw[steps] for steps in self._days]
+        expected_kw = self._profile.expected_kw
+        return [expected_kw[steps] for steps in self._days]
 
     def realise(self, innovations: Iterable[Array], *, joined: bool = False) -> Iterator[Array]:
         """Each day's power by step and replication, or by step alone if it is known exactly.
@@ -74,10 +75,14 @@ class Sampler:
 
 
 def cholesky(correlation: Array) -> Array:
-    """The lower factor of the nearest matrix that is safely positive definite."""
+    """The lower factor of the nearest matrix that is safely positive definite.
+
+    It also takes a stack of matrices.
+    """
     eigenvalues, vectors = np.linalg.eigh(correlation)
-    factor = np.linalg.cholesky((vectors * np.maximum(eigenvalues, 1e-9)) @ vectors.T)
-    return factor / np.linalg.norm(factor, axis=1, keepdims=True)
+    nearest = (vectors * np.maximum(eigenvalues, 1e-9)[..., None, :]) @ vectors.mT
+    factor = np.linalg.cholesky(nearest)
+    return factor / np.sqrt((factor * factor).sum(axis=-1, keepdims=True))
 
 
 @kernel

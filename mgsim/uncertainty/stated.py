@@ -16,9 +16,19 @@ class StatedDays:
         self.samplers = {source.name: Sampler(scenario, source) for source in scenario.sources}
         errors = {name: sampler.error for name, sampler in self.samplers.items()}
         self._copula = copula_of(errors, scenario.steps_per_day)
+        self._days_are_alike = scenario.days_are_alike
+        self._windows: dict[tuple[int, int, int, bool], Window] = {}
 
     def window(self, start: int, stop: int, kept: int) -> Window:
-        return Window.of(self._scenario, start, stop, kept)
+        """If all days are alike, so are most windows, and those are one object."""
+        scenario = self._scenario
+        if not self._days_are_alike:
+            return Window.of(scenario, start, stop, kept)
+        stop = min(stop, scenario.steps)
+        timing = start % scenario.steps_per_plan, stop - start, kept, stop == scenario.steps
+        if timing not in self._windows:
+            self._windows[timing] = Window.of(scenario, start, stop, kept)
+        return self._windows[timing]
 
     def draw(self, seed: int, replications: Integers, kind: str = "error") -> dict[str, Days]:
         """Draws of another `kind` are independent of those that are simulated."""

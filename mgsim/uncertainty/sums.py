@@ -1,13 +1,14 @@
 """Quantiles of the sum of several sources' errors in one step."""
 
-from collections.abc import Sequence
 from functools import cache, reduce
+from typing import NamedTuple
 
 import numpy as np
 import scipy  # Its slow parts load on first use.
 from scipy import special
 
-from mgsim.model.spec import Array
+from mgsim.compiler import kernel
+from mgsim.model.spec import Array, Integers
 from mgsim.uncertainty.sampler import cholesky
 
 FINE_SCORES = np.linspace(-6.0, 6.0, 4801)
@@ -32,17 +33,65 @@ def of_independent(parts_kw: Array, scores: Array) -> Array:
     return least_kw + np.minimum(np.interp(special.ndtr(scores), total_below, edges_kw), span_kw)
 
 
-def of_correlated(parts_kw: Sequence[Array], correlation: Array, scores: Array) -> Array:
-    """By a fixed quasi-random sample, given the correlation between the parts' scores."""
+class SortedSample(NamedTuple):
+    """The sum's distribution in each step (rows), from a fixed quasi-random sample."""
+
+    sums_kw: Array
+    """In rising order."""
+    below: Array
+    """The chance of a smaller sum than each."""
+
+    def quantiles_kw(self, scores: Array) -> Array:
+        """By step and normal score."""
+        chances = special.ndtr(scores)
+        steps = zip(self.below, self.sums_kw, strict=True)
+        return np.array([np.interp(chances, below, sums_kw) for below, sums_kw in steps])
+
+
+def of_correlated(parts_kw: Array, correlations: Array) -> SortedSample:
+    """From the errors by part, step and `FINE_SCORES`, and the scores' correlations by step."""
     points, weights = _sample(len(parts_kw))
-    positions = (cholesky(correlation) @ points - FINE_SCORES[0]) / (
-        FINE_SCORES[1] - FINE_SCORES[0]
-    )
-    nearest = positions.round().clip(0, len(FINE_SCORES) - 1).astype(np.intp)
-    sums_kw = np.sum([part[cells] for part, cells in zip(parts_kw, nearest, strict=True)], axis=0)
-    order = sums_kw.argsort()
-    below = np.cumsum(weights[order]) - weights[order] / 2
-    return np.interp(special.ndtr(scores), below, sums_kw[order])
+    sums_kw = _sums_kw(parts_kw, cholesky(correlations), points)
+    return SortedSample(*_in_order(sums_kw, sums_kw.argsort(), weights))
+
+
+@kernel
+def _sums_kw(parts_kw: Array, factors: Array, points: Array) -> Array:
+    """By step and point: the sum of the parts, each at the fine score nearest to its own."""
+    sums_kw = np.zeros((len(factors), points.shape[1]))
+    scores = np.empty(points.shape[1])
+    cells = np.empty(points.shape[1], np.uint32)
+    per_score = 1 / (FINE_SCORES[1] - FINE_SCORES[0])
+    for step in range(len(factors)):
+        for part in range(len(parts_kw)):
+            scores[:] = -FINE_SCORES[0]
+            for other in range(part + 1):
+                weight = factors[step, part, other]
+                independent = points[other]
+                for point in range(len(scores)):
+                    scores[point] += weight * independent[point]
+            for point in range(len(scores)):
+                position = min(max(scores[point] * per_score, 0.0), len(FINE_SCORES) - 1.0)
+                cells[point] = np.int32(position + 0.5)
+            own_kw = parts_kw[part, step]
+            total_kw = sums_kw[step]
+            for point in range(len(scores)):
+                total_kw[point] += own_kw[cells[point]]
+    return sums_kw
+
+
+@kernel
+def _in_order(sums_kw: Array, order: Integers, weights: Array) -> tuple[Array, Array]:
+    sorted_kw = np.empty_like(sums_kw)
+    below = np.empty_like(sums_kw)
+    for step in range(len(sums_kw)):
+        so_far = 0.0
+        for rank in range(sums_kw.shape[1]):
+            point = np.uint64(order[step, rank])
+            so_far += weights[point]
+            sorted_kw[step, rank] = sums_kw[step, point]
+            below[step, rank] = so_far - weights[point] / 2
+    return sorted_kw, below
 
 
 @cache

@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Annotated, Any, ClassVar, NamedTuple, Self
 import numpy as np
 from pydantic import Field, model_validator
 
-from mgsim.compiler import at, inlined, kernel
+from mgsim.compiler import at, in_place, inlined, kernel, plain
 from mgsim.model.devices.bus import TOLERANCE_KW, Action, Delivery, OperatingRange
 from mgsim.model.devices.converter import ChargeController, Converter
 from mgsim.model.devices.protocol import Accounts, Device, Store, exchange
@@ -174,40 +174,47 @@ def power_to_reach(storage: Storage, energy_kwh: Any, target_kwh: Any) -> Any:
     )
 
 
-compiled_power_range = kernel(power_range)
 compiled_power_to_reach = kernel(power_to_reach)
 scalar_energy_after = inlined(energy_after)
 scalar_power_range = inlined(power_range)
 
 
 @inlined
-def storage_at(storage: Storage, i: int) -> Storage:
-    """That of one replication of a batch."""
-    return Storage(
-        at(storage.min_kwh, i),
-        at(storage.max_kwh, i),
-        at(storage.charge_kw, i),
-        at(storage.discharge_kw, i),
-        storage.charge_kw_per_kwh,
-        storage.discharge_kw_per_kwh,
-        storage.retained,
-    )
+def storage_at(storage: tuple[Any, ...], i: int) -> Storage:
+    """That of one replication of a batch, from a `Storage` or a plain tuple of its fields."""
+    min_kwh, max_kwh, charge_kw, discharge_kw, charging, discharging, retained = storage
+    sizes = at(min_kwh, i), at(max_kwh, i), at(charge_kw, i), at(discharge_kw, i)
+    return Storage(sizes[0], sizes[1], sizes[2], sizes[3], charging, discharging, retained)
 
 
-@kernel
 def _power_ranges(storage: Storage, energy_kwh: Array) -> tuple[Array, Array]:
-    low_kw, high_kw = np.empty_like(energy_kwh), np.empty_like(energy_kwh)
-    for i in range(len(energy_kwh)):
-        low_kw[i], high_kw[i] = scalar_power_range(storage_at(storage, i), energy_kwh[i])
+    low_kw = np.empty(len(energy_kwh))
+    high_kw = np.empty(len(energy_kwh))
+    _fill_power_ranges(plain(storage), energy_kwh, low_kw, high_kw)
     return low_kw, high_kw
 
 
-@kernel
-def compiled_energy_after(storage: Storage, energy_kwh: Array, power_kw: Any) -> Array:
-    after_kwh = np.empty_like(energy_kwh)
+@in_place
+def _fill_power_ranges(
+    storage: tuple[Any, ...], energy_kwh: Array, low_kw: Array, high_kw: Array
+) -> None:
+    for i in range(len(energy_kwh)):
+        low_kw[i], high_kw[i] = scalar_power_range(storage_at(storage, i), energy_kwh[i])
+
+
+def compiled_energy_after(storage: Storage, energy_kwh: Array, power_kw: Values) -> Array:
+    """`energy_after` for a batch."""
+    after_kwh = np.empty(len(energy_kwh))
+    _fill_energy_after(plain(storage), energy_kwh, power_kw, after_kwh)
+    return after_kwh
+
+
+@in_place
+def _fill_energy_after(
+    storage: tuple[Any, ...], energy_kwh: Array, power_kw: Any, after_kwh: Array
+) -> None:
     for i in range(len(after_kwh)):
         after_kwh[i] = scalar_energy_after(storage_at(storage, i), energy_kwh[i], at(power_kw, i))
-    return after_kwh
 
 
 class BatteryDevice(Device[Battery]):

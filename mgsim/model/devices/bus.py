@@ -12,7 +12,7 @@ from typing import Any, Generic, NamedTuple, TypeAlias, TypeVar
 import numpy as np
 import simpy
 
-from mgsim.compiler import at, kernel
+from mgsim.compiler import at, in_place
 from mgsim.model.spec import Array, Flags, Values
 
 Process: TypeAlias = Generator[simpy.Event, Any, None]
@@ -58,8 +58,10 @@ class OperatingRange(NamedTuple):
     def clip(self, requested_kw: Values) -> Values:
         """The power in the range that is nearest to a request."""
         if isinstance(requested_kw, float):
-            return np.clip(requested_kw, self.low_kw, self.high_kw)
-        return _clip(requested_kw, self.low_kw, self.high_kw)
+            return np.minimum(np.maximum(requested_kw, self.low_kw), self.high_kw)
+        clipped_kw = np.empty(len(requested_kw))
+        _clip(requested_kw, self.low_kw, self.high_kw, clipped_kw)
+        return clipped_kw
 
     def started(self, start: Any) -> "OperatingRange":
         """The range once a quick-start unit has been started in some replications."""
@@ -105,12 +107,10 @@ class Narrowing(NamedTuple):
     where: Flags
 
 
-@kernel
-def _clip(values: Array, low: Any, high: Any) -> Array:
-    clipped = np.empty_like(values)
+@in_place
+def _clip(values: Array, low: Any, high: Any, clipped: Array) -> None:
     for i in range(len(values)):
         clipped[i] = min(max(values[i], at(low, i)), at(high, i))
-    return clipped
 
 
 @dataclass(frozen=True)
@@ -142,8 +142,10 @@ class Delivery(NamedTuple):
 class Mailbox(Generic[T]):
     """One message from each of some senders. Its event fires when the last one is in."""
 
+    __slots__ = "_missing", "full", "messages"
+
     def __init__(self, env: simpy.Environment, senders: Iterable[str]) -> None:
-        self.full = env.event()
+        self.full = simpy.Event(env)
         self.messages: dict[str, Any] = dict.fromkeys(senders)
         self._missing = len(self.messages)
 
@@ -158,13 +160,13 @@ class Step:
     """The messages of one step, in the order in which they are sent."""
 
     def __init__(self, env: simpy.Environment, names: list[str], minutes: int) -> None:
-        self.commands = env.event()
+        self.commands = simpy.Event(env)
         """A `Command` for each generator, by name."""
         self.ranges: Mailbox[OperatingRange] = Mailbox(env, names)
-        self.observation = env.event()
-        self.action = env.event()
+        self.observation = simpy.Event(env)
+        self.action = simpy.Event(env)
         self.deliveries: Mailbox[Delivery] = Mailbox(env, names)
-        self.end = env.timeout(minutes)
+        self.end = simpy.Timeout(env, minutes)
 
 
 class Bus:

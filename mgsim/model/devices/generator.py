@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Annotated, Any, ClassVar, NamedTuple, Self
 import numpy as np
 from pydantic import Field, model_validator
 
-from mgsim.compiler import at, kernel
+from mgsim.compiler import at, in_place
 from mgsim.model.costs import CostCurve, Fuel, FuelCost, StartCost, start_cost_after
 from mgsim.model.devices.bus import OperatingRange
 from mgsim.model.devices.protocol import Device, Equipment, nearest
@@ -164,10 +164,13 @@ class Generator(Equipment):
             step_h: The step's length in hours.
         """
         last = offered.state
-        if np.ndim(on):
-            hours = _hours_after(on, last.on, last.hours, step_h)
-        else:
+        if isinstance(on, np.ndarray) and on.ndim:
+            hours = np.empty(len(on))
+            _fill_hours(on, last.on, last.hours, step_h, hours)
+        elif isinstance(last.on, np.ndarray):
             hours = np.where(on == last.on, last.hours, 0.0)[()] + step_h
+        else:
+            hours = last.hours + step_h if on == last.on else np.float64(step_h)
         tripped = (last.tripped | ~offered.in_service) & ~on if self.min_down_h else np.False_
         return UnitState(on, hours, power_kw, tripped)
 
@@ -325,10 +328,8 @@ class Generator(Equipment):
         return GeneratorDevice(self, scenario, size)
 
 
-@kernel
-def _hours_after(on: Flags, was_on: Any, hours: Any, step_h: float) -> Array:
-    after = np.empty(len(on))
+@in_place
+def _fill_hours(on: Flags, was_on: Any, hours: Any, step_h: float, after: Array) -> None:
     for i in range(len(on)):
         so_far = at(hours, i)
         after[i] = (so_far if on[i] == at(was_on, i) else 0.0) + step_h
-    return after

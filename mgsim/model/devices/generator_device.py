@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from mgsim.compiler import at, kernel
+from mgsim.compiler import at, in_place
 from mgsim.model.costs import start_cost_after
 from mgsim.model.devices.breakdowns import Breakdowns
 from mgsim.model.devices.bus import (
@@ -35,12 +35,13 @@ class GeneratorDevice(Device[Generator]):
     """
 
     state: UnitState
+    takes_commands = True
 
     def __init__(self, spec: Generator, scenario: "Scenario", size: int) -> None:
         super().__init__(spec, scenario, size)
         self.state = self._before = spec.initial_state
         self._curve = spec.running_cost[:3]
-        self._steps_on: Any = np.int32(0)
+        self._steps_on: Any = 0
         self._litres_per_h: Values = 0.0
         """Summed over the steps."""
         self.narrows = spec.fails_in_use
@@ -92,7 +93,9 @@ class GeneratorDevice(Device[Generator]):
     def follow(self, offered: OperatingRange, action: Action) -> Values:
         if self.spec.name in action.start:
             offered = offered.started(action.start[self.spec.name])
-        power_kw = super().follow(offered, action) if anywhere(offered.on) else 0.0
+        power_kw = (
+            offered.clip(action.power_kw.get(self.spec.name, 0.0)) if anywhere(offered.on) else 0.0
+        )
         self._before = self.state
         self.state = self.spec.after(offered, offered.on, power_kw, self.step_h)
         return power_kw
@@ -100,18 +103,24 @@ class GeneratorDevice(Device[Generator]):
     def book(
         self, accounts: Accounts, step: int, power_kw: Values, planned_kw: Values | None
     ) -> None:
-        if anywhere(on := self.state.on):
-            self._steps_on += on
-            if self.spec.fuel:
-                self._litres_per_h += self.spec.burn.per_hour(on, power_kw)
-            else:
-                _spend(accounts["cost"], self._curve, self.step_h, on, power_kw)
-            if anywhere(starts := _both(on, ~self._before.on)):
-                where = np.flatnonzero(starts) if starts.ndim else slice(None)
-                accounts["starts"][where] += 1
-                off_h = in_replication(self._before.hours, where)
-                start_cost = among(self.spec.start_cost, where)
-                accounts["cost"][where] += start_cost_after(start_cost, off_h)
+        on = self.state.on
+        if not anywhere(on):
+            return
+        self._steps_on += on if on.ndim else 1
+        if self.spec.fuel:
+            self._litres_per_h += self.spec.burn.per_hour(on, power_kw)
+        else:
+            _spend(accounts["cost"], self._curve, self.step_h, on, power_kw)
+        was_on = self._before.on
+        if not was_on.ndim and was_on:
+            return
+        starts = _both(on, ~was_on)
+        if anywhere(starts):
+            where = starts.nonzero()[0] if starts.ndim else slice(None)
+            accounts["starts"][where] += 1
+            off_h = in_replication(self._before.hours, where)
+            start_cost = among(self.spec.start_cost, where)
+            accounts["cost"][where] += start_cost_after(start_cost, off_h)
 
     def totals(self, given_kwh: Array) -> Accounts:
         spec = self.spec
@@ -146,19 +155,22 @@ def _both(flags: Any, others: Any) -> Any:
 
 
 def _where(on: Any, power_kw: Values) -> Values:
-    return _each_where(on, np.asarray(power_kw)[()]) if np.ndim(on) else power_kw * on
-
-
-@kernel
-def _each_where(on: Flags, power_kw: Any) -> Array:
-    """NumPy would first turn the flags into numbers, which takes longer than the product."""
+    """A power where a unit is on, and 0 elsewhere."""
+    if not on.ndim:
+        return power_kw if on else 0.0
     result_kw = np.empty(len(on))
-    for i in range(len(on)):
-        result_kw[i] = at(power_kw, i) if on[i] else 0.0
+    _fill_where(on, power_kw if isinstance(power_kw, float) else power_kw[()], result_kw)
     return result_kw
 
 
-@kernel
+@in_place
+def _fill_where(on: Flags, power_kw: Any, result_kw: Array) -> None:
+    """NumPy would first turn the flags into numbers, which takes longer than the product."""
+    for i in range(len(on)):
+        result_kw[i] = at(power_kw, i) if on[i] else 0.0
+
+
+@in_place
 def _spend(cost: Array, curve: tuple[float, ...], step_h: float, on: Any, power_kw: Any) -> None:
     fixed, linear, quadratic = curve
     for i in range(len(cost)):

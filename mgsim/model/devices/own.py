@@ -119,6 +119,7 @@ class PluggedDevice(Device[OwnDevice]):
     """Has an instance of the class for each replication or, if that is `batched`, one for all."""
 
     narrows = True
+    takes_commands = True  # So that its own processes have their turn before it offers.
     _env: simpy.Environment
 
     def __init__(self, spec: OwnDevice, scenario: "Scenario", size: int) -> None:

@@ -209,6 +209,8 @@ class Device(Generic[C]):
 
     state: Any = None
     """What it carries from one step to the next."""
+    takes_commands = False
+    """Whether it waits for a `Command` before it offers its range."""
     narrows = False
     """Whether `narrowing` is to be asked."""
     pays_for_straying = False
@@ -232,12 +234,13 @@ class Device(Generic[C]):
         """
         name = self.spec.name
         for step, drawn in enumerate(draws):
-            commands = yield bus.now.commands
-            bus.now.ranges.post(name, self.operating_range(step, drawn, commands.get(name)))
-            action = yield bus.now.action
-            power_kw = self.follow(bus.now.ranges.messages[name], action)  # Perhaps narrowed.
-            bus.now.deliveries.post(name, Delivery(power_kw, self.state))
-            yield bus.now.end
+            now = bus.now
+            command = (yield now.commands).get(name) if self.takes_commands else None
+            now.ranges.post(name, self.operating_range(step, drawn, command))
+            action = yield now.action
+            power_kw = self.follow(now.ranges.messages[name], action)  # Perhaps narrowed.
+            now.deliveries.post(name, Delivery(power_kw, self.state))
+            yield now.end
 
     def operating_range(self, step: int, drawn: Any, command: Any) -> OperatingRange:
         """What it can give in a step, counted from the replication's start."""

@@ -204,14 +204,20 @@ class Renewable(Source):
         return RenewableDevice(self, scenario, size)
 
 
+def _as_drawn(name: str, bus: Bus, draws: Iterable[Any]) -> Process:
+    """The process of a source that no action can change, and which therefore waits for none."""
+    for power_kw in draws:
+        now = bus.now
+        now.ranges.post(name, OperatingRange(power_kw, power_kw))
+        now.deliveries.post(name, Delivery(power_kw))
+        yield now.end
+
+
 class LoadDevice(Device[Load]):
     """Asks for the realised demand. What is not supplied, the ledger books as shed."""
 
     def process(self, bus: Bus, draws: Iterable[Any]) -> Process:
-        for demand_kw in draws:
-            bus.now.ranges.post(self.spec.name, OperatingRange(demand_kw, demand_kw))
-            bus.now.deliveries.post(self.spec.name, Delivery(demand_kw))
-            yield bus.now.end
+        return _as_drawn(self.spec.name, bus, draws)
 
     def events(self, offered: OperatingRange, delivery: Delivery) -> Iterator[str]:
         return iter(())
@@ -222,12 +228,17 @@ class RenewableDevice(Device[Renewable]):
 
     _offered_kw: Values
 
+    def process(self, bus: Bus, draws: Iterable[Any]) -> Process:
+        if self.spec.curtailable:
+            return super().process(bus, draws)
+        return _as_drawn(self.spec.name, bus, draws)
+
     def operating_range(self, step: int, drawn: Any, command: Any) -> OperatingRange:
         self._offered_kw = drawn
-        return OperatingRange(0.0 if self.spec.curtailable else drawn, drawn)
+        return OperatingRange(0.0, drawn)
 
     def follow(self, offered: OperatingRange, action: Action) -> Values:
-        if self.spec.curtailable and self.spec.name in action.power_kw:
+        if self.spec.name in action.power_kw:
             return super().follow(offered, action)
         return offered.high_kw
 

@@ -274,11 +274,15 @@ def forward(
             case, costs = _case(steps, supply, levels, t, pattern), supply.costs[row, pattern]
             knots_kw = supply.knots_kw[row, pattern, : supply.counts[row, pattern]]
             count = _corners_kw(case, rules, knots_kw, powers_kw)
-            for end in range(levels.top + 2):
-                wanted = rules.target if end > levels.top else float(end)
-                powers_kw[count + end] = power_taking(levels, level - wanted)
             low_kw, high_kw = limits_kw(case.levels, level)
-            for option in range(count + levels.top + 2):
+            # Every level beyond the battery's reach would give one of its two limits again.
+            lowest = max(int(level - cells_taken(levels, high_kw)) - 1, 0)
+            highest = min(int(level - cells_taken(levels, low_kw)) + 2, levels.top)
+            for end in range(lowest, highest + 1):
+                powers_kw[count] = power_taking(levels, level - end)
+                count += 1
+            powers_kw[count] = power_taking(levels, level - rules.target)
+            for option in range(count + 1):
                 power_kw = min(max(powers_kw[option], low_kw), high_kw)
                 cost, up_kw, down_kw = _served(case, rules, knots_kw, costs, level, power_kw)
                 cost += _missed(case, rules, level, power_kw, up_kw, down_kw)

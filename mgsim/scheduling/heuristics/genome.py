@@ -19,7 +19,7 @@ DEAD = 1e200
 _NOISE_KW = 1e-8
 _NO_BATTERY = Battery(name="none", max_kwh=0, initial_kwh=0, charge_kw=0, discharge_kw=0)
 
-_power_range, _energy_after = physics.compiled_power_range, physics.scalar_energy_after
+_power_range, _energy_after = physics.scalar_power_range, physics.scalar_energy_after
 _power_to_reach, _is_held = physics.compiled_power_to_reach, kernel(minimum_times.is_held)
 
 _NUMBERS = (
