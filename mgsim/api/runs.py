@@ -72,7 +72,7 @@ class Results(ResultFile, Paged):
             "scenario": self.scenario.name,
             "file": str(self.path),
             "days": self.scenario.days,
-            "first_day": str(dates[0]) if (dates := self.scenario.dates) else None,
+            "first_day": str(dates[0]) if (dates := self.scenario.simulated_dates) else None,
             "last_day": str(dates[-1]) if dates else None,
             "histories": {
                 name: fit.history._asdict() for name, fit in self.forecasts.items() if fit.history

@@ -23,6 +23,8 @@ def require_same(
 ) -> None:
     """Refuse another scenario, seed or sampling. What is not given is taken from the file."""
     unnoted = {"description"} if stored.scenario.dates else {"description", "dates"}
+    if stored.scenario.start is None:  # Older files do not note a first day that was derived.
+        unnoted.add("start")
     dumps = (s.model_dump(by_alias=True, exclude=unnoted) for s in (stored.scenario, scenario))
     differences = list(_differences("", *dumps))
     was = {"seed": stored.seed, "sampling": "importance" if stored.tilt else "plain"}

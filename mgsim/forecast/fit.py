@@ -273,7 +273,8 @@ def fit_source(scenario: Scenario, source: Source) -> Fit:
     """For the scenario's days ahead, with any forecast of them that the source has of its own."""
     assert source.history is not None
     days = 1 if scenario.period == "history" else scenario.days
-    fit = Fit(source.history, scenario.step_minutes, days, source.limit_kw)
+    history = source.history.before(None if scenario.period == "history" else scenario.stated_start)
+    fit = Fit(history, scenario.step_minutes, days, source.limit_kw)
     if source.needs_fit and source.forecast_kw is not None and scenario.period != "history":
         fit.forecast_kw = expand(source.forecast_kw, scenario.steps)
     return fit

@@ -17,6 +17,7 @@ from mgsim.forecast.errors import (
     links_before,
     wanted_error,
 )
+from mgsim.forecast.first_day import from_start, starts_before
 from mgsim.forecast.fit import LEAST_DAYS, Fit
 from mgsim.forecast.pattern import past_mean
 from mgsim.model import Scenario, Source
@@ -45,13 +46,14 @@ class PastDays:
         }
         self._wanted = {s.name: wanted_error(s) for s in scenario.sources if s.history}
         dates = self._usable(_LEARNING_DAYS)
-        if len(dates) < (last_days or 1):
+        if len(dates) < (last_days or 1) or starts_before(scenario, dates):
             dates = self._usable(LEAST_DAYS)
         if dates.empty:
             raise InputError(
                 f"{scenario.name}: the histories are too short, or do not overlap: to walk through "
                 f"them needs days with {LEAST_DAYS} measured days before them"
             )
+        dates = from_start(scenario, dates)
         if last_days and len(dates) < last_days:
             note(f"only {plural(len(dates), 'day')} can be tested, not {last_days}")
         self.dates = dates[-last_days:] if last_days else dates
@@ -94,8 +96,9 @@ class PastDays:
             )
 
         days = {"period": "history", "days": len(self.dates), "dates": tuple(self.dates.date)}
+        start = self._given.stated_start and self.dates[0].date()  # A backtest may begin later.
         try:
-            return self._given.with_sources(fitted).replace(**days)
+            return self._given.with_sources(fitted).replace(**days, start=start)
         except ValidationError as error:  # Only now is it known how long other series must be.
             raise InputError(str(error.errors()[0]["ctx"]["error"])) from None
 

@@ -4,9 +4,9 @@ from typing import Any
 
 import numpy as np
 
-from mgsim import deferred_pandas as pd
 from mgsim.errors import note
 from mgsim.forecast.errors import distribution_of, fitted_error, links_before, wanted_error
+from mgsim.forecast.first_day import from_the_next_day, with_own_forecasts_laid
 from mgsim.forecast.fit import Fit, fit_source
 from mgsim.forecast.past_days import PastDays
 from mgsim.model import ErrorModel, Scenario, Source
@@ -20,6 +20,7 @@ def with_forecasts(scenario: Scenario) -> Scenario:
             if source.history:
                 past.fits[source.name].report_doubts(distribution_of(wanted_error(source)))
         return past.scenario
+    scenario = with_own_forecasts_laid(scenario)
     fits = {s.name: fit_source(scenario, s) for s in scenario.sources if s.needs_fit}
     return _for_the_days_ahead(scenario, fits) if fits else scenario
 
@@ -40,15 +41,15 @@ def _for_the_days_ahead(scenario: Scenario, fits: dict[str, Fit]) -> Scenario:
         if source in lacking:
             days = fit.past_days + np.arange(scenario.days)
             changes["error"] = fitted_error(fit, source.error, days, links.get(source.name, {}))
-            changes["history"] = fit.history.model_copy(update={"error": source.error})
+            whole = source.history or fit.history  # The fit has seen none of it from `start` on.
+            changes["history"] = whole.model_copy(update={"error": source.error})
         if fit.next_day != next_day:
             note(
                 f"{fit.timeline.label}: ends sooner, so its forecast is for {fit.next_day:%Y-%m-%d}"
             )
         return source.replace(**changes)
 
-    dates = tuple(pd.date_range(next_day, periods=scenario.days).date)
-    return scenario.with_sources(fitted).model_copy(update={"dates": dates})
+    return from_the_next_day(scenario.with_sources(fitted), next_day.date())
 
 
 def without_fit(scenario: Scenario, *, keep_forecasts: bool = False) -> Scenario:

@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 from collections.abc import Mapping, Sequence
 from pathlib import Path
-from typing import Any
+from typing import Any, Literal
 
 import numpy as np
 from pydantic import Field, field_validator
@@ -14,11 +14,14 @@ from mgsim import deferred_pandas as pd
 from mgsim.errors import AmbiguousInput, InputError, note, plural
 from mgsim.forecast.timeline import typical_step
 from mgsim.inputs.messages import validated
+from mgsim.inputs.stamped import note_other_step, readings_of
 from mgsim.inputs.tables import ColumnName, Table, TableOptions, Use, demand_column, read_table
 from mgsim.inputs.tables.options import Quantity
 from mgsim.inputs.tables.units import Unit
 from mgsim.model import History
+from mgsim.model.calendar import Traced, Undated
 from mgsim.model.history import Method
+from mgsim.model.placing import Dated
 from mgsim.model.spec import Array, Number
 
 _WEATHER: dict[str, Quantity] = {
@@ -70,8 +73,32 @@ class Column(TableOptions):
         tolerance = 0.01 if unit.quantity == "speed" else 1e-6  # 1 / 3.6 is typed as 0.28.
         return any(math.isclose(self.scale, factor, rel_tol=tolerance) for factor in factors)
 
+    def read_traced(self, path: Path, step_minutes: int, key: str, timezone: str | None) -> Traced:
+        """The series for a scenario, which lays it on its days.
+
+        Args:
+            path: Where `file` was found.
+            step_minutes: The model's step.
+            key: The scenario's key that takes the series. Its name gives the unit of the result.
+            timezone: The site's clock.
+        """
+        use = Use(step_minutes, _quantity(key), timezone=timezone)
+        table = read_table(path, self.column, self, use)
+        values = self._scaled(table)
+        if table.has_dates:
+            note_other_step(table, step_minutes)
+            readings = readings_of(table, values.sum(axis=1), table.columns, key in _WEATHER)
+            return Traced.of(Dated(readings))
+        step_s = 60 * step_minutes
+        by_clock = key in _WEATHER or table.stamps.from_utc
+        if key in _WEATHER and table.step_minutes < step_minutes:  # Its curve comes first.
+            note_other_step(table, step_minutes)
+            step_s = round(60 * table.step_minutes)
+        series = on_steps(table, values, step_s / 60, by_clock=by_clock).sum(axis=1)
+        return Traced.of(Undated(str(path), series, step_s), series.tolist())
+
     def read_series(self, path: Path, step_minutes: int, key: str = "forecast_kw") -> Array:
-        """One value for each step from the first row to the last.
+        """One value for each step from the first row to the last, whatever their dates.
 
         Args:
             path: Where `file` was found.
@@ -91,18 +118,21 @@ class HistoryColumn(Column, Method):
     cumulative: bool | None = None
     """Whether the values are a meter's running total. Unset: yes for energy that only rises."""
 
-    def read_history(self, path: Path, step_minutes: int) -> History:
-        """The measurements in kW, at their own step. `step_minutes` is the model's."""
-        return self.history_of(self.read_measurements(path, step_minutes))
+    def read_history(self, path: Path, step_minutes: int, timezone: str | None = None) -> History:
+        """The measurements in kW, at their own step, for a site's `step_minutes` and `timezone`."""
+        return self.history_of(self.read_measurements(path, step_minutes, timezone))
 
-    def read_measurements(self, path: Path, step_minutes: int) -> Table:
+    def read_measurements(
+        self, path: Path, step_minutes: int, timezone: str | None = None
+    ) -> Table:
         """The columns that are added, and after them any `forecast_column`."""
         own = [self.forecast_column] if self.forecast_column else []
         if own and (self.order or "method" in self.model_fields_set):
             raise InputError("method and order do not apply with a forecast_column")
         if own and self.cumulative:
             raise InputError("cumulative does not apply with a forecast_column")
-        use = Use(step_minutes, is_history=True, cumulative=False if own else self.cumulative)
+        cumulative = False if own else self.cumulative
+        use = Use(step_minutes, is_history=True, cumulative=cumulative, timezone=timezone)
         table = read_table(path, [*self.column, *own], self, use)
         if not table.stamps.shows_step and not self.step_minutes:
             _note_assumed_step(table)
@@ -130,7 +160,14 @@ class HistoryColumn(Column, Method):
             unit=" and ".join(dict.fromkeys(unit.name for unit in units)),
             unit_source=" and ".join(dict.fromkeys(unit.source for unit in units)),
             step_minutes=table.step_minutes,
+            times=_kind_of_times(table),
         )
+
+
+def _kind_of_times(table: Table) -> Literal["local", "utc", "made-up"]:
+    if not table.has_dates:
+        return "made-up"
+    return "utc" if table.in_utc else "local"
 
 
 def _quantity(key: str) -> Quantity:
@@ -168,13 +205,14 @@ def history_column(
     return spec if is_named else spec.replace(column=demand_column(path, spec))
 
 
-def on_steps(table: Table, values: Array, step_minutes: int, *, by_clock: bool = False) -> Array:
+def on_steps(table: Table, values: Array, step_minutes: float, *, by_clock: bool = False) -> Array:
     """A table's rows averaged or held to the model's step. Nothing may be missing.
 
     The first row is the scenario's 00:00. With `by_clock`, whole days that begin at another time
     are turned round instead, so that each value keeps its local time of day.
     """
-    sheet, step = table.sheet, pd.Timedelta(minutes=step_minutes)
+    sheet = table.sheet
+    step = pd.Timedelta(seconds=round(60 * step_minutes))
     for row, column in np.argwhere(np.isnan(values))[:1]:
         place = sheet.place(table.lines[row], table.columns[column])
         raise InputError(f"{place}: the value is missing (empty or NaN)")
@@ -190,15 +228,14 @@ def on_steps(table: Table, values: Array, step_minutes: int, *, by_clock: bool =
         note(f"{sheet.path.name}: begins at {first:%H:%M}, which is taken as the scenario's 00:00")
     if native == step:
         return values
-    minutes = f"{native.total_seconds() / 60:g}-minute values", f"{step_minutes}-minute steps"
+    minutes = f"{native.total_seconds() / 60:g}-minute values", f"{step_minutes:g}-minute steps"
     if max(native, step) % min(native, step) or (len(values) * native) % step:
         raise InputError(
             f"{sheet.path}: its {len(values)} {minutes[0]} do not make whole {minutes[1]}"
         )
+    note_other_step(table, step_minutes)
     if native > step:
-        note(f"{sheet.path.name}: held {minutes[0]} constant over {minutes[1]}")
         return np.repeat(values, native // step, axis=0)
-    note(f"{sheet.path.name}: averaged {minutes[0]} to {minutes[1]}")
     return values.reshape(-1, step // native, values.shape[1]).mean(axis=1)
 
 

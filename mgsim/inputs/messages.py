@@ -1,6 +1,7 @@
 """pydantic's findings, put as the key and the cause."""
 
 from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
 from difflib import get_close_matches
 from typing import Any, TypeVar, get_args
 
@@ -50,6 +51,15 @@ def validated(model: type[M], document: Mapping[str, Any], place: str = "") -> M
     lines = [_line(model, document, fault, place) for fault in faults[:_MOST_SHOWN]]
     more = [f"and {len(faults) - _MOST_SHOWN} more"] if len(faults) > _MOST_SHOWN else []
     raise InputError("\n".join(lines + more))
+
+
+@contextmanager
+def within(place: str) -> Iterator[None]:
+    """Put a `place` in front of each line of an error."""
+    try:
+        yield
+    except InputError as error:
+        raise InputError("\n".join(f"{place}: {line}" for line in str(error).split("\n"))) from None
 
 
 def _misspelt(missing: tuple[Any, ...], unknown: list[tuple[Any, ...]]) -> bool:

@@ -1,8 +1,7 @@
 """From a scenario file to a validated `Scenario`."""
 
 import re
-from collections.abc import Iterable, Iterator, Mapping
-from contextlib import contextmanager
+from collections.abc import Iterable, Mapping
 from os import PathLike
 from pathlib import Path
 from typing import Any
@@ -13,7 +12,6 @@ from mgsim.errors import InputError, suggestion
 from mgsim.forecast import with_forecasts
 from mgsim.forecast.scenarios import without_fit
 from mgsim.inputs.bundled import bundled, bundled_folder
-from mgsim.inputs.columns import Column, HistoryColumn
 from mgsim.inputs.documents import (
     Document,
     apply_catalogue,
@@ -22,11 +20,10 @@ from mgsim.inputs.documents import (
     read_document,
     set_key,
 )
-from mgsim.inputs.messages import validated
+from mgsim.inputs.messages import validated, within
 from mgsim.inputs.plugins import with_plugins
+from mgsim.inputs.scenario_tables import keep_origins, read_tables
 from mgsim.model import Scenario
-from mgsim.model.devices import LISTED_KINDS
-from mgsim.model.spec import Spec, series_keys
 
 Overrides = Mapping[str, Any] | Iterable[str]
 """Dotted keys with their values, or `key=value` texts as for `--set`."""
@@ -61,11 +58,11 @@ def load_scenario(
     folders = [*([Path(data)] if data else []), path.parent]
     if overrides or path.parent == bundled_folder("scenarios"):
         folders.append(Path())
-    with _within(str(source)):
+    with within(str(source)):
         if data and not Path(data).is_dir():
             raise InputError(f"--data: {data} is not a folder")
         _override(document, overrides, path.parent)
-        _read_tables(document, folders)
+        read_tables(document, folders)
         scenario = with_plugins(validated(Scenario, document), path.parent)
         return with_forecasts(scenario) if fit else scenario
 
@@ -80,12 +77,15 @@ def varied(
     if _outdates_the_fit(scenario, overrides):
         scenario = without_fit(scenario, keep_forecasts=all(".error" in key for key in overrides))
     document = scenario.model_dump(mode="json", by_alias=True, exclude_none=True)
+    keep_origins(scenario, document)
+    if scenario.stated_start is None:
+        document.pop("start", None)
     document["operation"] |= {
         key: getattr(scenario.operation, key) for key in ("scheduler", "dispatch")
     }
     for entry, device in zip(document["device"], scenario.devices, strict=True):
         entry["model"] = device.model
-    with _within(scenario.name):
+    with within(scenario.name):
         if "days" not in scenario.model_fields_set:
             del document["days"]
         document["battery"] = [  # Those keys that follow from its size are to follow a new one.
@@ -93,7 +93,7 @@ def varied(
             for battery in scenario.batteries
         ]
         _override(document, overrides, Path())
-        _read_tables(document, [Path(data or ".")])
+        read_tables(document, [Path(data or ".")])
         histories = {s.name: s for s in scenario.sources if s.needs_fit}
         for entry in (*entries(document, "load"), *entries(document, "renewable")):
             if entry.get("name") in histories:
@@ -103,6 +103,9 @@ def varied(
 
 def _outdates_the_fit(scenario: Scenario, overrides: Mapping[str, Any]) -> bool:
     walks = "history" in (scenario.period, overrides.get("period"))
+    moves = overrides.keys() & {"start", "timezone"}
+    if moves and any(source.history for source in scenario.sources):
+        return True
     if not (walks or any(s.history and s.error and s.error.shapes for s in scenario.sources)):
         return False
     of_all = ("period", "days", "step_minutes", *["operation.overlap_h"] * walks)
@@ -137,15 +140,6 @@ def locate(source: str | PathLike[str]) -> Path:
     raise InputError(f"{source}: no such file or bundled scenario; {hint}")
 
 
-@contextmanager
-def _within(place: str) -> Iterator[None]:
-    """Put a place in front of each line of an error."""
-    try:
-        yield
-    except InputError as error:
-        raise InputError("\n".join(f"{place}: {line}" for line in str(error).split("\n"))) from None
-
-
 def _override(document: Document, overrides: Overrides, folder: Path) -> None:
     """A new `use` comes before the catalogue is read, and every other change after."""
     if isinstance(overrides, str):
@@ -160,58 +154,3 @@ def _override(document: Document, overrides: Overrides, folder: Path) -> None:
         if not key.endswith(".use"):
             set_key(document, key, value)
     apply_catalogue(document, folder)  # For entries that an override brought in.
-
-
-def _read_tables(document: Document, folders: list[Path]) -> None:
-    """Replace each reference to a table by its contents."""
-    timing = {key: document[key] for key in ("step_minutes",) if key in document}
-    probe = validated(Scenario, timing | {"load": [{"name": "any", "forecast_kw": 0}]})
-    for kind in LISTED_KINDS:
-        for entry in entries(document, kind):
-            place = f"{kind}.{entry.get('name', '?')}"
-            if "history" in entry and kind in ("load", "renewable"):
-                _read_history(entry, place, folders, probe.step_minutes)
-            _read_series(entry, place, folders, probe.step_minutes)
-    for key in ("reserve", "grid"):
-        if isinstance(document.get(key), dict):
-            _read_series(document[key], key, folders, probe.step_minutes)
-
-
-def _all_series_keys(kind: type[Spec] = Spec) -> set[str]:
-    return set(series_keys(kind)).union(*map(_all_series_keys, kind.__subclasses__()))
-
-
-def _read_series(table: Document, place: str, folders: list[Path], step_minutes: int) -> None:
-    for key, value in table.items():
-        of_own_device = place.startswith("device.") and isinstance(value, dict) and "file" in value
-        if of_own_device or (isinstance(value, dict) and key in _all_series_keys()):
-            column = validated(Column, value, f"{place}.{key}")
-            with _within(f"{place}.{key}"):
-                series = column.read_series(_find(column.file, folders), step_minutes, key)
-                table[key] = list(map(float, series))
-        elif isinstance(value, dict):
-            _read_series(value, f"{place}.{key}", folders, step_minutes)
-
-
-def _read_history(entry: Document, place: str, folders: list[Path], step_minutes: int) -> None:
-    column = validated(HistoryColumn, entry["history"], f"{place}.history")
-    error = entry.get("error")
-    fitted = error.keys() - {"distribution", "dof"} if isinstance(error, dict) else ()
-    for key in sorted(fitted):
-        raise InputError(
-            f"{place}.error.{key}: with a history, error takes only distribution and dof"
-        )
-    if "forecast_kw" in entry and not column.forecast_column:
-        raise InputError(f"{place}: give forecast_kw or history, not both")
-    with _within(f"{place}.history"):
-        entry["history"] = column.read_history(_find(column.file, folders), step_minutes)
-
-
-def _find(file: str, folders: list[Path]) -> Path:
-    for folder in folders:
-        for name in (file, file.replace("\\", "/")):
-            if (path := folder / Path(name).expanduser()).is_file():
-                return path
-    places = " or ".join(str(folder.resolve()) for folder in folders)
-    looked = "" if Path(file).is_absolute() else f" in {places}"
-    raise InputError(f"file '{file}' not found{looked}; --data FOLDER names another place to look")

@@ -6,8 +6,16 @@ import numpy as np
 
 from mgsim.errors import InputError, note, suggestion
 from mgsim.inputs.columns import on_steps
-from mgsim.inputs.schedules import column_names, complete, flag_names, plan_columns
-from mgsim.inputs.tables import TableOptions, Use
+from mgsim.inputs.schedules import (
+    column_names,
+    complete,
+    flag_names,
+    on_the_days_of,
+    plan_columns,
+    running_at_all,
+)
+from mgsim.inputs.stamped import note_other_step, readings_of
+from mgsim.inputs.tables import Table, TableOptions, Use
 from mgsim.inputs.tables.headers import matches, plain
 from mgsim.inputs.tables.layout import open_sheet
 from mgsim.inputs.tables.options import Quantity
@@ -15,6 +23,7 @@ from mgsim.inputs.tables.sheet import Sheet
 from mgsim.inputs.tables.table import read_columns
 from mgsim.inputs.tables.time_columns import find_time_columns
 from mgsim.model import Scenario, Schedule
+from mgsim.model.placing import Dated
 from mgsim.model.spec import Array
 from mgsim.uncertainty import NetDemand
 
@@ -79,22 +88,52 @@ def _read(
     flags = [found[name] for name in flag_names(scenario).values() if name in found]
     components = {column: name for name, column in found.items()}
     quantity: Quantity = "other" if partial or is_own else "power"
-    use = Use(scenario.step_minutes, quantity, components=components, flags=flags)
+    use = Use(
+        scenario.step_minutes,
+        quantity,
+        components=components,
+        flags=flags,
+        timezone=scenario.timezone,
+    )
     table = read_columns(sheet, list(found.values()), options, use)
-    values = on_steps(table, table.values, scenario.step_minutes)
-    if len(values) != scenario.steps:
-        raise InputError(f"{path}: has {len(values)} steps, but the scenario has {scenario.steps}")
+    is_placed = table.has_dates and bool(scenario.simulated_dates)
+    values = _by_stamps(scenario, table) if is_placed else _in_order(scenario, table)
     columns = dict(zip(found, values.T, strict=True))
     is_power = [column not in flags for column in found.values()]
     for index, name in enumerate(found):
         if not is_power[index] and not partial:
-            off_by = np.minimum(abs(columns[name]), abs(columns[name] - 1))
-            for row in np.flatnonzero(off_by > 1e-4)[:1]:
-                place = sheet.place(table.lines[min(row, len(table.lines) - 1)], found[name])
-                raise InputError(f"{place}: must be 0 or 1, but is {columns[name][row]:g}")
+            _require_flags(table, index, table.values[:, index] if is_placed else columns[name])
+            columns[name] = running_at_all(columns[name])
     half_digit = _last_digit(table.as_written[:, is_power]) / 2
     factors = dict(zip(found, (unit.factor for unit in table.units), strict=True))
     return columns, {name: half_digit * factors[name] for name in found if found[name] not in flags}
+
+
+def _in_order(scenario: Scenario, table: Table) -> Array:
+    """By step and column, from the first row on."""
+    values = on_steps(table, table.values, scenario.step_minutes)
+    if len(values) != scenario.steps:
+        raise InputError(
+            f"{table.sheet.path}: has {len(values)} steps, but the scenario has {scenario.steps}"
+        )
+    return values
+
+
+def _by_stamps(scenario: Scenario, table: Table) -> Array:
+    """By step and column, placed on the scenario's days as any series is."""
+    note_other_step(table, scenario.step_minutes)
+    by_column = zip(table.values.T, table.columns, strict=True)
+    origins = [Dated(readings_of(table, values, [column])) for values, column in by_column]
+    return np.column_stack(on_the_days_of(scenario, origins))
+
+
+def _require_flags(table: Table, index: int, values: Array) -> None:
+    """Refuse the `values` of the column with some `index` unless each says on or off."""
+    wrong = np.flatnonzero(np.minimum(abs(values), abs(values - 1)) > 1e-4)
+    if len(wrong):
+        line = table.lines[min(wrong[0], len(table.lines) - 1)]
+        place = table.sheet.place(line, table.columns[index])
+        raise InputError(f"{place}: must be 0 or 1, but is {values[wrong[0]]:g}")
 
 
 def _find(sheet: Sheet, names: list[str], components: list[str]) -> dict[str, int]:

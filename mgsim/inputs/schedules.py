@@ -1,15 +1,17 @@
 """A whole schedule from as little as each generator's output."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
 
 from mgsim import deferred_pandas as pd
-from mgsim.errors import InputError, suggestion
+from mgsim.errors import InputError, note, suggestion
 from mgsim.model import Battery, Scenario, Schedule
+from mgsim.model.calendar import Origin
 from mgsim.model.devices.battery import energy_after, power_range
-from mgsim.model.spec import Array
+from mgsim.model.scenario_days import calendar_of
+from mgsim.model.spec import Array, with_stamps
 from mgsim.uncertainty import NetDemand
 
 
@@ -47,6 +49,36 @@ def plan_columns(scenario: Scenario) -> list[str]:
     return [*(part.name for part in parts), *flag_names(scenario).values()]
 
 
+def on_the_days_of(scenario: Scenario, origins: Sequence[Origin]) -> list[Array]:
+    """Each of a schedule's columns, from their `origins`, for every step of a dated `scenario`."""
+    calendar = calendar_of(scenario)
+    columns = [origin.laid(calendar, "schedule") for origin in origins]
+    for sentence in dict.fromkeys(sentence for laid in columns for sentence in laid.notes):
+        note(sentence)
+    return [np.resize(laid.values, scenario.steps) for laid in columns]
+
+
+def running_at_all(shares: Array) -> Array:
+    """1 or 0 by step, from the `shares` of each in which a unit is on.
+
+    A unit that runs in part of a step, or in one of two hours that the clock doubles, is on.
+    """
+    return (shares > 1e-4).astype(float)
+
+
+def _with_stamps_placed(scenario: Scenario, columns: Mapping[str, object]) -> dict[str, object]:
+    """The `columns`, with those that have a time index placed by it if the scenario has dates."""
+    origins = {}
+    for name in column_names(scenario) if scenario.simulated_dates else ():
+        stamped = with_stamps(columns.get(name))
+        if stamped:
+            origins[name] = stamped.origin
+    placed = dict(zip(origins, on_the_days_of(scenario, list(origins.values())), strict=True))
+    for name in placed.keys() & flag_names(scenario).values():
+        placed[name] = running_at_all(placed[name])
+    return {**columns, **placed}
+
+
 def as_schedule(scenario: Scenario, given: Any, rounding_kw: float = 0.0) -> Schedule:
     """From a `Schedule`, or from the columns of a PLAN.csv as a DataFrame or by name."""
     if isinstance(given, Schedule):
@@ -55,6 +87,7 @@ def as_schedule(scenario: Scenario, given: Any, rounding_kw: float = 0.0) -> Sch
         given = given.loc[:, ~given.columns.duplicated()]
     if not isinstance(given, Mapping | pd.DataFrame):
         raise InputError(f"the schedule is a {type(given).__name__}, not a Schedule or kW by name")
+    given = _with_stamps_placed(scenario, {name: given[name] for name in given})
     known, columns = column_names(scenario), {}
     derived = ["time", *scenario.names, *(f"{battery.name}_kwh" for battery in scenario.stores)]
     for name in (name for name in given if name in known or name not in derived):

@@ -1,11 +1,13 @@
 """Measured power, from which a forecast and its error are fitted."""
 
-from typing import Annotated, Any, Literal, NamedTuple, TypeAlias
+from datetime import date
+from typing import Annotated, Any, Literal, NamedTuple, Self, TypeAlias
 
 import numpy as np
 from pydantic import AfterValidator, ConfigDict, Field, model_validator
 
 from mgsim import deferred_pandas as pd
+from mgsim.model.calendar import seconds_of, utc_offsets_s
 from mgsim.model.error_model import ErrorModel
 from mgsim.model.spec import Spec
 
@@ -76,6 +78,10 @@ class History(Method):
     step_minutes: float | None = None
     """For its summary: the step at which the values were given. Unset: the index's usual step."""
 
+    times: Literal["local", "utc", "made-up"] = "local"
+    """What an index without time zone holds. A scenario's `timezone` gives UTC its local clock,
+    and dates are made up for a table that has none."""
+
     @model_validator(mode="before")
     @classmethod
     def _from_series(cls, value: Any) -> Any:
@@ -91,6 +97,41 @@ class History(Method):
         if self.forecast_kw is not None and (self.order or self.method != "seasonal"):
             raise ValueError("method and order do not apply to a forecast of your own")
         return self
+
+    def on_the_clock_of(self, timezone: str) -> Self:
+        """With the local clock of a `timezone`, if its times are in UTC or have a zone.
+
+        It is the same object if that changes no time of day.
+        """
+        index = self.measured_kw.index
+        if index.tz is None and self.times != "utc":
+            return self
+        utc = index if index.tz is None else index.tz_convert(None)
+        shift = utc_offsets_s(seconds_of(utc), timezone).astype("m8[s]")
+        if (utc + shift).equals(self._clock()):
+            return self
+        changes = {"measured_kw": self.measured_kw.set_axis(utc), "clock_shift": shift}
+        if self.forecast_kw is not None:
+            changes["forecast_kw"] = self.forecast_kw.set_axis(utc)
+        return self.model_copy(update={**changes, "times": "utc"})
+
+    def before(self, day: date | None) -> Self:
+        """Without what was measured from the start of a `day` on. Own forecasts stay."""
+        if day is None:
+            return self
+        is_earlier = self._clock() < pd.Timestamp(day)
+        if is_earlier.all():
+            return self
+        measured_kw = self.measured_kw.where(is_earlier)
+        label = f"{self.label} before start = {day}"
+        return self.model_copy(update={"measured_kw": measured_kw, "label": label})
+
+    def _clock(self) -> "pd.DatetimeIndex":
+        """When each interval begins on the local clock."""
+        index = self.measured_kw.index
+        if index.tz is not None or self.clock_shift is None:
+            return index.tz_localize(None)
+        return index + self.clock_shift
 
     def summary(self) -> HistorySummary:
         """Its mean and peak in kW, its step, and its unit with where that came from."""

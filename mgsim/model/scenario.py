@@ -1,8 +1,8 @@
 """A whole study: the microgrid, its forecasts and its rules."""
 
 import math
-from collections.abc import Callable, Iterator
-from datetime import date
+from collections.abc import Callable
+from datetime import date, timedelta
 from typing import Annotated, Any, Literal, Self, TypeVar
 
 import numpy as np
@@ -10,6 +10,7 @@ from pydantic import Field, field_validator, model_validator
 
 from mgsim.errors import suggestion
 from mgsim.limits import MOST_DAYS, MOST_STEPS
+from mgsim.model.calendar import Calendar, Day, Traced, Zone
 from mgsim.model.correlations import require_possible_correlations
 from mgsim.model.costs import HOURS_TOLERANCE, CostCurve
 from mgsim.model.devices import Devices
@@ -18,6 +19,7 @@ from mgsim.model.devices.grid import Grid
 from mgsim.model.devices.protocol import Equipment, Store
 from mgsim.model.devices.sources import Source
 from mgsim.model.rules import Operation, Reserve
+from mgsim.model.scenario_days import on_its_calendar, series_holders
 from mgsim.model.spec import Amount, Array, Count, Integers, Name, Spec, expand, series_keys
 from mgsim.model.stress import Stress
 
@@ -33,11 +35,16 @@ class Scenario(Devices):
     """Names the result file. In a file, unset: the file's name."""
     description: str = ""
     """One line on what the study is."""
+    start: Day | None = None
+    """The first day, such as `"2024-08-01"`. Unset: from the histories, else that of the first
+    load with stamps, else that of any series with stamps."""
+    timezone: Zone | None = None
+    """The site's clock, such as `"Europe/London"`, for every table that does not name its own."""
     step_minutes: Count = 60
     """Length of a step. It must divide an hour."""
     days: Annotated[Count, Field(le=MOST_DAYS)] = 1
-    """Length of one replication. With `period = "history"`: the last so many days, and if unset
-    every day that a backtest would test."""
+    """Length of one replication. With `period = "history"`: so many days from `start`, or else the
+    last so many, and if unset every day that a backtest would test."""
     period: Literal["next-day", "history"] = "next-day"
     """Whether a replication begins when the histories end, or walks through their own days."""
     dates: tuple[date, ...] = Field(default=(), repr=False)
@@ -59,16 +66,14 @@ class Scenario(Devices):
     def _series_fit_the_horizon(self) -> Self:
         if self.steps > MOST_STEPS:
             raise ValueError(f"days: make {self.steps:,} steps, beyond the limit of {MOST_STEPS:,}")
+        vars(self).update(vars(on_its_calendar(self)))
         if self.awaits_history:
             return self
-        whole = f" or {self.steps} (all {self.days} days)" if self.days > 1 else ""
-        for place, spec in self._series_holders():
+        calendar = Calendar(self.days, 60 * self.step_minutes)
+        for place, spec in series_holders(self):
             for key, series in _lists(spec).items():
-                if len(series) not in (self.steps_per_day, self.steps):
-                    raise ValueError(
-                        f"{place}.{key}: has {len(series)} values, but its length must be "
-                        f"{self.steps_per_day} (one day of {self.step_minutes}-minute steps){whole}"
-                    )
+                if not isinstance(series, Traced):  # That is checked as it is laid.
+                    calendar.require_length(len(series), f"{place}.{key}")
             if np.shape(getattr(spec, "correlation", 0)) not in ((), (self.steps_per_day,) * 2):
                 raise ValueError(f"{place}.correlation: needs {self.steps_per_day} rows")
             samples = getattr(spec, "samples", None)
@@ -139,6 +144,20 @@ class Scenario(Devices):
         """Whether it is to walk through a history, whose days have not been fitted yet."""
         return self.period == "history" and not any(source.later_kw for source in self.sources)
 
+    @property
+    def stated_start(self) -> date | None:
+        """`start` if it was given, and None if it follows from the histories or the series."""
+        return self.start if "start" in self.model_fields_set else None
+
+    @property
+    def simulated_dates(self) -> tuple[date, ...]:
+        """The date of each day, or none if nothing tells them. A history may skip some."""
+        if self.period == "history":
+            return self.dates
+        if self.start is None:
+            return ()
+        return tuple(self.start + timedelta(days=day) for day in range(self.days))
+
     def unforeseen(self) -> Self:
         """The scenario as an operator knows it: with no stress, scripted outage or history."""
 
@@ -152,7 +171,7 @@ class Scenario(Devices):
 
         unknown = {"history": None, "later_kw": None}
         known = self.with_sources(lambda source: source.model_copy(update=unknown))
-        plain = {"stress": None, "period": "next-day", "dates": ()}
+        plain = {"stress": None, "period": "next-day", "dates": (), "start": None}
         return known.with_components(unscripted).model_copy(update=plain)
 
     def widened_outages(self) -> list[str]:
@@ -167,13 +186,6 @@ class Scenario(Devices):
     def without_histories(self) -> Self:
         """A copy that keeps its fitted forecasts and errors, but not the measurements."""
         return self.with_sources(lambda source: source.model_copy(update={"history": None}))
-
-    def _series_holders(self) -> Iterator[tuple[str, Spec]]:
-        yield "reserve", self.reserve
-        for part in self.components:
-            yield self.place_of(part), part
-            if isinstance(part, Source) and part.error is not None:
-                yield f"{self.place_of(part)}.error", part.error
 
     @property
     def step_h(self) -> float:
@@ -324,13 +336,22 @@ class Scenario(Devices):
         cut = cut.with_sources(
             lambda s: s.model_copy(update={"later_kw": s.later_kw and s.later_kw[days]})
         )
-        return cut.model_copy(update={"days": count, "dates": self.dates[days]})
+        timing = {"days": count, "dates": self.dates[days], "start": self._date_of(index)}
+        return cut.model_copy(update=timing)
+
+    def _date_of(self, day: int) -> date | None:
+        if day < len(self.dates):
+            return self.dates[day]
+        return self.start and self.start + timedelta(days=day)
 
     def with_series(self, change: Callable[[tuple[float, ...]], tuple[float, ...]]) -> Self:
-        """A copy with `change` applied to every series that is given step by step."""
+        """A copy with `change` applied to every series that is given step by step.
+
+        The new series are plain numbers, which are not placed by any stamps again.
+        """
 
         def changed(spec: S) -> S:
-            changes: dict[str, Any] = {key: change(values) for key, values in _lists(spec).items()}
+            changes: dict[str, Any] = {k: tuple(change(v)) for k, v in _lists(spec).items()}
             if isinstance(spec, Source) and spec.error is not None:
                 changes["error"] = changed(spec.error)
             return spec.model_copy(update=changes)

@@ -9,9 +9,22 @@ from typing import Annotated, Any, Self, TypeAlias, Union, get_args, get_origin
 
 import numpy as np
 from numpy.typing import NDArray
-from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Field, model_validator
+from pydantic import (
+    AfterValidator,
+    BaseModel,
+    BeforeValidator,
+    ConfigDict,
+    Field,
+    ValidatorFunctionWrapHandler,
+    WrapValidator,
+    model_validator,
+)
 
+from mgsim import deferred_pandas as pd
 from mgsim.limits import LARGEST_NUMBER, MOST_KW
+from mgsim.model.calendar import Traced
+from mgsim.model.placing import Dated
+from mgsim.model.readings import Readings
 
 Array: TypeAlias = NDArray[Any]
 """Of floats."""
@@ -52,6 +65,11 @@ class Spec(BaseModel):
         """A validated copy in which the keys in `changes` have their new values."""
         return type(self)(**self.as_given() | changes)
 
+    def traced(self) -> dict[str, Traced]:
+        """By key: its series that come from a table, from stamps or from the weather."""
+        values = {key: getattr(self, key) for key in series_keys(type(self))}
+        return {key: series for key, series in values.items() if isinstance(series, Traced)}
+
 
 def _number(value: Any) -> Any:
     if isinstance(value, bool | str):
@@ -83,6 +101,24 @@ def _series(value: Any) -> float | tuple[float, ...]:
     return tuple(map(float, entries)) if np.iterable(value) else float(value)
 
 
+def with_stamps(value: object) -> Traced | None:
+    """A `value` that is a pandas series with a time index, ready to be placed by that index."""
+    index = getattr(value, "index", None)
+    # This is asked of every series, so it must not import pandas.
+    if getattr(getattr(index, "dtype", None), "kind", None) != "M":
+        return None
+    if not isinstance(value, pd.Series) or value.empty or value.index.hasnans:
+        return None
+    return Traced.of(Dated(Readings.of_pandas(value)), value.to_numpy(float).tolist())
+
+
+def _keeping_its_origin(value: object, handler: ValidatorFunctionWrapHandler) -> object:
+    numbers = handler(_series(value))
+    if isinstance(value, Traced):
+        return value
+    return with_stamps(value) or numbers
+
+
 def _never_negative(series: float | tuple[float, ...]) -> float | tuple[float, ...]:
     values = np.atleast_1d(series)
     if (values < 0).any():
@@ -104,7 +140,7 @@ Rows = Annotated[Matrix, BY_STEP]
 """A series with a row of numbers for each step."""
 
 # Tuples keep a spec immutable and comparable. Lists, arrays and pandas series are converted.
-Series = Annotated[float | tuple[float, ...], BeforeValidator(_series)]
+Series = Annotated[float | tuple[float, ...], WrapValidator(_keeping_its_origin)]
 AmountSeries = Annotated[Series, AfterValidator(_never_negative)]
 
 

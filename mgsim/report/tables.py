@@ -32,7 +32,7 @@ class TextTable(NamedTuple):
 def campaign_size(results: ResultFile) -> str:
     days = results.scenario.days
     size = plural(results.replications, "day" if days == 1 else f"{days}-day replication")
-    if dates := results.scenario.dates:
+    if dates := results.scenario.simulated_dates:
         size += f" of {dates[0]}" + f" to {dates[-1]}" * (days > 1)
     return f"{size}, {results.scenario.operation.dispatch} dispatch, seed {results.seed}"
 

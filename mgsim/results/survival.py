@@ -37,7 +37,7 @@ class SimulatedOutages:
     @property
     def assumes_january(self) -> bool:
         """Whether the scenario has months but no dates, and is taken to begin on 1 January."""
-        return not self.scenario.dates and self.scenario.days > _LONGEST_MONTH
+        return not self.scenario.start and self.scenario.days > _LONGEST_MONTH
 
     @cached_property
     def outages(self) -> pd.DataFrame:
@@ -49,7 +49,7 @@ class SimulatedOutages:
         """
         scenario, starts = self.scenario, self._rows["start_step"]
         columns = {"start_step": starts, "hour": starts * scenario.step_minutes // 60 % 24}
-        dates = pd.DatetimeIndex(scenario.dates)
+        dates = pd.DatetimeIndex(scenario.simulated_dates)
         if self.assumes_january:
             dates = pd.date_range("2001-01-01", periods=scenario.days)
         if len(dates):

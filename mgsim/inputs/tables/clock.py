@@ -11,6 +11,7 @@ from mgsim.errors import InputError, note, plural
 from mgsim.inputs.tables.dates import CHANGE_MONTHS, DAY_S
 from mgsim.inputs.tables.options import TableOptions
 from mgsim.inputs.tables.stamps import Stamps
+from mgsim.model.calendar import seconds_of, utc_offsets_s
 from mgsim.model.spec import Array, Integers
 
 _HOUR_S = 3600
@@ -29,8 +30,36 @@ class SteadyTime(NamedTuple):
     """How long after the start of its interval a stamp lies: one step if it marks the end, or 0."""
 
 
-def steady_time(label: str, stamps: Stamps, values: Array, options: TableOptions) -> SteadyTime:
-    """Take daylight saving out of the stamps, by their offsets, the time zone or their gaps."""
+class _SkippedTime(InputError):
+    """A stamp lies in the hour that the clock of its time zone skips."""
+
+
+def steady_time(
+    label: str, stamps: Stamps, values: Array, options: TableOptions, site_zone: str | None = None
+) -> SteadyTime:
+    """Take daylight saving out of the stamps, by their offsets, the time zone or their gaps.
+
+    The `site_zone` serves where the `options` name none, unless the stamps belie it.
+    """
+    if site_zone and options.timezone not in (None, site_zone):
+        note(
+            f"{label}: keeps its own timezone, {options.timezone}, and is not moved to {site_zone}"
+        )
+    if options.timezone or not site_zone or not stamps.dated:
+        return _steady_time(label, stamps, values, options)
+    try:
+        return _steady_time(
+            label, stamps, values, options.model_copy(update={"timezone": site_zone})
+        )
+    except _SkippedTime:
+        note(
+            f"{label}: its stamps run through an hour that {site_zone} skips, so they are taken as "
+            "written; if they are in UTC, put UTC in the name of their column"
+        )
+        return _steady_time(label, stamps, values, options)
+
+
+def _steady_time(label: str, stamps: Stamps, values: Array, options: TableOptions) -> SteadyTime:
     clock_s, kept = _snapped(label, stamps.seconds), np.arange(len(values))
     if np.isnan(stamps.offset_s).all():
         if stamps.dated:
@@ -48,8 +77,7 @@ def steady_time(label: str, stamps: Stamps, values: Array, options: TableOptions
         offset_s = pd.Series(stamps.offset_s).ffill().bfill().to_numpy(np.int64)
         steady_s = clock_s - offset_s
         if options.timezone:
-            local = _times(steady_s).tz_localize("UTC").tz_convert(options.timezone)
-            offset_s = _seconds(local.tz_localize(None)) - steady_s
+            offset_s = utc_offsets_s(steady_s, options.timezone)
         elif not offset_s.any():
             note(f"{label}: its stamps are in UTC; for local time, set the option timezone")
     return SteadyTime(kept, steady_s, offset_s, _end_s(stamps, clock_s, steady_s, options))
@@ -103,10 +131,6 @@ def _named(seconds: int) -> str:
     return f"{pd.Timestamp(seconds, unit='s'):%Y-%m-%d %H:%M}"
 
 
-def _seconds(times: pd.DatetimeIndex) -> Integers:
-    return times.to_numpy().astype("M8[s]").astype(np.int64)
-
-
 def _snapped(label: str, seconds: Array) -> Integers:
     """Stamps a moment off the minute are put on it, unless the table counts in seconds."""
     whole = np.round(seconds).astype(np.int64)
@@ -148,10 +172,10 @@ def _zone_offsets(label: str, clock_s: Integers, values: Array, zone: str, end_s
     for moment_s in (clock_s, clock_s - end_s) if end_s else (clock_s,):
         local = _times(moment_s).tz_localize(zone, ambiguous=~again, nonexistent="NaT")
         if not local.hasnans:
-            readings.append(moment_s - _seconds(local.tz_convert(None)))
+            readings.append(moment_s - seconds_of(local.tz_convert(None)))
     if not readings:
         time = _times(clock_s)[local.isna()][0]
-        raise InputError(
+        raise _SkippedTime(
             f"{label}: {time} does not exist in {zone}; check the option timezone, or if the "
             "stamps are in UTC, put UTC in the name of their column"
         )

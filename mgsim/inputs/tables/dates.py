@@ -94,6 +94,14 @@ def with_year(cells: Sequence[object]) -> list[tuple[str, str]]:
 
 def in_one_year(days: np.ndarray) -> np.ndarray | None:
     """The days of a typical year, whose months are from different years, put into one year."""
+    forwards = _in_one_year(days)
+    if forwards is not None:
+        return forwards
+    backwards = _in_one_year(days[::-1])
+    return None if backwards is None else backwards[::-1]
+
+
+def _in_one_year(days: np.ndarray) -> np.ndarray | None:
     if not (jumps := np.flatnonzero(np.abs(np.diff(days)) > 300)).size:
         return None
     dates = days.astype(np.int64).astype("M8[D]")

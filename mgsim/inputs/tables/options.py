@@ -3,10 +3,10 @@
 from collections.abc import Collection, Mapping
 from dataclasses import dataclass, field
 from typing import Annotated, Any, Literal
-from zoneinfo import ZoneInfo
 
 from pydantic import BeforeValidator, Field, field_validator, model_validator
 
+from mgsim.model.calendar import known_zone
 from mgsim.model.spec import Number, Spec
 
 Quantity = Literal["power", "irradiance", "temperature", "speed", "price", "other"]
@@ -43,7 +43,8 @@ class TableOptions(Spec):
     stamps: Literal["start", "end"] | None = None
     """Whether a stamp marks the start or the end of its interval."""
     timezone: str | None = None
-    """The local clock, such as `Europe/Oslo`. Stamps in UTC or with an offset are converted."""
+    """The local clock, such as `Europe/Oslo`. Stamps in UTC or with an offset are converted.
+    Unset: the scenario's `timezone`."""
     duplicates: Literal["mean", "sum", "first", "last"] | None = None
     """What to do with different values at one time. Unset: refuse all but a few in a history."""
 
@@ -74,10 +75,7 @@ class TableOptions(Spec):
     @field_validator("timezone")
     @classmethod
     def _known_zone(cls, name: str | None) -> str | None:
-        try:
-            return name and ZoneInfo(name).key
-        except (KeyError, ValueError, OSError):
-            raise ValueError(f"'{name}' is not a time zone such as Europe/Oslo") from None
+        return name and known_zone(name)
 
 
 @dataclass(frozen=True)
@@ -96,3 +94,5 @@ class Use:
     """In a schedule, each column's component. A unit within its name is not the column's."""
     flags: Collection[int] = ()
     """The columns that say on or off, and have no unit."""
+    timezone: str | None = None
+    """The site's clock, which stands in where the options name none."""

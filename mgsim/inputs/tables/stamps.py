@@ -49,6 +49,8 @@ class Stamps(NamedTuple):
     """Whether they are the moments at which a value changed, as a home automation logs them."""
     from_utc: bool = False
     """Whether a name or a second column says that the table follows UTC."""
+    typical: bool = False
+    """Whether it has months and days, but no one year: the year in `seconds` stands in."""
 
 
 def read_stamps(
@@ -56,7 +58,7 @@ def read_stamps(
 ) -> Stamps:
     """Each row's time, from the time `columns` among the `cells`, or else from its place."""
     read, step_s = StampCells(sheet, cells), round(60 * (options.step_minutes or use.step_minutes))
-    days, seconds, offset_s, dated = _days(read, columns, options.date_order)
+    days, seconds, offset_s, dated, typical = _days(read, columns, options.date_order)
     shows_step, mark_ends = bool(columns.all), False
     if columns.clock is not None:
         seconds, offset_s = read.each(columns.clock, dates.lone_time).T
@@ -65,7 +67,7 @@ def read_stamps(
         shows_step = days is not None or columns.minute is not None or (is_hours and use.is_history)
         seconds, mark_ends = _numbered(read, columns, days, 3600 if shows_step else step_s)
         if days is not None and columns.minute is None and not mark_ends:
-            seconds = _on_the_clock(days, seconds, options.timezone)
+            seconds = _on_the_clock(days, seconds, options.timezone or use.timezone)
     elif columns.elapsed is not None:
         unit_s = counted_in_s(sheet, columns.elapsed) or 1
         seconds = unit_s * read.each(columns.elapsed, number_in)
@@ -86,14 +88,23 @@ def read_stamps(
         place = sheet.place(cells.index[row], columns.all[0]) if columns.all else sheet.path
         hint = "is a date mistyped?" if shows_step else "set the option step_minutes"
         raise InputError(f"{place}: the time is far beyond the limit of 50 years; {hint}")
-    stamps = Stamps(seconds, offset_s, mark_ends, dated, step_s, shows_step)
+    stamps = Stamps(seconds, offset_s, mark_ends, dated, step_s, shows_step, typical=typical)
     return _as_named(stamps, read, columns, options)
 
 
-def _days(
-    read: StampCells, columns: TimeColumns, order: str | None
-) -> tuple[Array | None, Array, Array, bool]:
-    """Days since 1970, any seconds and offsets that come with them, and whether years are given."""
+class _Days(NamedTuple):
+    """What the columns of dates tell. The other fields are as in `Stamps`."""
+
+    days: Array | None
+    """Since 1970, or None if there are no dates."""
+    seconds: Array
+    """Any time of day that comes with them."""
+    offset_s: Array
+    dated: bool
+    typical: bool = False
+
+
+def _days(read: StampCells, columns: TimeColumns, order: str | None) -> _Days:
     cells = read.cells
     seconds, offset_s = np.zeros(len(cells)), np.full(len(cells), np.nan)
     if columns.date is not None:
@@ -105,18 +116,18 @@ def _days(
         seconds, offset_s = read.each(columns.date, dates.time_of_day, times).T
         if yearless:
             days = days + 365 * np.cumsum(np.diff(days, prepend=days[0]) < -300)
-            return days, seconds, offset_s, False
+            return _Days(days, seconds, offset_s, dated=False, typical=True)
     elif columns.calendar:
         texts = tuple(map("{}-{}-{}".format, *(cells[column] for column in columns.calendar)))
         days = read.days(columns.calendar[-1], texts, "year-first")
     elif columns.serial is not None:
-        return *_from_serials(read.each(columns.serial, number_in)), True
+        return _Days(*_from_serials(read.each(columns.serial, number_in)), dated=True)
     else:
-        return None, seconds, offset_s, False
+        return _Days(None, seconds, offset_s, dated=False)
     if (typical := dates.in_one_year(days)) is not None:
         note(f"{read.sheet.path.name}: its months are from different years; read as one year")
-        return typical, seconds, offset_s, True
-    return days, seconds, offset_s, True
+        return _Days(typical, seconds, offset_s, dated=True, typical=True)
+    return _Days(days, seconds, offset_s, dated=True)
 
 
 def _numbered(
@@ -193,7 +204,7 @@ def _as_named(
     is_pvgis = _PVGIS.match(str(read.cells[column].iloc[0]))
     is_utc = bool(is_pvgis or says_utc(name) or says_utc(legend(sheet, column)))
     if columns.utc is not None:
-        utc_days, utc_s, _, _ = _days(read, TimeColumns(date=columns.utc), options.date_order)
+        utc_days, utc_s, *_ = _days(read, TimeColumns(date=columns.utc), options.date_order)
         assert utc_days is not None
         offset_s = np.round((stamps.seconds - DAY_S * utc_days - utc_s) / 60) * 60
         if (np.abs(offset_s) > 15 * 3600).any():

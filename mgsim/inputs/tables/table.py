@@ -50,6 +50,13 @@ class Table:
     stamps: Stamps
     as_written: Array
     """The numbers before any conversion, in the file's order."""
+    in_utc: bool = False
+    """Whether `times` is UTC, and no option of the table's own names the local clock."""
+
+    @property
+    def has_dates(self) -> bool:
+        """Whether its stamps tell at least the month and the day."""
+        return self.stamps.dated or self.stamps.typical
 
 
 def read_table(path: Path, names: Sequence[str | int], options: TableOptions, use: Use) -> Table:
@@ -80,7 +87,7 @@ def read_columns(sheet: Sheet, columns: list[int], options: TableOptions, use: U
         for column in columns
     }
     written = np.column_stack([numbers[column].values for column in columns])
-    steady = steady_time(label, stamps, written, options)
+    steady = steady_time(label, stamps, written, options, use.timezone)
     kept = steady.rows
     lines = cells.index.to_numpy()
     rows = _Rows(steady.seconds, steady.shift_s, written[kept], places[kept], lines[kept])
@@ -98,6 +105,7 @@ def read_columns(sheet: Sheet, columns: list[int], options: TableOptions, use: U
         note(f"{label}: took each value to hold until the next")
         step_s = int(np.median(np.diff(rows.seconds))) if len(rows.seconds) > 1 else step_s
         rows = _held_on_grid(rows)
+    has_offsets = stamps.dated and not np.isnan(stamps.offset_s).all()
     return Table(
         sheet=sheet,
         columns=columns,
@@ -110,6 +118,7 @@ def read_columns(sheet: Sheet, columns: list[int], options: TableOptions, use: U
         time_columns=times.all,
         stamps=stamps,
         as_written=written,
+        in_utc=has_offsets and not options.timezone,
     )
 
 

@@ -48,6 +48,8 @@ class Grid(Equipment):
 
     @property
     def is_absent(self) -> bool:
+        if self.traced().keys() & {"import_kw", "export_kw"}:  # Other days may have a line.
+            return False
         return not (np.any(self.import_kw) or np.any(self.export_kw))
 
     def limits_kw(self, scenario: "Scenario") -> tuple[Array, Array]:

@@ -3,19 +3,30 @@
 import re
 from collections.abc import Iterable, Mapping
 from copy import deepcopy
+from dataclasses import replace
 from typing import TYPE_CHECKING, Annotated, Any, ClassVar
 
 import numpy as np
 import simpy
-from pydantic import ConfigDict, Field, JsonValue, PlainSerializer, field_validator, model_validator
+from pydantic import (
+    ConfigDict,
+    Field,
+    InstanceOf,
+    JsonValue,
+    PlainSerializer,
+    field_validator,
+    model_validator,
+)
 from pydantic_core import to_jsonable_python
 from scipy import special
 
 from mgsim.blame import blamed
 from mgsim.errors import PluginError
+from mgsim.model.calendar import Traced
 from mgsim.model.devices.bus import Action, Bus, Narrowing, OperatingRange, Process
 from mgsim.model.devices.protocol import Accounts, Device, Equipment
-from mgsim.model.spec import Amount, Array, Series, Values, expand
+from mgsim.model.placing import Dated
+from mgsim.model.spec import Amount, Array, Series, Values, expand, with_stamps
 from mgsim.registry import method_name
 
 if TYPE_CHECKING:
@@ -35,6 +46,9 @@ class OwnDevice(Equipment):
     price_per_kwh: Amount = 0.0
     """Its place in the merit order: what a kWh that it gives costs, or one that it takes is worth.
     At 0 it takes only what is spare."""
+
+    dated_keys: dict[str, InstanceOf[Traced]] = Field(default={}, exclude=True, repr=False)
+    # Those of the keys for the class that have stamps. The class itself gets plain lists.
 
     keeps_to_plan: ClassVar[bool] = False
     runs_user_code: ClassVar[bool] = True
@@ -61,7 +75,23 @@ class OwnDevice(Equipment):
         if not isinstance(keys, dict):
             return keys
         own = {key: value for key, value in keys.items() if key not in cls.model_fields}
-        return keys | to_jsonable_python(own, fallback=plain)
+        earlier = keys.get("dated_keys", {})
+        dated = {}
+        for key, value in own.items():
+            if isinstance(value, Traced):
+                dated[key] = value
+                own[key] = list(value)
+            elif key in earlier and isinstance(value, list) and value == list(earlier[key]):
+                dated[key] = earlier[key]
+            else:
+                stamped = with_stamps(value)
+                if stamped and isinstance(stamped.origin, Dated):
+                    dated[key] = Traced.of(replace(stamped.origin, any_length=True), stamped)
+        return keys | to_jsonable_python(own, fallback=plain) | {"dated_keys": dated}
+
+    def traced(self) -> dict[str, Traced]:
+        """By key: its series that come from a table or from stamps, with those for the class."""
+        return super().traced() | self.dated_keys
 
     def limits_kw(self, scenario: "Scenario") -> tuple[Array, Array]:
         return (expand(self.planned_kw, scenario.steps),) * 2

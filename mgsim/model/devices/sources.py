@@ -12,6 +12,7 @@ from mgsim.model.devices.bus import Action, Bus, Delivery, OperatingRange, Proce
 from mgsim.model.devices.protocol import Accounts, Component, Device
 from mgsim.model.error_model import ErrorModel
 from mgsim.model.history import History
+from mgsim.model.plant_power import PlantPower
 from mgsim.model.shapes import KNOTS, at_scores
 from mgsim.model.spec import Amount, AmountSeries, Array, Fraction, Matrix, Positive, Values, expand
 from mgsim.model.weather import Pv, Turbine
@@ -154,18 +155,16 @@ class Renewable(Source):
     sign: ClassVar[int] = -1
 
     def model_post_init(self, context: Any) -> None:
-        """Turn the weather into a forecast, which is all that is kept of it."""
+        """Turn the weather into a forecast, which keeps it as its origin."""
         if (plant := self.pv or self.turbine) is None:
             return
         if self.forecast_kw is not None or self.history or (self.pv and self.turbine):
             raise ValueError("give one of forecast_kw, history, pv and turbine")
-        power_kw = plant.power_kw()
         if not plant.rated_kw:
             vars(self)["rated_kw"] = 0.0
         elif self.turbine and self.rated_kw is None:
             vars(self)["rated_kw"] = self.turbine.rated_kw
-        power_kw = power_kw.clip(max=self.limit_kw).tolist()
-        forecast_kw = tuple(power_kw) if isinstance(power_kw, list) else power_kw
+        forecast_kw = PlantPower(plant, "pv" if self.pv else "turbine", self.limit_kw).forecast_kw()
         vars(self).update(forecast_kw=forecast_kw, pv=None, turbine=None)
         self.model_fields_set.update(("forecast_kw", "rated_kw"))
 
