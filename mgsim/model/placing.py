@@ -14,12 +14,11 @@ import numpy as np
 
 from mgsim.errors import InputError, plural
 from mgsim.model.calendar import DAY_S, HOUR_S, Calendar, FirstDay, Floats, Laid, time_text
-from mgsim.model.readings import Readings, with_leap_days
+from mgsim.model.readings import WESTMOST_S, Readings, with_leap_days
 
 _EPOCH = date(1970, 1, 1)
 _WEEK = 7
 _YEAR = 365
-_WESTMOST_S = 10 * HOUR_S  # Zones run from -10 h to +14 h.
 
 
 @dataclass(frozen=True, eq=False)
@@ -62,7 +61,7 @@ class _OwnDays:
         self._notes: dict[int, str] = {}
         """By day: what the user is told if that day is used."""
         for start_s in leap_days_s:
-            self._notes[(start_s + DAY_S // 2) // DAY_S] = "has no 29 February, so the 28th repeats"
+            self._notes[(start_s + WESTMOST_S) // DAY_S] = "has no 29 February, so the 28th repeats"
         self._start_s = int(self._intervals.start_s[0])
         self._end_s = int(self._intervals.end_s.max())
         self.span = f"{time_text(self._start_s)} to {time_text(self._end_s)}"
@@ -92,7 +91,7 @@ class _OwnDays:
 
     def _turn_to_midnight(self, count: int) -> None:
         """Make `count` whole days, by moving the hours that overhang one end to the other."""
-        first = (self._start_s + _WESTMOST_S) // DAY_S
+        first = (self._start_s + WESTMOST_S) // DAY_S
         self.days = range(first, first + count)
         length_s = count * DAY_S
         midnight_s = first * DAY_S

@@ -22,7 +22,8 @@ from mgsim.model.calendar import (
 
 Indices = NDArray[np.int64]
 
-_FURTHEST_ZONE_S = 14 * HOUR_S
+WESTMOST_S = 10 * HOUR_S
+"""Zones run from -10 h to +14 h, so this much after a midnight of UTC all have its date."""
 
 
 class Intervals(NamedTuple):
@@ -208,11 +209,12 @@ def with_leap_days(intervals: Intervals) -> tuple[Intervals, list[int]]:
 
     The day that is left out may be that of UTC, and so not begin at the local midnight.
     """
-    known = Intervals(*(field[~np.isnan(intervals.values)] for field in intervals))
+    known = ~np.isnan(intervals.values)
+    ends_s = intervals.end_s[known][:-1]
+    gaps_s = intervals.start_s[known][1:] - ends_s
     starts_s = []
-    for start_s in known.end_s[:-1][known.start_s[1:] - known.end_s[:-1] == DAY_S].tolist():
-        ends = (start_s + _FURTHEST_ZONE_S, start_s + DAY_S // 2)
-        if any(time_text(moment_s)[5:10] == "02-29" for moment_s in ends):
+    for start_s in ends_s[gaps_s == DAY_S].tolist():
+        if time_text(start_s + WESTMOST_S)[5:10] == "02-29":
             intervals = intervals.filled(start_s, start_s + DAY_S, -DAY_S)
             starts_s.append(start_s)
     return intervals, starts_s

@@ -66,6 +66,8 @@ class Scenario(Devices):
     def _series_fit_the_horizon(self) -> Self:
         if self.steps > MOST_STEPS:
             raise ValueError(f"days: make {self.steps:,} steps, beyond the limit of {MOST_STEPS:,}")
+        if self.start is None:  # What is derived below must not count as given.
+            self.model_fields_set.discard("start")
         vars(self).update(vars(on_its_calendar(self)))
         if self.awaits_history:
             return self

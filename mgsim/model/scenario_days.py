@@ -73,11 +73,8 @@ def with_series_laid(scenario: S) -> S:
             part = part.model_copy(update={"error": error})
         return laid_on(calendar, part, place)
 
-    given = set(scenario.model_fields_set)
     reserve = laid_on(calendar, scenario.reserve, "reserve")
-    changed = scenario.with_components(laid).model_copy(update={"reserve": reserve})
-    changed.model_fields_set.intersection_update(given)
-    return changed
+    return scenario.with_components(laid).model_copy(update={"reserve": reserve})
 
 
 def _beginning(scenario: S, start: date | None) -> S:

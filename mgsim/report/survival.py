@@ -35,8 +35,10 @@ def study_size(result: "Survival") -> str:
     scenario, begin = result.scenario, "at random times"
     if result.start_step is not None:
         begin = f"at {scenario.clock(result.start_step)}"
-    elif scenario.dates:
-        begin += f" of {scenario.dates[0]}" + f" to {scenario.dates[-1]}" * (scenario.days > 1)
+    elif scenario.start:
+        begin += f" of {scenario.start}" + f" to {scenario.simulated_dates[-1]}" * (
+            scenario.days > 1
+        )
     dispatch = method_name(scenario.operation.dispatch)
     size = plural(result.replications, "outage")
     return f"{size} beginning {begin}, {dispatch} dispatch, seed {result.seed}"

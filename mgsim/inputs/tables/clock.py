@@ -45,7 +45,9 @@ def steady_time(
         note(
             f"{label}: keeps its own timezone, {options.timezone}, and is not moved to {site_zone}"
         )
-    if options.timezone or not site_zone or not stamps.dated:
+    # The clock changes on other dates in a year that only stands in.
+    is_as_written = not stamps.dated or (stamps.typical and np.isnan(stamps.offset_s).all())
+    if options.timezone or not site_zone or is_as_written:
         return _steady_time(label, stamps, values, options)
     try:
         return _steady_time(

@@ -6,6 +6,8 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from mgsim import deferred_pandas as pd
+
 DAY_S = 86400
 CHANGE_MONTHS = (3, 4, 9, 10, 11)
 """Those in which most lands change their clocks."""
@@ -90,6 +92,21 @@ def with_year(cells: Sequence[object]) -> list[tuple[str, str]]:
     dates = {found[1] for found in parts if found}
     year = _COMMON_YEAR if all(is_date(f"{date} {_COMMON_YEAR}") for date in dates) else _LEAP_YEAR
     return [(f"{found[1]} {year}", found[2]) if found else ("", "") for found in parts]
+
+
+def days_without_year(month: "pd.Series", day: "pd.Series") -> np.ndarray | None:
+    """Days since 1970 in a year that stands in, or None unless they are dates that run on."""
+    year = _LEAP_YEAR if ((month == 2) & (day == 29)).any() else _COMMON_YEAR
+    if not (month.isin(range(1, 13)).all() and day.isin(range(1, 32)).all()):
+        return None
+    found = pd.to_datetime(
+        pd.DataFrame({"year": year, "month": month, "day": day}), errors="coerce"
+    )
+    if found.hasnans:
+        return None
+    days = found.to_numpy().astype("M8[D]").astype(float)
+    runs_on = (np.diff(np.unique(days)) == 1).all()
+    return days if runs_on else None
 
 
 def in_one_year(days: np.ndarray) -> np.ndarray | None:

@@ -59,6 +59,9 @@ def read_stamps(
     """Each row's time, from the time `columns` among the `cells`, or else from its place."""
     read, step_s = StampCells(sheet, cells), round(60 * (options.step_minutes or use.step_minutes))
     days, seconds, offset_s, dated, typical = _days(read, columns, options.date_order)
+    if days is None and not use.is_history and (columns.number, columns.clock) != (None, None):
+        days = _months_and_days(sheet, cells.index)
+        typical = days is not None
     shows_step, mark_ends = bool(columns.all), False
     if columns.clock is not None:
         seconds, offset_s = read.each(columns.clock, dates.lone_time).T
@@ -128,6 +131,16 @@ def _days(read: StampCells, columns: TimeColumns, order: str | None) -> _Days:
         note(f"{read.sheet.path.name}: its months are from different years; read as one year")
         return _Days(typical, seconds, offset_s, dated=True, typical=True)
     return _Days(days, seconds, offset_s, dated=True)
+
+
+def _months_and_days(sheet: Sheet, lines: pd.Index) -> Array | None:
+    """The days of some `lines`, from columns of month and day with no year, as in PVWatts."""
+    names = [name_of(sheet, column) for column in range(len(sheet.header))]
+    if not {"month", "day"} <= set(names):
+        return None
+    cells = sheet.cells([names.index("month"), names.index("day")]).loc[lines]
+    month, day = (pd.to_numeric(cells[column], errors="coerce") for column in cells)
+    return dates.days_without_year(month, day)
 
 
 def _numbered(
