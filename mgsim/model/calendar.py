@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Iterable
 from dataclasses import dataclass, field
 from datetime import date, datetime
@@ -176,10 +177,20 @@ class Undated:
         return []
 
     def laid(self, calendar: Calendar, key: str) -> Laid:
-        shared_s = int(np.gcd(self.step_s, calendar.step_s))
-        held = np.repeat(self.values, self.step_s // shared_s)
-        per_step = calendar.step_s // shared_s
-        calendar.require_length(len(held) // per_step, f"{key}: {self.label}")
-        if len(held) % per_step:
-            raise InputError(f"{key}: {self.label}: its rows do not make whole steps")
-        return Laid(held.reshape(-1, per_step).mean(axis=1))
+        values = on_other_steps(self.values, self.step_s, calendar.step_s)
+        if values is None:
+            raise InputError(
+                f"{key}: {self.label}: its {len(self.values)} {self.step_s / 60:g}-minute values "
+                f"do not make whole {calendar.step_s / 60:g}-minute steps"
+            )
+        calendar.require_length(len(values), f"{key}: {self.label}")
+        return Laid(values)
+
+
+def on_other_steps(values: Floats, own_s: int, step_s: int) -> Floats | None:
+    """`values` of `own_s` each, held or averaged to `step_s`. None if a last step is partial."""
+    if len(values) * own_s % step_s:
+        return None
+    shared_s = math.gcd(own_s, step_s)
+    held = np.repeat(values, own_s // shared_s)
+    return held.reshape(-1, step_s // shared_s).mean(axis=1)

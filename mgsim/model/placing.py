@@ -8,6 +8,7 @@ from __future__ import annotations
 from calendar import isleap
 from dataclasses import dataclass
 from datetime import date, timedelta
+from functools import cached_property
 from pathlib import PurePath
 
 import numpy as np
@@ -119,17 +120,32 @@ class _OwnDays:
         return max(first, int(known_s[0]) // DAY_S) if len(known_s) else first
 
     def same_date(self, day: int) -> int | None:
-        """Its day with the same month and day of the month, in the nearest year that has one."""
+        """Its day with the same month and day of the month, or None if it has none.
+
+        That of the nearest year is taken, unless it lacks values that another has.
+        """
         if not self.days:
             return None
         wanted = _date(day)
         years = range(_date(self.days[0]).year, _date(self.days[-1]).year + 1)
+        found = []
         for year in sorted(years, key=lambda year: abs(year - wanted.year)):
             lacks_it = (wanted.month, wanted.day) == (2, 29) and not isleap(year)
-            found = (date(year, wanted.month, 28 if lacks_it else wanted.day) - _EPOCH).days
-            if found in self.days:
-                return found
-        return None
+            own = (date(year, wanted.month, 28 if lacks_it else wanted.day) - _EPOCH).days
+            if own in self.days:
+                found.append(own)
+        if found:
+            return min(found, key=self._lacks_values)
+        # 365 days that hold a 29 February lack the date that follows their last.
+        return self.days[-1] if len(self.days) == _YEAR else None
+
+    def _lacks_values(self, day: int) -> bool:
+        """Whether part of one of its `days` has no value."""
+        return bool(np.isnan(self._daily_means[day - self.days[0]]))
+
+    @cached_property
+    def _daily_means(self) -> Floats:
+        return self._intervals.by_step(self.days.start * DAY_S, self.days.stop * DAY_S, DAY_S)
 
     def take(self, days: list[int], *notes: str) -> Laid:
         """Some of its `days` end to end, with the `notes` and those on the days themselves."""
@@ -143,15 +159,6 @@ class _OwnDays:
             raise self.readings.missing(self._intervals, start_s, start_s + self._step_s)
         used = [note for day, note in self._notes.items() if day in days]
         return Laid(table.ravel(), (*used, *notes))
-
-    def row_by_row(self) -> Floats | None:
-        """Its values on steps from the first row on, or None if some are missing."""
-        intervals = self.readings.in_order()
-        duration_s = self.readings.duration_s
-        if duration_s % self._step_s or (intervals.start_s[1:] > intervals.end_s[:-1]).any():
-            return None
-        values = intervals.by_step(0, duration_s, self._step_s)
-        return None if np.isnan(values).any() else values
 
 
 def _date(day: int) -> date:
@@ -176,8 +183,11 @@ def _placed(own: _OwnDays, calendar: Calendar, any_length: bool) -> Laid:
 
     warning = f"{spans}; it is taken in order, so its values are NOT on their own dates"
     if own.is_whole and len(own.days) == calendar.days:
-        return own.take(list(own.days), warning)
-    candidates = [own.row_by_row()]
+        try:
+            return own.take(list(own.days), warning)
+        except InputError as error:
+            refusal = error
+    candidates = [own.readings.in_order(calendar.step_s)]
     if own.readings.lines is None:  # A pandas series may have an index that means nothing.
         candidates.append(own.readings.values)
     for values in candidates:
@@ -199,8 +209,9 @@ def _by_stamps(own: _OwnDays, calendar: Calendar) -> Laid | None:
     found = [day for day in same_dates if day is not None]
     if len(found) == len(wanted):
         note = f"{placed} by month, day and time"
-        if any(_date(a).day != _date(b).day for a, b in zip(wanted, found, strict=True)):
-            note += "; 29 February repeats the 28th"
+        pairs = zip(map(_date, wanted), map(_date, found), strict=True)
+        for lacking in dict.fromkeys(f"{a.day} {a:%B}" for a, b in pairs if a.day != b.day):
+            note += f"; for {lacking}, which it lacks, the day before repeats"
         return own.take(found, note)
 
     if own.is_whole and len(own.days) == 1:

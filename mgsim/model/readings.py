@@ -15,6 +15,7 @@ from mgsim.model.calendar import (
     HOUR_S,
     Floats,
     Seconds,
+    on_other_steps,
     seconds_of,
     time_text,
     utc_offsets_s,
@@ -127,11 +128,6 @@ class Readings:
             return self
         return replace(self, shift_s=utc_offsets_s(self.seconds, timezone))
 
-    @property
-    def duration_s(self) -> int:
-        """The real time from the start of the first to the end of the last."""
-        return int(self.seconds[-1] + self.lengths_s()[-1] - self.seconds[0])
-
     def lengths_s(self) -> Seconds:
         """For how long each holds: until the next, unless rows are missing in between."""
         times, time_of_row = np.unique(self.seconds, return_inverse=True)
@@ -146,10 +142,11 @@ class Readings:
         last_s = lengths_s[-1] if is_a_step[-1] else self.step_s
         return np.append(lengths_s, last_s)[time_of_row]
 
-    def in_order(self) -> Intervals:
-        """From time 0 on, whatever the clock does."""
-        start_s = self.seconds - self.seconds[0]
-        return Intervals(start_s, start_s + self.lengths_s(), self.values, np.arange(len(start_s)))
+    def in_order(self, step_s: int) -> Floats | None:
+        """Row by row on steps of `step_s`, or None if rows are missing or make no whole steps."""
+        if np.isnan(self.values).any() or (np.diff(self.seconds) > self.step_s).any():
+            return None
+        return on_other_steps(self.values, self.step_s, step_s)
 
     def on_the_clock(self, step_s: int) -> Intervals:
         """On the local clock, for a scenario with steps of `step_s`.

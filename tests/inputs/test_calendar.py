@@ -42,6 +42,25 @@ def test_of_several_years_the_nearest_serves():
     assert set(found) == {2022}
 
 
+def test_a_year_that_lacks_values_gives_way_to_one_that_has_them():
+    times = hours("2021-01-01", 730)
+    values = np.where(times == "2022-06-02 05:00", np.nan, times.year)
+    found = prices(write("p.csv", times, values), start="2024-06-01", days=2)
+    assert list(found) == [2022] * 24 + [2021] * 24
+
+
+def test_365_days_of_a_leap_year_are_a_year(caplog):
+    found = prices(write("p.csv", hours("2016-01-01", 365)), start="2021-12-30", days=365)
+    assert list(found[: 3 * 24 : 24]) == [12.30, 12.30, 1.01]
+    assert "for 31 December, which it lacks, the day before repeats" in caplog.text
+
+
+def test_24_rows_of_a_day_with_25_hours_are_taken_in_order(caplog):
+    times = pd.date_range("2024-10-27", periods=24, freq="h", tz="Europe/Oslo")
+    assert list(prices(write("p.csv", times, np.arange(24)))) == list(range(24))
+    assert "taken in order" in caplog.text
+
+
 @pytest.mark.parametrize("year", [2019, 2020, 2024])
 def test_a_missing_29_february_repeats_the_28th(year, caplog):
     times = hours(f"{year}-02-01", 60)

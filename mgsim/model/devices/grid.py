@@ -6,9 +6,11 @@ from typing import TYPE_CHECKING, Any, Self
 import numpy as np
 from pydantic import model_validator
 
+from mgsim.model.calendar import Traced
 from mgsim.model.devices.bus import TOLERANCE_KW, Delivery, OperatingRange
 from mgsim.model.devices.generator import Pollutant
 from mgsim.model.devices.protocol import Accounts, Device, Equipment, emissions
+from mgsim.model.placing import Dated
 from mgsim.model.spec import Amount, AmountSeries, Array, Name, Series, Values, expand
 from mgsim.model.wording import VISIBLE_KW, amount, span
 
@@ -48,8 +50,9 @@ class Grid(Equipment):
 
     @property
     def is_absent(self) -> bool:
-        if self.traced().keys() & {"import_kw", "export_kw"}:  # Other days may have a line.
-            return False
+        for limit_kw in (self.import_kw, self.export_kw):
+            if isinstance(limit_kw, Traced) and isinstance(limit_kw.origin, Dated):
+                return False  # On other days the line may carry power.
         return not (np.any(self.import_kw) or np.any(self.export_kw))
 
     def limits_kw(self, scenario: "Scenario") -> tuple[Array, Array]:
