@@ -224,7 +224,7 @@ class Scenario(Devices):
     @property
     def days_are_alike(self) -> bool:
         """Whether all its series repeat each day, and nothing else keeps a timetable."""
-        series = (values for _, spec in self._series_holders() for values in _lists(spec).values())
+        series = (values for _, spec in series_holders(self) for values in _lists(spec).values())
         repeat = all(len(values) == self.steps_per_day for values in series)
         return repeat and not self.resources
 

@@ -1,5 +1,6 @@
 """How well the error model foretold the measured days of a backtest."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import Any, Self
 
@@ -9,10 +10,10 @@ from mgsim.forecast.past_days import PastDays
 from mgsim.model import Scenario
 from mgsim.model.spec import Array
 from mgsim.uncertainty import StatedDays
-from mgsim.uncertainty.streams import BLOCK
+from mgsim.uncertainty.streams import BLOCK, Stream
 
 LEVELS = (0.5, 0.9, 0.99)
-_DRAWS = BLOCK // 2
+_DRAWS = BLOCK // 4
 
 
 @dataclass(frozen=True)
@@ -56,12 +57,18 @@ class ModelFit:
             name: np.where(scored, past.measured_kw(name), 0).sum(axis=1) for name in past.fits
         }
 
-        def drawn_kw(day: Scenario, index: int) -> dict[str, Array]:
-            days = StatedDays(day).draw(seed + index, np.arange(_DRAWS), kind="fit")
-            return {
-                name: np.broadcast_to(next(days[name])[scored[index]].sum(axis=0), _DRAWS)
-                for name in past.fits
+        innovations = _innovations(past, seed)
+
+        def drawn_kw(day: Scenario, index: int, normals: dict[str, Array]) -> dict[str, Array]:
+            """By source: the sum over the scored steps, in each draw."""
+            uncertainty = StatedDays(day)
+            own = {
+                name: iter([normals[name][: sampler.innovations_per_day].copy()])
+                for name, sampler in uncertainty.samplers.items()
             }
+            days = uncertainty.realise(own)
+            sums_kw = {name: scored[index].astype(float) @ next(days[name]) for name in past.fits}
+            return {name: np.broadcast_to(kw, _DRAWS) for name, kw in sums_kw.items()}
 
         def net_kwh(sums_kw: dict[str, Array]) -> Array:
             return step_h * np.sum([signs[name] * kw for name, kw in sums_kw.items()], axis=0)
@@ -69,10 +76,11 @@ class ModelFit:
         simulated_kw = dict.fromkeys(past.fits, 0.0)
         model_kwh, normal_kwh = np.empty((2, len(scored), _DRAWS))
         for index in range(len(scored)):
-            own_kw = drawn_kw(past.day(index), index)
+            normals = next(innovations)  # Both models are put to the same numbers.
+            own_kw = drawn_kw(past.day(index), index, normals)
             simulated_kw = {name: kw + own_kw[name].mean() for name, kw in simulated_kw.items()}
             model_kwh[index] = net_kwh(own_kw)
-            normal_kwh[index] = net_kwh(drawn_kw(past.normal_day(index), index))
+            normal_kwh[index] = net_kwh(drawn_kw(past.normal_day(index), index, normals))
         steps, counted = max(scored.sum(), 1), scored.any(axis=1)
         means = {
             name: {
@@ -93,3 +101,13 @@ class ModelFit:
             "net_energy_exceeded": {f"{level:g}": self.model.exceeded(level) for level in LEVELS},
             "crps_kwh": {"model": self.model.crps_kwh, "normal": self.normal.crps_kwh},
         }
+
+
+def _innovations(past: PastDays, seed: int) -> Iterator[dict[str, Array]]:
+    """For each day and source: fresh standard normal numbers, by step and draw."""
+    scenario = past.scenario
+    streams = {s.name: Stream(seed, s.name, "fit", np.arange(BLOCK)) for s in scenario.sources}
+    while True:  # A stream draws a whole block at once, which serves several days.
+        block = {name: stream.normals(scenario.steps_per_day) for name, stream in streams.items()}
+        for first in range(0, BLOCK, _DRAWS):
+            yield {name: normals[:, first : first + _DRAWS] for name, normals in block.items()}

@@ -15,6 +15,8 @@ from mgsim.uncertainty.protocol import Days
 from mgsim.uncertainty.sampler import cholesky
 
 _UNLINKED = Link(*(0.0,) * 6)
+_FORGOTTEN = 1e-10
+"""What is left of a state then adds less than its square to a covariance."""
 
 
 def copula_of(errors: Mapping[str, ErrorModel], steps_per_day: int) -> "Copula | None":
@@ -57,15 +59,19 @@ class Copula:
         """Within a day and at midnight: on the last scores, and then on the memories."""
         self._factors = np.array([_noise_factor(noise) for noise in table[:, 2]])
         self._memory_weight, self._steps = memory_weight(24 / steps_per_day), steps_per_day
-        while np.abs(np.linalg.eigvals(self._whole_day()[0])).max() >= 1:
+        moved, added = self._whole_day()
+        while np.abs(np.linalg.eigvals(moved)).max() >= 1:
             self._weights = 0.98 * self._weights  # A fit to very few days may not be stationary.
+            moved, added = self._whole_day()
 
-        self._steady = covariances = self._covariances()
+        covariances = self._covariances(moved, added)
+        self._steady = covariances
         self._scales = np.sqrt(np.diagonal(covariances, axis1=1, axis2=2)[:, :count])
         units = self._scales[:, :, None] * self._scales[:, None, :]
         self.same_step: Array = covariances[:, :count, :count] / units
         """By step of the day: the correlation between each two sources' scores."""
-        following = [self._weights[int(t == steps_per_day - 1)].T for t in range(steps_per_day)]
+        is_last = np.arange(steps_per_day) == steps_per_day - 1
+        following = self._weights[is_last.astype(int)].mT
         units = self._scales[:, :, None] * np.roll(self._scales, -1, axis=0)[:, None, :]
         self.next_step: Array = covariances[:, :count] @ following / units
         """The same between each source's score (rows) and each one's in the next step."""
@@ -73,27 +79,32 @@ class Copula:
 
     def _transition(self, step: int) -> tuple[Array, Array]:
         """What becomes of the scores and memories on entering a step, and the covariance added."""
-        count, midnight, share = len(self.names), int(step == 0), self._memory_weight
-        weights, factor = self._weights[midnight], self._factors[midnight]
+        count = len(self.names)
+        midnight = int(step == 0)
+        share = self._memory_weight
+        weights = self._weights[midnight]
+        factor = self._factors[midnight]
         kept = (1 - share) * (1 - midnight) * np.eye(count, 2 * count, count)
-        noise = np.vstack([factor, share * factor])
-        return np.vstack([weights, share * weights + kept]), noise @ noise.T
+        noise = np.concatenate([factor, share * factor])
+        return np.concatenate([weights, share * weights + kept]), noise @ noise.T
 
     def _whole_day(self) -> tuple[Array, Array]:
-        (moved, added), (move, add) = self._transition(0), self._transition(1)
-        for _ in range(self._steps - 1):
-            moved, added = move @ moved, move @ added @ move.T + add
-        return moved, added
+        """The same for all steps of a day."""
+        first_move, first_added = self._transition(0)
+        move, add = self._transition(1)
+        moved = np.linalg.matrix_power(move, self._steps - 1) @ first_move
+        return moved, _propagated(first_added, move, add, self._steps)[-1]
 
-    def _covariances(self) -> Array:
-        """Of the scores and memories in each step of a day, in the steady state."""
-        moved, covariance = self._whole_day()
+    def _covariances(self, moved: Array, covariance: Array) -> Array:
+        """Of the scores and memories in each step, in the steady state, from `_whole_day`."""
         for _ in range(24):  # Each round doubles the days that have passed.
-            moved, covariance = moved @ moved, moved @ covariance @ moved.T + covariance
-        covariances = []
-        for move, add in [self._transition(0), *[self._transition(1)] * (self._steps - 1)]:
-            covariances.append(covariance := move @ covariance @ move.T + add)
-        return np.array(covariances)
+            covariance = moved @ covariance @ moved.T + covariance
+            moved = moved @ moved
+            if not np.abs(moved).max() > _FORGOTTEN:
+                break
+        first_move, first_added = self._transition(0)
+        first = first_move @ covariance @ first_move.T + first_added
+        return _propagated(first, *self._transition(1), self._steps)
 
     def variance_of_sum(self, weights: Array) -> Array:
         """By source: that of a day's scores, added up with some weights by step and source."""
@@ -127,7 +138,7 @@ class Copula:
         return {name: own(copies[i], i) for i, name in enumerate(self.names)}  # type: ignore[arg-type]
 
 
-_cached_copula = lru_cache(maxsize=32)(Copula)
+_cached_copula = lru_cache(maxsize=1024)(Copula)
 
 
 def _noise_factor(noise: Array) -> Array:
@@ -135,6 +146,25 @@ def _noise_factor(noise: Array) -> Array:
     correlation = (noise + noise.T) / 2
     np.fill_diagonal(correlation, 1)
     return np.sqrt(np.diag(noise))[:, None] * cholesky(correlation)
+
+
+@kernel
+def _propagated(first: Array, move: Array, add: Array, steps: int) -> Array:
+    """The covariance in each step, from that in the `first`: C[t] = move · C[t−1] · moveᵀ + add."""
+    size = len(first)
+    covariances = np.zeros((steps, size, size))
+    for step in range(steps):
+        half = np.zeros((size, size))
+        for i in range(size if step else 0):
+            for k in range(size):
+                for j in range(size):
+                    half[i, j] += move[i, k] * covariances[step - 1, k, j]
+        for i in range(size):
+            for j in range(size):
+                covariances[step, i, j] = add[i, j] if step else first[i, j]
+                for k in range(size):
+                    covariances[step, i, j] += half[i, k] * move[j, k]
+    return covariances
 
 
 @kernel
