@@ -16,7 +16,17 @@ _PRIOR = special.stdtrit(_PRIOR_DOF, _CHANCES)
 
 
 def score_range(tables_kw: Array, knots: Array, seen_kw: Array, limit_kw: float) -> Array:
-    """The least and the greatest score at which each step's table gives what was measured."""
+    """The least and the greatest score at which each step's table gives what was measured.
+
+    Args:
+        tables_kw: Quantiles by step and knot.
+        knots: Their normal scores, evenly spaced.
+        seen_kw: The measurement of each step, or NaN.
+        limit_kw: The most that the source can give.
+
+    Returns:
+        A row of each, by step. Both are NaN where the measurement tells little.
+    """
     ends = []
     steps = np.arange(len(seen_kw))
     for below in (tables_kw < seen_kw[:, None], tables_kw <= seen_kw[:, None]):
@@ -35,13 +45,16 @@ def score_range(tables_kw: Array, knots: Array, seen_kw: Array, limit_kw: float)
 
 
 def any_within(low: Array, high: Array, luck: Array) -> Array:
-    """One score from each range, so that all together are normal if the tables are right."""
+    """One score from each range, so that all together are normal if the tables are right.
+
+    The ranges run from `low` to `high`, and `luck` has a uniform number from 0 to 1 for each.
+    """
     chance = special.ndtr(low) + luck * (special.ndtr(high) - special.ndtr(low))
     return special.ndtri(chance).clip(low, high)
 
 
 def mean_within(low: Array, high: Array) -> Array:
-    """The mean of a normal score within each range."""
+    """The mean of a normal score within each range from `low` to `high`."""
     chance = special.ndtr(high) - special.ndtr(low)
     moment = (np.exp(-(low**2) / 2) - np.exp(-(high**2) / 2)) / np.sqrt(2 * np.pi)
     mean = np.where(chance > 1e-9, moment / np.maximum(chance, 1e-9), np.clip(0, low, high))
@@ -52,7 +65,8 @@ def recalibrated_knots(past_scores: Array) -> Array:
     """By step: the raw score below which past measurements fell as often as each knot says.
 
     Each step has a spread of its own, and all share one shape. Beyond the outer few scores, its
-    tails are exponential with the mean excess of those few.
+    tails are exponential with the mean excess of those few. `past_scores` are by day and step,
+    with NaN where there is none.
     """
     known = np.isfinite(past_scores)
     counts = known.sum(axis=0)
