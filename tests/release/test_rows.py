@@ -6,7 +6,15 @@ import mgsim
 from tests.release.releases import RELEASES, read
 
 RECORDED = {version: read(version, "rows.json.gz") for version in RELEASES}
-CASES = [(version, name) for version, cases in RECORDED.items() for name in cases]
+
+
+def _case(version, name):
+    """A case that an earlier release also recorded is repeated only with --thorough."""
+    first = next(earlier for earlier, cases in RECORDED.items() if name in cases)
+    return pytest.param(version, name, marks=[] if version == first else [pytest.mark.thorough])
+
+
+CASES = [_case(version, name) for version, cases in RECORDED.items() for name in cases]
 
 
 @pytest.mark.parametrize(("version", "name"), CASES)
