@@ -31,12 +31,17 @@ class ErrorFit:
     """Past errors by day and step, in the standard deviations of their own season."""
 
     @classmethod
-    def of(cls, errors_kw: Array) -> Self:
-        """From measured less forecast power, by day and step, with NaN where it is unknown."""
+    def of(cls, errors_kw: Array, half_life_days: float | None = None) -> Self:
+        """From measured less forecast power, by day and step, with NaN where it is unknown.
+
+        Unless `half_life_days` is given, it is the one that foretold the errors best.
+        """
         errors_kw = errors_kw[~np.isnan(errors_kw).all(axis=1)]
         errors_kw = errors_kw[min(_TRIAL_DAYS, len(errors_kw) // 8) :]  # The model was still raw.
         errors_kw = errors_kw[-_MOST_DAYS:]
-        half_life = min(_HALF_LIVES_DAYS, key=lambda days: _surprise(errors_kw, days))
+        half_life = half_life_days or min(
+            _HALF_LIVES_DAYS, key=lambda days: _surprise(errors_kw, days)
+        )
         mean_kw, sigma_kw = _local_moments(errors_kw, half_life)
         scale_kw = np.where(sigma_kw > 1e-9, sigma_kw, np.nan)
         standardised = (errors_kw - mean_kw) / scale_kw
@@ -59,6 +64,15 @@ class ErrorFit:
         if distribution == "student-t":
             keys["dof"] = (wanted and wanted.dof) or self.dof
         return ErrorModel(distribution=distribution, **keys)
+
+    def normal_model(self) -> ErrorModel:
+        """What `model()` gives. A backtest needs one for each day, so it is spared the checks."""
+        return ErrorModel.model_construct(
+            distribution="normal",
+            sigma_kw=tuple(self.sigma_kw.tolist()),
+            mean_kw=tuple(self.mean_kw.tolist()),
+            correlation=tuple(map(tuple, self.correlation.tolist())),
+        )
 
     @cached_property
     def samples(self) -> Array:

@@ -11,12 +11,13 @@ from scipy import special
 
 from mgsim import deferred_pandas as pd
 from mgsim.errors import InputError, note
+from mgsim.forecast.cache import Arrays, cached
 from mgsim.forecast.conditional import Conditional, fit_conditional
 from mgsim.forecast.error_fit import ErrorFit
 from mgsim.forecast.timeline import Timeline
 from mgsim.forecast.walk import Forecaster, Forecasts
 from mgsim.model import History, Scenario, Source
-from mgsim.model.spec import Array, Flags, expand
+from mgsim.model.spec import Array, Flags, Integers, expand
 
 LEAST_DAYS = 14
 LEAST_ERRORS = 4
@@ -157,10 +158,23 @@ class Fit:
                 f"than {LEAST_ERRORS} forecast errors to fit"
             )
 
-    def errors_before(self, day: int) -> ErrorFit:
-        """The errors before a `day` of the history, counted from 0, by time of day alone."""
+    def errors_before(self, day: int, half_life_days: float | None = None) -> ErrorFit:
+        """The errors before a `day` of the history, counted from 0, by time of day alone.
+
+        `half_life_days` spares the search for it, if it is known from `half_lives_days`.
+        """
         self.require_errors_before(day)
-        return ErrorFit.of((self.measured_kw - self.past_forecasts_kw)[:day])
+        errors_kw = self.measured_kw[:day] - self.past_forecasts_kw[:day]
+        return ErrorFit.of(errors_kw, half_life_days)
+
+    def half_lives_days(self, days: Integers) -> Array:
+        """How quickly the errors before each of some `days` are best forgotten, in days."""
+
+        def search() -> Arrays:
+            return {"days": np.array([self.errors_before(day).half_life_days for day in days])}
+
+        errors_kw = self.measured_kw - self.past_forecasts_kw
+        return cached(errors_kw, ("half-lives", days.tolist()), search)["days"]
 
     @cached_property
     def errors(self) -> ErrorFit:

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from functools import cached_property
 from typing import Any, TypeVar
 
 import numpy as np
@@ -79,7 +80,12 @@ class PastDays:
 
     def _rows(self, name: str) -> Integers:
         """Where the days stand in a source's own history."""
-        return (self.dates - self.fits[name].timeline.first_day).days.to_numpy()
+        return self._rows_by_name[name]
+
+    @cached_property
+    def _rows_by_name(self) -> dict[str, Integers]:
+        first_days = {name: fit.timeline.first_day for name, fit in self.fits.items()}
+        return {name: (self.dates - day).days.to_numpy() for name, day in first_days.items()}
 
     def _joined(self) -> dict[str, Fit]:
         names = [name for name, e in self._wanted.items() if distribution_of(e) == "conditional"]
@@ -149,10 +155,15 @@ class PastDays:
         def normal(source: Source) -> Source:
             if (fit := self.fits.get(source.name)) is None:
                 return source
-            error = fit.errors_before(self._rows(source.name)[index]).model()
-            return source.model_copy(update={"error": error})
+            half_life_days = self._half_lives_days[source.name][index]
+            errors = fit.errors_before(self._rows(source.name)[index], half_life_days)
+            return source.model_copy(update={"error": errors.normal_model()})
 
         return self.scenario.day(index).with_sources(normal)
+
+    @cached_property
+    def _half_lives_days(self) -> dict[str, Array]:
+        return {name: fit.half_lives_days(self._rows(name)) for name, fit in self.fits.items()}
 
     def measured_kw(self, name: str) -> Array:
         """By day and step, with NaN where nothing was measured."""

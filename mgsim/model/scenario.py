@@ -373,7 +373,7 @@ class Scenario(Devices):
             changes: dict[str, Any] = {k: tuple(change(v)) for k, v in _lists(spec).items()}
             if isinstance(spec, Source) and spec.error is not None:
                 changes["error"] = changed(spec.error)
-            return spec.model_copy(update=changes)
+            return spec.model_copy(update=changes) if changes else spec
 
         return self.with_components(changed).model_copy(update={"reserve": changed(self.reserve)})
 

@@ -48,9 +48,13 @@ class Window(Scenario):
         """
         stop = scenario.steps if stop is None else min(stop, scenario.steps)
         length, begins = stop - start, (scenario.first_step + start) % scenario.steps_per_day
-        cut = scenario.unforeseen().with_series(
-            lambda values: tuple(values[step % len(values)] for step in range(start, stop))
-        )
+
+        def in_window(values: tuple[float, ...]) -> tuple[float, ...]:
+            if stop <= len(values):
+                return values[start:stop]
+            return tuple(values[step % len(values)] for step in range(start, stop))
+
+        cut = scenario.unforeseen().with_series(in_window)
         if cut.resources:
             cut = cut.with_components(lambda part: part.later(start * scenario.step_h))
         timing: dict[str, Any] = {

@@ -114,7 +114,7 @@ def _violations(scenario: Scenario, schedule: Schedule) -> list[Violation]:
         Violation(int(step), name, rule, float(excess[step]))
         for name, excesses in parts
         for rule, excess in excesses
-        for step in np.flatnonzero(excess > _slack(scenario, schedule, name, rule, noise))
+        for step in (excess > _slack(scenario, schedule, name, rule, noise)).nonzero()[0]
     ]
     return sorted(violations, key=lambda violation: violation.step)
 
@@ -189,7 +189,7 @@ def _generator(scenario: Scenario, schedule: Schedule, unit: Generator) -> Exces
 def _hours_before(unit: Generator, on: Flags, step_h: float) -> Array:
     """How long the unit has been in its last state as each step begins."""
     hours, state = [unit.initial_hours], unit.initially_on
-    for now in on[:-1]:
+    for now in on[:-1].tolist():
         hours.append(hours[-1] + step_h if now == state else step_h)
         state = now
     return np.array(hours)

@@ -9,12 +9,11 @@ from typing import Any
 import numpy as np
 
 from mgsim import registry
-from mgsim.control import Controller, Outlook
+from mgsim.control import Controller
 from mgsim.errors import InputError, note
 from mgsim.inputs.plugins import imported, with_device_classes
 from mgsim.model import Scenario, Schedule
 from mgsim.model.spec import Array, Integers
-from mgsim.model.window import States
 from mgsim.progress import Progress, silent
 from mgsim.scheduling import plan_days
 from mgsim.simulation.batch_results import BatchResults
@@ -178,18 +177,6 @@ class Simulation:
             else:
                 finished.append(self.begin(numbers).run())
         return BatchResults.join(finished)
-
-    def branch(self, outlook: Outlook, states: States) -> "Simulation":
-        """Random outcomes of an `outlook` under its plan, from one replication's `states`."""
-        window = outlook.window.starting_from(states)
-        changes = {
-            "stress": self.scenario.stress,
-            "operation": window.operation.replace(replan=False),
-            "reserve": window.reserve.model_copy(update={"pool": None}),
-        }
-        branch = Simulation(window.model_copy(update=changes), outlook.plan, self.seed)
-        branch.replanner.foresee(outlook)
-        return branch
 
     def draws(self, numbers: Integers) -> dict[str, Iterable[Array]]:
         """By name, day by day: a source's realised power, or whether equipment is in service."""

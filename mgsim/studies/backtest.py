@@ -23,6 +23,7 @@ from mgsim.scheduling import check
 from mgsim.simulation import BatchResults, Simulation, settled
 from mgsim.simulation.mixed import Member, begin_mixed, compatible
 from mgsim.simulation.recorder import Recorder
+from mgsim.uncertainty.first_days import FirstDay, FirstNumbers
 
 _STEPS_PREDICTED_AT_ONCE = 24 * 32
 """So many steps' days are one batch. All at once, a year's tables would take a gigabyte."""
@@ -45,6 +46,7 @@ class Walk:
             fit.report_short_tail()
         self._scenario = self.days.scenario
         self._size = max(default_replications(self.days.day(0)) // self._scenario.days, 1)
+        self._first_numbers = FirstNumbers(len(scenario.sources))
         self._plans: list[Schedule] = []
         self._rows_so_far: list[dict[str, Any]] = []
         self._predictions: list[BatchResults] = []
@@ -61,7 +63,7 @@ class Walk:
             progress("Walking", day, scenario.days)
             now = engine.observe()
             self._note_plan(now.outlook)
-            branches.append(self._branch(simulation, now, day))
+            branches.append(self._branch(now, day))
             if len(branches) * scenario.steps_per_day >= _STEPS_PREDICTED_AT_ONCE:
                 self._predict(branches)
                 branches = []
@@ -79,12 +81,21 @@ class Walk:
             violations = check(window, outlook.plan).violations
             self.infeasible_days += any(violation.step < window.kept for violation in violations)
 
-    def _branch(self, simulation: Simulation, now: Observation, day: int) -> Member:
+    def _branch(self, now: Observation, day: int) -> Member:
         """The Monte Carlo of the day that begins `now`: from its state, commands and plan."""
         states = {name: in_replication(offered.state, 0) for name, offered in now.ranges.items()}
         commands = {name: in_replication(command, 0) for name, command in now.commands.items()}
-        numbers = 1 + day * self._size + np.arange(self._size)
-        return Member(simulation.branch(now.outlook, states), numbers, commands)
+        window = now.outlook.window.starting_from(states)
+        changes = {
+            "stress": self._scenario.stress,
+            "operation": window.operation.model_copy(update={"replan": False}),
+            "reserve": window.reserve.model_copy(update={"pool": None}),
+        }
+        window = window.model_copy(update=changes)
+        uncertainty = FirstDay(window, self._first_numbers)
+        branch = Simulation(window, now.outlook.plan, self._seed, uncertainty=uncertainty)
+        branch.replanner.foresee(now.outlook)
+        return Member(branch, 1 + day * self._size + np.arange(self._size), commands)
 
     def _predict(self, branches: list[Member]) -> None:
         for members in compatible(branches):

@@ -42,7 +42,11 @@ class ErrorChain:
         scores = self._scores
         edges = np.concatenate([[-np.inf], (scores[:-1] + scores[1:]) / 2, [np.inf]])
         spread = np.sqrt(max(1 - correlation**2, 1e-6))
-        changes = (edges - correlation * scores[:, None]) / spread
+        lower_half = scores[: (len(scores) + 1) // 2]
+        changes = (edges - correlation * lower_half[:, None]) / spread
         if dof and correlation:
-            return np.diff(special.stdtr(dof, changes * np.sqrt(dof / (dof - 2))))
-        return np.diff(special.ndtr(changes))
+            chances = np.diff(special.stdtr(dof, changes * np.sqrt(dof / (dof - 2))))
+        else:
+            chances = np.diff(special.ndtr(changes))
+        mirrored = chances[: len(scores) // 2][::-1, ::-1]
+        return np.concatenate([chances, mirrored])

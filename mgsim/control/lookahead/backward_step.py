@@ -5,7 +5,7 @@ With `e` the energy, `s` the error state and `p` the battery's best power, the c
     V[t−1](s, e) = Σ over states r of P(r | s) · (cost(net[r] − p) + V[t](r, e after p))
 """
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -22,14 +22,6 @@ class Others(NamedTuple):
     high_kw: float
     unpaid_kw: float
     """What it gives before any renewable is used: more than `low_kw` at a negative price."""
-
-
-class Prices(NamedTuple):
-    """Each for a kWh."""
-
-    lost_load: float
-    dumping: float
-    wear: float
 
 
 @kernel
@@ -110,17 +102,21 @@ def entries_kw(
 
 @kernel
 def best_moves(
-    rule: Rule,
-    storage: Storage,
-    others: Others,
+    rule_fields: tuple[Any, ...],
+    storage_fields: tuple[float, ...],
+    others_fields: tuple[float, ...],
     starts_kwh: Array,
     net_kw: Array,
     room_kw: Array,
 ) -> tuple[Array, Array, Array]:
     """The battery's power by its rule, the energy that it leaves, and what others must give.
 
-    `net_kw` and `room_kw`, which can be curtailed, are by error state.
+    It takes the fields of a `Rule`, a `Storage` and `Others`. `net_kw` and `room_kw`, which can be
+    curtailed, are by error state.
     """
+    rule = Rule(*rule_fields)
+    storage = Storage(*storage_fields)
+    others = Others(*others_fields)
     shape = len(net_kw), len(starts_kwh)
     power_kw = np.zeros(shape)
     after_kwh = np.empty(shape)
@@ -215,13 +211,19 @@ def add_costs_to_go(
 
 @in_place
 def add_penalties(
-    hourly_cost: Array, prices: Prices, others: Others, rest_kw: Array, power_kw: Array
+    hourly_cost: Array,
+    prices: tuple[float, float, float],
+    others_fields: tuple[float, ...],
+    rest_kw: Array,
+    power_kw: Array,
 ) -> None:
-    """Add those on shedding and dumping, and the battery's wear. The arrays are flat."""
+    """Add the `prices` of a kWh shed, of one dumped, and of the wear. The arrays are flat."""
+    lost_load, dumping, wear = prices
+    others = Others(*others_fields)
     for i in range(len(hourly_cost)):
-        hourly_cost[i] += prices.lost_load * max(rest_kw[i] - others.high_kw, 0.0)
-        hourly_cost[i] += prices.wear * max(power_kw[i], 0.0)
-        hourly_cost[i] += prices.dumping * max(others.low_kw - rest_kw[i], 0.0)
+        hourly_cost[i] += lost_load * max(rest_kw[i] - others.high_kw, 0.0)
+        hourly_cost[i] += wear * max(power_kw[i], 0.0)
+        hourly_cost[i] += dumping * max(others.low_kw - rest_kw[i], 0.0)
 
 
 @kernel

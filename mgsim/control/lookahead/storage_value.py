@@ -12,6 +12,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from mgsim.compiler import plain
 from mgsim.control import trade
 from mgsim.control.lookahead import backward_step
 from mgsim.control.lookahead.storage_rule import CELLS, Rule
@@ -74,6 +75,7 @@ class _Recursion:
         pooled_kw = sum(outlook.planned_kw(name) for name in outlook.storage)
         self._offset_kw = (outlook.planned_kw(battery.name) - share * pooled_kw).round(_DIGITS)
         self._owners, limits_kw = _merit_order_limits(outlook)
+        self._can_fail = any(part.outages for part in self._owners)
         self._low_kw = np.ascontiguousarray(limits_kw[:, 0].T)
         self._high_kw = np.ascontiguousarray(limits_kw[:, 1].T)
 
@@ -114,11 +116,13 @@ class _Recursion:
         states = _STATES if self._chain.lag_one[step] else 1
         return backward_step.expected(self._chain.transitions(step)[:states], costs)
 
-    def _contingencies(self, step: int) -> list[tuple[float, Flags]]:
-        """The chance of each single outage and of none, and who is left in service.
+    def _contingencies(self, step: int) -> list[tuple[float, Flags | None]]:
+        """The chance of each single outage and of none, and who is left in service, if not all.
 
         Only the outages with the largest unavailability × capacity are counted.
         """
+        if not self._can_fail:
+            return [(1.0, None)]
         risks = {}
         for part in self._owners:
             if part.outages:
@@ -127,35 +131,38 @@ class _Recursion:
                 lost_kw = self._high_kw[step, ~others].sum()
                 risks[part.name] = chance * lost_kw, chance / (1 - chance), others
         worst = sorted((risk for risk in risks.values() if risk[0]), key=lambda risk: -risk[0])
-        cases = [risk[1:] for risk in worst[:_MOST_OUTAGES]]
-        cases.append((1.0, np.ones(len(self._owners), bool)))
+        cases: list[tuple[float, Flags | None]] = [risk[1:] for risk in worst[:_MOST_OUTAGES]]
+        cases.append((1.0, None))
         all_odds = sum(odds for odds, _ in cases)
         return [(odds / all_odds, left) for odds, left in cases]
 
     def _outcomes(
-        self, step: int, running: Flags, rule: Rule, starts_kwh: Array
+        self, step: int, running: Flags | None, rule: Rule, starts_kwh: Array
     ) -> tuple[Array, Array]:
         """A step's cost per hour and the energy that it leaves, by error and starting energy."""
         outlook = self._outlook
         merit_order = outlook.merit_orders[step]
-        low_kw = self._low_kw[step] * running
-        high_kw = self._high_kw[step] * running
+        low_kw = self._low_kw[step]
+        high_kw = self._high_kw[step]
+        if running is not None:
+            low_kw = low_kw * running
+            high_kw = high_kw * running
         lows = low_kw.tolist()
         highs = high_kw.tolist()
-        unpaid_kw = merit_order.supply_kw(_JUST_BELOW_ZERO, low_kw, high_kw)[0]
+        unpaid_kw = sum(lows, 0.0)
+        if outlook.trade:  # Only the grid can have a negative price.
+            unpaid_kw = merit_order.supply_kw(_JUST_BELOW_ZERO, low_kw, high_kw)[0]
         others = backward_step.Others(sum(lows, 0.0), sum(highs, 0.0), unpaid_kw)
         errors = self._chain.net_kw[step], self._chain.room_kw[step]
         power_kw, after_kwh, rest_kw = backward_step.best_moves(
-            rule, self._storage, others, starts_kwh, *errors
+            plain(rule), plain(self._storage), plain(others), starts_kwh, *errors
         )
 
         rest_kw = rest_kw.ravel()
         cost = merit_order.least_cost(rest_kw, lows, highs)
         penalties = outlook.penalties
-        prices = backward_step.Prices(
-            penalties.value_of_lost_load, penalties.dumping, self._wear / self._share
-        )
-        backward_step.add_penalties(cost, prices, others, rest_kw, power_kw.ravel())
+        prices = penalties.value_of_lost_load, penalties.dumping, self._wear / self._share
+        backward_step.add_penalties(cost, prices, plain(others), rest_kw, power_kw.ravel())
         for beyond_kw, price in outlook.surcharges:
             cost += price * np.maximum(rest_kw - others.high_kw - beyond_kw[step], 0)
         return cost.reshape(after_kwh.shape), after_kwh

@@ -92,5 +92,6 @@ def power_taking(levels: Levels, cells: float) -> float:
 @inlined
 def value_at(values: Array, level: float) -> float:
     """Linear between the levels of the grid."""
-    cell = min(max(int(level), 0), len(values) - 2)
-    return values[cell] + (level - cell) * (values[cell + 1] - values[cell])
+    below = np.int32(min(max(level, 0.0), len(values) - 2.0))
+    cell = np.uint64(below)  # An index with no sign needs no test for counting from the end.
+    return values[cell] + (level - below) * (values[cell + np.uint64(1)] - values[cell])

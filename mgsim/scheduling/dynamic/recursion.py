@@ -133,7 +133,7 @@ def _served(
     return cost, knots_kw[-1] - total_kw, total_kw - knots_kw[0] + case.room_kw - curtailed_kw
 
 
-@in_place
+@inlined
 def _missed(
     case: _Case, rules: Rules, level: float, power_kw: float, up_kw: float, down_kw: float
 ) -> float:
@@ -218,15 +218,7 @@ def _options(
     for corner in range(_corners_kw(case, rules, knots_kw, powers_kw)):
         power_kw = powers_kw[corner]
         if -levels.charge_kw <= power_kw <= levels.discharge_kw:
-            cost, up_kw, down_kw = _served(case, rules, knots_kw, costs, 0.0, power_kw)
-            for node in range(levels.top + 1):
-                level = _left(levels, float(node))
-                if case.cheapest_kw > knots_kw[0]:  # Only then does that depend on the level.
-                    cost, up_kw, down_kw = _served(case, rules, knots_kw, costs, level, power_kw)
-                end = level - cells_taken(levels, power_kw)
-                after[count, node] = max(end, 0.0)
-                missed = _missed(case, rules, level, power_kw, up_kw, down_kw)
-                now[count, node] = cost + missed if min(level, 0.0) <= end <= levels.top else np.inf
+            _fixed_power(case, rules, knots_kw, costs, power_kw, now[count], after[count])
             count += 1
     for edge in range(3 if case.lacking else 2):
         for node in range(levels.top + 1):
@@ -242,11 +234,45 @@ def _options(
 
 
 @in_place
+def _fixed_power(
+    case: _Case,
+    rules: Rules,
+    knots_kw: Array,
+    costs: Array,
+    power_kw: float,
+    now: Array,
+    after: Array,
+) -> None:
+    """By level: what the step costs at one battery power, and where it ends."""
+    levels = case.levels
+    taken = cells_taken(levels, power_kw)
+    cost, up_kw, down_kw = _served(case, rules, knots_kw, costs, 0.0, power_kw)
+    if case.cheapest_kw > knots_kw[0]:  # Only then does what the others give depend on the level.
+        for node in range(len(now)):
+            level = _left(levels, float(node))
+            cost, up_kw, down_kw = _served(case, rules, knots_kw, costs, level, power_kw)
+            now[node] = cost + _missed(case, rules, level, power_kw, up_kw, down_kw)
+    else:  # With no call in it, this loop is compiled to SIMD.
+        for node in range(len(now)):
+            level = _left(levels, float(np.int32(node)))
+            now[node] = cost + _missed(case, rules, level, power_kw, up_kw, down_kw)
+    for node in range(len(now)):
+        level = _left(levels, float(np.int32(node)))
+        end = level - taken
+        after[node] = max(end, 0.0)
+        is_possible = (min(level, 0.0) <= end) & (end <= levels.top)
+        now[node] = now[node] if is_possible else np.inf
+
+
+@in_place
 def _cheapest(now: Array, after: Array, values: Array, least: Array) -> None:
+    for level in range(len(values)):
+        least[level] = np.inf
     for option in range(len(now)):
+        costs = now[option]
+        ends = after[option]
         for level in range(len(values)):
-            cost = now[option, level] + value_at(values, after[option, level])
-            least[level] = min(least[level], cost) if option else cost
+            least[level] = min(least[level], costs[level] + value_at(values, ends[level]))
 
 
 @kernel
