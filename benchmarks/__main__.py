@@ -8,6 +8,7 @@ from importlib import import_module
 NAMES = (
     "speed",
     "release",
+    "closed_loop",
     "memory",
     "years",
     "control",

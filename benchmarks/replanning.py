@@ -1,31 +1,11 @@
-"""`dynamic` with `replan` on Rye: its rate beside the first release's, and what rounding costs."""
-
-import tempfile
-from pathlib import Path
+"""What it costs to round the state from which Rye's days are planned again."""
 
 import numpy as np
 
-from benchmarks import release
-from benchmarks.measure import campaign_seconds, rye, rye_folder
+from benchmarks.measure import rye, rye_folder
 from mgsim.simulation import Simulation, plan_for
 
 REPLAN = {"operation.replan": True, "operation.scheduler": "dynamic"}
-TIMING = """
-import mgsim
-from benchmarks.measure import campaign_seconds
-scenario = mgsim.load_scenario("rye", {{"days": 10, "operation.replan": True}}, data={data!r})
-print(campaign_seconds(scenario, 2))
-"""
-
-
-def rate() -> None:
-    """Both from the first batch to the verdict, with the traces that a result file keeps."""
-    with tempfile.TemporaryDirectory() as folder:
-        release.check_out(Path(folder))
-        before = 20 / release.printed_by(TIMING.format(data=str(rye_folder())), Path(folder))
-    campaign_seconds(rye(REPLAN | {"days": 2}), 10)  # Compiles.
-    now = 60_000 / campaign_seconds(rye(REPLAN | {"days": 60}), 1000)
-    print(f"{now:,.0f} days per CPU-second, against {before:.1f}: {now / before:.0f}×", flush=True)
 
 
 def rounding() -> None:
@@ -44,5 +24,4 @@ def rounding() -> None:
 
 def main() -> None:
     if rye_folder():
-        rate()
         rounding()

@@ -1,6 +1,6 @@
 """The one way in which loops over a batch are compiled."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from contextlib import suppress
 from typing import Any, TypeVar, cast
 
@@ -36,7 +36,7 @@ def inlined(function: F) -> F:
     return cast(F, numba.njit(error_model="numpy", inline="always")(function))
 
 
-plain = tuple
+plain: Callable[[Iterable[Any]], tuple[Any, ...]] = tuple
 """For a named tuple that goes to a kernel in every step: numba is 2 µs slower to tell its type."""
 
 

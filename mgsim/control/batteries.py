@@ -41,7 +41,7 @@ def battery_set_points(
     high_kw = np.array([now.ranges[name].high_kw for name in names])
     asked_kw = np.clip(list(requests_kw.values()), low_kw, high_kw)
     pooled = floor_kw, ceiling_kw, sum(low_kw), sum(high_kw)
-    pool_kw, rest_kw = cover(sum(asked_kw), now.net_kw, *pooled)
+    pool_kw, rest_kw = cover(sum(asked_kw[1:], asked_kw[0]), now.net_kw, *pooled)
 
     # What is kept of each request while all else is flat out: no more than the plan's discharge,
     # and nothing during an outage, of which the plan knew nothing.

@@ -89,12 +89,17 @@ def _name(name: str) -> str:
     return name
 
 
+def _is_sound_array(value: object) -> bool:
+    if not (isinstance(value, np.ndarray) and value.ndim == 1 and value.dtype == float):
+        return False
+    return not np.ma.is_masked(value) and bool((np.abs(value) <= LARGEST_NUMBER).all())
+
+
 def _series(value: Any) -> float | tuple[float, ...]:
     if isinstance(value, str | Mapping) or not (np.iterable(value) or isinstance(value, Real)):
         raise ValueError(f"must be a number, a list or {{ file, column }}, not {value!r}")
-    is_numeric = isinstance(value, np.ndarray) and value.ndim == 1 and value.dtype == float
-    if is_numeric and (np.abs(value) <= LARGEST_NUMBER).all():  # A fit's long series pass at once.
-        return tuple(value.tolist())
+    if _is_sound_array(value):  # A fit's long series pass at once.
+        return tuple(np.asarray(value).tolist())
     entries = list(value) if np.iterable(value) else [value]
     for position, entry in enumerate(entries, start=1):
         if isinstance(entry, bool) or not isinstance(entry, Real) or not _is_finite(entry):

@@ -33,7 +33,7 @@ from mgsim.uncertainty.importance import Proposal
 
 T = TypeVar("T")
 
-_LIBRARIES = "numpy scipy numba simpy pulp highspy clarabel statsmodels h5py"
+_LIBRARIES = "numpy scipy numba simpy pulp highspy clarabel h5py"
 _FIRST_TRACES = 5
 _FAILING_TRACES = 20
 _IN_PASSING = 128

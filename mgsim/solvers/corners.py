@@ -99,8 +99,7 @@ def corners_of(
     terms: tuple[tuple[float, float], ...], low_kw: tuple[float, ...], high_kw: tuple[float, ...]
 ) -> tuple[Array, Array, Array]:
     """The totals at the corners, and each unit's output at them and slope after them."""
-    limits = zip(terms, map(float, low_kw), map(float, high_kw), strict=True)
-    units = [(*term, low, high) for term, low, high in limits]
+    units = [(*term, low, high) for term, low, high in zip(terms, low_kw, high_kw, strict=True)]
     prices = np.unique([b + 2 * c * p for b, c, *ends_kw in units for p in ends_kw] or [0.0])
     outputs = np.zeros((len(units), 2 * len(prices)))
     for row, unit in zip(outputs, units, strict=True):

@@ -72,7 +72,7 @@ class MeritOrder:
         output_kw = np.empty((len(self._terms), len(total_kw)))
         convex = not (self._concave or bends)
         if convex and np.ndarray not in map(type, (*low_kw, *high_kw)):
-            corners = corners_of(self._terms, tuple(low_kw), tuple(high_kw))
+            corners = corners_of(self._terms, tuple(map(float, low_kw)), tuple(map(float, high_kw)))
             look_up(*corners, *_corners_spanned(corners[0], total_kw), total_kw, output_kw)
         elif len(self._terms) == 1:
             np.minimum(np.maximum(total_kw, low_kw[0]), high_kw[0], out=output_kw[0])

@@ -164,6 +164,7 @@ class Generator(Equipment):
             step_h: The step's length in hours.
         """
         last = offered.state
+        hours: Values
         if isinstance(on, np.ndarray) and on.ndim:
             hours = np.empty(len(on))
             _fill_hours(on, last.on, last.hours, step_h, hours)
