@@ -21,8 +21,7 @@ _SHARING_TABLES = 1024
 
 def replans(scenario: Scenario) -> bool:
     """Whether each replication's later days are planned from its own state."""
-    wanted = scenario.operation.replan and scenario.days > 1
-    return wanted and controller_of(scenario).needs_plan(scenario)
+    return scenario.replans and controller_of(scenario).needs_plan(scenario)
 
 
 def solves_plans(scenario: Scenario) -> bool:

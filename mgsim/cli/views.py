@@ -48,8 +48,9 @@ def show_results(results: api.Results, *, detail: bool = False) -> None:
     say(f"{results.scenario.name}: {tables.campaign_size(results)}")
     _say_all(tables.caveats(results), "yellow")
     if results.plan:
-        say(f"The plan costs {results.plan.cost:,.3f}.")
-        _show_violations(results.plan, most=5 if results.scenario.period == "history" else 50)
+        say(tables.plan_of_run(results.plan))
+        most = 5 if results.scenario.period == "history" else 50
+        _show_violations(results.plan, most, in_run=True)
     print_table(*tables.metrics_table(results.intervals, results.scenario, detail=detail))
     if results.scenario.period == "history" and (spells := tables.spells_table(results)).rows:
         print_table(*spells)
@@ -159,8 +160,8 @@ def _say_all(sentences: Iterable[str], style: str | None = None) -> None:
         say(sentence, style)
 
 
-def _show_violations(plan: api.Plan, most: int = 50) -> None:
-    lines = tables.broken_rules(plan, most)
+def _show_violations(plan: api.Plan, most: int = 50, *, in_run: bool = False) -> None:
+    lines = tables.broken_rules(plan, most, in_run=in_run)
     _say_all(lines[:1], "bold red")
     _say_all(f"  {line}" for line in lines[1:])
 

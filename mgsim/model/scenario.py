@@ -207,6 +207,11 @@ class Scenario(Devices):
         return 0
 
     @property
+    def replans(self) -> bool:
+        """Whether it has later days, whose plans, if any, are made from the state reached."""
+        return self.operation.replan and self.days > 1
+
+    @property
     def steps_per_plan(self) -> int:
         """How many steps are kept of each plan."""
         days = 1 if self.period == "history" else self.operation.days_per_plan

@@ -21,9 +21,11 @@ def rules(scenario: Scenario, planned: bool) -> str:
     if not planned:
         dispatch = method_name(operation.dispatch)
         return f"Run by {dispatch} every {scenario.step_minutes} minutes, with no plan.{stressed}"
+    start = ", each day from the state reached" if scenario.replans else ""
     return (
-        f"Planned by {method_name(operation.scheduler)} for the least {operation.objective}, and "
-        f"dispatched by {method_name(operation.dispatch)} every {scenario.step_minutes} minutes. "
+        f"Planned by {method_name(operation.scheduler)} for the least {operation.objective}"
+        f"{start}, and dispatched by {method_name(operation.dispatch)} "
+        f"every {scenario.step_minutes} minutes. "
         f"Reserve: {size} {' and '.join(reserve.directions)}{', plus a margin' * bool(more)}, "
         f'with storage = "{reserve.storage}".{stressed}'
     )

@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, NamedTuple
 from mgsim.errors import plural
 from mgsim.forecast.diagnostics import Diagnostics
 from mgsim.model import Scenario, Schedule
+from mgsim.registry import method_name
 from mgsim.report import advice
 from mgsim.report.metric_names import metric_name
 from mgsim.results import ResultFile
@@ -80,12 +81,25 @@ def plan_cost(plan: Checked) -> str:
     return f"Cost {plan.cost:,.3f}; {which} less than {plan.bound:,.3f}."
 
 
-def broken_rules(plan: Checked, most: int = 50) -> list[str]:
+def plan_of_run(plan: Checked) -> str:
+    """What a campaign's plan costs, and what it stands for if each day was planned again."""
+    if not plan.scenario.replans:
+        return f"The plan costs {plan.cost:,.3f}."
+    scheduler = method_name(plan.scenario.operation.scheduler)
+    return (
+        f"Each day is planned by {scheduler} from the state reached. If every day went as "
+        f"forecast, the plans would cost {plan.cost:,.3f}."
+    )
+
+
+def broken_rules(plan: Checked, most: int = 50, *, in_run: bool = False) -> list[str]:
     """A heading, and a line for each violation. A feasible plan has neither."""
     if plan.feasible:
         return []
     proved = "No schedule meets every rule. This one misses least:"
     lines = ["The schedule breaks these rules:" if plan.bound is None else proved]
+    if in_run and plan.scenario.replans:
+        lines = ["Even if every day went as forecast, the plans would break these rules:"]
     lines += [violation.describe(plan.scenario) for violation in plan.violations[:most]]
     more = len(plan.violations) - most
     return lines + [f"and {more:,} more, which --json lists"] * (more > 0)

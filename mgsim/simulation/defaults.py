@@ -20,7 +20,9 @@ def settled(
         return scenario
     operation = scenario.operation
     choices = []
-    if "replan" not in operation.model_fields_set and scenario.period == "history" and not backtest:
+    if backtest:  # It has no plans but those that it makes as it goes, and so none to replace.
+        operation = operation.replace(replan=False)
+    elif "replan" not in operation.model_fields_set and scenario.period == "history":
         operation = operation.replace(replan=True)
         choices.append(
             "each day is planned from the state really reached; operation.replan = false keeps "

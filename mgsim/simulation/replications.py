@@ -144,8 +144,7 @@ class Simulation:
     @property
     def replans(self) -> bool:
         """Whether each replication's later days are planned from its own state."""
-        wanted = self.scenario.operation.replan and self.scenario.days > 1
-        return wanted and self.schedule is not None
+        return self.scenario.replans and self.schedule is not None
 
     @property
     def plugins(self) -> set[str]:

@@ -57,7 +57,8 @@ def test_unset_stays_unset_and_stated_stays_stated_when_varied_or_saved():
     file = sites.write_scenario(32)
     for keys, expected in (({}, (True, "dynamic")), ({"operation.replan": False}, (False, "suc"))):
         loaded = mgsim.load_scenario(file, keys)
-        saved = mgsim.save_scenario(loaded, "saved.toml", overwrite=True)
+        saved = Path("saved.toml")
+        saved.write_text(mgsim.to_toml(loaded), "utf-8")
         assert chosen(loaded) == expected
         assert chosen(varied(loaded, {"reserve.sigmas": 2})) == expected
         assert chosen(mgsim.load_scenario(saved)) == expected
@@ -82,7 +83,7 @@ def test_run_schedule_and_live_show_the_same(over_history):
 def test_a_unit_is_started_for_a_battery_that_is_emptier_than_foreseen():
     """The battery covers 10 kW for three days, but the demand is 20 kW, so it lasts 36 hours."""
     battery = store(max_kwh=720, initial_kwh=720, final_kwh=0)
-    keys = {"days": 3, "reserve": NO_RESERVE, "stress": {"bias_sigma": 10_000}}
+    keys = {"days": 3, "reserve": NO_RESERVE, "stress": {"bias_sigmas": 10_000}}
     scenario = grid(10, [unit(min_kw=5, fixed=1)], [battery], {"sigma_kw": 0.001}, **keys)
     shed_kwh = [
         mgsim.run(with_operation(scenario, replan=replan), 2, 1).rows["unserved_kwh"].mean()

@@ -57,7 +57,7 @@ class OperatingRange(NamedTuple):
 
     def clip(self, requested_kw: Values) -> Values:
         """The power in the range that is nearest to a request."""
-        if isinstance(requested_kw, float):
+        if isinstance(requested_kw, float) or not requested_kw.ndim:
             return np.minimum(np.maximum(requested_kw, self.low_kw), self.high_kw)
         clipped_kw = np.empty(len(requested_kw))
         _clip(requested_kw, self.low_kw, self.high_kw, clipped_kw)

@@ -60,8 +60,10 @@ def draw_trace(trace: Trace, figure: Figure) -> None:
         _device_states(stored.pop(), scenario, trace.device_state)
     if trace.tank_l:
         _fuel(stored.pop(), scenario, trace.tank_l)
+    # A replanned run stores only the plans for the forecast, which this replication did not have.
+    planned_kwh = trace.plan.energy_kwh if trace.plan and not scenario.replans else None
     for axes in stored:
-        _stored(axes, scenario, trace.energy_kwh, trace.plan.energy_kwh if trace.plan else None)
+        _stored(axes, scenario, trace.energy_kwh, planned_kwh)
     forecast_kw = NetDemand(scenario).load_kw
     if trace.plan:  # In a backtest, only the plans hold each day's own forecast.
         forecast_kw = np.sum([trace.plan.power_kw[load.name] for load in scenario.loads], axis=0)

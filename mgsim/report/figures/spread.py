@@ -16,7 +16,9 @@ _BANDS = ((0, 100, 0.15, "all"), (5, 95, 0.4, "the middle 90 %"))
 
 def draw_bands(sample: Sample, figure: Figure) -> None:
     """The range of demand and of each battery's energy, round the plan."""
-    scenario, plan, traces = sample.scenario, sample.plan, sample.traces
+    scenario = sample.scenario
+    traces = sample.traces
+    plan = None if scenario.replans else sample.plan  # Under replan, each has its own.
     figure.set_size_inches(9, 0.6 + 2.3 * (1 + len(scenario.stores)))
     demand, *stored = figure.subplots(1 + len(scenario.stores), sharex=True, squeeze=False).flat
     edges, colour = time_edges(scenario), colours(scenario)
