@@ -6,50 +6,38 @@ from mgsim.model import Operation, Scenario
 from mgsim.simulation.replications import controller_of
 
 
-def settled(
-    scenario: Scenario, *, backtest: bool = False, disturbed: bool = False, quiet: bool = False
-) -> Scenario:
-    """A copy that states how it is planned. What the user has stated stays.
+def settled(scenario: Scenario, *, backtest: bool = False, disturbed: bool = False) -> Scenario:
+    """A copy that states how it is planned. A note tells each choice. What the user stated stays.
 
     Args:
         backtest: Whether it is for a backtest, which plans every day from the state reached.
         disturbed: Whether a study makes its replications differ, even if nothing in it is random.
-        quiet: Whether to leave out the notes that say what was chosen.
     """
     if not controller_of(scenario).needs_plan(scenario):
         return scenario
-    operation = scenario.operation
-    choices = []
-    if backtest:  # It has no plans but those that it makes as it goes, and so none to replace.
-        operation = operation.replace(replan=False)
-    elif "replan" not in operation.model_fields_set and scenario.period == "history":
-        operation = operation.replace(replan=True)
-        choices.append(
+    if backtest:  # It makes its plans as it goes, so it has none to replace.
+        return _with_quickest_scheduler(_with(scenario, replan=False))
+    if _wants_replan(scenario) and not scenario.operation.replan:
+        scenario = _with(scenario, replan=True)
+        note(
             "each day is planned from the state really reached; operation.replan = false keeps "
             "to plans that are made beforehand"
         )
-    replans = operation.replan and scenario.days > 1
-    if "scheduler" not in operation.model_fields_set and (replans or backtest):
-        scheduler, why = _for_many_plans(scenario)
-        operation = operation.replace(scheduler=scheduler)
-        choices.append(f'operation.scheduler is unset, so "{scheduler}" plans, {why}')
-    levels_are_unset = "replan_levels" not in operation.dynamic.model_fields_set
-    if replans and levels_are_unset and not (disturbed or _has_chance(scenario)):
-        # All replications are alike, so rounding would save nothing.
-        operation = operation.replace(dynamic=operation.dynamic.replace(replan_levels="exact"))
-    for choice in () if quiet else choices:
-        note(choice)
-    return scenario.model_copy(update={"operation": operation})
+    if not scenario.replans:
+        return scenario
+    scenario = _with_quickest_scheduler(scenario)
+    operation = scenario.operation
+    # A plug-in is promised the true state. Where nothing is random, rounding would save nothing.
+    rounds = not registry.is_plugin(operation.scheduler) and (disturbed or _has_chance(scenario))
+    if rounds or "replan_levels" in operation.dynamic.model_fields_set:
+        return scenario
+    return _with(scenario, dynamic={"replan_levels": "exact"})
 
 
 def with_scheduler_of_run(scenario: Scenario) -> Scenario:
     """A copy with the scheduler that a run of it would have, so that both show the same plans."""
-    scheduler = settled(scenario, quiet=True).operation.scheduler
-    if scheduler == scenario.operation.scheduler:
-        return scenario
-    note(f'operation.scheduler is unset, so "{scheduler}" plans, as it does in a run')
-    operation = scenario.operation.replace(scheduler=scheduler)
-    return scenario.model_copy(update={"operation": operation})
+    replans = _wants_replan(scenario) and scenario.days > 1
+    return _with_quickest_scheduler(scenario) if replans else scenario
 
 
 def as_begun(scenario: Scenario, begun: Operation) -> Scenario:
@@ -66,13 +54,31 @@ def as_begun(scenario: Scenario, begun: Operation) -> Scenario:
     return scenario.model_copy(update={"operation": operation.model_copy(update=changes)})
 
 
-def _for_many_plans(scenario: Scenario) -> tuple[str, str]:
-    """The scheduler, and why."""
+def _with(scenario: Scenario, **keys: object) -> Scenario:
+    return scenario.model_copy(update={"operation": scenario.operation.replace(**keys)})
+
+
+def _wants_replan(scenario: Scenario) -> bool:
+    if "replan" in scenario.operation.model_fields_set:
+        return scenario.operation.replan
+    return scenario.period == "history"
+
+
+def _with_quickest_scheduler(scenario: Scenario) -> Scenario:
+    """Unless one is stated."""
+    if "scheduler" in scenario.operation.model_fields_set:
+        return scenario
     quick = registry.QUICK_SCHEDULER
+    general = registry.DEFAULT_SCHEDULER
     obstacle = registry.scheduler_class(quick).obstacle(scenario)
     if obstacle:
-        return registry.DEFAULT_SCHEDULER, f'since the quicker "{quick}" cannot honour {obstacle}'
-    return quick, f'which solves the problem of "{registry.DEFAULT_SCHEDULER}" far more quickly'
+        scheduler = general
+        why = f'since the quicker "{quick}" cannot honour {obstacle}'
+    else:
+        scheduler = quick
+        why = f'which solves the problem of "{general}" far more quickly'
+    note(f'operation.scheduler is unset, so "{scheduler}" plans, {why}')
+    return _with(scenario, scheduler=scheduler)
 
 
 def _has_chance(scenario: Scenario) -> bool:

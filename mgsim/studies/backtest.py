@@ -23,6 +23,7 @@ from mgsim.scheduling import check
 from mgsim.simulation import BatchResults, Simulation, settled
 from mgsim.simulation.mixed import Member, begin_mixed, compatible
 from mgsim.simulation.recorder import Recorder
+from mgsim.simulation.replications import controller_of
 from mgsim.uncertainty.first_days import FirstDay, FirstNumbers
 
 _STEPS_PREDICTED_AT_ONCE = 24 * 32
@@ -92,7 +93,9 @@ class Walk:
             "reserve": window.reserve.model_copy(update={"pool": None}),
         }
         window = window.model_copy(update=changes)
-        uncertainty = FirstDay(window, self._first_numbers)
+        uncertainty = None
+        if not controller_of(window).needs_foresight:  # That would look into the overlap too.
+            uncertainty = FirstDay(window, self._first_numbers)
         branch = Simulation(window, now.outlook.plan, self._seed, uncertainty=uncertainty)
         branch.replanner.foresee(now.outlook)
         return Member(branch, 1 + day * self._size + np.arange(self._size), commands)

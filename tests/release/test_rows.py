@@ -26,6 +26,9 @@ def test_a_seed_gives_the_released_rows(version, name):
         scenario = scenario.replace(operation=scenario.operation.replace(overlap_h=0))
     if version == "0.1.0" and "outages" in name:
         corrected = {"shed_events"}
+    if "suc, replanned" in name:  # As docs/compatibility.md says, it was not rounded then.
+        exact = scenario.operation.replace(dynamic={"replan_levels": "exact"})
+        scenario = scenario.replace(operation=exact)
     now = mgsim.run(scenario, **then["run"], workers=1)
 
     if then["plan_cost"] is None:

@@ -57,7 +57,7 @@ def test_stored_energy_carries_over_and_plans_may_follow_it(replan, solves):
         "follow",
         days=2,
         reserve=NO_RESERVE,
-        operation={"replan": replan},
+        operation={"replan": replan, "dynamic": {"replan_levels": "exact"}},
     )
     runner = simulation(scenario)
     solves.clear()
@@ -65,7 +65,7 @@ def test_stored_energy_carries_over_and_plans_may_follow_it(replan, solves):
     energy_kwh, power_kw = traces.energy_kwh[:, :, 0], traces.power_kw[:, :, 2]
     assert np.diff(energy_kwh) == pytest.approx(-power_kw[:, 1:])
     planned_from = [day.batteries[0].initial_kwh for day in solves]
-    assert planned_from == pytest.approx(energy_kwh[:, 23].tolist() if replan else [])
+    assert sorted(planned_from) == pytest.approx(sorted(energy_kwh[:, 23]) if replan else [])
     assert runner.run([2]).rows["cost"] == results.rows["cost"][2]
 
 

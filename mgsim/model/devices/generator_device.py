@@ -156,10 +156,12 @@ def _both(flags: Any, others: Any) -> Any:
 
 def _where(on: Any, power_kw: Values) -> Values:
     """A power where a unit is on, and 0 elsewhere."""
+    if not isinstance(power_kw, float):
+        power_kw = power_kw[()]  # An array with no axis becomes a number.
     if not on.ndim:
         return power_kw if on else 0.0
     result_kw = np.empty(len(on))
-    _fill_where(on, power_kw if isinstance(power_kw, float) else power_kw[()], result_kw)
+    _fill_where(on, power_kw, result_kw)
     return result_kw
 
 

@@ -62,7 +62,7 @@ class Grid(Equipment):
         return "import_kw", "export_kw", "import_price", "export_price"
 
     def stacked(self, variants: Sequence[Self], index: Integers) -> Self:
-        """Itself, since its device takes up the series of the variants."""
+        """Itself, since its device takes up the series of the `variants`, and the `index`."""
         return self
 
     def describe(self, scenario: "Scenario") -> tuple[str, str]:

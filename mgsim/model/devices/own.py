@@ -100,7 +100,7 @@ class OwnDevice(Equipment):
         return self.price_per_kwh
 
     def rounded(self, state: Array, levels: int, window: "Scenario") -> None:
-        """Nothing, since a plan does not look at its state."""
+        """Nothing, whatever the `levels`, since no plan for a `window` looks at its `state`."""
 
     def describe(self, scenario: "Scenario") -> tuple[str, str]:
         keys = ", ".join(f"{key} = {value}" for key, value in (self.model_extra or {}).items())

@@ -130,7 +130,7 @@ class Source(Component):
         return "forecast_kw", "error", "later_kw", "rated_kw"
 
     def stacked(self, variants: Sequence[Self], index: Integers) -> Self:
-        """Itself, since its variants differ only in their draws."""
+        """Itself, whatever the `index`, since its `variants` differ only in their draws."""
         return self
 
     def describe(self, scenario: "Scenario") -> tuple[str, str]:

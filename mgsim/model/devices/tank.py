@@ -113,7 +113,10 @@ class Tank(Resource):
         return self.model_copy(update={"initial_l": litres})
 
     def rounded(self, state: Array, levels: int, window: "Scenario") -> Array:
-        """More than the window can burn is as good as that. The levels crowd towards empty."""
+        """The litres of a `state`, on `levels` that crowd towards empty.
+
+        More than the `window` can burn is as good as that.
+        """
         most_l_per_h = sum(unit.burn.per_hour(1, unit.max_kw) for unit in self.users(window))
         plenty_l = min(most_l_per_h * window.step_h * (window.steps + 2), self.capacity_l)
         return nearest(plenty_l * np.linspace(0, 1, levels) ** 2, state)
