@@ -17,7 +17,7 @@ from mgsim.inputs import load_scenario
 from mgsim.model import Scenario
 from mgsim.model.spec import Array, Flags, Integers
 from mgsim.progress import Progress, silent
-from mgsim.report import tables, trust
+from mgsim.report import agreement, tables
 from mgsim.report.tables import TextTable
 from mgsim.results import Guarantee, Trace
 from mgsim.results.batch_means import in_blocks, share
@@ -165,7 +165,7 @@ class Backtest(Paged):
             "fit": self.fit.to_dict() if self.fit else None,
             "histories": history_summaries(self.scenario),
             "agrees": self.agrees,
-            "agreement": trust.agreement(self),
+            "agreement": agreement.in_words(self),
         }
 
     def to_csv(self, path: PathName, *, overwrite: bool = False) -> Path:
@@ -181,7 +181,7 @@ class Backtest(Paged):
     def _summary(self) -> tuple[list[str], TextTable | None]:
         return [
             str(self.guarantee),
-            trust.agreement(self),
+            agreement.in_words(self),
             tables.backtest_span(self),
         ], tables.backtest_table(self)
 

@@ -29,7 +29,7 @@ from mgsim.results.wording import percent
 from mgsim.simulation import settled
 from mgsim.simulation.replications import controller_of
 from mgsim.studies.calibration import ReserveSearch
-from mgsim.studies.dial_search import DialSearch
+from mgsim.studies.tuning import ParameterSearch
 
 _STEP, _MAX_SIGMAS = 0.1, 10.0
 _TESTED = {
@@ -176,11 +176,13 @@ def calibrate(
         and the `metrics` on fresh days. No file is written.
     """
     scenario = resolved(scenario)
-    dial = controller_of(scenario).dial(scenario)
-    if not (dial or controller_of(scenario).needs_plan(scenario)):
+    parameter = controller_of(scenario).tuning_parameter(scenario)
+    if not (parameter or controller_of(scenario).needs_plan(scenario)):
         raise InputError("operation.dispatch: runs with no plan, so there is no reserve to find")
-    if dial and (by_hour, step, max_sigmas) != (False, _STEP, _MAX_SIGMAS):
-        raise InputError(f"by_hour, step and max_sigmas size a reserve, but {dial.key} is searched")
+    if parameter and (by_hour, step, max_sigmas) != (False, _STEP, _MAX_SIGMAS):
+        raise InputError(
+            f"by_hour, step and max_sigmas size a reserve, but {parameter.key} is searched"
+        )
     if target is not None:
         scenario = varied(scenario, {"reserve.target": target})
     scenario = settled(scenario)
@@ -193,10 +195,10 @@ def calibrate(
     require_size_and_seed(replications, seed)
     own: tuple[Any, ...]
     with Workers(workers, cluster) as pool:
-        if dial:
-            turning = DialSearch(scenario, dial, replications, seed, pool, progress)
+        if parameter:
+            turning = ParameterSearch(scenario, parameter, replications, seed, pool, progress)
             found, value = turning.run()
-            own = None, None, turning.table(), dial.key, value
+            own = None, None, turning.table(), parameter.key, value
         else:
             search = ReserveSearch(
                 scenario, replications, seed, by_hour, step, max_sigmas, pool, progress

@@ -47,7 +47,7 @@ from mgsim.model import (
 )
 from mgsim.model.devices.bus import Action
 from mgsim.simulation.live import Live
-from mgsim.simulation.moments import Moment
+from mgsim.simulation.step_records import Moment
 
 __all__ = [
     "Action",

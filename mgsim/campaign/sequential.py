@@ -37,7 +37,9 @@ def run_until_clear(
         counts = BatchResults({}, stored.failures, stored.squares, stored.pool_squares)
     while True:
         if done in looks(most):
-            tested = pool_reliability(scenario, counts, done, bool(simulation.tilt), tail_at(done))
+            tested = pool_reliability(
+                scenario, counts, done, bool(simulation.proposal), tail_at(done)
+            )
             _, low, high = tested.worst()
             if done == most or not low < scenario.reserve.target <= high:
                 return done

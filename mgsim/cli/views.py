@@ -7,7 +7,7 @@ import numpy as np
 from mgsim.api import public as api
 from mgsim.cli.console import err, print_table, say
 from mgsim.forecast.diagnostics import Diagnostics
-from mgsim.report import comparing, survival, tables, trust
+from mgsim.report import agreement, comparing, survival, tables
 from mgsim.report.tables import TextTable
 from mgsim.results import Guarantee
 from mgsim.results.pools import pool_labels
@@ -85,10 +85,10 @@ def show_backtest(backtest: api.Backtest) -> None:
     say(f"{backtest.scenario.name}: {tables.backtest_span(backtest)}")
     print_table(*tables.backtest_table(backtest))
     if backtest.fit:
-        print_table(*trust.fit_table(backtest.fit))
-        print_table(*trust.means_table(backtest.fit))
+        print_table(*agreement.fit_table(backtest.fit))
+        print_table(*agreement.means_table(backtest.fit))
     _say_all(tables.backtest_caveats(backtest))
-    say(trust.agreement(backtest), None if backtest.agrees else "bold red")
+    say(agreement.in_words(backtest), None if backtest.agrees else "bold red")
     _show_verdict(backtest.guarantee, backtest.causes)
     say(tables.backtest_advice(backtest))
 

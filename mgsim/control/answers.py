@@ -91,7 +91,7 @@ def completed(
             free = standby.on & np.isnan(told) & np.isnan(asked_kw)
             limits = {"low_kw": standby.low_kw * free, "high_kw": standby.high_kw * free}
             ranges[name] = ranges[name]._replace(standby=standby._replace(on=free, **limits))
-    renewables = {renewable.name for renewable in now.outlooks.window.renewables}
+    renewables = {renewable.name for renewable in now.contexts.window.renewables}
     for name, asked_kw in sorted(answer["power_kw"].items()):
         offered, free = ranges[name], np.isnan(asked_kw)
         power_kw = np.clip(asked_kw, offered.low_kw, offered.high_kw)

@@ -8,7 +8,7 @@ import numpy as np
 
 from mgsim.control import trade
 from mgsim.control.batteries import battery_set_points
-from mgsim.control.outlook import Outlook
+from mgsim.control.context import PlanningContext
 from mgsim.control.protocol import Observation, total
 from mgsim.model.devices.bus import TOLERANCE_KW, Action, OperatingRange
 from mgsim.model.spec import Array, Values
@@ -45,12 +45,12 @@ def balance(
         may_start: In which replications quick-start units are started rather than shed load.
     """
     now, started = with_quick_starts(now, may_start)
-    outlooks = now.outlooks
-    window = outlooks.window
+    contexts = now.contexts
+    window = contexts.window
     ranges = now.ranges
     members = _members(now, bands)
     curtailable = {
-        name: ranges[name].high_kw - ranges[name].low_kw for name in outlooks.curtailable
+        name: ranges[name].high_kw - ranges[name].low_kw for name in contexts.curtailable
     }
     room_kw = total(list(curtailable.values()))
 
@@ -71,9 +71,9 @@ def balance(
             power_kw[name] = ranges[name].high_kw - share * own_room_kw
         rest_kw = rest_kw + curtailed_kw
 
-    banded = bool(bands or outlooks.other_equipment or outlooks.banded)
-    outputs_kw = outlooks.share(now.at, rest_kw, *_limits(members, rest_kw, banded))
-    named = (*window.generators, *outlooks.other_equipment)
+    banded = bool(bands or contexts.other_equipment or contexts.banded)
+    outputs_kw = contexts.share(now.at, rest_kw, *_limits(members, rest_kw, banded))
+    named = (*window.generators, *contexts.other_equipment)
     for row, part in enumerate(named):
         power_kw[part.name] = outputs_kw[row]
     if window.grid:
@@ -98,16 +98,16 @@ def also_starting(action: Action, start: Mapping[str, Any]) -> Action:
 
 def with_quick_starts(now: Observation, may_start: Any) -> tuple[Observation, dict[str, Any]]:
     """Start units, the cheapest at full output first, for as long as load would be shed."""
-    if not now.outlooks.quick_starts:
+    if not now.contexts.quick_starts:
         return now, {}
     waiting = []
-    for name in now.outlooks.quick_starts:
+    for name in now.contexts.quick_starts:
         standby = now.ranges[name].standby
         if standby:
             waiting.append((name, standby))
     if not waiting:
         return now, {}
-    offered_kw = total([now.ranges[part.name].high_kw for part in now.outlooks.equipment])
+    offered_kw = total([now.ranges[part.name].high_kw for part in now.contexts.equipment])
     short_kw = now.net_kw - offered_kw
     start = {}
     for name, standby in waiting:
@@ -118,21 +118,21 @@ def with_quick_starts(now: Observation, may_start: Any) -> tuple[Observation, di
 
 def _members(now: Observation, bands: Bands | None) -> list[_Member]:
     """In the merit order's own order."""
-    outlooks = now.outlooks
+    contexts = now.contexts
     members = []
-    for unit in outlooks.window.generators:
+    for unit in contexts.window.generators:
         band = bands.get(unit.name) if bands else None
-        if band is None and unit.name in outlooks.banded:
-            band = outlooks.each(Outlook.band_kw, now.at, unit.name)
+        if band is None and unit.name in contexts.banded:
+            band = contexts.each(PlanningContext.band_kw, now.at, unit.name)
         members.append(_member(now.ranges[unit.name], band))
-    for part in outlooks.other_equipment:
-        planned_kw = outlooks.planned_kw(part.name, now.at)
+    for part in contexts.other_equipment:
+        planned_kw = contexts.planned_kw(part.name, now.at)
         band = (planned_kw, planned_kw) if part.keeps_to_plan else None
         members.append(_member(now.ranges[part.name], band))
-    if outlooks.window.grid:
-        line = now.ranges[outlooks.window.grid.name]
-        edges_kw = outlooks.each(Outlook.trade_edges_kw, now.at)
-        prices = outlooks.each(Outlook.trade_prices, now.at)
+    if contexts.window.grid:
+        line = now.ranges[contexts.window.grid.name]
+        edges_kw = contexts.each(PlanningContext.trade_edges_kw, now.at)
+        prices = contexts.each(PlanningContext.trade_prices, now.at)
         pieces = trade.pieces(edges_kw, line.low_kw, line.high_kw)
         for price, (low_kw, high_kw) in zip(prices, pieces, strict=True):
             # To buy at a negative price is better than to use a renewable.

@@ -49,8 +49,8 @@ def battery_set_points(
     if not optimised:
         planned_kw = np.empty_like(kept_kw)
         for row, name in enumerate(names):
-            planned_kw[row] = np.maximum(now.outlooks.planned_kw(name, now.at), 0)
-        states = (now.ranges[part.name].in_service for part in now.outlooks.equipment)
+            planned_kw[row] = np.maximum(now.contexts.planned_kw(name, now.at), 0)
+        states = (now.ranges[part.name].in_service for part in now.contexts.equipment)
         kept_kw = np.minimum(kept_kw, planned_kw * reduce(np.logical_and, states))
     kept_kw = kept_kw.clip(low_kw, high_kw)
     pressed = (rest_kw >= ceiling_kw - TOLERANCE_KW) & (pool_kw > sum(kept_kw) + TOLERANCE_KW)
@@ -73,7 +73,7 @@ def _stocks_and_ratings(now: Observation, names: list[str], charging: Any) -> tu
     """The power that would empty each battery in one step, or else fill it, and its rating."""
     stocks_kw, ratings_kw = [], []
     for name in names:
-        storage, energy_kwh = now.outlooks.storage[name], now.ranges[name].state
+        storage, energy_kwh = now.contexts.storage[name], now.ranges[name].state
         energy_kwh = storage.retained * energy_kwh
         to_empty_kw = (energy_kwh - storage.min_kwh) * storage.discharge_kw_per_kwh
         to_fill_kw = (energy_kwh - storage.max_kwh) * storage.charge_kw_per_kwh

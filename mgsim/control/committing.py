@@ -32,7 +32,7 @@ class Committing(Controller):
 
 def pooled_requests(now: Observation, power_kw: Array) -> dict[str, Array]:
     """One request for all batteries, shared by what each can give or take."""
-    names = list(now.outlooks.storage)
+    names = list(now.contexts.storage)
     if len(names) <= 1:
         return dict.fromkeys(names, power_kw)
     able_kw = [np.where(power_kw > 0, now.ranges[n].high_kw, -now.ranges[n].low_kw) for n in names]
@@ -43,7 +43,7 @@ def pooled_requests(now: Observation, power_kw: Array) -> dict[str, Array]:
 def winding_down(now: Observation) -> Bands | None:
     """Hold a unit low if it was told to stop, but ran above its `stop_kw`."""
     bands = {}
-    for unit in now.outlooks.window.generators:
+    for unit in now.contexts.window.generators:
         if unit.stop_kw is not None:
             offered, wanted = now.ranges[unit.name], now.commands[unit.name].on
             bands[unit.name] = offered.low_kw, np.where(wanted, offered.high_kw, unit.stop_kw)
@@ -54,7 +54,7 @@ def energies_after(now: Observation, action: Action) -> dict[str, Array]:
     """By battery: its energy at the end of this step."""
     return {
         name: compiled_energy_after(storage, now.ranges[name].state, action.power_kw[name])
-        for name, storage in now.outlooks.storage.items()
+        for name, storage in now.contexts.storage.items()
     }
 
 
@@ -63,8 +63,8 @@ def units_after(now: Observation, action: Action, start_costs: bool = True) -> l
 
     Unless `start_costs` are to be told from them, only minimum times need the hours.
     """
-    states, step_h = [], now.outlooks.window.step_h
-    for unit in now.outlooks.window.generators:
+    states, step_h = [], now.contexts.window.step_h
+    for unit in now.contexts.window.generators:
         offered = now.ranges[unit.name]
         on = (
             offered.started(action.start[unit.name]).on if unit.name in action.start else offered.on

@@ -3,7 +3,7 @@
 import numpy as np
 
 from mgsim.control.balance import balance
-from mgsim.control.outlook import Outlook
+from mgsim.control.context import PlanningContext
 from mgsim.control.protocol import Controller, Observation
 from mgsim.model import Scenario
 from mgsim.model.devices.battery import compiled_power_to_reach
@@ -23,13 +23,13 @@ class Follow(Controller):
 
 def follow(now: Observation) -> Action:
     """With no plan, batteries give only what others cannot, and take a surplus first."""
-    outlooks = now.outlooks
-    if not outlooks.has_plan:
-        resting_kw = {name: np.zeros_like(now.net_kw) for name in outlooks.storage}
+    contexts = now.contexts
+    if not contexts.has_plan:
+        resting_kw = {name: np.zeros_like(now.net_kw) for name in contexts.storage}
         return balance(now, resting_kw, curtail_first_kw=0.0)
     requests_kw = {}
-    for name, storage in outlooks.storage.items():
-        planned_kwh = outlooks.each(Outlook.planned_kwh, now.at, name)
+    for name, storage in contexts.storage.items():
+        planned_kwh = contexts.each(PlanningContext.planned_kwh, now.at, name)
         requests_kw[name] = compiled_power_to_reach(storage, now.ranges[name].state, planned_kwh)
-    curtailed_kw = outlooks.each(Outlook.curtailed_kw, now.at)
+    curtailed_kw = contexts.each(PlanningContext.curtailed_kw, now.at)
     return balance(now, requests_kw, curtail_first_kw=curtailed_kw)

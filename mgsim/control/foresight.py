@@ -8,8 +8,8 @@ import numpy as np
 
 from mgsim.control.balance import balance
 from mgsim.control.committing import Committing
-from mgsim.control.outlook import ramp_band
-from mgsim.control.outlooks import Outlooks
+from mgsim.control.context import ramp_band
+from mgsim.control.contexts import PlanningContexts
 from mgsim.control.protocol import Observation
 from mgsim.model import Penalties, Scenario, Window
 from mgsim.model.devices.battery import compiled_power_to_reach
@@ -78,7 +78,7 @@ class Foresight(Committing):
     def _commands(self, step: int) -> dict[str, Any]:
         return {name: on[:, step] for name, on in self._on.items() if step < on.shape[1]}
 
-    def first_commitment(self, outlooks: Outlooks) -> dict[str, Any]:
+    def first_commitment(self, contexts: PlanningContexts) -> dict[str, Any]:
         return self._commands(0)
 
     def act(self, now: Observation) -> Action:
@@ -86,7 +86,7 @@ class Foresight(Committing):
             name: compiled_power_to_reach(
                 storage, now.ranges[name].state, self._energy_kwh[name][:, now.step].copy()
             )
-            for name, storage in now.outlook.storage.items()
+            for name, storage in now.context.storage.items()
         }
         bands = {n: (low[:, now.step], high[:, now.step]) for n, (low, high) in self._bands.items()}
         action = balance(now, requests_kw, bands=bands or None, optimised=True, may_start=False)

@@ -13,8 +13,8 @@ import numpy as np
 from cachetools import LRUCache, cached
 
 from mgsim.control.balance import also_starting, balance, with_starts
-from mgsim.control.outlook import Outlook
-from mgsim.control.outlooks import Outlooks
+from mgsim.control.context import PlanningContext
+from mgsim.control.contexts import PlanningContexts
 from mgsim.control.protocol import Controller, Observation
 from mgsim.model import Reserve, Scenario, Schedule, Window
 from mgsim.model.devices.bus import Action
@@ -35,13 +35,13 @@ class ModelPredictiveControl(Controller):
     def days_per_second(cls, scenario: Scenario) -> int:
         return 1
 
-    def first_commitment(self, outlooks: Outlooks) -> dict[str, Any]:
-        outlook = outlooks.only
-        planned = outlook.schedule.commitment
-        return {u.name: planned[u.name][0] & (not u.quick_start) for u in outlook.window.generators}
+    def first_commitment(self, contexts: PlanningContexts) -> dict[str, Any]:
+        context = contexts.only
+        planned = context.schedule.commitment
+        return {u.name: planned[u.name][0] & (not u.quick_start) for u in context.window.generators}
 
     def act(self, now: Observation) -> Action:
-        ahead, units = _steps_ahead(now), now.outlook.window.generators
+        ahead, units = _steps_ahead(now), now.context.window.generators
         plans = [_plan(now, ahead, i) for i in range(self.size)]
 
         def first_kw(name: str) -> Array:
@@ -49,13 +49,13 @@ class ModelPredictiveControl(Controller):
 
         def on_in(step: int, name: str) -> Any:
             """A unit that is out of service is wanted back whenever the day's plan has it on."""
-            planned = now.outlook.schedule.commitment[name][now.at :]
+            planned = now.context.schedule.commitment[name][now.at :]
             return np.array([plan.commitment.get(name, planned)[step] for plan in plans])
 
         start = {unit.name: on_in(0, unit.name) for unit in units if unit.quick_start}
         action = balance(
             with_starts(now, start),
-            {name: first_kw(name) for name in now.outlook.storage},
+            {name: first_kw(name) for name in now.context.storage},
             bands={unit.name: (first_kw(unit.name),) * 2 for unit in units},
             optimised=True,
         )
@@ -67,28 +67,28 @@ class ModelPredictiveControl(Controller):
 
 def _steps_ahead(now: Observation) -> Window:
     """The horizon as all replications see it. It aims to leave what the day's plan leaves."""
-    outlook, operation = now.outlook, now.outlook.window.operation
-    length = max(round(operation.mpc.horizon_h / outlook.window.step_h), 2)
-    ahead = Window.of(outlook.window, now.at, now.at + length)
+    context, operation = now.context, now.context.window.operation
+    length = max(round(operation.mpc.horizon_h / context.window.step_h), 2)
+    ahead = Window.of(context.window, now.at, now.at + length)
     steps = slice(now.at, now.at + ahead.steps)
     changes = {
         "batteries": tuple(
-            battery.model_copy(update={"final_kwh": outlook.aim_kwh(battery, steps.stop - 1)})
+            battery.model_copy(update={"final_kwh": context.aim_kwh(battery, steps.stop - 1)})
             for battery in ahead.batteries
         ),
         "finals": (ahead.steps - 1,),
-        "reserve": _in_sigmas(outlook, ahead.reserve, steps),
+        "reserve": _in_sigmas(context, ahead.reserve, steps),
         "operation": operation.model_copy(update={"gap": operation.mpc.gap}),
     }
     return ahead.model_copy(update=changes)
 
 
-def _in_sigmas(outlook: Outlook, reserve: Reserve, steps: slice) -> Reserve:
+def _in_sigmas(context: PlanningContext, reserve: Reserve, steps: slice) -> Reserve:
     """The reserve rule, with any `probability` as the number of σ that it comes to."""
     if reserve.probability is None:
         return reserve
-    needed_kw = np.max(error_reserve(outlook.window, outlook.net), axis=0)
-    sigmas = needed_kw / outlook.net.sigma_kw.clip(1e-300)
+    needed_kw = np.max(error_reserve(context.window, context.net), axis=0)
+    sigmas = needed_kw / context.net.sigma_kw.clip(1e-300)
     return reserve.replace(probability=None, sigmas=sigmas[steps])
 
 
@@ -108,7 +108,7 @@ def _plan(now: Observation, ahead: Window, i: int) -> Schedule:
     }
     trade_kw = None
     if window.grid:
-        trade_kw = now.outlook.schedule.power_kw[window.grid.name][now.at :][
+        trade_kw = now.context.schedule.power_kw[window.grid.name][now.at :][
             : window.steps
         ].tolist()
     return _solve(window, Given(first_step=first_step, trade_kw=trade_kw))

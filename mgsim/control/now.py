@@ -6,8 +6,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from mgsim.control.outlook import Outlook
-from mgsim.control.outlooks import Outlooks
+from mgsim.control.context import PlanningContext
+from mgsim.control.contexts import PlanningContexts
 from mgsim.control.protocol import Observation, total
 from mgsim.model import Scenario, Schedule, Window
 from mgsim.model.spec import Array
@@ -52,7 +52,7 @@ class Now:
 
 
 class _Day(NamedTuple):
-    """The fields of `Now` that an outlook decides."""
+    """The fields of `Now` that a planning context decides."""
 
     scenario: Scenario
     plan: Schedule | None
@@ -60,9 +60,9 @@ class _Day(NamedTuple):
     window_plan: Schedule | None
 
     @classmethod
-    def of(cls, outlook: Outlook) -> "_Day":
-        window = outlook.window
-        plan = deepcopy(outlook.plan)
+    def of(cls, context: PlanningContext) -> "_Day":
+        window = context.window
+        plan = deepcopy(context.plan)
         return cls(window.kept_days(), plan and plan.part(slice(window.kept)), window, plan)
 
 
@@ -71,24 +71,24 @@ class Viewer:
 
     def __init__(self, size: int) -> None:
         self.size = size
-        self._outlooks: Outlooks | None = None
+        self._contexts: PlanningContexts | None = None
         self._days: list[_Day] = []
 
     def view_each(self, now: Observation) -> list[Now]:
         """For each replication: plain numbers, and its own day and plan."""
         views = each_replication(self.view(now))
-        if now.outlooks.index is None:
+        if now.contexts.index is None:
             return views
-        days = [self._days[member] for member in now.outlooks.index.tolist()]
+        days = [self._days[member] for member in now.contexts.index.tolist()]
         return [replace(view, **day._asdict()) for view, day in zip(views, days, strict=True)]
 
     def view(self, now: Observation) -> Now:
         """Copies, since a slice of the day's draws would lead back to the whole of them."""
-        window = now.outlooks.window
+        window = now.contexts.window
         ranges = now.ranges
-        if now.outlooks is not self._outlooks:
-            self._outlooks = now.outlooks
-            self._days = [_Day.of(outlook) for outlook in now.outlooks.members]
+        if now.contexts is not self._contexts:
+            self._contexts = now.contexts
+            self._days = [_Day.of(context) for context in now.contexts.members]
         day = self._days[0]
 
         def own(values: Any, kind: type = float) -> Array:
@@ -116,7 +116,7 @@ class Viewer:
             },
             last_kw={name: own(unit.state.last_kw) for name, unit in units.items()},
             in_service={
-                p.name: own(ranges[p.name].in_service, bool) for p in now.outlooks.equipment
+                p.name: own(ranges[p.name].in_service, bool) for p in now.contexts.equipment
             },
             window=day.window,
             window_plan=day.window_plan,

@@ -46,7 +46,7 @@ class PluggedController(Controller):
         self._viewer, self._answers = Viewer(size), Answers(scenario, size)
 
     def act(self, now: Observation) -> Action:
-        window = now.outlooks.window
+        window = now.contexts.window
         day = now.step // window.steps_per_day + 1
         hour, minute = divmod(now.at * window.step_minutes, 60)
         clock = f"{hour:02}:{minute:02}"

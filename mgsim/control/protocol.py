@@ -4,8 +4,8 @@ from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any, ClassVar, NamedTuple
 
-from mgsim.control.outlook import Outlook
-from mgsim.control.outlooks import Outlooks
+from mgsim.control.context import PlanningContext
+from mgsim.control.contexts import PlanningContexts
 from mgsim.model import Scenario
 from mgsim.model.devices.bus import Action, Command, OperatingRange
 from mgsim.model.devices.protocol import in_replication
@@ -18,10 +18,10 @@ class Observation:
 
     step: int
     """Counted from the replication's start."""
-    outlooks: Outlooks
+    contexts: PlanningContexts
     """Each replication's own forecasts and plan."""
     at: int
-    """Where this step stands in the outlooks."""
+    """Where this step stands in the contexts."""
     commands: Mapping[str, Command]
     """What each generator was told before this step."""
     ranges: Mapping[str, OperatingRange]
@@ -31,28 +31,28 @@ class Observation:
     """Realised demand less what the renewables offer."""
 
     @property
-    def outlook(self) -> Outlook:
+    def context(self) -> PlanningContext:
         """The one that all replications share, unless the controller serves mixed batches."""
-        return self.outlooks.only
+        return self.contexts.only
 
     def among(self, places: Integers) -> "Observation":
         """The same step in some `places` of the batch."""
         commands = {name: in_replication(own, places) for name, own in self.commands.items()}
         ranges = {name: in_replication(own, places) for name, own in self.ranges.items()}
-        outlooks = self.outlooks.among(places)
-        return Observation(self.step, outlooks, self.at, commands, ranges, self.net_kw[places])
+        contexts = self.contexts.among(places)
+        return Observation(self.step, contexts, self.at, commands, ranges, self.net_kw[places])
 
     @property
     def firm_net_kw(self) -> Array:
         """That, and what other equipment must take, less what it must give or gives for free."""
         net_kw = self.net_kw
-        for part in self.outlooks.other_equipment:
+        for part in self.contexts.other_equipment:
             offered, free = self.ranges[part.name], not (part.keeps_to_plan or part.price())
             net_kw = net_kw - (offered.high_kw if free else offered.clip(0.0))
         return net_kw
 
 
-class Dial(NamedTuple):
+class TuningParameter(NamedTuple):
     """The setting by which a controller with no plan trades cost for reliability."""
 
     key: str
@@ -69,7 +69,7 @@ class Controller:
     """Whether it is given the `future`, as no operator would be."""
     runs_user_code: ClassVar[bool] = False
     days_at_once: ClassVar[int] = 1
-    """How many days each of its outlooks keeps, where the plans are known that far."""
+    """How many days each of its contexts keeps, where the plans are known that far."""
     caveat: ClassVar[str] = ""
     """What readers must know before they trust its results."""
     reads: ClassVar[tuple[str, ...]] = ()
@@ -79,14 +79,14 @@ class Controller:
 
     @classmethod
     def needs_plan(cls, scenario: Scenario) -> bool:
-        """If not, no unit commitment is solved, and each outlook's `plan` is None."""
+        """If not, no unit commitment is solved, and each context's `plan` is None."""
         return True
 
     @classmethod
     def serves_mixed_batches(cls, scenario: Scenario) -> bool:
         """Whether the replications of its batch may differ in their day, plan and sizes.
 
-        If so, it reads `now.outlooks`. If not, replications that differ are run apart.
+        If so, it reads `now.contexts`. If not, replications that differ are run apart.
         """
         return False
 
@@ -114,7 +114,7 @@ class Controller:
         return []
 
     @classmethod
-    def dial(cls, scenario: Scenario) -> Dial | None:
+    def tuning_parameter(cls, scenario: Scenario) -> TuningParameter | None:
         """What `calibrate` turns, if there is no plan whose reserve it could size."""
         return None
 
@@ -122,7 +122,7 @@ class Controller:
         """`future` has all draws by name, step and replication, and is empty without foresight."""
         self.size, self.future = size, future
 
-    def first_commitment(self, outlooks: Outlooks) -> Mapping[str, Any]:
+    def first_commitment(self, contexts: PlanningContexts) -> Mapping[str, Any]:
         """`Action.on` for the replication's first step, before anything has been seen."""
         return {}
 

@@ -4,13 +4,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mgsim.control.outlook import Outlook
+from mgsim.control.context import PlanningContext
 from mgsim.model.spec import Array, Flags
 from mgsim.uncertainty.reserve import error_reserve, fixed_reserve_kw
 
 
 class RuleTable(NamedTuple):
-    """Every field is an array over the steps of an outlook."""
+    """Every field is an array over the steps of a planning context."""
 
     expected_kw: Array
     """The net demand that is forecast."""
@@ -26,10 +26,10 @@ class RuleTable(NamedTuple):
     """Whether the batteries' wear costs more than a kWh from the grid, or else from any unit."""
 
 
-def rule_table(outlook: Outlook) -> RuleTable:
-    """From the forecasts and prices of an `outlook`."""
-    window = outlook.window
-    net = outlook.unrenewed_net
+def rule_table(context: PlanningContext) -> RuleTable:
+    """From the forecasts and prices of an `context`."""
+    window = context.window
+    net = context.unrenewed_net
     lag_one = np.append(0.0, net.lag_one())
     carried = lag_one * net.sigma_kw / np.maximum(np.roll(net.sigma_kw, 1), 1e-100)
     reserve_kw = error_reserve(window, net).up_kw * np.sqrt((1 - lag_one**2).clip(0))

@@ -20,9 +20,9 @@ from mgsim.control.committing import (
     units_after,
     winding_down,
 )
+from mgsim.control.contexts import PlanningContexts
 from mgsim.control.greedy import Candidates, Costs, Need, add_units
-from mgsim.control.outlooks import Outlooks
-from mgsim.control.protocol import Dial, Observation, total
+from mgsim.control.protocol import Observation, TuningParameter, total
 from mgsim.control.rule_table import rule_table
 from mgsim.model import Scenario
 from mgsim.model.devices.battery import scalar_power_range, storage_at
@@ -45,10 +45,12 @@ class LoadFollowing(Committing):
     )
 
     @classmethod
-    def dial(cls, scenario: Scenario) -> Dial:
+    def tuning_parameter(cls, scenario: Scenario) -> TuningParameter:
         if not scenario.batteries:  # Then only the operating reserve decides.
             sigmas = (np.arange(101) / 10).tolist()
-            return Dial("reserve.sigmas", sigmas, lambda value: {"reserve.sigmas": value})
+            return TuningParameter(
+                "reserve.sigmas", sigmas, lambda value: {"reserve.sigmas": value}
+            )
         key, stop_above = "operation.rule.start_below", scenario.operation.rule.stop_above
 
         def keys(start_below: float) -> dict[str, Any]:
@@ -57,7 +59,7 @@ class LoadFollowing(Committing):
                 {"operation.rule.stop_above": start_below} if raised else {}
             )
 
-        return Dial(key, (np.arange(101) / 100).tolist(), keys)
+        return TuningParameter(key, (np.arange(101) / 100).tolist(), keys)
 
     @classmethod
     def serves_mixed_batches(cls, scenario: Scenario) -> bool:
@@ -89,25 +91,25 @@ class LoadFollowing(Committing):
         full_kwh = sum(battery.max_kwh for battery in self._batteries)
         return full_kwh - sum((battery.min_kwh for battery in self._batteries), 0.0)
 
-    def first_commitment(self, outlooks: Outlooks) -> dict[str, Any]:
+    def first_commitment(self, contexts: PlanningContexts) -> dict[str, Any]:
         energies_kwh = {b.name: np.full(self.size, b.initial_kwh) for b in self._batteries}
         states = [unit.initial_state for unit in self._units]
-        return self._commit(outlooks, 0, np.zeros(self.size), states, energies_kwh, {})
+        return self._commit(contexts, 0, np.zeros(self.size), states, energies_kwh, {})
 
     def act(self, now: Observation) -> Action:
-        outlooks = now.outlooks
-        forecast = outlooks.row(rule_table, now.at)
+        contexts = now.contexts
+        forecast = contexts.row(rule_table, now.at)
         now, start = with_quick_starts(now, may_start=True)
         requests_kw = pooled_requests(now, self._request_kw(now, start, forecast.spared))
         action = balance(now, requests_kw, curtail_first_kw=0.0, bands=winding_down(now))
         action = also_starting(action, start)
         on = self._commit(
-            outlooks,
-            min(now.at + 1, outlooks.window.steps - 1),
+            contexts,
+            min(now.at + 1, contexts.window.steps - 1),
             now.firm_net_kw - forecast.expected_kw,
             units_after(now, action, start_costs=False),
             energies_after(now, action),
-            {part.name: now.ranges[part.name].in_service for part in outlooks.equipment},
+            {part.name: now.ranges[part.name].in_service for part in contexts.equipment},
         )
         return Action(action.power_kw, on, action.start)
 
@@ -115,29 +117,29 @@ class LoadFollowing(Committing):
         """The battery carries the load unless it is low. Then it rests, or in a cycle charges."""
         if not self.cycles:
             return _request_kw(now.firm_net_kw, self._low, 0.0, spared)
-        window = now.outlooks.window
+        window = now.contexts.window
         low = self._low
         if start and window.batteries:
-            stored_kwh = total([now.ranges[name].state for name in now.outlooks.storage])
+            stored_kwh = total([now.ranges[name].state for name in now.contexts.storage])
             low = low | (np.any(list(start.values()), axis=0) & (stored_kwh < self._stop_kwh))
         suppliers: list[Any] = [*window.generators, *filter(None, [window.grid])]
-        suppliers += now.outlooks.other_equipment
+        suppliers += now.contexts.other_equipment
         able_kw = total([now.ranges[part.name].high_kw for part in suppliers])
         return _request_kw(now.firm_net_kw, low, now.net_kw - able_kw, spared)
 
     def _commit(
         self,
-        outlooks: Outlooks,
+        contexts: PlanningContexts,
         step: int,
         error_kw: Array,
         states: Sequence[UnitState],
         energies_kwh: Mapping[str, Array],
         in_service: Mapping[str, Any],
     ) -> dict[str, Any]:
-        """For a step of the outlooks, given the error and the states that the one before leaves."""
-        window = outlooks.window
+        """For a step of the contexts, given the error and the states that the one before leaves."""
+        window = contexts.window
         units = window.generators
-        forecast = outlooks.row(rule_table, step)
+        forecast = contexts.row(rule_table, step)
         line_kw = forecast.import_kw
         if window.grid:
             line_kw = line_kw * in_service.get(window.grid.name, True)
@@ -165,7 +167,7 @@ class LoadFollowing(Committing):
             stored_kwh = total(list(energies_kwh.values()))
             _update_low(self._low, self._running, stored_kwh, self._start_kwh, self._stop_kwh)
         _mark_low(need, self._low, self._running, forecast.spared, self._may_cycle, line_kw)
-        for name, storage in outlooks.storage.items():
+        for name, storage in contexts.storage.items():
             is_up = in_service.get(name, np.True_)
             _count_battery(need, plain(storage), energies_kwh[name], is_up, n_minus_1)
         add_units(plain(fleet), plain(costs), need, n_minus_1)

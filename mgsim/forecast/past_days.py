@@ -128,7 +128,7 @@ class PastDays:
         overlap_days = math.ceil(self._given.overlap_steps / self._given.steps_per_day)
         days_kw = []
         for lead in range(1, min(max(overlap_days, 1), _MOST_LEAD_DAYS) + 1):
-            forecast_kw = fit.past_outlooks_kw(lead)
+            forecast_kw = fit.past_forecasts_ahead_kw(lead)
             errors_kw = fit.measured_kw - pd.DataFrame(forecast_kw).shift(lead).to_numpy()
             days_kw.append(forecast_kw + np.nan_to_num(past_mean(errors_kw, _BIAS_HALF_LIFE_DAYS)))
         return np.hstack(days_kw).clip(0, fit.limit_kw)

@@ -17,7 +17,16 @@ from mgsim.atomic import atomically
 from mgsim.errors import InputError
 from mgsim.inputs.scenario_text import scenario_text
 from mgsim.model import Scenario
-from mgsim.report import companions, comparing, excerpts, figures, setting, survival, tables, trust
+from mgsim.report import (
+    agreement,
+    companions,
+    comparing,
+    excerpts,
+    figures,
+    setting,
+    survival,
+    tables,
+)
 from mgsim.results import ResultFile, spread
 from mgsim.scheduling import check
 
@@ -49,7 +58,7 @@ _TEMPLATES.globals.update(
     setting=setting,
     survival=survival,
     tables=tables,
-    trust=trust,
+    agreement=agreement,
     version=__version__,
 )
 

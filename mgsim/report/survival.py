@@ -8,7 +8,7 @@ from mgsim.registry import method_name
 from mgsim.report import advice
 from mgsim.report.tables import TextTable
 from mgsim.results.wording import format_metric
-from mgsim.simulation.endings import ENDINGS
+from mgsim.simulation.outage_end_causes import END_CAUSES
 from mgsim.simulation.replications import controller_of
 
 if TYPE_CHECKING:
@@ -51,7 +51,7 @@ def answer(result: "Survival") -> str:
         f"(95 % interval: {low} to {high})."
     )
     if cause := _commonest_ending(result):
-        text += f" Where it is not, most often {ENDINGS[cause]}."
+        text += f" Where it is not, most often {END_CAUSES[cause]}."
     return text
 
 
@@ -127,7 +127,7 @@ def endings_table(result: "Survival") -> TextTable:
     """The commonest first, and none that ended no outage."""
     table = result.ended_by.sort_values("outages", ascending=False, kind="stable")
     rows = [
-        (cause_name(cause), f"{count:,}", chances(*bounds)[0], ENDINGS[cause])
+        (cause_name(cause), f"{count:,}", chances(*bounds)[0], END_CAUSES[cause])
         for cause, count, *bounds in table.itertuples()
         if count
     ]
@@ -172,7 +172,7 @@ def sweep_answer(sweep: "SurvivalSweep") -> list[str]:
             f"{chances(*result.chance)[0]}."
         )
         if cause := _commonest_ending(result):
-            lines[-1] += f" Where that fails, most often {ENDINGS[cause]}."
+            lines[-1] += f" Where that fails, most often {END_CAUSES[cause]}."
     if len(doubtful := table["case"][table["verdict"] == "undecided"]):
         lines.append(f"More outages (-n) may decide: {'; '.join(doubtful)}.")
     return lines

@@ -10,7 +10,7 @@ import numpy as np
 from mgsim import deferred_pandas as pd
 from mgsim.model import Scenario
 from mgsim.results.intervals import Interval, binomial_bounds
-from mgsim.simulation.endings import ENDINGS, SURVIVED
+from mgsim.simulation.outage_end_causes import END_CAUSES, SURVIVED
 
 BOUNDS = list(Interval._fields)
 _LONGEST_MONTH = 31
@@ -56,7 +56,7 @@ class SimulatedOutages:
             columns["month"] = dates.month.to_numpy()[starts // scenario.steps_per_day]
         columns["carried_h"] = self._rows["carried_steps"] * scenario.step_minutes / 60
         columns["survived"] = self._rows["ending"] == SURVIVED
-        columns["ended_by"] = pd.Categorical.from_codes(self._rows["ending"], list(ENDINGS))
+        columns["ended_by"] = pd.Categorical.from_codes(self._rows["ending"], list(END_CAUSES))
         return pd.DataFrame(columns).rename_axis("replication")
 
     @cached_property
@@ -64,10 +64,10 @@ class SimulatedOutages:
         """By whole hours from 1 and by cause: how many outages had shed critical load by then."""
         ended = self._rows["ending"] != SURVIVED
         hour = self._rows["carried_steps"][ended] * self.scenario.step_minutes // 60
-        counts = np.zeros((self.hours, len(ENDINGS)), int)
+        counts = np.zeros((self.hours, len(END_CAUSES)), int)
         np.add.at(counts, (hour, self._rows["ending"][ended]), 1)
         index = pd.RangeIndex(1, self.hours + 1, name="hours")
-        return pd.DataFrame(counts.cumsum(axis=0), index, list(ENDINGS))
+        return pd.DataFrame(counts.cumsum(axis=0), index, list(END_CAUSES))
 
     @cached_property
     def curve(self) -> pd.DataFrame:

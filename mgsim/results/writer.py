@@ -59,8 +59,8 @@ def write_results(
         file.attrs.update(attributes)
         if forecasts:
             file["forecasts"] = FORECASTS.dump_json(dict(forecasts)).decode()
-        if simulation.tilt:
-            _write_tilt(file.create_group("tilt"), simulation.tilt)
+        if simulation.proposal:
+            _write_tilt(file.create_group("tilt"), simulation.proposal)
         if simulation.schedule:
             _write_schedule(file.create_group("schedule"), scenario, simulation.schedule)
         recorded: list[Traces] = []

@@ -10,8 +10,8 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from mgsim.compiler import kernel
-from mgsim.control import Observation, Outlook, Outlooks
-from mgsim.model.devices.bus import TOLERANCE_KW, Delivery, Setback
+from mgsim.control import Observation, PlanningContext, PlanningContexts
+from mgsim.model.devices.bus import TOLERANCE_KW, Delivery, DeratingCause
 from mgsim.model.spec import Array, Integers
 from mgsim.uncertainty.reserve import reserve_ranges, reserve_required
 
@@ -34,7 +34,7 @@ _POSITIONS = {name: position for position, name in enumerate(CAUSES)}
 _BEYOND, _MISSING = _POSITIONS["beyond_reserve"], _POSITIONS["reserve_missing"]
 _DISPATCH, _OUTAGE = _POSITIONS["dispatch"], _POSITIONS["outage"]
 _COMMITMENT, _CAPACITY = _POSITIONS["commitment"], _POSITIONS["capacity"]
-_BY_SETBACK = np.array([_OUTAGE, _POSITIONS["fuel"], _POSITIONS["failed_start"]], np.int8)
+_BY_DERATING = np.array([_OUTAGE, _POSITIONS["fuel"], _POSITIONS["failed_start"]], np.int8)
 """The cause of a unit's being out of service."""
 _COUNT = len(CAUSES)
 
@@ -58,11 +58,11 @@ class _CountedOn(NamedTuple):
     """The net demand that the reserve rule is to cover."""
 
 
-def _counted_on(outlook: Outlook) -> _CountedOn:
-    window, net = outlook.window, outlook.net
-    ranges_kw = reserve_ranges(window, outlook.plan) if outlook.plan else {}
-    parts_kw = np.empty((window.steps, 2, len(outlook.equipment)))
-    for index, part in enumerate(outlook.equipment):
+def _counted_on(context: PlanningContext) -> _CountedOn:
+    window, net = context.window, context.net
+    ranges_kw = reserve_ranges(window, context.plan) if context.plan else {}
+    parts_kw = np.empty((window.steps, 2, len(context.equipment)))
+    for index, part in enumerate(context.equipment):
         low_kw, high_kw = ranges_kw.get(part.name) or part.limits_kw(window)
         parts_kw[:, 0, index], parts_kw[:, 1, index] = high_kw, np.negative(low_kw)
     required, firm_kw = reserve_required(window, net), net.expected_kw + net.curtailable_kw
@@ -71,10 +71,10 @@ def _counted_on(outlook: Outlook) -> _CountedOn:
 
 
 def _counted_on_by(
-    outlooks: Outlooks, step: int, failed: Integers
+    contexts: PlanningContexts, step: int, failed: Integers
 ) -> tuple[Array, Array, Integers]:
-    """A step of `_CountedOn` for each outlook that failed, and each failure's index to its own."""
-    failing = outlooks.among(failed)
+    """A step of `_CountedOn` for each context that failed, and each failure's index to its own."""
+    failing = contexts.among(failed)
     tables = failing.tables(_counted_on)
     parts_kw = np.array([table.parts_kw[step] for table in tables])
     required_kw = np.array([table.required_kw[step] for table in tables])
@@ -86,14 +86,14 @@ def diagnose(
     now: Observation, delivered: Mapping[str, Delivery], failed: Integers, shortfall_kw: Array
 ) -> Integers:
     """The cause, as an index into `CAUSES`, in each replication that failed in this step."""
-    outlooks = now.outlooks
+    contexts = now.contexts
 
     def theirs(values: Any) -> Any:
         return values.take(failed) if isinstance(values, np.ndarray) else values
 
-    offered_kw = np.empty((2, len(outlooks.equipment), len(failed)))
+    offered_kw = np.empty((2, len(contexts.equipment), len(failed)))
     blamed = np.empty(offered_kw.shape, np.int8)
-    for index, part in enumerate(outlooks.equipment):
+    for index, part in enumerate(contexts.equipment):
         offered = now.ranges[part.name]
         low_kw, high_kw = offered.low_kw, offered.high_kw
         if standby := offered.standby:
@@ -107,25 +107,25 @@ def diagnose(
             chosen = ~theirs(command.by_plan)
             wrongly_off = chosen & ~theirs(command.on) & ~on
             wrongly_on = chosen & on
-            if outlooks.has_plan:
-                planned = theirs(outlooks.each(Outlook.commitment, now.at, part.name))
+            if contexts.has_plan:
+                planned = theirs(contexts.each(PlanningContext.commitment, now.at, part.name))
                 wrongly_off = wrongly_off & planned
                 wrongly_on = wrongly_on & ~planned
             _blame(blamed[0, index], _COMMITMENT, wrongly_off)
             _blame(blamed[1, index], _COMMITMENT, wrongly_on)
-        setback = theirs(offered.setback)
-        hindered = np.logical_not(theirs(offered.in_service)) | (setback > 0)
-        _blame(blamed[:, index], _BY_SETBACK[setback], hindered)
+        derating_cause = theirs(offered.derating_cause)
+        hindered = np.logical_not(theirs(offered.in_service)) | (derating_cause > 0)
+        _blame(blamed[:, index], _BY_DERATING[derating_cause], hindered)
     need_kw = np.array([net_kw := now.net_kw[failed], -net_kw])
-    for renewable in outlooks.window.renewables:
+    for renewable in contexts.window.renewables:
         if renewable.curtailable:
             need_kw[1] -= theirs(now.ranges[renewable.name].high_kw)
-    counted_on = _counted_on_by(outlooks, now.at, failed)
-    causes = _diagnose(shortfall_kw, need_kw, offered_kw, blamed, *counted_on, outlooks.has_plan)
-    for setback in (Setback.FAILED_START, Setback.FUEL):
-        if lost_kw := _lost_to(setback, now):
+    counted_on = _counted_on_by(contexts, now.at, failed)
+    causes = _diagnose(shortfall_kw, need_kw, offered_kw, blamed, *counted_on, contexts.has_plan)
+    for derating_cause in (DeratingCause.FAILED_START, DeratingCause.FUEL):
+        if lost_kw := _lost_to(derating_cause, now):
             would_do = (shortfall_kw > 0) & (shortfall_kw <= theirs(sum(lost_kw)) + TOLERANCE_KW)
-            causes[would_do & (causes != _DISPATCH)] = _BY_SETBACK[setback]
+            causes[would_do & (causes != _DISPATCH)] = _BY_DERATING[derating_cause]
     return causes
 
 
@@ -135,14 +135,14 @@ def _blame(blamed: Array, cause: Any, where: Any) -> None:
         blamed += (cause - blamed) * where
 
 
-def _lost_to(setback: Setback, now: Observation) -> list[Any]:
-    """What each unit that has a setback could give more without it. Such a cause comes first."""
+def _lost_to(derating_cause: DeratingCause, now: Observation) -> list[Any]:
+    """What each unit that has a derating could give more without it. Such a cause comes first."""
     lost_kw = []
-    for unit in now.outlooks.window.generators:
+    for unit in now.contexts.window.generators:
         offered = now.ranges[unit.name]
-        has_it = offered.setback == setback.value
-        if setback == Setback.FUEL and unit.name in now.outlooks.rationed:
-            lacks_fuel = now.outlooks.each(Outlook.lacks_fuel, now.at, unit.name)
+        has_it = offered.derating_cause == derating_cause.value
+        if derating_cause == DeratingCause.FUEL and unit.name in now.contexts.rationed:
+            lacks_fuel = now.contexts.each(PlanningContext.lacks_fuel, now.at, unit.name)
             has_it = has_it | (offered.in_service & ~offered.on & lacks_fuel)
         if np.count_nonzero(has_it):
             lost_kw.append(has_it * (unit.max_kw - offered.started(np.True_).high_kw))
@@ -157,7 +157,7 @@ def _diagnose(
     blamed: Array,
     counted_kw: Array,
     required_kw: Array,
-    outlook_of: Integers,
+    context_of: Integers,
     has_plan: bool,
 ) -> Integers:
     causes, lacking_kw = np.empty(len(shortfall_kw), np.int64), np.empty(_COUNT)
@@ -167,13 +167,13 @@ def _diagnose(
         lacking_kw[:] = 0
         for part in range(offered_kw.shape[1]):
             offered += offered_kw[side, part, i]
-            part_kw = counted_kw[outlook_of[i], side, part]
+            part_kw = counted_kw[context_of[i], side, part]
             counted += part_kw
             lacking_kw[blamed[side, part, i]] += part_kw - offered_kw[side, part, i]
         if need <= offered:
             causes[i] = _DISPATCH
         elif need > counted and has_plan:
-            was_required = need <= required_kw[outlook_of[i], side] + TOLERANCE_KW
+            was_required = need <= required_kw[context_of[i], side] + TOLERANCE_KW
             causes[i] = _MISSING if was_required else _BEYOND
         elif need > counted:
             causes[i] = _CAPACITY

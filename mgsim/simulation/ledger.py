@@ -12,8 +12,8 @@ from mgsim.model.devices.bus import TOLERANCE_KW, Bus, Delivery, Process
 from mgsim.model.devices.protocol import Device
 from mgsim.model.spec import Array, Flags, Integers
 from mgsim.simulation.batch_results import LARGEST, BatchResults, columns, load_columns
-from mgsim.simulation.beginnings import InheritedLosses
 from mgsim.simulation.causes import CAUSES, WHATEVER_IS_OUT, diagnose
+from mgsim.simulation.inherited_losses import InheritedLosses
 from mgsim.simulation.shedding import shed_by_load
 
 
@@ -122,8 +122,8 @@ class Ledger:
             elif not isinstance(power_kw, float) or power_kw:
                 _supply(shortfall_kw, self._given_kw[name], power_kw)
             planned_kw = None
-            if device.pays_for_straying and now.outlooks.has_plan:
-                planned_kw = now.outlooks.planned_kw(name, now.at)
+            if device.pays_for_straying and now.contexts.has_plan:
+                planned_kw = now.contexts.planned_kw(name, now.at)
             device.book(self._rows, now.step, power_kw, planned_kw)
         return shortfall_kw
 

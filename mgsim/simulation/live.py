@@ -16,8 +16,8 @@ from mgsim.control.now import Now, Viewer, each_replication
 from mgsim.errors import InputError, PluginError, suggestion
 from mgsim.model.devices.bus import Action, Command
 from mgsim.simulation.ledger import StepResult
-from mgsim.simulation.moments import Moment, Story
 from mgsim.simulation.replications import Simulation
+from mgsim.simulation.step_records import Moment, Story
 
 
 class Manual:

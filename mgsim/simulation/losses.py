@@ -12,8 +12,8 @@ from mgsim.model.devices.bus import TOLERANCE_KW
 from mgsim.model.devices.protocol import in_replication
 from mgsim.model.spec import Array, Integers
 from mgsim.simulation.batch_results import BatchResults
-from mgsim.simulation.endings import SURVIVED, endings
 from mgsim.simulation.ledger import StepResult
+from mgsim.simulation.outage_end_causes import SURVIVED, end_causes
 from mgsim.simulation.replications import Simulation
 from mgsim.uncertainty.streams import Stream
 
@@ -90,7 +90,7 @@ class BatchLosses:
         if not len(places := failed[ended]):
             return
         needed_kw = now.net_kw[places] - spare_kw[ended]
-        self.rows["ending"][places] = endings(now, places, needed_kw, self._loss.names)
+        self.rows["ending"][places] = end_causes(now, places, needed_kw, self._loss.names)
         self.rows["carried_steps"][places] = now.step - self._starts[places]
         self._ends[places] = now.step
         self.last_end = self._ends.max()
@@ -115,7 +115,7 @@ class LossSimulation(Simulation):
         return super().__getstate__() | {"loss": self.loss}
 
     def run(self, replications: Iterable[int]) -> BatchResults:
-        """Rows of `start_step`, `carried_steps`, and `ending` as an index into `ENDINGS`."""
+        """Rows of `start_step`, `carried_steps`, and `ending` as an index into `END_CAUSES`."""
         return BatchResults.join(
             [self._run_batch(numbers) for numbers in self._groups(replications)]
         )

@@ -5,17 +5,17 @@ from typing import Any, TypeAlias
 
 import numpy as np
 
-from mgsim.control import Controller, Observation, Outlooks
+from mgsim.control import Controller, Observation, PlanningContexts
 from mgsim.control.protocol import total
-from mgsim.control.setbacks import rebalanced
+from mgsim.control.rebalancing import rebalanced
 from mgsim.model import Generator, Scenario
-from mgsim.model.devices.bus import Action, Bus, Command, Narrowing, OperatingRange, Process
+from mgsim.model.devices.bus import Action, Bus, Command, Derating, OperatingRange, Process
 from mgsim.model.devices.protocol import Device
 from mgsim.model.spec import Array
 from mgsim.model.window import States
 
-Planning: TypeAlias = Callable[[int, States], Outlooks]
-"""Gives the outlooks that begin at a step, from each device's state over the batch."""
+Planning: TypeAlias = Callable[[int, States], PlanningContexts]
+"""Gives the contexts that begin at a step, from each device's state over the batch."""
 Steering: TypeAlias = Callable[[Observation, Callable[[Observation], Action]], Action]
 """Makes an action of an observation, with the help of the controller's own `act`."""
 
@@ -34,7 +34,7 @@ class EnergyManagement:
         self._devices = devices
         self._planning = planning
         self._controller = controller
-        self._narrowing = [device for device in reversed(devices.values()) if device.narrows]
+        self._derating = [device for device in reversed(devices.values()) if device.derates]
         """Tanks come first, since a unit with no fuel makes no attempt to start."""
         self.outside_action: Action | Steering | None = None
         """Takes the place of the controller's action in this step."""
@@ -51,29 +51,31 @@ class EnergyManagement:
         """Plan; and then, in each step of the plan: command, observe and act."""
         step = 0
         while step < self._scenario.steps:
-            outlooks = self._plan(step)
-            for step_in_plan in range(outlooks.window.kept):
+            contexts = self._plan(step)
+            for step_in_plan in range(contexts.window.kept):
                 messages = bus.now
-                commands = self._command(step, outlooks, step_in_plan)
+                commands = self._command(step, contexts, step_in_plan)
                 messages.commands.succeed(commands)
 
                 ranges = yield messages.ranges.full
                 net_kw = self._observe(ranges)
-                observation = Observation(step, outlooks, step_in_plan, commands, ranges, net_kw)
+                observation = Observation(step, contexts, step_in_plan, commands, ranges, net_kw)
                 yield messages.observation.succeed(observation)
 
                 messages.action.succeed(self._act(observation, ranges))
                 step += 1
                 yield messages.end
 
-    def _plan(self, step: int) -> Outlooks:
+    def _plan(self, step: int) -> PlanningContexts:
         states = {name: device.state for name, device in self._devices.items()}
-        outlooks = self._planning(step, states)
+        contexts = self._planning(step, states)
         if step == 0:
-            self._switches = self._controller.first_commitment(outlooks)
-        return outlooks
+            self._switches = self._controller.first_commitment(contexts)
+        return contexts
 
-    def _command(self, step: int, outlooks: Outlooks, step_in_plan: int) -> dict[str, Command]:
+    def _command(
+        self, step: int, contexts: PlanningContexts, step_in_plan: int
+    ) -> dict[str, Command]:
         """The controller's command where it gave one, and otherwise the plan's or the last one."""
         if step == 0 and self.first_commands:
             self._last_commands = self.first_commands
@@ -81,8 +83,8 @@ class EnergyManagement:
         commands = {}
         for unit in self._scenario.generators:
             command = self._last_commands[unit.name]
-            if outlooks.has_plan:
-                command = outlooks.command(unit, step_in_plan, self._devices[unit.name].state)
+            if contexts.has_plan:
+                command = contexts.command(unit, step_in_plan, self._devices[unit.name].state)
             if unit.name in self._switches:
                 command = _overruled(unit, command, self._switches[unit.name])
             commands[unit.name] = command
@@ -91,10 +93,10 @@ class EnergyManagement:
 
     def _observe(self, ranges: dict[str, OperatingRange]) -> Array:
         """Narrow the `ranges` to what is possible, and give the net demand."""
-        for device in self._narrowing:
-            narrowing = device.narrowing(ranges, None)
-            if narrowing:
-                ranges.update(narrowing.ranges)
+        for device in self._derating:
+            derating = device.derating(ranges, None)
+            if derating:
+                ranges.update(derating.ranges)
         demand = [ranges[load.name].high_kw for load in self._scenario.loads]
         supply = [-ranges[renewable.name].high_kw for renewable in self._scenario.renewables]
         net_kw = total(demand + supply)
@@ -108,21 +110,21 @@ class EnergyManagement:
             action = outside_action(observation, self._controller.act)
         else:
             action = outside_action or self._controller.act(observation)
-        narrowing = self._first_narrowing(ranges, action)
-        while narrowing:
-            ranges.update(narrowing.ranges)
-            action = rebalanced(observation, action, narrowing.where)
-            narrowing = self._first_narrowing(ranges, action)
+        derating = self._first_derating(ranges, action)
+        while derating:
+            ranges.update(derating.ranges)
+            action = rebalanced(observation, action, derating.where)
+            derating = self._first_derating(ranges, action)
         self._switches = action.on
         return action
 
-    def _first_narrowing(
+    def _first_derating(
         self, ranges: Mapping[str, OperatingRange], action: Action
-    ) -> Narrowing | None:
-        for device in self._narrowing:
-            narrowing = device.narrowing(ranges, action)
-            if narrowing:
-                return narrowing
+    ) -> Derating | None:
+        for device in self._derating:
+            derating = device.derating(ranges, action)
+            if derating:
+                return derating
         return None
 
 

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mgsim.control import Outlook, Outlooks
+from mgsim.control import PlanningContext, PlanningContexts
 from mgsim.model.devices.bus import Command
 from mgsim.model.devices.protocol import in_replication
 from mgsim.model.mixture import Mixture, layout
@@ -54,7 +54,7 @@ def begin_mixed(members: Sequence[Member], *observers: Observer) -> Engine:
     mixture = Mixture([member.simulation.runnable for member in members], batch.index)
     stacked = mixture.stacked()
     controller = controller_of(stacked)(stacked, len(batch.index), {})
-    engine = Engine(stacked, batch.chance(), batch.outlooks, controller, observers, mixture)
+    engine = Engine(stacked, batch.chance(), batch.contexts, controller, observers, mixture)
     if first.first_commands:
         commands = [member.first_commands or {} for member in members]
         engine.begin_with(gathered(commands, batch.index))
@@ -70,15 +70,15 @@ class _MixedBatch:
         self._places = [slice(*ends) for ends in pairwise([0, *accumulate(self._sizes)])]
         self.index = np.repeat(np.arange(len(members)), self._sizes)
 
-    def outlooks(self, step: int, states: States) -> Outlooks:
-        outlooks: list[Outlook] = []
+    def contexts(self, step: int, states: States) -> PlanningContexts:
+        contexts: list[PlanningContext] = []
         index = np.empty_like(self.index)
         for member, places in zip(self._members, self._places, strict=True):
             own_states = {name: in_replication(state, places) for name, state in states.items()}
-            own = member.simulation.replanner.outlooks(step, own_states)
-            index[places] = len(outlooks) + (0 if own.index is None else own.index)
-            outlooks += own.members
-        return Outlooks(outlooks, index, sized=True)
+            own = member.simulation.replanner.contexts(step, own_states)
+            index[places] = len(contexts) + (0 if own.index is None else own.index)
+            contexts += own.members
+        return PlanningContexts(contexts, index, sized=True)
 
     def chance(self) -> Chance:
         each = [member.simulation.chance(member.numbers) for member in self._members]

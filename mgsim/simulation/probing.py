@@ -12,7 +12,7 @@ import numpy as np
 from scipy import special
 
 from mgsim import registry
-from mgsim.control import Controller, Outlook, Outlooks
+from mgsim.control import Controller, PlanningContext, PlanningContexts
 from mgsim.control.follow import Follow
 from mgsim.control.lookahead import Lookahead
 from mgsim.errors import InputError
@@ -28,16 +28,16 @@ _LINES_KEPT = 2
 _VALUES_AT_ONCE = 10_000_000
 
 
-def find_proposal(scenario: Scenario, outlooks: Mapping[int, Outlook]) -> Proposal:
-    """From each day's outlook, by the step at which it begins."""
-    if not any(outlook.net.sigma_kw.any() for outlook in outlooks.values()):
+def find_proposal(scenario: Scenario, contexts: Mapping[int, PlanningContext]) -> Proposal:
+    """From each day's context, by the step at which it begins."""
+    if not any(context.net.sigma_kw.any() for context in contexts.values()):
         raise InputError("sampling: importance sampling tilts forecast errors, and there are none")
-    shifts = list(map(cache(partial(_nearest_failures, scenario)), outlooks.values()))
+    shifts = list(map(cache(partial(_nearest_failures, scenario)), contexts.values()))
     day, shift = np.repeat(np.arange(len(shifts)), list(map(len, shifts))), np.concatenate(shifts)
     # Half goes by each part's own chance, and half evenly, so that every step is estimated.
     chance = special.ndtr(-np.linalg.norm(shift, axis=1))
     probability = (1 - DEFENSIVE) * (chance / chance.sum() + 1 / max(len(chance), 1)) / 2
-    return Proposal(day, probability, shift, _without_errors(scenario, outlooks))
+    return Proposal(day, probability, shift, _without_errors(scenario, contexts))
 
 
 def _stand_in(scenario: Scenario) -> type[Controller]:
@@ -51,24 +51,28 @@ def _in_service(scenario: Scenario) -> Draws:
     return {part.name: [np.ones(scenario.steps, bool)] for part in scenario.equipment}
 
 
-def _without_errors(scenario: Scenario, outlooks: Mapping[int, Outlook]) -> dict[str, float]:
+def _without_errors(
+    scenario: Scenario, contexts: Mapping[int, PlanningContext]
+) -> dict[str, float]:
     """The row of a replication in which all goes as forecast."""
-    kind = Follow if outlooks[0].plan else _stand_in(scenario)
+    kind = Follow if contexts[0].plan else _stand_in(scenario)
     draws = {**StatedDays(scenario).without_errors(), **_in_service(scenario)}
     controller = kind(scenario, 1, {})
-    engine = Engine(scenario, Chance(draws), lambda step, _: Outlooks([outlooks[step]]), controller)
+    engine = Engine(
+        scenario, Chance(draws), lambda step, _: PlanningContexts([contexts[step]]), controller
+    )
     return {name: values.item() for name, values in engine.run().rows.items()}
 
 
-def _nearest_failures(scenario: Scenario, outlook: Outlook) -> Array:
+def _nearest_failures(scenario: Scenario, context: PlanningContext) -> Array:
     """For each step and direction, the innovations at which it first fails along the best lines."""
-    day = outlook.window.kept_days().model_copy(update={"stress": scenario.stress})
+    day = context.window.kept_days().model_copy(update={"stress": scenario.stress})
     uncertainty = StatedDays(day)
     slopes, steps, found = _slopes(day, uncertainty), np.arange(day.steps), []
     at_once = max(_VALUES_AT_ONCE // (len(_DISTANCES) * _lines(day, slopes, steps[:1]).size), 1)
     for some in np.split(steps, steps[at_once::at_once]):
         lines = _lines(day, slopes, some)
-        distance = _distances(day, outlook, uncertainty, some, lines)
+        distance = _distances(day, context, uncertainty, some, lines)
         ranks = distance.argsort(axis=-1, kind="stable").argsort(axis=-1)
         is_alone = np.arange(distance.shape[-1]) >= len(_WINDOWS_H)
         near = distance < distance.min(axis=-1, keepdims=True) + 1
@@ -78,7 +82,7 @@ def _nearest_failures(scenario: Scenario, outlook: Outlook) -> Array:
 
 
 def _distances(
-    day: Scenario, outlook: Outlook, uncertainty: StatedDays, steps: Integers, lines: Array
+    day: Scenario, context: PlanningContext, uncertainty: StatedDays, steps: Integers, lines: Array
 ) -> Array:
     """How far along each line its step first fails, or infinity."""
     points = (lines[..., None, :] * _DISTANCES[:, None]).reshape(-1, lines.shape[-1])
@@ -88,7 +92,7 @@ def _distances(
     sources = uncertainty.realise({name: iter([x.copy()]) for name, x in innovations.items()})
     controller = _stand_in(day)(day, len(points), {})
     chance = Chance({**sources, **_in_service(day)})
-    engine = Engine(day, chance, lambda *_: Outlooks([outlook]), controller)
+    engine = Engine(day, chance, lambda *_: PlanningContexts([context]), controller)
     for step in range(day.steps):
         failing = engine.advance().failed
         failed[failing[owners[failing] == step]] = True

@@ -8,8 +8,8 @@ from typing import Any, TypeAlias
 import numpy as np
 from cachetools import LRUCache
 
-from mgsim.control import Outlook, Outlooks
-from mgsim.control.shelf import Shelf
+from mgsim.control import PlanningContext, PlanningContexts
+from mgsim.control.table_cache import TableCache
 from mgsim.errors import PluginError, SolverError
 from mgsim.model import Scenario, Schedule, Window
 from mgsim.model.devices import Devices
@@ -26,20 +26,20 @@ Solving: TypeAlias = Callable[[Callable[[Window], Schedule], Sequence[Window]], 
 
 _STATEFUL = set(Devices.model_fields) - {"loads", "renewables"}
 _PLANS_KEPT = 50_000
-_OUTLOOKS_KEPT = 64
+_CONTEXTS_KEPT = 64
 _COMMON_WORK_KEPT = 600
 """A plan takes some 5 kB, but its controller's tables a few MB."""
 
 
 class Replanner:
-    """Gives a batch its outlooks whenever those before them run out. It calls any scheduler.
+    """Gives a batch its contexts whenever those before them run out. It calls any scheduler.
 
     A replication's plan depends on its own state alone, and not on its batch.
 
     Args:
         schedule: For all steps, if there is one. Under `replan` only its first plan is used.
         replans: Whether plans start from the state reached. With no `schedule`, the first does too.
-        steps_at_once: How many steps each outlook keeps, if the plans are known that far.
+        steps_at_once: How many steps each context keeps, if the plans are known that far.
     """
 
     def __init__(
@@ -58,19 +58,19 @@ class Replanner:
         self._kept = steps_at_once
         self.solving: Solving = map
         self.progress: Progress = silent
-        self._shelf = Shelf()
-        self._foreseen: list[Outlook] = []
-        self._last_shared: Outlooks | None = None
-        self._alike: dict[bytes, Outlook] = {}
+        self._table_cache = TableCache()
+        self._foreseen: list[PlanningContext] = []
+        self._last_shared: PlanningContexts | None = None
+        self._alike: dict[bytes, PlanningContext] = {}
         self._intervals: LRUCache[bytes, _Interval] = LRUCache(2)
         self._plans: LRUCache[tuple[bytes, str], Schedule] = LRUCache(_PLANS_KEPT)
 
-    def outlooks(self, step: int, states: States) -> Outlooks:
+    def contexts(self, step: int, states: States) -> PlanningContexts:
         """Those that begin at a `step`, given each device's state over the batch."""
         if not self._replans or (step == 0 and self._schedule):
-            outlook = self.foreseen(step)
-            if self._last_shared is None or self._last_shared.only is not outlook:
-                self._last_shared = Outlooks([outlook])
+            context = self.foreseen(step)
+            if self._last_shared is None or self._last_shared.only is not context:
+                self._last_shared = PlanningContexts([context])
             return self._last_shared
         day = step // self._scenario.steps_per_day + 1
         self.progress("Replanning", day, self._scenario.days)
@@ -79,18 +79,18 @@ class Replanner:
         except (PluginError, SolverError) as error:
             raise type(error)(f"day {day}: {error}") from error.__cause__
 
-    def foreseen(self, step: int) -> Outlook:
-        """The outlook that begins at a `step` if all before it went as the schedule says."""
+    def foreseen(self, step: int) -> PlanningContext:
+        """The context that begins at a `step` if all before it went as the schedule says."""
         while len(self._foreseen) <= step // self._kept:
             self._foreseen.append(self._next_foreseen())
         return self._foreseen[step // self._kept]
 
-    def foresee(self, outlook: Outlook) -> None:
-        """Take over the next `outlook`, with the tables that it has already."""
-        self._foreseen.append(outlook)
+    def foresee(self, context: PlanningContext) -> None:
+        """Take over the next `context`, with the tables that it has already."""
+        self._foreseen.append(context)
 
-    def _next_foreseen(self) -> Outlook:
-        """Like outlooks are one object, and share its tables."""
+    def _next_foreseen(self) -> PlanningContext:
+        """Like contexts are one object, and share its tables."""
         start = len(self._foreseen) * self._kept
         window = self._uncertainty.window(start, self._seen_until(start + self._kept), self._kept)
         plan = None
@@ -104,7 +104,9 @@ class Replanner:
             if self._schedule.overlaps and self._kept == self._scenario.steps_per_day:
                 overlap = self._schedule.overlaps[start // self._kept]
                 plan = Schedule.join([plan.part(slice(self._kept)), overlap])
-        return self._alike.setdefault(_digest(window, plan), Outlook(window, plan, self._shelf))
+        return self._alike.setdefault(
+            _digest(window, plan), PlanningContext(window, plan, self._table_cache)
+        )
 
     def _seen_until(self, end: int) -> int:
         """The overlap beyond a step. Within a plan of several days it is at least the usual one."""
@@ -117,7 +119,7 @@ class Replanner:
     def _planner(self) -> Planner:
         return Planner(self._scenario, self._uncertainty)
 
-    def _replanned(self, step: int, states: States) -> Outlooks:
+    def _replanned(self, step: int, states: States) -> PlanningContexts:
         window = self._planner.window(step, {})
         digest = _digest(window)
         if digest not in self._intervals:
@@ -126,17 +128,17 @@ class Replanner:
 
         states = self._as_planned_from(states, window)
         keys, firsts, index = _distinct(states)
-        outlooks = {key: interval.outlooks[key] for key in keys if key in interval.outlooks}
+        contexts = {key: interval.contexts[key] for key in keys if key in interval.contexts}
         starts = {}
         for key, first in zip(keys, firsts, strict=True):
-            if key not in outlooks:
+            if key not in contexts:
                 own = {name: in_replication(state, first) for name, state in states.items()}
                 starts[key] = interval.window.starting_from(own)
         plans = self._plans_from(interval, list(starts.values()))
         for key, plan in zip(starts, plans, strict=True):
-            outlooks[key] = Outlook(starts[key], plan, common_work=interval.common_work)
-        interval.outlooks.update(outlooks)
-        return Outlooks([outlooks[key] for key in keys], index)
+            contexts[key] = PlanningContext(starts[key], plan, common_work=interval.common_work)
+        interval.contexts.update(contexts)
+        return PlanningContexts([contexts[key] for key in keys], index)
 
     def _as_planned_from(self, states: States, window: Window) -> States:
         """Rounded, so that replications share plans. A run with no schedule is never rounded."""
@@ -170,7 +172,7 @@ class _Interval:
         self.window = window
         self.digest = digest
         self.solver: Callable[[Window], Schedule] | None = None
-        self.outlooks: LRUCache[bytes, Outlook] = LRUCache(_OUTLOOKS_KEPT)
+        self.contexts: LRUCache[bytes, PlanningContext] = LRUCache(_CONTEXTS_KEPT)
         self.common_work: LRUCache[Hashable, Any] = LRUCache(_COMMON_WORK_KEPT)
 
 

@@ -90,7 +90,7 @@ class Simulation:
     Args:
         schedule: For all steps. Without one, a controller that needs a plan is given each day's
             from the state reached.
-        tilt: The proposal distribution, under importance sampling.
+        proposal: The proposal distribution, under importance sampling.
         uncertainty: In place of the scenario's own forecasts and errors.
     """
 
@@ -99,12 +99,12 @@ class Simulation:
         scenario: Scenario,
         schedule: Schedule | None,
         seed: int,
-        tilt: Proposal | None = None,
+        proposal: Proposal | None = None,
         uncertainty: Uncertainty | None = None,
     ) -> None:
         require_honoured(scenario)
         self.scenario = scenario.without_histories()
-        self.schedule, self.seed, self.tilt = schedule, seed, tilt
+        self.schedule, self.seed, self.proposal = schedule, seed, proposal
         self._given_uncertainty = uncertainty
         self.traced = 0
         """`run` records each step of the replications that are numbered below this."""
@@ -114,7 +114,7 @@ class Simulation:
         operation = self.scenario.operation
         classes = {key: imported(getattr(operation, key)) for key in self.plugins - {"device"}}
         scenario = self.runnable.model_copy(update={"operation": operation.replace(**classes)})
-        keys = "schedule", "seed", "tilt", "traced", "_given_uncertainty"
+        keys = "schedule", "seed", "proposal", "traced", "_given_uncertainty"
         return {key: vars(self)[key] for key in keys} | {"scenario": scenario}
 
     @cached_property
@@ -124,7 +124,7 @@ class Simulation:
 
     @cached_property
     def uncertainty(self) -> Uncertainty:
-        return self._given_uncertainty or uncertainty_of(self.scenario, self.tilt)
+        return self._given_uncertainty or uncertainty_of(self.scenario, self.proposal)
 
     def importance_sampled(self) -> "Simulation":
         """The same under importance sampling."""
@@ -132,8 +132,8 @@ class Simulation:
         days = Replanner(
             self.scenario, self.uncertainty, self.schedule, replans=False, steps_at_once=per_day
         )
-        outlooks = {step: days.foreseen(step) for step in range(0, self.scenario.steps, per_day)}
-        proposal = find_proposal(self.runnable, outlooks)
+        contexts = {step: days.foreseen(step) for step in range(0, self.scenario.steps, per_day)}
+        proposal = find_proposal(self.runnable, contexts)
         return Simulation(self.scenario, self.schedule, self.seed, proposal)
 
     @property
@@ -212,7 +212,7 @@ class Simulation:
         future = _whole(self.draws(numbers), len(numbers)) if kind.needs_foresight else {}
         controller = kind(scenario, len(numbers), future)
         return Engine(
-            scenario, self.chance(numbers), self.replanner.outlooks, controller, observers
+            scenario, self.chance(numbers), self.replanner.contexts, controller, observers
         )
 
     @cached_property

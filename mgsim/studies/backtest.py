@@ -8,7 +8,7 @@ import numpy as np
 
 from mgsim import deferred_pandas as pd
 from mgsim.campaign.batches import default_replications
-from mgsim.control import Observation, Outlook
+from mgsim.control import Observation, PlanningContext
 from mgsim.errors import InputError
 from mgsim.forecast.measured import MeasuredDays
 from mgsim.forecast.past_days import PastDays
@@ -63,7 +63,7 @@ class Walk:
         for day in range(scenario.days):
             progress("Walking", day, scenario.days)
             now = engine.observe()
-            self._note_plan(now.outlook)
+            self._note_plan(now.context)
             branches.append(self._branch(now, day))
             if len(branches) * scenario.steps_per_day >= _STEPS_PREDICTED_AT_ONCE:
                 self._predict(branches)
@@ -75,18 +75,18 @@ class Walk:
         plan = Schedule.join(self._plans) if self._plans else None
         return Trace.of(scenario, plan, 0, self._rows_so_far[-1], recorder.traces)
 
-    def _note_plan(self, outlook: Outlook) -> None:
-        if outlook.plan:
-            window = outlook.window
-            self._plans.append(outlook.plan.part(slice(window.kept)))
-            violations = check(window, outlook.plan).violations
+    def _note_plan(self, context: PlanningContext) -> None:
+        if context.plan:
+            window = context.window
+            self._plans.append(context.plan.part(slice(window.kept)))
+            violations = check(window, context.plan).violations
             self.infeasible_days += any(violation.step < window.kept for violation in violations)
 
     def _branch(self, now: Observation, day: int) -> Member:
         """The Monte Carlo of the day that begins `now`: from its state, commands and plan."""
         states = {name: in_replication(offered.state, 0) for name, offered in now.ranges.items()}
         commands = {name: in_replication(command, 0) for name, command in now.commands.items()}
-        window = now.outlook.window.starting_from(states)
+        window = now.context.window.starting_from(states)
         changes = {
             "stress": self._scenario.stress,
             "operation": window.operation.model_copy(update={"replan": False}),
@@ -96,8 +96,8 @@ class Walk:
         uncertainty = None
         if not controller_of(window).needs_foresight:  # That would look into the overlap too.
             uncertainty = FirstDay(window, self._first_numbers)
-        branch = Simulation(window, now.outlook.plan, self._seed, uncertainty=uncertainty)
-        branch.replanner.foresee(now.outlook)
+        branch = Simulation(window, now.context.plan, self._seed, uncertainty=uncertainty)
+        branch.replanner.foresee(now.context)
         return Member(branch, 1 + day * self._size + np.arange(self._size), commands)
 
     def _predict(self, branches: list[Member]) -> None:

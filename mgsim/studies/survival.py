@@ -110,7 +110,7 @@ class SurvivalStudy:
     def run(
         self, replications: int, seed: int, workers: Workers, progress: Progress
     ) -> dict[str, np.ndarray]:
-        """Each outage's `start_step`, `carried_steps`, and `ending` as an index into `ENDINGS`."""
+        """By outage: `start_step`, `carried_steps`, and `ending` as an index into `END_CAUSES`."""
         for sentence in self.scenario.widened_outages():
             note(sentence)
         scenario = self.simulated()

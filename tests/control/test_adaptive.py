@@ -6,7 +6,7 @@ import pytest
 from scipy import special
 
 import mgsim
-from mgsim.control import Outlook
+from mgsim.control import PlanningContext
 from mgsim.control.adaptive.policy import Recursion
 from mgsim.model import Window
 from mgsim.simulation import Simulation
@@ -90,7 +90,7 @@ def brute_force(scenario, steps):
 def test_its_values_are_those_of_brute_force(seed):
     scenario = tiny(seed)
     window = Window.of(scenario, 0, 4).model_copy(update={"is_last": True})
-    policy, value = Recursion(())(Outlook(window, None)), brute_force(scenario, 4)
+    policy, value = Recursion(())(PlanningContext(window, None)), brute_force(scenario, 4)
     ours, true = [], []
     for clocks in product([(False, 1), (False, 3), (True, 1)], repeat=len(scenario.generators)):
         units = [

@@ -54,7 +54,7 @@ def test_it_agrees_with_plain_sampling_on_a_battery_and_is_sharper():
 
 def test_a_tilt_that_looks_the_wrong_way_cannot_mislead():
     good = simulation(closed_form(2.5)).importance_sampled()
-    only_down = replace(good.tilt, shift=-np.abs(good.tilt.shift) * 2)
+    only_down = replace(good.proposal, shift=-np.abs(good.proposal.shift) * 2)
     rows = Simulation(good.scenario, good.schedule, 1, only_down).run(range(60_000)).rows
     assert rows["weight"].max() <= 4 + 1e-9
     assert (rows["weight"] * rows["shed_steps"]).mean() == pytest.approx(

@@ -18,8 +18,8 @@ from mgsim.control.committing import (
     units_after,
     winding_down,
 )
-from mgsim.control.outlooks import Outlooks
-from mgsim.control.protocol import Dial, Observation, total
+from mgsim.control.contexts import PlanningContexts
+from mgsim.control.protocol import Observation, TuningParameter, total
 from mgsim.errors import InputError
 from mgsim.model import Penalties, Scenario, Window
 from mgsim.model.devices.bus import Action
@@ -35,14 +35,14 @@ class Adaptive(Committing):
     reads = ("operation.adaptive",)
 
     @classmethod
-    def dial(cls, scenario: Scenario) -> Dial:
+    def tuning_parameter(cls, scenario: Scenario) -> TuningParameter:
         key = "operation.shedding_cost_per_kwh"
         if any(load.shedding_cost_per_kwh for load in scenario.loads):
             raise InputError(f"calibrate turns {key}, so no load may have a price of its own")
         cheap = scenario.operation.model_copy(update={"shedding_cost_per_kwh": 1e-100})
         least = Penalties.of(scenario.model_copy(update={"operation": cheap})).value_of_lost_load
         prices = [float(f"{least * 10 ** (k / 10):.3g}") for k in range(51)]
-        return Dial(key, prices, lambda price: {key: price})
+        return TuningParameter(key, prices, lambda price: {key: price})
 
     @classmethod
     def doubts(cls, scenario: Scenario) -> list[str]:
@@ -60,9 +60,9 @@ class Adaptive(Committing):
         super().__init__(scenario, size, future)
         self._recursion = Recursion.of(scenario)
 
-    def first_commitment(self, outlooks: Outlooks) -> dict[str, Any]:
-        outlook = outlooks.only
-        window, policy = outlook.window, outlook.table(self._recursion)
+    def first_commitment(self, contexts: PlanningContexts) -> dict[str, Any]:
+        context = contexts.only
+        window, policy = context.window, context.table(self._recursion)
         states = [unit.initial_state for unit in window.generators]
         level = policy.stages[0].levels.level_of(sum(b.initial_kwh for b in window.batteries))
         pattern = policy.commands[0][0, policy.fleet.initial_state(window), 0, _node(level)]
@@ -70,8 +70,8 @@ class Adaptive(Committing):
 
     def act(self, now: Observation) -> Action:
         if now.at == 0:
-            self._policy = now.outlook.table(self._recursion)
-        policy, window = self._policy, now.outlook.window
+            self._policy = now.context.table(self._recursion)
+        policy, window = self._policy, now.context.window
         modes, levels = self._modes(now), policy.stages[now.at].levels
         errors, states, power_kw = self._dispatch(now, modes)
         start = {
@@ -105,7 +105,7 @@ class Adaptive(Committing):
         return modes
 
     def _dispatch(self, now: Observation, modes: Integers) -> tuple[Integers, Integers, Array]:
-        policy, window, ranges = self._policy, now.outlook.window, now.ranges
+        policy, window, ranges = self._policy, now.context.window, now.ranges
         stage, units = policy.stages[now.at], window.generators
         offers = [ranges[unit.name] for unit in units]
         unstarted = [

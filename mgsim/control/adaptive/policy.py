@@ -1,4 +1,4 @@
-"""An outlook's tables of cost-to-go and of commands, from one backward pass."""
+"""A planning context's tables of cost-to-go and of commands, from one backward pass."""
 
 from dataclasses import dataclass
 from typing import NamedTuple, Self
@@ -6,7 +6,7 @@ from typing import NamedTuple, Self
 import numpy as np
 
 from mgsim.control.adaptive.recursion import Moves, Stage, committed, dispatch_costs
-from mgsim.control.outlook import Outlook
+from mgsim.control.context import PlanningContext
 from mgsim.model import Scenario, Window
 from mgsim.model.spec import Array, Integers
 from mgsim.scheduling.dynamic.energy import Levels, after_self_discharge, cells_for
@@ -42,7 +42,7 @@ class Policy(NamedTuple):
 
 @dataclass(frozen=True)
 class Recursion:
-    """Builds an outlook's policy. It is told which parts can fail, but not when."""
+    """Builds a planning context's policy. It is told which parts can fail, but not when."""
 
     failing: tuple[str, ...]
 
@@ -55,20 +55,20 @@ class Recursion:
         parts.sort(key=lambda part: -np.max(part.limits_kw(scenario)[1]))
         return cls(tuple(part.name for part in parts[: _MOST_MODES - 1]))
 
-    def __call__(self, outlook: Outlook) -> Policy:
-        window, count = outlook.window, 1 + len(self.failing)
+    def __call__(self, context: PlanningContext) -> Policy:
+        window, count = context.window, 1 + len(self.failing)
         fleet = Fleet.exact(window, MOST_STATES) or Fleet.reduced(window)
-        cells, errors = _resolution(outlook, count * len(fleet.pattern_of))
+        cells, errors = _resolution(context, count * len(fleet.pattern_of))
         levels, chain = (
             Levels.of(window, cells),
-            ErrorChain(outlook.unrenewed_net, errors),
+            ErrorChain(context.unrenewed_net, errors),
         )
-        stages, moves = self._stages(outlook, fleet, levels), _moves(window, fleet)
+        stages, moves = self._stages(context, fleet, levels), _moves(window, fleet)
         mode_chances = self._mode_chances(window)
         dof = _MEASURED_DOF if any(s.error and s.error.shapes for s in window.sources) else None
 
         shape = count, len(fleet.pattern_of), errors, levels.top + 1
-        value = np.broadcast_to(_value_at_the_end(outlook, levels), shape).copy()
+        value = np.broadcast_to(_value_at_the_end(context, levels), shape).copy()
         repeated = range(max(window.steps - window.steps_per_day, 0), window.steps)
         order = [*range(window.steps), *(list(repeated) * _DAYS_BEYOND * (not window.is_last))]
         values, commands, costs = [], [], np.empty(shape)
@@ -82,26 +82,26 @@ class Recursion:
                 costs = _before_self_discharge(levels, costs)
             errors_then = chain.transitions(step if place < window.steps else max(step, 1), dof)
             value, command = committed(moves, costs, errors_then, mode_chances)
-            value -= value.min() + _tie(outlook, levels)
+            value -= value.min() + _tie(context, levels)
             if place <= window.kept:
                 commands.append(command)
         edges_kw = (chain.net_kw[:, 1:] + chain.net_kw[:, :-1]) / 2
         kept = stages[: window.kept]
         return Policy(fleet, moves, self.failing, kept, edges_kw, values[::-1], commands[::-1])
 
-    def _stages(self, outlook: Outlook, fleet: Fleet, levels: Levels) -> list[Stage]:
-        window, prices, modes = outlook.window, outlook.penalties, (None, *self.failing)
+    def _stages(self, context: PlanningContext, fleet: Fleet, levels: Levels) -> list[Stage]:
+        window, prices, modes = context.window, context.penalties, (None, *self.failing)
         names = [*(unit.name for unit in window.generators), window.grid and window.grid.name]
         out = np.array([[mode is not None and name == mode for name in names] for mode in modes])
         steps = np.repeat(np.arange(window.steps), len(modes))
         cases = steps, np.tile(out, (window.steps, 1))
         supply, rows = Supply.of(window, fleet.patterns, *cases, planning=False, always_cut=False)
-        battery = np.array([float(mode not in outlook.storage) for mode in modes])
+        battery = np.array([float(mode not in context.storage) for mode in modes])
         failing = window.step_h * prices.value_of_lost_load, window.step_h * prices.dumping
         knots_kw, costs, counts, cheapest_kw, *_ = supply
         stages = []
         for step, row in enumerate(rows.reshape(window.steps, -1)):
-            tiers = [(kw[step], window.step_h * price) for kw, price in outlook.surcharges]
+            tiers = [(kw[step], window.step_h * price) for kw, price in context.surcharges]
             curves = knots_kw[row], costs[row], counts[row], cheapest_kw[row]
             stages.append(Stage(*curves, battery, levels, *failing, np.reshape(tiers, (-1, 2))))
         return stages
@@ -125,12 +125,12 @@ def _before_self_discharge(levels: Levels, costs: Array) -> Array:
     return lower + (left - below) * (upper - lower)
 
 
-def _resolution(outlook: Outlook, states: int) -> tuple[int, int]:
+def _resolution(context: PlanningContext, states: int) -> tuple[int, int]:
     """How many cells of energy and states of the error."""
-    settings, fine = outlook.window.operation.adaptive, states <= _FINE_STATES
+    settings, fine = context.window.operation.adaptive, states <= _FINE_STATES
     cells, errors = (64, 21) if fine else (32, 13)
-    cells = cells_for(outlook.window, outlook.unrenewed_net.load_kw.max(), 2, cells, 8 * cells)
-    if not outlook.unrenewed_net.sigma_kw.any():
+    cells = cells_for(context.window, context.unrenewed_net.load_kw.max(), 2, cells, 8 * cells)
+    if not context.unrenewed_net.sigma_kw.any():
         return (settings.energies or 4 * cells + 1) - 1, 1
     return (settings.energies or cells + 1) - 1, settings.errors or errors
 
@@ -141,14 +141,14 @@ def _moves(window: Window, fleet: Fleet) -> Moves:
     return Moves(fleet.pattern_of, fleet.successors, fleet.start_costs, command_of)
 
 
-def _value_at_the_end(outlook: Outlook, levels: Levels) -> Array:
+def _value_at_the_end(context: PlanningContext, levels: Levels) -> Array:
     """The price on ending below `final_kwh`, which stands in for all days beyond the last."""
-    batteries, prices = outlook.window.batteries, outlook.penalties.refill
+    batteries, prices = context.window.batteries, context.penalties.refill
     target = levels.level_of(sum(battery.target_kwh for battery in batteries))
     lacking_kwh = levels.cell_kwh * np.maximum(target - np.arange(levels.top + 1), 0)
-    return max(prices.values(), default=0.0) * lacking_kwh - _tie(outlook, levels)
+    return max(prices.values(), default=0.0) * lacking_kwh - _tie(context, levels)
 
 
-def _tie(outlook: Outlook, levels: Levels) -> Array:
+def _tie(context: PlanningContext, levels: Levels) -> Array:
     """By level: a trifle that is earned in each step, so that a tie goes to keeping the energy."""
-    return 1e-10 * outlook.penalties.prohibitive * levels.cell_kwh * np.arange(levels.top + 1)
+    return 1e-10 * context.penalties.prohibitive * levels.cell_kwh * np.arange(levels.top + 1)

@@ -5,10 +5,10 @@ from typing import ClassVar
 import numpy as np
 
 from mgsim.control.balance import also_starting, balance, with_starts
+from mgsim.control.context import ramp_band
 from mgsim.control.hindsight.dispatch import DispatchProblem, Paths
 from mgsim.control.hindsight.future import Future, futures
 from mgsim.control.hindsight.quick_starts import best_plan, is_convex, with_best_starts
-from mgsim.control.outlook import ramp_band
 from mgsim.control.protocol import Controller, Observation
 from mgsim.model import Scenario, Schedule
 from mgsim.model.devices.battery import compiled_power_to_reach
@@ -50,7 +50,7 @@ class Hindsight(Controller):
             name: compiled_power_to_reach(
                 storage, now.ranges[name].state, self._paths.energy_kwh[name][:, now.at]
             )
-            for name, storage in now.outlook.storage.items()
+            for name, storage in now.context.storage.items()
         }
         bands = {
             name: (low[:, now.at], high[:, now.at]) for name, (low, high) in self._bands.items()
@@ -66,22 +66,22 @@ class Hindsight(Controller):
         return also_starting(action, start)
 
     def _optimise(self, now: Observation) -> None:
-        """Find each replication's best path through the outlook that begins now."""
-        outlook, known = now.outlook, futures(now, self.future)
-        if is_convex(outlook.window):
-            known = [with_best_starts(outlook, future) for future in known]
-            self._paths = Paths.stacked(list(map(DispatchProblem(outlook).solve, known)))
+        """Find each replication's best path through the context that begins now."""
+        context, known = now.context, futures(now, self.future)
+        if is_convex(context.window):
+            known = [with_best_starts(context, future) for future in known]
+            self._paths = Paths.stacked(list(map(DispatchProblem(context).solve, known)))
         else:
-            plans = [best_plan(outlook, future) for future in known]
+            plans = [best_plan(context, future) for future in known]
             self._paths = Paths.stacked(list(map(_paths, plans, known)))
             known = [f._replace(on=plan.commitment) for f, plan in zip(known, plans, strict=True)]
         self._on: dict[str, Flags] = {}
         self._bands: dict[str, tuple[Array, Array]] = {}
-        for unit in outlook.window.generators:
+        for unit in context.window.generators:
             self._on[unit.name] = on = np.array([future.on[unit.name] for future in known])
             if unit.has_ramp:
                 output_kw = self._paths.output_kw[unit.name]
-                self._bands[unit.name] = ramp_band(unit, on, output_kw, outlook.window.step_h)
+                self._bands[unit.name] = ramp_band(unit, on, output_kw, context.window.step_h)
 
 
 def _paths(plan: Schedule, future: Future) -> Paths:

@@ -8,8 +8,8 @@ import numpy as np
 from scipy import sparse
 
 from mgsim.control import trade
+from mgsim.control.context import PlanningContext
 from mgsim.control.hindsight.future import Future
-from mgsim.control.outlook import Outlook
 from mgsim.errors import SolverError
 from mgsim.model.spec import Array, Flags
 from mgsim.solvers.base import Base
@@ -50,26 +50,26 @@ class _BatteryColumns(NamedTuple):
 class DispatchProblem:
     """The part that all replications share. Each column stands for a variable in every step."""
 
-    def __init__(self, outlook: Outlook) -> None:
-        self._outlook, self._window = outlook, outlook.window
-        self._base, columns = Base.of(outlook.window), count()
+    def __init__(self, context: PlanningContext) -> None:
+        self._context, self._window = context, context.window
+        self._base, columns = Base.of(context.window), count()
         self._units = {unit.name: next(columns) for unit in self._window.generators}
-        self._trade = list(islice(columns, 3 if outlook.trade else 0))
-        self._batteries = {name: _BatteryColumns(*islice(columns, 4)) for name in outlook.storage}
+        self._trade = list(islice(columns, 3 if context.trade else 0))
+        self._batteries = {name: _BatteryColumns(*islice(columns, 4)) for name in context.storage}
         self._curtailed, self._shed, self._dumped = islice(columns, 3)
         self._shape = next(columns), self._window.steps
         self._linear, self._squares = self._costs()
         self._constraints = self._matrix()
 
     def _costs(self) -> tuple[Array, Array]:
-        window, prices = self._window, self._outlook.penalties
+        window, prices = self._window, self._context.penalties
         linear, squares = np.zeros((2, *self._shape))
         for unit in window.generators:
             curve, column = window.objective_curve(unit), self._units[unit.name]
             chord = min(curve.quadratic, 0) * (unit.min_kw + unit.max_kw)  # Of a concave curve.
             linear[column], squares[column] = curve.linear + chord, max(curve.quadratic, 0)
-        if self._outlook.trade:
-            linear[self._trade] = self._outlook.trade.prices.T
+        if self._context.trade:
+            linear[self._trade] = self._context.trade.prices.T
         for name, columns in self._batteries.items():
             linear[columns.lacking] = prices.refill[name] / window.step_h * (1 + _MARGIN)
         for battery in window.batteries:
@@ -87,7 +87,7 @@ class DispatchProblem:
         balance = dict.fromkeys(supplies, same) | {self._curtailed: -same, self._dumped: -same}
         blocks = [balance]
         for name, (discharge, charge, energy, lacking) in self._batteries.items():
-            storage = self._outlook.storage[name]
+            storage = self._context.storage[name]
             balance |= {discharge: same, charge: -same}
             flows = {
                 discharge: same / storage.discharge_kw_per_kwh,
@@ -106,9 +106,9 @@ class DispatchProblem:
     def solve(self, future: Future) -> Paths:
         low, high = np.zeros((2, *self._shape))
         ramp_limits = self._limit_generators(low, high, future)
-        if self._outlook.trade and (grid := self._window.grid):
+        if self._context.trade and (grid := self._window.grid):
             line_kw = (kw * future.in_service[grid.name] for kw in self._window.line_kw())
-            pieces_kw = trade.pieces(self._outlook.trade.edges_kw.T, *line_kw)
+            pieces_kw = trade.pieces(self._context.trade.edges_kw.T, *line_kw)
             low[self._trade], high[self._trade] = np.swapaxes(pieces_kw, 0, 1)
         battery_limits = self._limit_batteries(low, high, future)
         high[self._curtailed], high[[self._shed, self._dumped]] = future.curtailable_kw, np.inf
@@ -136,7 +136,7 @@ class DispatchProblem:
         step_h, ramp_limits = self._window.step_h, []
         for unit in self._window.generators:
             on, column = future.on[unit.name], self._units[unit.name]
-            ceiling_kw = self._outlook.ceiling_kw(unit.name)
+            ceiling_kw = self._context.ceiling_kw(unit.name)
             runs_on = on & np.concatenate([[False], on[:-1]])
             least_kw, most_kw = unit.output_range(runs_on, np.nan, ceiling_kw, step_h)
             low[column], high[column] = least_kw * on, most_kw * on
@@ -175,7 +175,7 @@ class DispatchProblem:
 
             flow, final = np.zeros((2, steps)), np.full((2, steps), np.inf)
             flow[:, 0] = np.clip(future.first[battery.name].state, low[energy, 0], high[energy, 0])
-            flow *= self._outlook.storage[battery.name].retained
-            final[0, :-1], final[0, -1] = -np.inf, self._outlook.aim_kwh(battery, steps - 1)
+            flow *= self._context.storage[battery.name].retained
+            final[0, :-1], final[0, -1] = -np.inf, self._context.aim_kwh(battery, steps - 1)
             limits += [flow, final]
         return limits

@@ -4,8 +4,8 @@ from typing import Any
 
 import numpy as np
 
+from mgsim.control.context import PlanningContext
 from mgsim.control.hindsight.future import Future
-from mgsim.control.outlook import Outlook
 from mgsim.model import Generator, Penalties, Scenario, Schedule, Window
 from mgsim.model.spec import Array
 from mgsim.scheduling.cases import Case
@@ -22,25 +22,25 @@ def is_convex(scenario: Scenario) -> bool:
     return not (bends or sells_dearer or has_floor or Penalties.of(scenario).is_tiered)
 
 
-def with_best_starts(outlook: Outlook, future: Future) -> Future:
+def with_best_starts(context: PlanningContext, future: Future) -> Future:
     """The same future with each quick-start unit also on wherever that lowers the total cost."""
-    if not _free(outlook, future):
+    if not _free(context, future):
         return future
-    return future._replace(on=best_plan(outlook, future).commitment)
+    return future._replace(on=best_plan(context, future).commitment)
 
 
-def _free(outlook: Outlook, future: Future) -> set[str]:
+def _free(context: PlanningContext, future: Future) -> set[str]:
     return {
         unit.name
-        for unit in outlook.window.generators
+        for unit in context.window.generators
         if unit.quick_start and (future.in_service[unit.name] & ~future.on[unit.name]).any()
     }
 
 
-def best_plan(outlook: Outlook, future: Future) -> Schedule:
+def best_plan(context: PlanningContext, future: Future) -> Schedule:
     """The unit commitment for the realised demand, with no reserve and with the penalties."""
-    free = _free(outlook, future)
-    window, prices, steps = _window(outlook, future), outlook.penalties, outlook.window.steps
+    free = _free(context, future)
+    window, prices, steps = _window(context, future), context.penalties, context.window.steps
     case = Case(
         1.0,
         future.net_kw,
@@ -53,28 +53,28 @@ def best_plan(outlook: Outlook, future: Future) -> Schedule:
     )
     given = Given(
         commitment={name: on for name, on in future.on.items() if name not in free},
-        on_at_least={name: future.on[name] & _is_firm(outlook, name) for name in free},
-        ceiling_kw={unit.name: _ceiling_kw(outlook, unit) for unit in window.generators},
+        on_at_least={name: future.on[name] & _is_firm(context, name) for name in free},
+        ceiling_kw={unit.name: _ceiling_kw(context, unit) for unit in window.generators},
         outages={name: ~flags for name, flags in future.in_service.items()},
-        trade_kw=window.grid and outlook.schedule.power_kw[window.grid.name],
+        trade_kw=window.grid and context.schedule.power_kw[window.grid.name],
     )
     return OuterApproximation(window, [case], given).solve()
 
 
-def _is_firm(outlook: Outlook, name: str) -> Any:
+def _is_firm(context: PlanningContext, name: str) -> Any:
     """The steps that no earlier quick start could change: the first, and those of the plan."""
-    return outlook.schedule.commitment[name] | (np.arange(outlook.window.steps) == 0)
+    return context.schedule.commitment[name] | (np.arange(context.window.steps) == 0)
 
 
-def _window(outlook: Outlook, future: Future) -> Window:
+def _window(context: PlanningContext, future: Future) -> Window:
     """From the state reached, without the keys that only bind a plan or that `Given` replaces."""
-    window = outlook.window.starting_from({name: r.state for name, r in future.first.items()})
-    last, others = window.steps - 1, {part.name for part in outlook.other_equipment}
+    window = context.window.starting_from({name: r.state for name, r in future.first.items()})
+    last, others = window.steps - 1, {part.name for part in context.other_equipment}
     unbound = {"must_run": False, "stop_kw": None, "reserve_cost_per_kw": 0.0}
     changes = {
         "generators": tuple(unit.model_copy(update=unbound) for unit in window.generators),
         "batteries": tuple(
-            b.model_copy(update={"final_kwh": outlook.aim_kwh(b, last)}) for b in window.batteries
+            b.model_copy(update={"final_kwh": context.aim_kwh(b, last)}) for b in window.batteries
         ),
         "grid": window.grid and window.grid.model_copy(update={"reserve_cost_per_kw": 0.0}),
         "reserve": window.reserve.model_copy(update={"n_minus_1": False}),
@@ -85,8 +85,8 @@ def _window(outlook: Outlook, future: Future) -> Window:
     )
 
 
-def _ceiling_kw(outlook: Outlook, unit: Generator) -> Array:
+def _ceiling_kw(context: PlanningContext, unit: Generator) -> Array:
     """The plan's, unless the unit begins too high to fall to it in time."""
-    steps = np.arange(1, outlook.window.steps + 1)
-    falling_kw = (unit.initial_kw or 0.0) - steps * unit.fall_kw(outlook.window.step_h)
-    return np.maximum(outlook.ceiling_kw(unit.name), falling_kw)
+    steps = np.arange(1, context.window.steps + 1)
+    falling_kw = (unit.initial_kw or 0.0) - steps * unit.fall_kw(context.window.step_h)
+    return np.maximum(context.ceiling_kw(unit.name), falling_kw)

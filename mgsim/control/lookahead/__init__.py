@@ -21,9 +21,9 @@ class Lookahead(Controller):
         return True
 
     def act(self, now: Observation) -> Action:
-        tables = now.outlooks.tables(storage_rules)
+        tables = now.contexts.tables(storage_rules)
         requests_kw = {}
-        for name in now.outlooks.storage:
+        for name in now.contexts.storage:
             rules = [table[name][now.at] if name in table else None for table in tables]
             if any(rules):
                 requests_kw[name] = _request_kw(now, name, rules)
@@ -31,13 +31,13 @@ class Lookahead(Controller):
 
 
 def _request_kw(now: Observation, name: str, rules: list[Rule | None]) -> Array:
-    """A battery's best power, by each outlook's rule. One that can hold nothing has none."""
+    """A battery's best power, by each context's rule. One that can hold nothing has none."""
     energy_kwh = now.ranges[name].state
     first = rules[0]
     if first and all(rule is first for rule in rules):
         return first.power_kw(energy_kwh, now.net_kw)
     power_kw = np.zeros_like(now.net_kw)
-    for rule, places in zip(rules, now.outlooks.places, strict=True):
+    for rule, places in zip(rules, now.contexts.places, strict=True):
         if rule:
             power_kw[places] = rule.power_kw(energy_kwh[places], now.net_kw[places])
     return power_kw

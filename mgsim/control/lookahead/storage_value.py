@@ -14,9 +14,9 @@ import numpy as np
 
 from mgsim.compiler import plain
 from mgsim.control import trade
+from mgsim.control.context import PlanningContext
 from mgsim.control.lookahead import backward_step
 from mgsim.control.lookahead.storage_rule import CELLS, Rule
-from mgsim.control.outlook import Outlook
 from mgsim.model import Battery
 from mgsim.model.devices.protocol import Equipment
 from mgsim.model.spec import Array, Flags
@@ -30,16 +30,16 @@ _MOST_OUTAGES = 3
 _JUST_BELOW_ZERO = np.array([-1e-300])
 
 
-def storage_rules(outlook: Outlook) -> dict[str, list[Rule]]:
-    """Each battery's rule for each kept step of an outlook."""
-    usable_kwh = {b.name: b.max_kwh - b.min_kwh for b in outlook.window.batteries}
-    batteries = [b for b in outlook.window.batteries if usable_kwh[b.name] > 0]
+def storage_rules(context: PlanningContext) -> dict[str, list[Rule]]:
+    """Each battery's rule for each kept step of a planning context."""
+    usable_kwh = {b.name: b.max_kwh - b.min_kwh for b in context.window.batteries}
+    batteries = [b for b in context.window.batteries if usable_kwh[b.name] > 0]
     if not batteries:
         return {}
-    chain = outlook.shared(ErrorChain, lambda: ErrorChain(outlook.net, _STATES, _REACH))
+    chain = context.shared(ErrorChain, lambda: ErrorChain(context.net, _STATES, _REACH))
     all_kwh = sum(usable_kwh.values())
     return {
-        b.name: _Recursion(outlook, b, usable_kwh[b.name] / all_kwh, chain).rules()
+        b.name: _Recursion(context, b, usable_kwh[b.name] / all_kwh, chain).rules()
         for b in batteries
     }
 
@@ -55,42 +55,44 @@ class _Stage(NamedTuple):
 
 
 class _Recursion:
-    def __init__(self, outlook: Outlook, battery: Battery, share: float, chain: ErrorChain) -> None:
-        window = outlook.window
-        self._outlook = outlook
+    def __init__(
+        self, context: PlanningContext, battery: Battery, share: float, chain: ErrorChain
+    ) -> None:
+        window = context.window
+        self._context = context
         self._battery = battery
         self._share = share
         self._chain = chain
-        self._storage = outlook.storage[battery.name]
+        self._storage = context.storage[battery.name]
         self._wear = window.objective_price(battery)
         self._kw_per_kwh = np.array(
             [self._storage.discharge_kw_per_kwh, self._storage.charge_kw_per_kwh]
         )
         span_kwh = battery.max_kwh - battery.min_kwh
-        self._near_kwh = max(6 * outlook.net.sigma_kw.max(), span_kwh / 500)
+        self._near_kwh = max(6 * context.net.sigma_kw.max(), span_kwh / 500)
 
-        planned_kwh = outlook.planned_kwh(battery.name).round(_DIGITS)
+        planned_kwh = context.planned_kwh(battery.name).round(_DIGITS)
         self._planned_kwh = planned_kwh.clip(battery.min_kwh, battery.max_kwh)
-        self._aim_kwh = round(outlook.aim_kwh(battery, window.steps - 1), _DIGITS)
-        pooled_kw = sum(outlook.planned_kw(name) for name in outlook.storage)
-        self._offset_kw = (outlook.planned_kw(battery.name) - share * pooled_kw).round(_DIGITS)
-        self._owners, limits_kw = _merit_order_limits(outlook)
+        self._aim_kwh = round(context.aim_kwh(battery, window.steps - 1), _DIGITS)
+        pooled_kw = sum(context.planned_kw(name) for name in context.storage)
+        self._offset_kw = (context.planned_kw(battery.name) - share * pooled_kw).round(_DIGITS)
+        self._owners, limits_kw = _merit_order_limits(context)
         self._can_fail = any(part.outages for part in self._owners)
         self._low_kw = np.ascontiguousarray(limits_kw[:, 0].T)
         self._high_kw = np.ascontiguousarray(limits_kw[:, 1].T)
 
     def rules(self) -> list[Rule]:
-        outlook = self._outlook
+        context = self._context
         of_the_plan = [self._planned_kwh, self._offset_kw, self._low_kw, self._high_kw]
-        if outlook.trade:
-            of_the_plan.append(outlook.trade.prices)
+        if context.trade:
+            of_the_plan.append(context.trade.prices)
         by_step = np.column_stack(of_the_plan)
         stages: list[_Stage] = []
-        for step in reversed(range(outlook.window.steps)):
+        for step in reversed(range(context.window.steps)):
             rest_of_plan = self._battery.name, self._aim_kwh, by_step[step:].tobytes()
             following = stages[-1] if stages else None
-            stages.append(outlook.shared(rest_of_plan, partial(self._stage, step, following)))
-        return [stage.rule for stage in reversed(stages)][: outlook.window.kept]
+            stages.append(context.shared(rest_of_plan, partial(self._stage, step, following)))
+        return [stage.rule for stage in reversed(stages)][: context.window.kept]
 
     def _stage(self, step: int, following: _Stage | None) -> _Stage:
         battery = self._battery
@@ -98,7 +100,7 @@ class _Recursion:
             battery.min_kwh, battery.max_kwh, self._planned_kwh[step], self._near_kwh
         )
         if following is None:
-            refill = self._outlook.penalties.refill[battery.name]
+            refill = self._context.penalties.refill[battery.name]
             value = refill * np.maximum(self._aim_kwh - ends_kwh, 0)[None]
         else:
             value = self._value_before(step + 1, following, ends_kwh)
@@ -107,7 +109,7 @@ class _Recursion:
     def _value_before(self, step: int, stage: _Stage, starts_kwh: Array) -> Array:
         """The expected cost of a step and of all after it, by the error state before it."""
         costs = np.zeros((_STATES, CELLS + 1))
-        hours = self._share * self._outlook.window.step_h
+        hours = self._share * self._context.window.step_h
         for chance, running in self._contingencies(step):
             hourly_cost, after_kwh = self._outcomes(step, running, stage.rule, starts_kwh)
             backward_step.add_costs_to_go(
@@ -140,8 +142,8 @@ class _Recursion:
         self, step: int, running: Flags | None, rule: Rule, starts_kwh: Array
     ) -> tuple[Array, Array]:
         """A step's cost per hour and the energy that it leaves, by error and starting energy."""
-        outlook = self._outlook
-        merit_order = outlook.merit_orders[step]
+        context = self._context
+        merit_order = context.merit_orders[step]
         low_kw = self._low_kw[step]
         high_kw = self._high_kw[step]
         if running is not None:
@@ -150,7 +152,7 @@ class _Recursion:
         lows = low_kw.tolist()
         highs = high_kw.tolist()
         unpaid_kw = sum(lows, 0.0)
-        if outlook.trade:  # Only the grid can have a negative price.
+        if context.trade:  # Only the grid can have a negative price.
             unpaid_kw = merit_order.supply_kw(_JUST_BELOW_ZERO, low_kw, high_kw)[0]
         others = backward_step.Others(sum(lows, 0.0), sum(highs, 0.0), unpaid_kw)
         errors = self._chain.net_kw[step], self._chain.room_kw[step]
@@ -160,21 +162,21 @@ class _Recursion:
 
         rest_kw = rest_kw.ravel()
         cost = merit_order.least_cost(rest_kw, lows, highs)
-        penalties = outlook.penalties
+        penalties = context.penalties
         prices = penalties.value_of_lost_load, penalties.dumping, self._wear / self._share
         backward_step.add_penalties(cost, prices, plain(others), rest_kw, power_kw.ravel())
-        for beyond_kw, price in outlook.surcharges:
+        for beyond_kw, price in context.surcharges:
             cost += price * np.maximum(rest_kw - others.high_kw - beyond_kw[step], 0)
         return cost.reshape(after_kwh.shape), after_kwh
 
     def _rule(self, step: int, ends_kwh: Array, value: Array) -> Rule:
-        outlook = self._outlook
-        kwh_per_kwh = outlook.window.step_h * self._kw_per_kwh
-        tie = 1e-9 * outlook.penalties.prohibitive
+        context = self._context
+        kwh_per_kwh = context.window.step_h * self._kw_per_kwh
+        tie = 1e-9 * context.penalties.prohibitive
         prices = backward_step.cell_prices(ends_kwh, value, kwh_per_kwh, tie, self._wear)
         limits_kw = self._low_kw[step], self._high_kw[step]
-        supply_kw = outlook.merit_orders[step].supply_kw(prices, *limits_kw)
-        curtailable_kw = outlook.net.curtailable_kw[step]
+        supply_kw = context.merit_orders[step].supply_kw(prices, *limits_kw)
+        curtailable_kw = context.net.curtailable_kw[step]
         entry_kw = backward_step.entries_kw(
             supply_kw, prices, curtailable_kw, self._share, ends_kwh, self._kw_per_kwh
         )
@@ -190,15 +192,15 @@ class _Recursion:
         )
 
 
-def _merit_order_limits(outlook: Outlook) -> tuple[list[Equipment], Array]:
+def _merit_order_limits(context: PlanningContext) -> tuple[list[Equipment], Array]:
     """Whose each member of the merit order is, and its limits by member, side and step."""
-    window = outlook.window
-    owners: list[Equipment] = [*window.generators, *outlook.other_equipment]
-    limits_kw = [outlook.bands_kw[unit.name] for unit in window.generators]
-    for part in outlook.other_equipment:
-        limits_kw.append((outlook.planned_kw(part.name), outlook.planned_kw(part.name)))
+    window = context.window
+    owners: list[Equipment] = [*window.generators, *context.other_equipment]
+    limits_kw = [context.bands_kw[unit.name] for unit in window.generators]
+    for part in context.other_equipment:
+        limits_kw.append((context.planned_kw(part.name), context.planned_kw(part.name)))
     if window.grid:
-        pieces = trade.pieces(outlook.trade_edges_kw().T, *window.line_kw())
+        pieces = trade.pieces(context.trade_edges_kw().T, *window.line_kw())
         owners += [window.grid] * len(pieces)
         limits_kw += pieces
     return owners, np.reshape(limits_kw, (-1, 2, window.steps)).astype(float).round(_DIGITS)

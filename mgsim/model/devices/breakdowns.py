@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from mgsim.model.devices.bus import OperatingRange, Setback
+from mgsim.model.devices.bus import DeratingCause, OperatingRange
 from mgsim.model.outages import Outages
 from mgsim.model.spec import Array, Flags
 
@@ -26,7 +26,7 @@ class Breakdowns:
         failing, self._repair = outages.chances(step_h) if outages else (0.0, 0.0)
         self._start_failure = start_failure
         self._failing = failing if outages and outages.clock == "running" else 0.0
-        self._out, self._setback = np.zeros(size, bool), np.zeros(size, np.int8)
+        self._out, self._derating_cause = np.zeros(size, bool), np.zeros(size, np.int8)
 
     def begin_step(self, offered: OperatingRange, luck: Array) -> OperatingRange:
         """Repair some, and take those that are still out from what is offered."""
@@ -40,7 +40,7 @@ class Breakdowns:
         after_repair = luck < self._repair * self._start_failure
         self._will_not_start = np.where(was_out, after_repair, self._will_not_start)
         self._doomed = np.where(was_out, after_repair, self._doomed)
-        return offered.stopped(self._out, self._setback)
+        return offered.stopped(self._out, self._derating_cause)
 
     def attempt(
         self, offered: OperatingRange, to_run: Flags
@@ -49,5 +49,5 @@ class Breakdowns:
         if not (fails := self._doomed & to_run).any():
             return None
         self._out = self._out | fails
-        self._setback[fails] = Setback.FAILED_START * self._will_not_start[fails]
-        return offered.stopped(fails, self._setback), fails
+        self._derating_cause[fails] = DeratingCause.FAILED_START * self._will_not_start[fails]
+        return offered.stopped(fails, self._derating_cause), fails

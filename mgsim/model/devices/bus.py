@@ -22,7 +22,7 @@ TOLERANCE_KW = 1e-6
 """A step fails when more than this is shed or dumped."""
 
 
-class Setback(IntEnum):
+class DeratingCause(IntEnum):
     """Why a generator can give less than it was counted on for, other than by an outage."""
 
     NONE = 0
@@ -53,7 +53,7 @@ class OperatingRange(NamedTuple):
     """Whether a generator runs in this step, quick starts apart."""
     standby: "OperatingRange | None" = None
     """What a quick-start unit adds if it is started now. Its `on` is where that is possible."""
-    setback: Any = np.int8(Setback.NONE)
+    derating_cause: Any = np.int8(DeratingCause.NONE)
 
     def clip(self, requested_kw: Values) -> Values:
         """The power in the range that is nearest to a request."""
@@ -76,7 +76,7 @@ class OperatingRange(NamedTuple):
             standby=OperatingRange(standby.low_kw * waits, standby.high_kw * waits, on=waits),
         )
 
-    def stopped(self, where: Any, setback: Any) -> "OperatingRange":
+    def stopped(self, where: Any, derating_cause: Any) -> "OperatingRange":
         """The range once a unit has gone out of service in some replications."""
         left = ~where
         return OperatingRange(
@@ -85,22 +85,24 @@ class OperatingRange(NamedTuple):
             self.in_service & left,
             self.state,
             self.on & left,
-            self.standby and self.standby.stopped(where, setback),
-            np.where(where, setback, self.setback).astype(np.int8),
+            self.standby and self.standby.stopped(where, derating_cause),
+            np.where(where, derating_cause, self.derating_cause).astype(np.int8),
         )
 
-    def capped(self, most_kw: Array, setback: Setback) -> "OperatingRange":
+    def capped(self, most_kw: Array, derating_cause: DeratingCause) -> "OperatingRange":
         """The range with a further ceiling, which never goes below its floor."""
-        standby = self.standby and self.standby.capped(most_kw, setback)
-        binds = (most_kw < self.high_kw) | (standby is not None and standby.setback == setback)
+        standby = self.standby and self.standby.capped(most_kw, derating_cause)
+        binds = (most_kw < self.high_kw) | (
+            standby is not None and standby.derating_cause == derating_cause
+        )
         return self._replace(
             high_kw=np.clip(most_kw, self.low_kw, self.high_kw),
             standby=standby,
-            setback=np.where(binds, setback, self.setback).astype(np.int8),
+            derating_cause=np.where(binds, derating_cause, self.derating_cause).astype(np.int8),
         )
 
 
-class Narrowing(NamedTuple):
+class Derating(NamedTuple):
     """Ranges that take the place of those offered, by name, and the replications that differ."""
 
     ranges: dict[str, OperatingRange]

@@ -14,9 +14,9 @@ from mgsim.model.devices.bus import (
     Action,
     Command,
     Delivery,
-    Narrowing,
+    Derating,
+    DeratingCause,
     OperatingRange,
-    Setback,
 )
 from mgsim.model.devices.generator import Generator, UnitState
 from mgsim.model.devices.protocol import Accounts, Device, emissions, in_replication
@@ -44,7 +44,7 @@ class GeneratorDevice(Device[Generator]):
         self._steps_on: Any = 0
         self._litres_per_h: Values = 0.0
         """Summed over the steps."""
-        self.narrows = spec.fails_in_use
+        self.derates = spec.fails_in_use
         shortest_run_h = min(self.step_h, np.min(spec.initial_hours))
         self._may_be_held = spec.min_up_h > shortest_run_h or spec.stop_kw is not None
         self._breakdowns = Breakdowns(spec.start_failure, spec.outages, self.step_h, size)
@@ -63,7 +63,7 @@ class GeneratorDevice(Device[Generator]):
             waits = may_run & ~on
             standby = OperatingRange(low_kw * waits, high_kw * waits, on=waits)
         offered = OperatingRange(_where(on, low_kw), _where(on, high_kw), drawn, last, on, standby)
-        if self.narrows and self.streams:
+        if self.derates and self.streams:
             return self._breakdowns.begin_step(offered, self._stream.uniforms())
         return offered
 
@@ -71,13 +71,13 @@ class GeneratorDevice(Device[Generator]):
     def _stream(self) -> Any:
         return self.streams and self.streams("device")
 
-    def narrowing(
+    def derating(
         self, ranges: Mapping[str, OperatingRange], action: Action | None
-    ) -> Narrowing | None:
+    ) -> Derating | None:
         name, start = self.spec.name, action.start if action else {}
         to_run = ranges[name].started(start[name]).on if name in start else ranges[name].on
         failed = self._breakdowns.attempt(ranges[name], to_run) if self.streams else None
-        return failed and Narrowing({name: failed[0]}, failed[1])
+        return failed and Derating({name: failed[0]}, failed[1])
 
     def _rests(self) -> Any:
         return is_held(self.spec.min_down_h, self.state.hours)
@@ -140,7 +140,7 @@ class GeneratorDevice(Device[Generator]):
         if on and power_kw > self.spec.max_kw - TOLERANCE_KW:
             yield f"{name} at its limit"
         elif on and abs(power_kw - high_kw) < TOLERANCE_KW < high_kw:
-            by_fuel = offered.setback == Setback.FUEL
+            by_fuel = offered.derating_cause == DeratingCause.FUEL
             yield f"{name} {'short of fuel' if by_fuel else 'at its ramp limit'}"
         elif on and power_kw < self.spec.min_kw + TOLERANCE_KW:
             yield f"{name} at its minimum"

@@ -23,7 +23,7 @@ from scipy import special
 from mgsim.blame import blamed
 from mgsim.errors import PluginError
 from mgsim.model.calendar import Traced
-from mgsim.model.devices.bus import Action, Bus, Narrowing, OperatingRange, Process
+from mgsim.model.devices.bus import Action, Bus, Derating, OperatingRange, Process
 from mgsim.model.devices.protocol import Accounts, Device, Equipment
 from mgsim.model.placing import Dated
 from mgsim.model.spec import Amount, Array, Series, Values, expand, with_stamps
@@ -148,7 +148,7 @@ class DeviceNow:
 class PluggedDevice(Device[OwnDevice]):
     """Has an instance of the class for each replication or, if that is `batched`, one for all."""
 
-    narrows = True
+    derates = True
     takes_commands = True  # So that its own processes have their turn before it offers.
     _env: simpy.Environment
 
@@ -216,9 +216,9 @@ class PluggedDevice(Device[OwnDevice]):
             self.state = self._states()
         return OperatingRange(low_kw * drawn, high_kw * drawn, drawn, self.state)
 
-    def narrowing(
+    def derating(
         self, ranges: Mapping[str, OperatingRange], action: Action | None
-    ) -> Narrowing | None:
+    ) -> Derating | None:
         """What it must have is the last to be shed, but it gets no more than the whole supply."""
         if action or not (ranges[self.spec.name].high_kw < np.float64(0)).any():
             return None
@@ -226,7 +226,7 @@ class PluggedDevice(Device[OwnDevice]):
         lacking_kw = -sum(ranges[name].started(np.True_).high_kw for name in suppliers)
         offered = ranges[self.spec.name]
         high_kw = offered.high_kw + np.clip(lacking_kw, 0, np.maximum(-offered.high_kw, 0))
-        return Narrowing(
+        return Derating(
             {self.spec.name: offered._replace(high_kw=high_kw)}, np.asarray(lacking_kw > 0)
         )
 

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Any, ClassVar, Generic, Self, TypeAlias, TypeV
 import numpy as np
 from pydantic import Field, model_validator
 
-from mgsim.model.devices.bus import Action, Bus, Delivery, Narrowing, OperatingRange, Process
+from mgsim.model.devices.bus import Action, Bus, Delivery, Derating, OperatingRange, Process
 from mgsim.model.outages import Outages
 from mgsim.model.spec import Amount, Array, Flags, Integers, Name, Spec, Values
 from mgsim.model.variants import gathered
@@ -211,8 +211,8 @@ class Device(Generic[C]):
     """What it carries from one step to the next."""
     takes_commands = False
     """Whether it waits for a `Command` before it offers its range."""
-    narrows = False
-    """Whether `narrowing` is to be asked."""
+    derates = False
+    """Whether `derating` is to be asked."""
     pays_for_straying = False
     """Whether `book` is to be told its planned power."""
     streams: Callable[[str], Any] | None = None
@@ -238,7 +238,7 @@ class Device(Generic[C]):
             command = (yield now.commands).get(name) if self.takes_commands else None
             now.ranges.post(name, self.operating_range(step, drawn, command))
             action = yield now.action
-            power_kw = self.follow(now.ranges.messages[name], action)  # Perhaps narrowed.
+            power_kw = self.follow(now.ranges.messages[name], action)  # Perhaps derated.
             now.deliveries.post(name, Delivery(power_kw, self.state))
             yield now.end
 
@@ -246,9 +246,9 @@ class Device(Generic[C]):
         """What it can give in a step, counted from the replication's start."""
         raise NotImplementedError
 
-    def narrowing(
+    def derating(
         self, ranges: Mapping[str, OperatingRange], action: Action | None
-    ) -> Narrowing | None:
+    ) -> Derating | None:
         """What turns out to be impossible, of its own range or of others'.
 
         It is asked before the controller sees the step, and again with each action that is tried.

@@ -7,7 +7,7 @@ import numpy as np
 from pydantic import model_validator
 
 from mgsim.model.costs import HOURS_TOLERANCE
-from mgsim.model.devices.bus import Action, Delivery, Narrowing, OperatingRange, Setback
+from mgsim.model.devices.bus import Action, Delivery, Derating, DeratingCause, OperatingRange
 from mgsim.model.devices.generator import Generator
 from mgsim.model.devices.protocol import Device, Resource, nearest
 from mgsim.model.spec import Amount, Array, Flags, Integers, Positive, Values, require_order
@@ -146,7 +146,7 @@ class TankDevice(Device[Tank]):
     Its state is what the next step begins with, so a refill shows at the end of the step before.
     """
 
-    narrows = True
+    derates = True
 
     def __init__(self, spec: Tank, scenario: "Scenario", size: int) -> None:
         super().__init__(spec, scenario, size)
@@ -161,23 +161,23 @@ class TankDevice(Device[Tank]):
         self._step = step
         return OperatingRange(0.0, 0.0, state=self.state)
 
-    def narrowing(
+    def derating(
         self, ranges: Mapping[str, OperatingRange], action: Action | None
-    ) -> Narrowing | None:
+    ) -> Derating | None:
         return self._shared(ranges, action) if action else self._each_alone(ranges)
 
-    def _each_alone(self, ranges: Mapping[str, OperatingRange]) -> Narrowing | None:
+    def _each_alone(self, ranges: Mapping[str, OperatingRange]) -> Derating | None:
         if not (low := self.state < self._plenty_l).any():
             return None
-        left_l, narrowed = self.state + self.spec.tolerance_l, {}
+        left_l, derated = self.state + self.spec.tolerance_l, {}
         for name, burn in self._burns.items():
             least_l = burn.of(True, ranges[name].started(np.True_).low_kw)
             dry = (least_l > left_l) | (self.state <= self.spec.tolerance_l)
-            offered = ranges[name].capped(burn.most_kw(left_l), Setback.FUEL)
-            narrowed[name] = offered.stopped(dry, Setback.FUEL)
-        return Narrowing(narrowed, low)
+            offered = ranges[name].capped(burn.most_kw(left_l), DeratingCause.FUEL)
+            derated[name] = offered.stopped(dry, DeratingCause.FUEL)
+        return Derating(derated, low)
 
-    def _shared(self, ranges: Mapping[str, OperatingRange], action: Action) -> Narrowing | None:
+    def _shared(self, ranges: Mapping[str, OperatingRange], action: Action) -> Derating | None:
         asked_l = {}
         for name, burn in self._burns.items():
             offered = ranges[name].started(action.start.get(name, np.False_))
@@ -186,15 +186,17 @@ class TankDevice(Device[Tank]):
         self._burnt_l = sum(asked_l.values(), 0.0)
         if not (over := self._burnt_l > self.state + 2 * self.spec.tolerance_l).any():
             return None
-        left_l, narrowed = self.state + self.spec.tolerance_l, {}
+        left_l, derated = self.state + self.spec.tolerance_l, {}
         for name, burn in self._burns.items():
             offered = ranges[name].started(over & action.start.get(name, np.False_))
             given_l = np.minimum(asked_l.get(name, 0.0), left_l)
             fits = offered.on & (burn.of(True, offered.low_kw) <= given_l)
-            offered = offered.capped(np.where(over, burn.most_kw(given_l), np.inf), Setback.FUEL)
-            narrowed[name] = offered.stopped(over & ~fits, Setback.FUEL)
+            offered = offered.capped(
+                np.where(over, burn.most_kw(given_l), np.inf), DeratingCause.FUEL
+            )
+            derated[name] = offered.stopped(over & ~fits, DeratingCause.FUEL)
             left_l = left_l - given_l * fits
-        return Narrowing(narrowed, over)
+        return Derating(derated, over)
 
     def follow(self, offered: OperatingRange, action: Action) -> Values:
         self.state = np.maximum(self.state - self._burnt_l, 0.0)

@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 from typing import Self
 
 from mgsim.model import Source
-from mgsim.model.devices.bus import Setback
+from mgsim.model.devices.bus import DeratingCause
 from mgsim.model.devices.protocol import in_replication
 from mgsim.model.wording import VISIBLE_KW, amount
 from mgsim.simulation.causes import CAUSES, meanings
@@ -14,9 +14,9 @@ from mgsim.simulation.ledger import StepResult
 
 _AS_FORECAST = "as forecast"
 _OUT = {
-    Setback.NONE: "out of service",
-    Setback.FUEL: "out of fuel",
-    Setback.FAILED_START: "out after a failed start",
+    DeratingCause.NONE: "out of service",
+    DeratingCause.FUEL: "out of fuel",
+    DeratingCause.FAILED_START: "out after a failed start",
 }
 
 
@@ -88,13 +88,13 @@ class Story:
             if self.ranges[name].in_service:
                 yield from device.events(self.ranges[name], self.delivered[name])
             else:
-                yield f"{name} {_OUT[self.ranges[name].setback]}"
+                yield f"{name} {_OUT[self.ranges[name].derating_cause]}"
         for kw, cause in zip(self.result.shortfall_kw, self.result.causes, strict=True):
-            why = list(meanings(self._now.outlooks.has_plan).values())[cause]
+            why = list(meanings(self._now.contexts.has_plan).values())[cause]
             yield f"{amount(abs(kw))} kW {'shed' if kw > 0 else 'dumped'} ({why})"
 
     def _against_forecast(self, name: str, *sources: Source) -> str:
-        profiles, step = self._now.outlook.net.profiles, self._now.at
+        profiles, step = self._now.context.net.profiles, self._now.at
         real_kw = sum(self.ranges[source.name].high_kw for source in sources)
         error_kw = real_kw - sum(profiles[source.name].expected_kw[step] for source in sources)
         how = f"{abs(error_kw):,.1f} {'above' if error_kw > 0 else 'below'} forecast"

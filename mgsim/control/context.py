@@ -7,7 +7,7 @@ from typing import Any, TypeVar, cast
 
 import numpy as np
 
-from mgsim.control.shelf import Shelf
+from mgsim.control.table_cache import TableCache
 from mgsim.control.trade import Trade
 from mgsim.model import Battery, Generator, Penalties, Schedule, Window
 from mgsim.model.costs import CostCurve
@@ -25,7 +25,7 @@ T = TypeVar("T")
 
 
 @dataclass(frozen=True, eq=False)
-class Outlook:
+class PlanningContext:
     """A window that runs on past midnight, its plan if there is one, and what follows from them.
 
     It serves for the window's kept steps. Every `step` here is counted from the window's start, and
@@ -34,8 +34,8 @@ class Outlook:
 
     window: Window
     plan: Schedule | None
-    shelf: Shelf | None = None
-    """Holds the tables of an outlook that is kept for as long as its simulation."""
+    table_cache: TableCache | None = None
+    """Holds the tables of a planning context that is kept for as long as its simulation."""
     common_work: MutableMapping[Hashable, Any] | None = None
     """What it shares with the plans for the same steps from other states."""
 
@@ -45,10 +45,10 @@ class Outlook:
         assert self.plan is not None
         return self.plan
 
-    def table(self, build: Callable[["Outlook"], T]) -> T:
-        """What `build` makes of this outlook, worked out once for all batches."""
-        if self.shelf:
-            return self.shelf.get((build, self._key), partial(build, self))
+    def table(self, build: Callable[["PlanningContext"], T]) -> T:
+        """What `build` makes of this context, worked out once for all batches."""
+        if self.table_cache:
+            return self.table_cache.get((build, self._key), partial(build, self))
         if build not in self._tables:
             self._tables[build] = build(self)
         return cast(T, self._tables[build])
@@ -67,7 +67,7 @@ class Outlook:
 
     @cached_property
     def _key(self) -> object:
-        return object()  # Stands for it on the shelf, which must not keep it alive.
+        return object()  # Stands for it on the table cache, which must not keep it alive.
 
     @cached_property
     def net(self) -> NetDemand:

@@ -12,7 +12,7 @@ if TYPE_CHECKING:
 _FEW_DAYS = 60
 
 
-def agreement(backtest: "Backtest") -> str:
+def in_words(backtest: "Backtest") -> str:
     """Whether the predicted share of balanced steps lies in the interval of the measured one."""
     measured, low, high = backtest.metrics.loc["step_reliability"]
     predicted = backtest.predicted.loc["step_reliability", "estimate"]

@@ -1,4 +1,4 @@
-"""The outlooks of a batch whose replications may differ in their day, plan and sizes."""
+"""The contexts of a batch whose replications may differ in their day, plan and sizes."""
 
 from collections.abc import Callable, Hashable, Sequence
 from functools import cached_property
@@ -6,7 +6,7 @@ from typing import Any, TypeVar, cast
 
 import numpy as np
 
-from mgsim.control.outlook import Outlook
+from mgsim.control.context import PlanningContext
 from mgsim.model import Generator, Window
 from mgsim.model.devices.battery import Storage
 from mgsim.model.devices.bus import Command
@@ -19,8 +19,8 @@ from mgsim.solvers.merit_order import MeritOrder
 T = TypeVar("T")
 
 
-class Outlooks:
-    """Some outlooks for the same steps, and by replication an index to its own.
+class PlanningContexts:
+    """Some contexts for the same steps, and by replication an index to its own.
 
     What is looked up through it is one number if all replications agree, and else an array whose
     last axis runs over the batch. It lasts until the next plans are made.
@@ -32,7 +32,11 @@ class Outlooks:
     """
 
     def __init__(
-        self, members: Sequence[Outlook], index: Integers | None = None, *, sized: bool = False
+        self,
+        members: Sequence[PlanningContext],
+        index: Integers | None = None,
+        *,
+        sized: bool = False,
     ) -> None:
         self.members = tuple(members)
         self.index = index if len(members) > 1 else None
@@ -43,17 +47,17 @@ class Outlooks:
         self._tables: dict[Hashable, list[Any]] = {}
 
     @property
-    def only(self) -> Outlook:
-        """The one outlook of a batch whose controller does not serve mixed ones."""
-        (outlook,) = self.members
-        return outlook
+    def only(self) -> PlanningContext:
+        """The one context of a batch whose controller does not serve mixed ones."""
+        (context,) = self.members
+        return context
 
-    def among(self, places: Integers) -> "Outlooks":
+    def among(self, places: Integers) -> "PlanningContexts":
         """For some `places` of the batch."""
         if self.index is None:
             return self
         used, index = np.unique(self.index[places], return_inverse=True)
-        return Outlooks([self.members[i] for i in used], index, sized=self._sized)
+        return PlanningContexts([self.members[i] for i in used], index, sized=self._sized)
 
     @cached_property
     def places(self) -> list[Integers]:
@@ -107,7 +111,7 @@ class Outlooks:
         return {name for member in self.members for name in member.banded}
 
     def each(self, read: Callable[..., Array], step: int, *arguments: Hashable) -> Any:
-        """In each replication: `read(outlook, *arguments)[step]`, of its own outlook."""
+        """In each replication: `read(context, *arguments)[step]`, of its own context."""
         if self.index is None:
             return read(self.members[0], *arguments)[step]
         key = read, arguments
@@ -115,13 +119,13 @@ class Outlooks:
             self._series[key] = _Series([read(member, *arguments) for member in self.members])
         return self._series[key].at(step, self.index)
 
-    def tables(self, build: Callable[[Outlook], T]) -> list[T]:
+    def tables(self, build: Callable[[PlanningContext], T]) -> list[T]:
         """By member: what `build` makes of it."""
         if build not in self._tables:
             self._tables[build] = [member.table(build) for member in self.members]
         return self._tables[build]
 
-    def row(self, build: Callable[[Outlook], T], step: int) -> T:
+    def row(self, build: Callable[[PlanningContext], T], step: int) -> T:
         """In each replication: one step of a table, which is a named tuple of arrays by step."""
         if self.index is None:
             if (build, step) not in self._rows:
@@ -139,16 +143,16 @@ class Outlooks:
 
     def planned_kw(self, name: str, step: int) -> Values:
         """A component's power in the plan, or 0 if there is no plan."""
-        return self.each(Outlook.planned_kw, step, name) if self.has_plan else 0.0
+        return self.each(PlanningContext.planned_kw, step, name) if self.has_plan else 0.0
 
     def command(self, unit: Generator, step: int, state: UnitState) -> Command:
         """The plan's command to a generator."""
-        on = self.each(Outlook.commitment, step, unit.name)
+        on = self.each(PlanningContext.commitment, step, unit.name)
         if unit.quick_start:
-            runs_on = self.each(Outlook.must_not_stop, step, unit.name)
+            runs_on = self.each(PlanningContext.must_not_stop, step, unit.name)
             if runs_on.any():
                 on = on | (state.on & runs_on)
-        ceiling_kw = self.each(Outlook.ceiling_kw, step, unit.name)
+        ceiling_kw = self.each(PlanningContext.ceiling_kw, step, unit.name)
         return Command(on, ceiling_kw, by_plan=np.True_)
 
     def share(
@@ -172,7 +176,7 @@ class Outlooks:
 
 
 class _Series:
-    """One quantity of several outlooks, by step and, along the last axis, outlook."""
+    """One quantity of several contexts, by step and, along the last axis, context."""
 
     def __init__(self, series: Sequence[Array]) -> None:
         self._values = np.stack(series, axis=-1)

@@ -13,7 +13,7 @@ T = TypeVar("T")
 _MOST_BYTES = 100_000_000
 
 
-class Shelf:
+class TableCache:
     """Keeps every table: in memory up to a limit, and beyond that in a nameless temporary file.
 
     Batches go through a year's tables in a cycle, in which a cache that evicts would always miss.

@@ -1,6 +1,6 @@
 import numpy as np
 
-from mgsim.control import shelf
+from mgsim.control import table_cache
 from mgsim.control.lookahead import storage_value
 from tests.microgrids import grid, simulation, store, unit
 
@@ -12,7 +12,7 @@ def test_each_days_tables_are_built_once_also_when_memory_is_short(monkeypatch):
 
     built, rules = [], storage_value._Recursion.rules
     monkeypatch.setattr(storage_value._Recursion, "rules", lambda r: built.append(r) or rules(r))
-    monkeypatch.setattr(shelf, "_MOST_BYTES", 150_000)
+    monkeypatch.setattr(table_cache, "_MOST_BYTES", 150_000)
     runner = simulation(scenario)
     costs = [runner.run([number]).rows["cost"][0] for number in range(4)]
     assert costs == usual.tolist()

@@ -27,11 +27,11 @@ def rebalanced(now: Observation, action: Action, where: Flags) -> Action:
         whole[places] = own
         return whole
 
-    asked_kw = {r.name: now.ranges[r.name].high_kw for r in now.outlooks.window.renewables}
+    asked_kw = {r.name: now.ranges[r.name].high_kw for r in now.contexts.window.renewables}
     asked_kw |= action.power_kw
     few = now.among(places)
     own_kw = theirs(asked_kw)
-    requests_kw = {n: np.full(len(places), own_kw.get(n, 0.0)) for n in now.outlooks.storage}
+    requests_kw = {n: np.full(len(places), own_kw.get(n, 0.0)) for n in now.contexts.storage}
     mended = balance(with_starts(few, theirs(action.start)), requests_kw, optimised=True)
     power_kw = {n: merged(asked_kw.get(n, 0.0), kw, float) for n, kw in mended.power_kw.items()}
     start = {name: merged(False, flags, bool) for name, flags in mended.start.items()}
