@@ -14,51 +14,73 @@ from mgsim.model.spec import Array
 from mgsim.uncertainty.protocol import Days
 from mgsim.uncertainty.sampler import cholesky
 
-_UNLINKED = Link(*(0.0,) * 6)
+_UNLINKED = Link(0.0, 0.0, 0.0, 0.0, 0.0, 0.0)
 _FORGOTTEN = 1e-10
 """What is left of a state then adds less than its square to a covariance."""
 
 
 def copula_of(errors: Mapping[str, ErrorModel], steps_per_day: int) -> "Copula | None":
-    """Of those among some sources' errors that have fitted links or stated correlations."""
-    stated: dict[frozenset[str], float] = {
-        frozenset([name, other]): correlation
-        for name, error in errors.items()
-        for other, correlation in error.correlated_with.items()
-        if other in errors
-    }
-    names = [n for n, e in errors.items() if e.own_link or any(n in pair for pair in stated)]
-    if not names:
+    """The copula of those sources whose errors have fitted links or stated correlations.
+
+    Args:
+        errors: Each source's error model, by its name.
+        steps_per_day: The period after which the copula repeats.
+
+    Returns:
+        None if all the errors are independent.
+    """
+    stated: dict[frozenset[str], float] = {}
+    for name, error in errors.items():
+        for other, correlation in error.correlated_with.items():
+            if other in errors:
+                stated[frozenset([name, other])] = correlation
+
+    own_links: dict[str, Link] = {}
+    for name, error in errors.items():
+        if error.own_link:
+            own_links[name] = error.own_link
+        elif any(name in pair for pair in stated):
+            own_links[name] = Link.lag_one(float(error.score_correlation()))
+    if not own_links:
         return None
-    own = {
-        n: errors[n].own_link or Link.lag_one(float(errors[n].score_correlation())) for n in names
-    }
 
     def link(name: str, other: str) -> Link:
         if name == other:
-            return own[name]
-        if (correlation := stated.get(frozenset([name, other]))) is None:
+            return own_links[name]
+        correlation = stated.get(frozenset([name, other]))
+        if correlation is None:
             return errors[name].links.get(other, _UNLINKED)
         # The noises must be more alike than the scores, as far as the two persist differently.
-        one, two = own[name], own[other]
-        noise = correlation * (1 - one.last * two.last) / np.sqrt(one.noise * two.noise)
-        return Link(*(0.0, 0.0, float(noise)) * 2)
+        one = own_links[name]
+        two = own_links[other]
+        noise = float(correlation * (1 - one.last * two.last) / np.sqrt(one.noise * two.noise))
+        return Link(0.0, 0.0, noise, 0.0, 0.0, noise)  # The same within a day and at midnight.
 
-    links = tuple(tuple(link(name, other) for other in names) for name in names)
-    return _cached_copula(tuple(names), links, steps_per_day)
+    names = tuple(own_links)
+    links = []
+    for name in names:
+        links.append(tuple(link(name, other) for other in names))
+    return _cached_copula(names, tuple(links), steps_per_day)
 
 
 class Copula:
-    """Scores that are standard normal in every step. Matrices are by source, as in `names`."""
+    """Scores that are standard normal in every step. Matrices are by source, as in `names`.
+
+    They follow a vector autoregression, whose equations are with `_advance`. Its state is each
+    source's last score, followed by each source's memory: a moving average of its scores that day.
+    """
 
     def __init__(self, names: tuple[str, ...], links: ArrayLike, steps_per_day: int) -> None:
         """`links` has a `Link` for each source (rows) on each source."""
-        self.names, count = names, len(names)
+        self.names = names
+        count = len(names)
+        # The axes: within a day or at midnight; last score, memory or noise; source; source.
         table = np.array(links).transpose(2, 0, 1).reshape(2, 3, count, count)
         self._weights = np.concatenate([table[:, 0], table[:, 1]], axis=-1)
         """Within a day and at midnight: on the last scores, and then on the memories."""
         self._factors = np.array([_noise_factor(noise) for noise in table[:, 2]])
-        self._memory_weight, self._steps = memory_weight(24 / steps_per_day), steps_per_day
+        self._memory_weight = memory_weight(24 / steps_per_day)
+        self._steps = steps_per_day
         moved, added = self._whole_day()
         while np.abs(np.linalg.eigvals(moved)).max() >= 1:
             self._weights = 0.98 * self._weights  # A fit to very few days may not be stationary.
@@ -89,14 +111,17 @@ class Copula:
         return np.concatenate([weights, share * weights + kept]), noise @ noise.T
 
     def _whole_day(self) -> tuple[Array, Array]:
-        """The same for all steps of a day."""
+        """What `_transition` gives, but for all steps of a day together."""
         first_move, first_added = self._transition(0)
         move, add = self._transition(1)
         moved = np.linalg.matrix_power(move, self._steps - 1) @ first_move
         return moved, _propagated(first_added, move, add, self._steps)[-1]
 
     def _covariances(self, moved: Array, covariance: Array) -> Array:
-        """Of the scores and memories in each step, in the steady state, from `_whole_day`."""
+        """The state's covariance in each step of a day, once the start has been forgotten.
+
+        The arguments are what `_whole_day` gives.
+        """
         for _ in range(24):  # Each round doubles the days that have passed.
             covariance = moved @ covariance @ moved.T + covariance
             moved = moved @ moved
@@ -104,45 +129,52 @@ class Copula:
                 break
         first_move, first_added = self._transition(0)
         first = first_move @ covariance @ first_move.T + first_added
-        return _propagated(first, *self._transition(1), self._steps)
+        move, add = self._transition(1)
+        return _propagated(first, move, add, self._steps)
 
     def variance_of_sum(self, weights: Array) -> Array:
-        """By source: that of a day's scores, added up with some weights by step and source."""
-        count, move = len(self.names), self._transition(1)[0]
-        variance, with_sum = np.zeros(count), np.zeros((2 * count, count))
+        """The variance of each source's daily sum of scores, with `weights` by step and source."""
+        count = len(self.names)
+        move, _ = self._transition(1)
+        variance = np.zeros(count)
+        with_sum = np.zeros((2 * count, count))  # The covariance of the state with the sum so far.
         for covariance, weight in zip(self._steady, weights / self._scales, strict=True):
-            with_sum, added = move @ with_sum, covariance[:, :count] * weight
+            with_sum = move @ with_sum
+            added = covariance[:, :count] * weight
             variance += weight * np.diagonal(2 * with_sum + added)
             with_sum += added
         return variance
 
     def scores(self, innovations: Mapping[str, Days]) -> dict[str, Days]:
         """Each source's days of scores, from its independent standard normal numbers."""
+        copies = tee(self._joined_days(innovations), len(self.names))
+        return {name: _days_of(name, days) for name, days in zip(self.names, copies, strict=True)}
 
-        def joined() -> Iterator[list[Array]]:
-            state = None
-            for days in zip(*(innovations[name] for name in self.names), strict=True):
-                numbers, factors = np.array(days), self._factors
-                if state is None:
-                    state = np.zeros((2 * len(days), numbers.shape[-1]))
-                    factors = np.array([factors[0], self._first])
-                _advance(numbers, state, self._weights, factors, self._scales, self._memory_weight)
-                yield list(numbers)
+    def _joined_days(self, innovations: Mapping[str, Days]) -> Iterator[dict[str, Array]]:
+        """Day by day, the scores of all sources, by name."""
+        state = None
+        for days in zip(*(innovations[name] for name in self.names), strict=True):
+            numbers = np.array(days)
+            factors = self._factors
+            if state is None:
+                # The very first step has no past, so its noise carries the whole variance.
+                state = np.zeros((2 * len(days), numbers.shape[-1]))
+                factors = np.array([factors[0], self._first])
+            _advance(numbers, state, self._weights, factors, self._scales, self._memory_weight)
+            yield dict(zip(self.names, numbers, strict=True))
 
-        def own(days: Iterator[list[Array | None]], index: int) -> Days:
-            for day in days:  # Taken out, since `tee` holds on to dozens of days.
-                scores, day[index] = day[index], None
-                yield scores  # type: ignore[misc]
 
-        copies = tee(joined(), len(self.names))
-        return {name: own(copies[i], i) for i, name in enumerate(self.names)}  # type: ignore[arg-type]
+def _days_of(name: str, days: Iterator[dict[str, Array]]) -> Days:
+    """One source's scores. They are taken out of each day, since `tee` holds on to dozens."""
+    for day in days:
+        yield day.pop(name)
 
 
 _cached_copula = lru_cache(maxsize=1024)(Copula)
 
 
 def _noise_factor(noise: Array) -> Array:
-    """From a matrix with variances on its diagonal, and correlations off it."""
+    """The Cholesky factor of the noise, given variances on the diagonal and correlations off it."""
     correlation = (noise + noise.T) / 2
     np.fill_diagonal(correlation, 1)
     return np.sqrt(np.diag(noise))[:, None] * cholesky(correlation)
@@ -153,15 +185,18 @@ def _propagated(first: Array, move: Array, add: Array, steps: int) -> Array:
     """The covariance in each step, from that in the `first`: C[t] = move · C[t−1] · moveᵀ + add."""
     size = len(first)
     covariances = np.zeros((steps, size, size))
-    for step in range(steps):
-        half = np.zeros((size, size))
-        for i in range(size if step else 0):
+    for i in range(size):
+        for j in range(size):
+            covariances[0, i, j] = first[i, j]
+    for step in range(1, steps):
+        half = np.zeros((size, size))  # move · C[t−1]
+        for i in range(size):
             for k in range(size):
                 for j in range(size):
                     half[i, j] += move[i, k] * covariances[step - 1, k, j]
         for i in range(size):
             for j in range(size):
-                covariances[step, i, j] = add[i, j] if step else first[i, j]
+                covariances[step, i, j] = add[i, j]
                 for k in range(size):
                     covariances[step, i, j] += half[i, k] * move[j, k]
     return covariances
@@ -171,7 +206,15 @@ def _propagated(first: Array, move: Array, add: Array, steps: int) -> Array:
 def _advance(
     numbers: Array, state: Array, weights: Array, factors: Array, scales: Array, share: float
 ) -> None:
-    """Turn one day's numbers, by source, step and replication, into scores in place."""
+    """Turn one day's numbers e, by source, step and replication, into scores in place.
+
+        z[t] = factors · e[t] + weights · (z[t−1], m[t−1])
+        m[t] = (1 − share) · m[t−1] + share · z[t]
+        score[t] = z[t] / scales[t]
+
+    `state` holds z and the memory m. The step after midnight has weights and factors of its own,
+    and its memory begins anew, as share · z[t].
+    """
     count, steps, size = numbers.shape
     fresh = np.empty((count, size))
     for step in range(steps):
@@ -181,15 +224,23 @@ def _advance(
             row[:] = 0
             for other in range(3 * count):
                 if other < count:
-                    weight, values = factors[midnight, source, other], numbers[other, step]
+                    weight = factors[midnight, source, other]
+                    values = numbers[other, step]
                 else:
-                    weight, values = weights[midnight, source, other - count], state[other - count]
-                for i in range(size if weight else 0):
+                    weight = weights[midnight, source, other - count]
+                    values = state[other - count]
+                if weight == 0:
+                    continue
+                for i in range(size):
                     row[i] += weight * values[i]
         kept = 0.0 if midnight else 1 - share
         for source in range(count):
-            row, last, memory = fresh[source], state[source], state[count + source]
-            scores, scale = numbers[source, step], 1 / scales[step, source]
+            row = fresh[source]
+            last = state[source]
+            memory = state[count + source]
+            scores = numbers[source, step]
+            scale = 1 / scales[step, source]
             for i in range(size):
-                last[i], scores[i] = row[i], scale * row[i]
+                last[i] = row[i]
+                scores[i] = scale * row[i]
                 memory[i] = kept * memory[i] + share * row[i]

@@ -1,7 +1,5 @@
 """A history's own days, each with the forecast that was made from its past."""
 
-from typing import Any
-
 import numpy as np
 
 from mgsim.model import ErrorModel, Scenario, Source, Window
@@ -10,6 +8,7 @@ from mgsim.uncertainty.importance import Proposal
 from mgsim.uncertainty.stated import StatedDays
 
 _MOST_SCALING = 3
+"""The largest factor by which a borrowed error is scaled up to a larger forecast."""
 
 
 class FittedDays(StatedDays):
@@ -17,30 +16,42 @@ class FittedDays(StatedDays):
 
     def window(self, start: int, stop: int, kept: int) -> Window:
         """Beyond its first day it has that midnight's forecasts, and that day's errors again."""
-        window, per_day = super().window(start, stop, kept), self._scenario.steps_per_day
+        window = super().window(start, stop, kept)
+        per_day = self._scenario.steps_per_day
         if kept > per_day:  # Only hindsight is given more than a day at once.
             return window
-        later = {s.name: s.later_kw[start // per_day] for s in self._scenario.sources if s.later_kw}
-        steps = range(window.steps)
+        day = start // per_day
+        later = {s.name: s.later_kw[day] for s in self._scenario.sources if s.later_kw}
 
-        def as_known(source: Any) -> Source:
+        def as_known(source: Source) -> Source:
             if source.name not in later:
                 return source
-            error, later_kw = source.error, later[source.name]
-            again = {
-                key: tuple(values[step % per_day] for step in steps)
-                for key in series_keys(ErrorModel)
-                if isinstance(values := getattr(error, key), tuple)
-            }
-            again["mean_kw"] = again["mean_kw"][:per_day] + (0.0,) * len(steps[per_day:])
-            # An overlap that outlasts those forecasts repeats their last day.
-            overlap_kw = (later_kw + later_kw[-per_day:] * window.days)[: len(steps[per_day:])]
-            forecast_kw = source.forecast_kw[:per_day] + overlap_kw
-            return source.model_copy(
-                update={"forecast_kw": forecast_kw, "error": error.model_copy(update=again)}
-            )
+            return _as_known_at_midnight(source, later[source.name], window)
 
         return window.with_sources(as_known).model_copy(update={"renewed": True})
+
+
+def _as_known_at_midnight(source: Source, later_kw: tuple[float, ...], window: Window) -> Source:
+    """A source of a window, with `later_kw` as its forecast beyond the first day."""
+    per_day = window.steps_per_day
+    overlap_steps = max(window.steps - per_day, 0)
+    error = source.error
+    assert error is not None
+    assert isinstance(source.forecast_kw, tuple)
+
+    repeated = {}
+    for key in series_keys(ErrorModel):
+        values = getattr(error, key)
+        if isinstance(values, tuple):
+            repeated[key] = tuple(values[step % per_day] for step in range(window.steps))
+    repeated["mean_kw"] = repeated["mean_kw"][:per_day] + (0.0,) * overlap_steps
+
+    # An overlap that outlasts those forecasts repeats their last day.
+    extended_kw = later_kw + later_kw[-per_day:] * window.days
+    forecast_kw = source.forecast_kw[:per_day] + extended_kw[:overlap_steps]
+    return source.model_copy(
+        update={"forecast_kw": forecast_kw, "error": error.model_copy(update=repeated)}
+    )
 
 
 def as_seen_before_midnight(window: Window) -> Window:
@@ -51,19 +62,21 @@ def as_seen_before_midnight(window: Window) -> Window:
     the last error tells nothing.
     """
 
-    def widened(source: Any) -> Source:
-        error, last = source.error, window.kept - 1
+    def widened(source: Source) -> Source:
+        error = source.error
+        last = window.kept - 1
         if not (error and isinstance(error.sigma_kw, tuple)):
             return source
-        like = [
-            last if step > last and sigma_kw < error.sigma_kw[last] else step
-            for step, sigma_kw in enumerate(error.sigma_kw)
-        ]
+        borrowed_from = list(range(len(error.sigma_kw)))
+        for step in range(last + 1, len(error.sigma_kw)):
+            if error.sigma_kw[step] < error.sigma_kw[last]:
+                borrowed_from[step] = last
         centre_kw = source.profile(window.steps).centre_kw
-        more = np.clip(centre_kw / np.maximum(centre_kw[like], 1e-100), 1, _MOST_SCALING)
-        changes = {"sigma_kw": tuple((more * np.take(error.sigma_kw, like)).tolist())}
+        scaling = centre_kw / np.maximum(centre_kw[borrowed_from], 1e-100)
+        sigma_kw = np.clip(scaling, 1, _MOST_SCALING) * np.take(error.sigma_kw, borrowed_from)
+        changes = {"sigma_kw": tuple(sigma_kw.tolist())}
         if error.shapes:
-            changes["shapes"] = tuple(error.shapes[step] for step in like)
+            changes["shapes"] = tuple(error.shapes[step] for step in borrowed_from)
         error = error.model_copy(update=changes)
         if error.own_link and not window.measured:
             links = {name: link.anew_at_midnight(0.0) for name, link in error.links.items()}
@@ -76,5 +89,7 @@ def as_seen_before_midnight(window: Window) -> Window:
 
 
 def uncertainty_of(scenario: Scenario, proposal: Proposal | None = None) -> StatedDays:
-    """That which a scenario's own keys describe."""
-    return (FittedDays if scenario.period == "history" else StatedDays)(scenario, proposal)
+    """The uncertainty that a scenario's keys describe, importance-sampled if given a `proposal`."""
+    if scenario.period == "history":
+        return FittedDays(scenario, proposal)
+    return StatedDays(scenario, proposal)

@@ -16,6 +16,7 @@ from mgsim.uncertainty.sampler import Sampler
 from mgsim.uncertainty.streams import Stream
 
 DEFENSIVE = 0.25
+"""The share of replications that are drawn from the true distribution."""
 
 
 @dataclass(frozen=True)
@@ -23,7 +24,9 @@ class Proposal:
     """The proposal distribution: the parts of the mixture, other than the defensive one."""
 
     day: Integers
+    """By part: the day whose innovations it shifts."""
     probability: Array
+    """By part: the chance that a replication draws it."""
     shift: Array
     """By part: the mean of the day's innovations, with those of the sources end to end."""
     baseline: dict[str, float]
@@ -33,13 +36,15 @@ class Proposal:
         self, samplers: Mapping[str, Sampler], seed: int, replications: Integers
     ) -> dict[str, Iterator[Array]]:
         """Each source's innovations, day by day, shifted by the part that each replication drew."""
-        luck = Stream(seed, "", "mixture", replications).uniforms()
-        parts = np.searchsorted(np.cumsum(self.probability), luck, "right")
-        days = np.append(self.day, -1)[parts]
+        uniforms = Stream(seed, "", "mixture", replications).uniforms()
+        parts = np.searchsorted(np.cumsum(self.probability), uniforms, "right")
+        # Beyond the last part lies the defensive one, which shifts no day.
+        shifted_day = np.append(self.day, -1)[parts]
 
         def shifted(plain: Iterable[Array], shift: Array) -> Iterator[Array]:
             for day, numbers in enumerate(plain):
-                numbers[:, days == day] += shift[parts[days == day]].T
+                is_shifted = shifted_day == day
+                numbers[:, is_shifted] += shift[parts[is_shifted]].T
                 yield numbers
 
         shifts = split_by_source(samplers, self.shift.T)
@@ -59,17 +64,23 @@ class Proposal:
 
 
 def split_by_source(samplers: Mapping[str, Sampler], innovations: Array) -> dict[str, Array]:
+    """Cut a day's `innovations`, whose rows are all sources' end to end, into each one's."""
     ends = np.cumsum([sampler.innovations_per_day for sampler in samplers.values()])
     return dict(zip(samplers, np.split(innovations, ends[:-1]), strict=True))
 
 
 @kernel
 def _add_densities(density: Array, probability: Array, shift: Array, numbers: Array) -> None:
+    """Add each part's density, relative to the true one, to that of each replication's numbers x.
+
+    density += probability · exp(shift · x − |shift|² / 2)
+    """
     exponent = np.empty(len(density))
     for part in range(len(probability)):
         exponent[:] = -0.5 * (shift[part] ** 2).sum()
         for index in np.flatnonzero(shift[part]):
-            mean, row = shift[part, index], numbers[index]
+            mean = shift[part, index]
+            row = numbers[index]
             for i in range(len(row)):
                 exponent[i] += mean * row[i]
         for i in range(len(density)):

@@ -3,6 +3,7 @@
 import threading
 from collections.abc import Mapping, Sequence
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 from cachetools import LRUCache
@@ -23,6 +24,13 @@ _RECENT: LRUCache[tuple[int, ...], "NetDemand"] = LRUCache(4)
 _RECENT_SAMPLES: LRUCache[tuple[object, int], sums.SortedSample] = LRUCache(4)
 """A day's takes megabytes, so it is kept only for the reserve and the controller that follow."""
 _RECENT_LOCK = threading.Lock()
+
+
+class _SignedProfile(NamedTuple):
+    """A source's profile, and its sign in the net demand: 1 for a load and −1 for a renewable."""
+
+    sign: int
+    profile: Profile
 
 
 class NetDemand:
@@ -49,17 +57,18 @@ class NetDemand:
         self.curtailable_kw: Array = sum((p.expected_kw for p in curtailable), zero)
         self.expected_kw: Array = self.load_kw - self.renewable_kw
         self._signs = np.array([source.sign for source in scenario.sources])
-        self._signed_kw = self._signs * np.array([p.sigma_kw for p in self.profiles.values()]).T
+        sigmas_kw = np.array([profile.sigma_kw for profile in self.profiles.values()])
+        self._signed_kw = self._signs * sigmas_kw.T
         """By step and source: its σ, with its sign in the net demand."""
 
     @staticmethod
     def of(scenario: Scenario) -> "NetDemand":
-        """The same, shared by the windows that differ only in their equipment and its state.
+        """A scenario's net demand, shared by windows that differ only in equipment and its state.
 
         So a scheduler, the checker and a controller work out the quantiles of an error once.
         """
-        timing = scenario.steps, scenario.first_step, scenario.step_minutes
-        key = *map(id, scenario.sources), *timing
+        source_ids = [id(source) for source in scenario.sources]
+        key = (*source_ids, scenario.steps, scenario.first_step, scenario.step_minutes)
         with _RECENT_LOCK:
             if key not in _RECENT:  # It holds on to the sources, so their ids stay theirs.
                 _RECENT[key] = NetDemand(scenario)
@@ -68,13 +77,16 @@ class NetDemand:
     @cached_property
     def _correlations(self) -> tuple[Array, Array]:
         """Between the sources' scores: in the same step, and from each step to the next."""
-        scenario, errors = self._scenario, {n: p.error for n, p in self.profiles.items()}
+        scenario = self._scenario
+        errors = {name: profile.error for name, profile in self.profiles.items()}
         same_step = np.tile(np.eye(len(errors)), (scenario.steps, 1, 1))
-        timing = scenario.steps, scenario.first_step, scenario.steps_per_day
-        next_step = (
-            same_step[1:] * np.array([e.persistence(*timing) for e in errors.values()]).T[..., None]
-        )
-        if copula := copula_of(errors, scenario.steps_per_day):
+        persistence = [
+            error.persistence(scenario.steps, scenario.first_step, scenario.steps_per_day)
+            for error in errors.values()
+        ]
+        next_step = same_step[1:] * np.array(persistence).T[..., None]
+        copula = copula_of(errors, scenario.steps_per_day)
+        if copula:
             places = [list(errors).index(name) for name in copula.names]
             of_day = (scenario.first_step + np.arange(scenario.steps)) % scenario.steps_per_day
             rows, columns = np.ix_(places, places)
@@ -89,29 +101,28 @@ class NetDemand:
 
     @cached_property
     def is_correlated(self) -> bool:
-        """Whether any two sources' errors are."""
+        """Whether the errors of any two sources are correlated."""
         return bool(np.triu(self.score_correlation, 1).any())
 
     @cached_property
     def _covariance(self) -> Array:
-        """Of the sources' parts of the net demand.
+        """The covariance between the sources' parts of the net demand, in kW².
 
         By Mehler's formula, errors whose scores have the correlation ρ have Σ a_k·b_k·ρ^k, where
         a and b are their shapes' coefficients in the orthonormal Hermite polynomials.
         """
         correlation = self.score_correlation
         if self.is_correlated:
-            terms = np.stack(
-                [p.shape_at(NODES) * WEIGHTS @ _HERMITE for p in self.profiles.values()], 1
-            )
-            of_errors = np.einsum(
-                "tik,tjk,tijk->tij", terms, terms, correlation[..., None] ** _ORDERS
-            )
+            coefficients = [p.shape_at(NODES) * WEIGHTS @ _HERMITE for p in self.profiles.values()]
+            terms = np.stack(coefficients, axis=1)  # By step t, source i or j, and order k.
+            powers = correlation[..., None] ** _ORDERS
+            of_errors = np.einsum("tik,tjk,tijk->tij", terms, terms, powers)
             correlation = np.where(np.eye(len(self._signs), dtype=bool), 1, of_errors)
         return self._signed_kw[:, :, None] * correlation * self._signed_kw[:, None, :]
 
     @cached_property
     def sigma_kw(self) -> Array:
+        """The standard deviation of the net demand in each step."""
         return np.sqrt(self._covariance.sum(axis=(1, 2)).clip(0))
 
     def curtailable_share(self) -> Array:
@@ -122,11 +133,13 @@ class NetDemand:
 
     @property
     def expected_by_name_kw(self) -> dict[str, Array]:
+        """Each source's expected power in each step."""
         return {name: profile.expected_kw for name, profile in self.profiles.items()}
 
     def lag_one(self) -> Array:
         """Correlation between the error in each step and in the next, as if all were normal."""
-        (same_step, next_step), signed_kw = self._correlations, self._signed_kw
+        same_step, next_step = self._correlations
+        signed_kw = self._signed_kw
         covariance = np.einsum("ti,tij,tj->t", signed_kw[:-1], next_step, signed_kw[1:])
         sigma_kw = np.sqrt(np.einsum("ti,tij,tj->t", signed_kw, same_step, signed_kw).clip(0))
         scale = sigma_kw[:-1] * sigma_kw[1:]
@@ -134,15 +147,24 @@ class NetDemand:
 
     def error_quantiles_kw(self, scores: Array) -> Array:
         """Realised less expected net demand in each step (rows) at each normal score (columns)."""
-        if (key := scores.tobytes()) not in self._quantiles_kw:
-            days = map(self._scenario.steps_of, range(self._scenario.days))
-            self._quantiles_kw[key] = np.vstack([self._day_quantiles_kw(d, scores) for d in days])
+        key = scores.tobytes()
+        if key not in self._quantiles_kw:
+            scenario = self._scenario
+            by_day_kw = [
+                self._day_quantiles_kw(scenario.steps_of(day), scores)
+                for day in range(scenario.days)
+            ]
+            self._quantiles_kw[key] = np.vstack(by_day_kw)
         return self._quantiles_kw[key]
 
     def _day_quantiles_kw(self, steps: slice, scores: Array) -> Array:
+        """`error_quantiles_kw` for the `steps` of one day, by the quickest method that applies."""
         places = np.flatnonzero(self._signed_kw[steps].any(axis=0))
-        profiles, signs = list(self.profiles.values()), self._signs[places]
-        uncertain = [(self._signs[place], profiles[place].part(steps)) for place in places]
+        profiles = list(self.profiles.values())
+        signs = self._signs[places]
+        uncertain = [
+            _SignedProfile(self._signs[place], profiles[place].part(steps)) for place in places
+        ]
         if all(_is_plain_normal(profile) for _, profile in uncertain):
             return self.sigma_kw[steps, None] * scores
         if len(uncertain) == 1:
@@ -166,13 +188,14 @@ class NetDemand:
         Later forecasts move by what each source's own correlation carries over of its first error.
         Their errors, now taken as normal and independent, shrink to match.
         """
-        lag_one = dict(
-            zip(self.profiles, np.diagonal(self._correlations[1], 0, 1, 2).T, strict=True)
-        )
+        own_lag_one = np.diagonal(self._correlations[1], axis1=1, axis2=2).T
+        lag_one = dict(zip(self.profiles, own_lag_one, strict=True))
 
         def updated(source: Source) -> Source:
-            profile, seen_kw = self.profiles[source.name], first_kw[source.name]
-            centre_kw, sigma_kw = profile.centre_kw, profile.sigma_kw
+            profile = self.profiles[source.name]
+            seen_kw = first_kw[source.name]
+            centre_kw = profile.centre_kw
+            sigma_kw = profile.sigma_kw
             carried = np.cumprod([1, *lag_one[source.name]])
             if sigma_kw[0]:
                 seen = profile.first_error(seen_kw)
@@ -193,12 +216,14 @@ def _is_plain_normal(profile: Profile) -> bool:
 
 
 def _errors_kw(sign: int, profile: Profile, scores: Array) -> Array:
+    """A source's part in the error of net demand, by step and normal score."""
     return sign * (profile.quantiles_kw(sign * scores) - profile.expected_kw[:, None])
 
 
-def _fine_errors_kw(uncertain: Sequence[tuple[int, Profile]]) -> Array:
+def _fine_errors_kw(uncertain: Sequence[_SignedProfile]) -> Array:
     """`_errors_kw` of some signed profiles at `FINE_SCORES`, by source, step and score."""
-    errors_kw = np.empty((len(uncertain), len(uncertain[0][1].sigma_kw), len(sums.FINE_SCORES)))
+    steps = len(uncertain[0].profile.sigma_kw)
+    errors_kw = np.empty((len(uncertain), steps, len(sums.FINE_SCORES)))
     for own_kw, (sign, profile) in zip(errors_kw, uncertain, strict=True):
         if profile.shapes is None:
             own_kw[:] = _errors_kw(sign, profile, sums.FINE_SCORES)
@@ -217,12 +242,18 @@ def _fine_errors_kw(uncertain: Sequence[tuple[int, Profile]]) -> Array:
 def _fill_errors(
     law: tuple[Array, Array, Array, float],
     sign: float,
-    ways: Array,
+    fractions: Array,
     cells: Integers,
     stops: Integers,
     errors_kw: Array,
 ) -> None:
-    """`_errors_kw` of a tabulated shape, in one pass. Each score lies some way along its cell."""
+    """`_errors_kw` of a tabulated shape, in one pass.
+
+        shape = shapes[cell] + fraction · (shapes[cell + 1] − shapes[cell])
+        error = sign · (clip(centre + σ · shape, 0, limit) − clip(centre, 0, limit))
+
+    Each score lies a fraction of the way along its cell. `stops` ends each run of equal cells.
+    """
     shapes, centre_kw, sigma_kw, limit_kw = law
     for step in range(len(errors_kw)):
         centre = centre_kw[step]
@@ -232,9 +263,9 @@ def _fill_errors(
         for stop in stops:
             knot = shapes[step, cells[start]]
             rise = shapes[step, cells[start] + 1] - knot
-            way = ways[start:stop]
+            fraction = fractions[start:stop]
             own_kw = errors_kw[step, start:stop]
-            for i in range(len(way)):
-                power_kw = min(max(centre + sigma * (knot + way[i] * rise), 0.0), limit_kw)
+            for i in range(len(fraction)):
+                power_kw = min(max(centre + sigma * (knot + fraction[i] * rise), 0.0), limit_kw)
                 own_kw[i] = sign * (power_kw - expected_kw)
             start = stop

@@ -1,6 +1,7 @@
 """Whether equipment is in service, step by step."""
 
 from collections.abc import Iterator
+from typing import NamedTuple
 
 import numpy as np
 
@@ -9,21 +10,36 @@ from mgsim.model import Scenario
 from mgsim.model.devices.protocol import Equipment
 from mgsim.model.outages import Outages
 from mgsim.model.spec import Array, Flags, Integers
-from mgsim.uncertainty.streams import BLOCK, Stream
+from mgsim.uncertainty.streams import BLOCK, Block, Stream
+
+
+class _BlockState(NamedTuple):
+    """Where the outage process stands, for each replication of a block."""
+
+    up: Flags
+    jumps: Array
+    """The steps from midnight to the next failure or repair."""
 
 
 def days_in_service(
     scenario: Scenario, part: Equipment, seed: int, replications: Integers
 ) -> Iterator[Flags]:
-    """Each day's flags by step and replication, or by step alone if nothing is random."""
-    outages, at_random = part.outages, None
+    """Whether a `part` is in service in some `replications` of a `seed`, day by day.
+
+    Each day's flags are by step and replication, or by step alone if nothing is random.
+    """
+    outages = part.outages
+    at_random = None
     if outages and outages.by_calendar:
         at_random = _chain(scenario, outages, Stream(seed, part.name, "outage", replications))
     for day in range(scenario.days):
         up = np.ones(scenario.steps_per_day, bool)
         if outages:
             up = ~outages.scripted(scenario.steps_of(day), scenario.step_h)
-        yield up if at_random is None else next(at_random) & up[:, None]
+        if at_random is None:
+            yield up
+        else:
+            yield next(at_random) & up[:, None]
 
 
 def under_way(scenario: Scenario, part: Equipment, seed: int, replications: Integers) -> Flags:
@@ -33,9 +49,12 @@ def under_way(scenario: Scenario, part: Equipment, seed: int, replications: Inte
     """
     if not (part.outages and part.outages.by_calendar and part.outages.mttr_h):
         return np.zeros(len(replications), bool)
-    first, before = (Stream(seed, part.name, k, replications) for k in ("outage", "outage before"))
+    first = Stream(seed, part.name, "outage", replications)
+    before = Stream(seed, part.name, "outage before", replications)
     _, repair = part.outages.chances(scenario.step_h)
-    return (first.uniforms() < part.outages.unavailability) & (before.uniforms() >= repair)
+    is_out_at_first = first.uniforms() < part.outages.unavailability
+    was_out_before = before.uniforms() >= repair
+    return is_out_at_first & was_out_before
 
 
 def _chain(scenario: Scenario, outages: Outages, stream: Stream) -> Iterator[Flags]:
@@ -49,26 +68,24 @@ def _chain(scenario: Scenario, outages: Outages, stream: Stream) -> Iterator[Fla
     states = []
     for block in stream.blocks:
         up = block.generator.random(BLOCK) >= (outages.unavailability or failing)
-        waits = block.generator.standard_exponential(BLOCK) / rates[1 * up]
-        states.append((up, 1 + np.floor(waits)))
+        waits = block.generator.standard_exponential(BLOCK) / rates[up.astype(int)]
+        states.append(_BlockState(up, 1 + np.floor(waits)))
     while True:
         day = np.empty((scenario.steps_per_day, stream.size), bool)
-        for block, (up, jumps) in zip(stream.blocks, states, strict=True):
-            _advance(*block, up, jumps, rates, day)
+        for block, state in zip(stream.blocks, states, strict=True):
+            _advance(block, state, rates, day)
         yield day
 
 
 @kernel
-def _advance(
-    generator: np.random.Generator,
-    places: Integers,
-    start: int,
-    up: Flags,
-    jumps: Array,
-    rates: Array,
-    day: Flags,
-) -> None:
-    """Take a block through one day. `jumps` counts the steps from midnight to each next jump."""
+def _advance(block: Block, state: _BlockState, rates: Array, day: Flags) -> None:
+    """Take a block through one `day`, and fill in the columns of its wanted replications.
+
+    At each jump the state flips, and the next jump comes 1 + floor(E / rates[up]) steps later,
+    where E is a standard exponential number.
+    """
+    generator, places, start = block
+    up, jumps = state
     columns = np.full(BLOCK, -1)
     columns[places] = start + np.arange(len(places))
     day[:, start : start + len(places)] = up[places]

@@ -24,7 +24,10 @@ class UpDown(NamedTuple):
 
 
 def reserve_required(scenario: Scenario, net: NetDemand | None = None) -> UpDown:
-    """The reserve against the error, plus the fixed fractions upwards."""
+    """The reserve against the error, plus the fixed fractions upwards.
+
+    A caller who has the scenario's `net` demand already may pass it.
+    """
     net = net or NetDemand.of(scenario)
     up_kw, down_kw = error_reserve(scenario, net)
     fixed_kw = fixed_reserve_kw(scenario, {n: p.expected_kw for n, p in net.profiles.items()})
@@ -32,25 +35,34 @@ def reserve_required(scenario: Scenario, net: NetDemand | None = None) -> UpDown
 
 
 def error_reserve(scenario: Scenario, net: NetDemand) -> UpDown:
-    """Alvarado-Barrios et al. 2020, eq. 14 and 15, or the error's own quantiles."""
+    """The reserve against the error of the `net` demand, in the directions that are asked for.
+
+    It is a multiple of σ (Alvarado-Barrios et al. 2020, eq. 14 and 15), or the error's quantiles.
+    """
     rule = scenario.reserve
     if rule.probability is None:
         sigmas = DEFAULT_SIGMAS if rule.sigmas is None else rule.sigmas
-        up_kw = down_kw = expand(sigmas, scenario.steps) * net.sigma_kw
+        up_kw = expand(sigmas, scenario.steps) * net.sigma_kw
+        down_kw = up_kw.copy()
     else:
         scores = special.ndtri([(1 - rule.probability) / 2, (1 + rule.probability) / 2])
         low_kw, high_kw = net.error_quantiles_kw(scores).T
-        up_kw, down_kw = np.maximum(high_kw, 0), np.maximum(-low_kw, 0)
-    return UpDown(up_kw * ("up" in rule.directions), down_kw * ("down" in rule.directions))
+        up_kw = np.maximum(high_kw, 0)
+        down_kw = np.maximum(-low_kw, 0)
+    if "up" not in rule.directions:
+        up_kw = np.zeros_like(up_kw)
+    if "down" not in rule.directions:
+        down_kw = np.zeros_like(down_kw)
+    return UpDown(up_kw, down_kw)
 
 
 def fixed_reserve_kw(scenario: Scenario, power_kw: Mapping[str, Array]) -> Array:
     """The up reserve that goes by the sources' power (Zein Alabedin et al. 2012, eq. 17)."""
-    rule, island = scenario.reserve, scenario.grid is None
-    shares = {r.name: rule.renewable_fraction for r in scenario.renewables}
-    shares |= {
-        x.name: rule.load_fraction * (x.critical_fraction if island else 1) for x in scenario.loads
-    }
+    rule = scenario.reserve
+    shares = {renewable.name: rule.renewable_fraction for renewable in scenario.renewables}
+    for load in scenario.loads:
+        covered_fraction = load.critical_fraction if scenario.grid is None else 1
+        shares[load.name] = rule.load_fraction * covered_fraction
     parts_kw = [(shares[s.name] + s.reserve_fraction) * power_kw[s.name] for s in scenario.sources]
     return np.sum(parts_kw, axis=0)
 

@@ -16,19 +16,25 @@ class Sampler:
     """Draws one source's days. What all batches share is worked out once."""
 
     def __init__(self, scenario: Scenario, source: Source) -> None:
-        self._name, self._profile = source.name, source.profile(scenario.steps, scenario.first_step)
+        self._name = source.name
+        self._profile = source.profile(scenario.steps, scenario.first_step)
         if scenario.stress:
             self._profile = scenario.stress.applied(source, self._profile)
         self.error = self._profile.error
         self._days = [scenario.steps_of(day) for day in range(scenario.days)]
-        correlation = self._profile.error.score_correlation()
+        # The correlation is one number for an AR(1) process, or a matrix over the steps of a day.
+        correlation = self.error.score_correlation()
         self._lag_one = 0.0 if correlation.ndim else float(correlation)
         self._factor = cholesky(correlation) if correlation.ndim else None
-        samples = self._profile.error.samples
-        self.innovations_per_day = 1 if samples else scenario.steps_per_day
+
+        samples = self.error.samples
+        self._samples = None if samples is None else np.array(sorted(samples, key=sum)).T
         if source.error is None:
             self.innovations_per_day = 0
-        self._samples = None if samples is None else np.array(sorted(samples, key=sum)).T
+        elif samples:  # One number picks a whole day.
+            self.innovations_per_day = 1
+        else:
+            self.innovations_per_day = scenario.steps_per_day
 
     def innovations(
         self, seed: int, replications: Integers, kind: str = "error"
@@ -39,6 +45,7 @@ class Sampler:
             yield stream.normals(self.innovations_per_day)
 
     def expected_kw(self) -> list[Array]:
+        """Each day's expected power, by step."""
         expected_kw = self._profile.expected_kw
         return [expected_kw[steps] for steps in self._days]
 
@@ -87,19 +94,26 @@ def cholesky(correlation: Array) -> Array:
 
 @kernel
 def _mix(scores: Array, factor: Array) -> None:
-    """`factor @ scores` in place. BLAS would round differently for each size of batch."""
+    """`factor @ scores` in place. BLAS would round differently for each size of batch.
+
+    The factor is lower triangular, so going backwards overwrites no row that is still needed.
+    """
     for step in range(len(scores) - 1, -1, -1):
         row = scores[step]
         row *= factor[step, step]
         for earlier in range(step):
-            weight, other = factor[step, earlier], scores[earlier]
+            weight = factor[step, earlier]
+            other = scores[earlier]
             for i in range(len(row)):
                 row[i] += weight * other[i]
 
 
 @kernel
 def _autoregress(scores: Array, correlation: float, last: Array) -> None:
-    """A stationary AR(1) process in place. With no `last`, the first row stands as drawn."""
+    """A stationary AR(1) process in place: z[t] = ρ · z[t−1] + √(1 − ρ²) · e[t].
+
+    With no `last`, the first row stands as drawn.
+    """
     fresh = np.sqrt(1 - correlation**2)
     for step in range(len(scores)):
         row = scores[step]
@@ -110,18 +124,27 @@ def _autoregress(scores: Array, correlation: float, last: Array) -> None:
 
 @kernel
 def _look_up(scores: Array, shapes: Array, first_knot: float, width: float) -> None:
-    """`at_scores` in place, with a table for each step."""
+    """`at_scores` in place: linear interpolation in each step's table of evenly spaced knots.
+
+    position = (score − first_knot) / width, and cell is its whole part, kept within the table
+    value = shape[cell] + (position − cell) · (shape[cell + 1] − shape[cell])
+    """
     for step in range(len(scores)):
-        row, shape = scores[step], shapes[step]
+        row = scores[step]
+        shape = shapes[step]
         for i in range(len(row)):
             position = (row[i] - first_knot) * (1 / width)
+            # An unsigned index spares numba its test for a negative one.
             cell = np.uint32(min(max(position, 0.0), len(shape) - 2.0))
             row[i] = shape[cell] + (position - cell) * (shape[cell + np.uint32(1)] - shape[cell])
 
 
 @kernel
 def _realise(errors: Array, centre_kw: Array, sigma_kw: Array, limit_kw: float) -> None:
+    """Turn standardised errors into power in place: clip(centre + σ · error, 0, limit)."""
     for step in range(len(errors)):
-        row, centre, sigma = errors[step], centre_kw[step], sigma_kw[step]
+        row = errors[step]
+        centre = centre_kw[step]
+        sigma = sigma_kw[step]
         for i in range(len(row)):
             row[i] = min(max(centre + sigma * row[i], 0.0), limit_kw)

@@ -12,7 +12,8 @@ class StatedDays:
     """Every forecast is known from the start. With a `proposal`, draws are importance-sampled."""
 
     def __init__(self, scenario: Scenario, proposal: Proposal | None = None) -> None:
-        self._scenario, self._proposal = scenario, proposal
+        self._scenario = scenario
+        self._proposal = proposal
         self.samplers = {source.name: Sampler(scenario, source) for source in scenario.sources}
         errors = {name: sampler.error for name, sampler in self.samplers.items()}
         self._copula = copula_of(errors, scenario.steps_per_day)
@@ -25,13 +26,14 @@ class StatedDays:
         if not self._days_are_alike:
             return Window.of(scenario, start, stop, kept)
         stop = min(stop, scenario.steps)
-        timing = start % scenario.steps_per_plan, stop - start, kept, stop == scenario.steps
+        is_last = stop == scenario.steps
+        timing = (start % scenario.steps_per_plan, stop - start, kept, is_last)
         if timing not in self._windows:
             self._windows[timing] = Window.of(scenario, start, stop, kept)
         return self._windows[timing]
 
     def draw(self, seed: int, replications: Integers, kind: str = "error") -> dict[str, Days]:
-        """Draws of another `kind` are independent of those that are simulated."""
+        """Each source's power in kW. Draws of another `kind` are independent of those simulated."""
         if self._proposal:
             innovations = self._proposal.innovations(self.samplers, seed, replications)
         else:
@@ -50,9 +52,11 @@ class StatedDays:
         }
 
     def without_errors(self) -> dict[str, Days]:
+        """Each source's expected power in kW, in the form that `draw` gives."""
         return {name: iter(sampler.expected_kw()) for name, sampler in self.samplers.items()}
 
     def weights(self, seed: int, replications: Integers) -> Array | None:
+        """Each replication's likelihood ratio, or None without a proposal."""
         if self._proposal is None:
             return None
         return self._proposal.weights(self.samplers, seed, replications)

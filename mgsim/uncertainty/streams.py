@@ -31,7 +31,9 @@ class Stream:
     def __init__(self, seed: int, name: str, kind: str, replications: Integers) -> None:
         digest = hashlib.sha256(f"{kind}\n{name}".encode()).digest()
         key = np.frombuffer(digest, "<u4", 4).tolist()
-        self.size, self.blocks, start = len(replications), list[Block](), 0
+        self.size = len(replications)
+        self.blocks: list[Block] = []
+        start = 0
         while start < self.size:
             block = int(replications[start]) // BLOCK
             stop = int(np.searchsorted(replications, (block + 1) * BLOCK))
@@ -56,7 +58,10 @@ class Stream:
 
 @kernel
 def _draw_normals(generator: np.random.Generator, places: Integers, start: int, out: Array) -> None:
-    """NumPy's own algorithm, which runs twice as fast when it is compiled inline."""
+    """Fill a block's columns of `out` with standard normal numbers, a whole block to each row.
+
+    It is NumPy's own algorithm, which runs twice as fast when it is compiled inline.
+    """
     whole = np.empty(BLOCK)
     for row in range(len(out)):
         wanted = out[row, start : start + len(places)]
