@@ -15,11 +15,13 @@ def in_blocks(amounts: Array, exposure: Array) -> Moments:
     days = len(amounts)
     count = round(np.sqrt(days)) if amounts.any() else days
     starts = np.arange(count) * days // count
-    totals, sizes = (np.add.reduceat(1.0 * values, starts) for values in (amounts, exposure))
-    return Moments.of(totals - totals.sum() / max(sizes.sum(), 1) * (sizes - sizes.mean()))
+    totals = np.add.reduceat(1.0 * amounts, starts)
+    sizes = np.add.reduceat(1.0 * exposure, starts)
+    rate = totals.sum() / max(sizes.sum(), 1)
+    return Moments.of(totals - rate * (sizes - sizes.mean()))
 
 
 def share(events: Array, chances: Array) -> Interval:
-    """Each day's events over its chances of one, in all."""
+    """All `events` as a share of all `chances` of one, with its interval. Both are by day."""
     blocks = in_blocks(events, chances)
     return proportion(blocks, chances.sum() / blocks.count)

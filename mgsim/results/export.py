@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from pathlib import Path
-from typing import Any
 
 from mgsim import deferred_pandas as pd
 from mgsim.atomic import atomically
@@ -23,7 +22,8 @@ def _write_csv(frame: pd.DataFrame, path: Path) -> None:
     path.write_text(table, "utf-8" if table.isascii() else "utf-8-sig")
 
 
-def _as_text(cell: Any) -> Any:
+def _as_text(cell: object) -> object:
+    """A leading apostrophe makes a spreadsheet show a formula as text."""
     is_formula = isinstance(cell, str) and cell.lstrip().startswith(("=", "+", "-", "@"))
     return f"'{cell}" if is_formula else cell
 

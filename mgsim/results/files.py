@@ -7,13 +7,16 @@ from collections import defaultdict
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import TYPE_CHECKING, NamedTuple
 
 import h5py
 import numpy as np
 
 from mgsim.errors import InputError, MgsimError
 from mgsim.results.layout import FORMAT, FORMAT_VERSION
+
+if TYPE_CHECKING:
+    from _typeshed import ReadableBuffer, WriteableBuffer
 
 _SIGNATURE = b"\x89HDF\r\n\x1a\n"
 _TRAILER = b"\nmgsim trailer "
@@ -48,7 +51,8 @@ def opened(path: Path, *, verify: bool = False) -> Iterator[h5py.File]:
 def _require_known(path: Path, file: h5py.File) -> None:
     if "format" not in file.attrs or str(file.attrs["format"]) != FORMAT:
         raise InputError(f"{path}: is an HDF5 file, but not a result of mgsim run, or is damaged")
-    if (found := file.attrs["format_version"]) > FORMAT_VERSION:
+    found = file.attrs["format_version"]
+    if found > FORMAT_VERSION:
         raise InputError(
             f"{path}: has format version {found}, which is newer than this mgsim reads "
             f"({FORMAT_VERSION}); upgrade mgsim"
@@ -59,8 +63,11 @@ def _checksum(dataset: h5py.Dataset) -> int:
     """CRC-32 of its numbers in row order, or of its texts joined by zero bytes."""
     if h5py.check_string_dtype(dataset.dtype):
         return zlib.crc32(b"\0".join(np.ravel(np.array(dataset[()], object))))
-    crc, rows = 0, max(_BYTES_AT_ONCE * len(dataset) // max(dataset.nbytes, 1), 1)
-    for start in range(0, len(dataset) if dataset.size else 0, rows):
+    if not dataset.size:
+        return 0
+    crc = 0
+    rows = max(_BYTES_AT_ONCE * len(dataset) // dataset.nbytes, 1)
+    for start in range(0, len(dataset), rows):
         crc = zlib.crc32(dataset[start : start + rows], crc)
     return crc
 
@@ -69,7 +76,7 @@ def _seal(file: h5py.File, known: Mapping[str, int]) -> list[tuple[int, int]]:
     """Store every dataset's checksum, and give the places of those `known` from their writing."""
     checksums = {}
 
-    def add(name: str, item: Any) -> None:
+    def add(name: str, item: h5py.Dataset | h5py.Group) -> None:
         if isinstance(item, h5py.Dataset):
             checksums[name] = known[name] if name in known else _checksum(item)
 
@@ -78,9 +85,10 @@ def _seal(file: h5py.File, known: Mapping[str, int]) -> list[tuple[int, int]]:
     return sorted((file[name].id.get_offset(), file[name].nbytes) for name in known)
 
 
-def _checksum_without(raw: Any, end: int, skipped: Sequence[Sequence[int]]) -> int:
+def _checksum_without(raw: io.FileIO, end: int, skipped: Sequence[Sequence[int]]) -> int:
     """CRC-32 of a file's bytes up to `end`, but for some stretches given as (offset, size)."""
-    crc, start = 0, 0
+    crc = 0
+    start = 0
     for stop, size in [*skipped, (end, 0)]:
         for place in range(start, stop, _BYTES_AT_ONCE):
             raw.seek(place)
@@ -89,12 +97,13 @@ def _checksum_without(raw: Any, end: int, skipped: Sequence[Sequence[int]]) -> i
     return crc
 
 
-def _verify_structure(raw: Any) -> None:
-    """By the trailer, before HDF5 reads it: zeros in one of its heaps make it loop for ever.
+def _verify_structure(raw: io.FileIO) -> None:
+    """Check a file by its trailer before HDF5 reads it, since zeros in a heap make HDF5 hang.
 
     A file of format 1 has no trailer, and neither has one that another program has changed.
     """
-    raw.seek(max(raw.seek(0, io.SEEK_END) - 2**16, 0))
+    size = raw.seek(0, io.SEEK_END)
+    raw.seek(max(size - 2**16, 0))
     _, found, text = raw.read().rpartition(_TRAILER)
     if found:
         end, skipped, checksum = json.loads(text)
@@ -109,6 +118,8 @@ def _verify(file: h5py.File) -> None:
 
 
 class NewFile(NamedTuple):
+    """A result file that is being written."""
+
     file: h5py.File
     checksums: dict[str, int]
     """Of the datasets for which the writer keeps them itself, so that they need not be read."""
@@ -121,7 +132,8 @@ def created(path: Path) -> Iterator[NewFile]:
     """A new result file, which gets its checksums as it is closed."""
     with _Forgiving(path, "w+") as raw:
         with h5py.File(raw, "w", libver=("v108", "v110")) as file:
-            yield (new := NewFile(file, defaultdict(int), raw.raise_any_error))
+            new = NewFile(file, defaultdict(int), raw.raise_any_error)
+            yield new
             raw.raise_any_error()
             skipped = _seal(file, new.checksums)
         end = raw.seek(0, io.SEEK_END)
@@ -146,23 +158,27 @@ class _Forgiving(io.FileIO):
         if self._error:
             raise self._error
 
-    def write(self, data: Any) -> int:
+    def write(self, data: "ReadableBuffer") -> int:
         rest = memoryview(data).cast("B")
+        size = len(rest)
         try:
             while rest and not self._error:
-                rest = rest[super().write(rest) :]
+                written = super().write(rest)
+                rest = rest[written:]
         except OSError as error:
             self._error = error
         if rest:
             self._held.append((self.tell(), bytes(rest)))
-        return len(data)
+        return size
 
-    def readinto(self, buffer: Any) -> int:
-        view, start = memoryview(buffer).cast("B"), self.tell()
+    def readinto(self, buffer: "WriteableBuffer") -> int:
+        view = memoryview(buffer).cast("B")
+        start = self.tell()
         count = super().readinto(view) or 0
         view[count:] = bytes(len(view) - count)
         for offset, data in self._held:
-            low, high = max(offset, start), min(offset + len(data), start + len(view))
+            low = max(offset, start)
+            high = min(offset + len(data), start + len(view))
             if low < high:
                 view[low - start : high - start] = data[low - offset : high - offset]
         return len(view)

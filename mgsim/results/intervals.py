@@ -1,25 +1,30 @@
 """95 % confidence intervals. The replication is always the independent unit."""
 
 from dataclasses import dataclass
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 from scipy import special
 
-from mgsim.model.spec import Array
+from mgsim.model.spec import Array, Values
 
 TAIL = 0.025
+"""The chance that the truth lies beyond one given end of an interval."""
 
 
 class Interval(NamedTuple):
+    """An estimate and its confidence bounds."""
+
     estimate: float
     low: float
     high: float
 
     def times(self, factor: float) -> "Interval":
+        """The interval of the quantity multiplied by a `factor` that is not negative."""
         return Interval(*(float(factor * value) for value in self))
 
     def complement(self) -> "Interval":
+        """The interval of one minus the quantity."""
         return Interval(1 - self.estimate, 1 - self.high, 1 - self.low)
 
 
@@ -37,19 +42,24 @@ class Moments:
 
     @classmethod
     def of(cls, values: np.ndarray) -> "Moments":
-        (moments := cls()).add(values)
+        """The moments of unweighted `values`."""
+        moments = cls()
+        moments.add(values)
         return moments
 
     def add(self, values: np.ndarray) -> None:
+        """Take in one more piece of `values`."""
         first = float(values[0])  # Centring on it leaves a constant with no variance at all.
         centred = values - first
         shift = float(centred.mean())
         centred -= shift
-        count, step = self.count + len(values), first + shift - self.mean
+        count = self.count + len(values)
+        between_means = first + shift - self.mean
         self.squares += float(np.einsum("i,i", centred, centred))
-        self.squares += step**2 * self.count * len(values) / count
-        self.mean += step * (len(values) / count)
-        self.count, self.largest = count, max(self.largest, float(values.max()))
+        self.squares += between_means**2 * self.count * len(values) / count
+        self.mean += between_means * (len(values) / count)
+        self.count = count
+        self.largest = max(self.largest, float(values.max()))
 
     @property
     def plain_count(self) -> float:
@@ -63,8 +73,11 @@ class Moments:
         return widening**2 * self.squares / (self.count - 1) / self.count
 
 
-def binomial_bounds(events: Any, trials: Any, tail: float = TAIL) -> tuple[Array, Array]:
-    """Exact bounds on a probability, each wrong at most `tail` of the time (Clopper–Pearson)."""
+def binomial_bounds(events: Values, trials: Values, tail: float = TAIL) -> tuple[Array, Array]:
+    """The lower and upper bound on a probability, from so many `events` in so many `trials`.
+
+    They are exact (Clopper–Pearson): each is wrong at most `tail` of the time.
+    """
     others = trials - events
     low = special.betaincinv(np.where(events > 0, events, 1), others + 1, tail)
     high = special.betainccinv(events + 1, np.where(others > 0, others, 1), tail)
@@ -81,16 +94,19 @@ def effective_trials(counts: Moments, out_of: float, spells: float = 1.0) -> flo
     plain = counts.largest_weight == 1
     if (plain and out_of == 1) or counts.count == 1 or not 0 < share < 1:
         return counts.plain_count * spells
-    spread, most = share * (1 - share), counts.count * out_of if plain else 1e15
-    return spread / max(counts.error_variance / out_of**2, spread / most)
+    one_trial_variance = share * (1 - share)
+    most_trials = counts.count * out_of if plain else 1e15
+    share_variance = max(counts.error_variance / out_of**2, one_trial_variance / most_trials)
+    return one_trial_variance / share_variance
 
 
 def proportion(counts: Moments, out_of: float, spells: float = 1.0) -> Interval:
-    """The share of steps or days with an event: the exact interval at the effective trials."""
-    share, trials = (
-        min(max(counts.mean / out_of, 0.0), 1.0),
-        effective_trials(counts, out_of, spells),
-    )
+    """The share of steps or days with an event: the exact interval at the effective trials.
+
+    The arguments are those of `effective_trials`.
+    """
+    share = min(max(counts.mean / out_of, 0.0), 1.0)
+    trials = effective_trials(counts, out_of, spells)
     low, high = binomial_bounds(share * trials, trials)
     return Interval(share, float(low), float(high))
 

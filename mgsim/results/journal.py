@@ -16,11 +16,14 @@ from mgsim.atomic import atomically
 from mgsim.errors import note
 from mgsim.simulation import CAUSES, BatchResults
 
-_FLUSH_S, _FLUSH_ROWS = 0.5, 2**18
+_FLUSH_S = 0.5
+_FLUSH_ROWS = 2**18
 """Batches are saved together up to this age or size, since each file costs a sync of the disk."""
 
 
 class Journal:
+    """The saved batches of the campaign whose result file is, or will be, at `result`."""
+
     def __init__(self, result: Path) -> None:
         self.folder = result.with_name(f"{result.name}.parts")
         self.header = self.folder / "header.h5"
@@ -30,33 +33,43 @@ class Journal:
 
     def batches(self, start: int) -> Iterator[BatchResults]:
         """The saved batches from replication `start`, as far as they follow on and are sound."""
-        while (path := self._part(start)).exists():
+        while self._part(start).exists():
+            path = self._part(start)
             try:
                 with np.load(path) as saved:
                     arrays = dict(saved)
             except (OSError, ValueError, EOFError, zipfile.BadZipFile):
                 note(f"{path}: is damaged, so the replications from {start:,} on do not count")
                 return
-            failures, squares = arrays.pop("step.failures"), arrays.pop("step.squares")
+            failures = arrays.pop("step.failures")
+            squares = arrays.pop("step.squares")
             pool_squares = arrays.pop("pool.squares", np.zeros(0))
-            failures = np.pad(failures, ((0, 0), (0, len(CAUSES) - failures.shape[1])))  # Format 1.
+            unknown_causes = len(CAUSES) - failures.shape[1]  # Format 1 had fewer.
+            failures = np.pad(failures, ((0, 0), (0, unknown_causes)))
             size = arrays.pop("batch.size", 0)
-            rows = {name: v if len(v) else np.zeros(size, v.dtype) for name, v in arrays.items()}
-            yield (results := BatchResults(rows, failures, squares, pool_squares))
+            rows = {}
+            for name, values in arrays.items():  # This undoes `_shortened`.
+                rows[name] = values if len(values) else np.zeros(size, values.dtype)
+            results = BatchResults(rows, failures, squares, pool_squares)
+            yield results
             start += len(results)
 
     def recording(
         self, finished: Iterable[BatchResults], start: int
     ) -> Generator[BatchResults, None, None]:
         """Pass on new batches and save them, also when an error or Ctrl-C ends the run."""
-        pending, saved_at = list[BatchResults](), -_FLUSH_S
+        pending: list[BatchResults] = []
+        saved_at = -_FLUSH_S
         try:
             for results in finished:
                 pending.append(results)
-                if time.monotonic() - saved_at >= _FLUSH_S or sum(map(len, pending)) >= _FLUSH_ROWS:
-                    batch, pending = BatchResults.join(pending), []
+                is_due = time.monotonic() - saved_at >= _FLUSH_S
+                if is_due or sum(map(len, pending)) >= _FLUSH_ROWS:
+                    batch = BatchResults.join(pending)
+                    pending = []
                     self._save(batch, start)
-                    start, saved_at = start + len(batch), time.monotonic()
+                    start = start + len(batch)
+                    saved_at = time.monotonic()
                 yield results
         finally:
             if pending:
@@ -73,13 +86,14 @@ class Journal:
                 os.posix_fadvise(saved.fileno(), 0, 0, os.POSIX_FADV_DONTNEED)
 
     def clear(self) -> None:
-        """The header goes first, after which whatever a kill leaves is ignored."""
+        """Delete the journal. The header goes first, after which what a kill leaves is ignored."""
         self.header.unlink(missing_ok=True)
         for path in self.folder.glob("*.npz"):
             path.unlink()
         self.drop_scratch()
 
     def drop_scratch(self) -> None:
+        """Delete the half-written files of a run that was killed."""
         for path in self.folder.glob(".*.tmp"):
             path.unlink()
 

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Iterable, Mapping
-from functools import partial
 from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
@@ -27,12 +26,22 @@ from mgsim.simulation.batch_results import load_columns
 from mgsim.uncertainty.importance import DEFENSIVE
 
 Rows: TypeAlias = Mapping[str, Any]
+"""By column: an array over replications, or the single number of a baseline or a ceiling."""
 Pieces: TypeAlias = Callable[..., Iterable[Rows]]
 """Gives the replications' rows, a few at a time: at least the columns named, or else all."""
 
 _MAIN_METRICS = (
-    *("step_reliability", "worst_step_reliability", "day_reliability", "lole_h", "surplus_kwh"),
-    *("cost", "emission_cost", "penalty_cost", "total_cost", "fuel_l", "battery_life_years"),
+    "step_reliability",
+    "worst_step_reliability",
+    "day_reliability",
+    "lole_h",
+    "surplus_kwh",
+    "cost",
+    "emission_cost",
+    "penalty_cost",
+    "total_cost",
+    "fuel_l",
+    "battery_life_years",
 )
 _LONG_DAYS = 28
 """From this length on, a replication's cycles are taken to stand for years."""
@@ -44,6 +53,7 @@ def is_main(name: str) -> bool:
 
 
 def metrics_frame(metrics: Mapping[str, Interval]) -> pd.DataFrame:
+    """A row for each metric, with the columns `estimate`, `low` and `high`."""
     return pd.DataFrame(metrics.values(), pd.Index(metrics, name="metric"), dtype=float)
 
 
@@ -58,6 +68,7 @@ class StepReliability(NamedTuple):
 
     @classmethod
     def of(cls, failures: Array, trials: float | Array, tail: float = TAIL) -> StepReliability:
+        """From each step's `failures` in so many `trials`. Each bound errs `tail` of the time."""
         low, high = binomial_bounds(failures, trials, tail)
         joint_low, _ = binomial_bounds(failures, trials, tail / len(failures))
         return cls(1 - failures / trials, 1 - high, 1 - low, 1 - joint_low)
@@ -66,7 +77,11 @@ class StepReliability(NamedTuple):
     def of_counts(
         cls, failures: Array, squares: Array | None, count: int, tail: float = TAIL
     ) -> StepReliability:
-        """From the counts by step. `squares` are given if the failures are weighted."""
+        """From the `failures` by step and cause in `count` replications.
+
+        `squares` are given if the failures are weighted. Each step then counts for as many plain
+        trials as would give the same variance.
+        """
         sums = failures.sum(axis=1)
         if squares is None:
             return cls.of(sums, count, tail)
@@ -91,10 +106,12 @@ def spells(scenario: Scenario) -> float:
     if scenario.pool == "step":
         return 1.0
     repairs_h = [p.outages.mttr_h or 0 for p in scenario.equipment if p.outages]
-    return max(24 * scenario.days / max([7 * 24, *(2 * hours for hours in repairs_h)]), 1.0)
+    longest_h = max([7 * 24, *(2 * hours for hours in repairs_h)])
+    return max(24 * scenario.days / longest_h, 1.0)
 
 
 def with_total(scenario: Scenario, rows: Rows) -> Rows:
+    """The `rows` with a column `total_cost`: what the scenario minimises, plus the penalties."""
     objective = "cost" if scenario.operation.objective == "cost" else "emission_cost"
     return {**rows, "total_cost": rows[objective] + rows["penalty_cost"]}
 
@@ -113,11 +130,22 @@ def estimate_metrics(
     steps: StepReliability,
     baseline: Mapping[str, float] | None = None,
 ) -> dict[str, Interval]:
-    """All metrics, in constant memory. A `baseline` goes with importance sampling."""
-    baseline = baseline and with_total(scenario, baseline)
+    """All metrics, by name, in constant memory.
+
+    Args:
+        scenario: The one that was simulated.
+        pieces: Gives the replications' rows. It is called several times.
+        steps: The reliability of each step, or of each pool of steps.
+        baseline: Under importance sampling, the row of a replication without errors.
+    """
+    largest_weight = 1.0
+    if baseline:
+        baseline = with_total(scenario, baseline)
+        largest_weight = 1 / DEFENSIVE
     moments: dict[str, Moments] = {}
-    largest_weight, costs = 1 / DEFENSIVE if baseline else 1.0, []
-    for rows in (with_total(scenario, piece) for piece in pieces()):
+    costs = []
+    for piece in pieces():
+        rows = with_total(scenario, piece)
         for name in rows.keys() - {"weight"}:
             moments.setdefault(name, Moments(largest_weight)).add(_weighted(rows, name, baseline))
         costs += [rows["cost"].min(), rows["cost"].max()]
@@ -132,30 +160,46 @@ def estimate_metrics(
     cost = Distribution(
         lambda: pieces("cost"), min(costs), max(costs), most["cost"], largest_weight
     )
-    shares = partial(proportion, spells=spells(scenario))
-    priced = ["emission_cost"] if scenario.emission_cost_per_kg else []
+
+    def share_of(column: str, out_of: int) -> Interval:
+        return proportion(moments[column], out_of, spells(scenario))
+
+    # The metrics are shown in the order in which they are added here.
     metrics: dict[str, Interval] = {
-        "step_reliability": shares(moments["failed_steps"], scenario.steps).complement(),
+        "step_reliability": share_of("failed_steps", scenario.steps).complement(),
         "worst_step_reliability": steps.worst(),
-        "day_reliability": shares(moments["failed_days"], scenario.days).complement(),
-        "lole_h": shares(moments["shed_steps"], scenario.steps).times(24 * scenario.days),
+        "day_reliability": share_of("failed_days", scenario.days).complement(),
+        "lole_h": share_of("shed_steps", scenario.steps).times(24 * scenario.days),
         "eens_kwh": means["unserved_kwh"],
-        **{f"eens_{n}_kwh": means[c] for n, c in load_columns(scenario).items() if c in means},
-        **{n: means[n] for n in ("surplus_kwh", "cost", *priced, "penalty_cost", "total_cost")},
-        "lolf": means["shed_events"],
-        "lold_h": _duration(scenario, pieces, moments, baseline).times(scenario.step_h),
-        "neens": means["unserved_kwh"].times(1 / (most["unserved_kwh"] or 1)),
-        **{f"cost_p{level:02}": cost.quantile(level / 100) for level in (5, 50, 95)},
-        "cost_cvar95": cost.tail_mean(0.95),
-        "starts": means["starts"],
-        "curtailed_kwh": means["curtailed_kwh"],
-        "battery_cycles": means["discharged_kwh"].times(1 / (usable_kwh or 1)),
-        **{name: means[name] for name in map(emissions_column, scenario.pollutants)},
-        **{n: means[n] for n in ("run_hours", "fuel_l", "battery_life_used") if n in means},
     }
-    if (used := means.get("battery_life_used")) and used.low > 0 and scenario.days >= _LONG_DAYS:
+    for load, column in load_columns(scenario).items():
+        if column in means:
+            metrics[f"eens_{load}_kwh"] = means[column]
+    metrics["surplus_kwh"] = means["surplus_kwh"]
+    metrics["cost"] = means["cost"]
+    if scenario.emission_cost_per_kg:
+        metrics["emission_cost"] = means["emission_cost"]
+    metrics["penalty_cost"] = means["penalty_cost"]
+    metrics["total_cost"] = means["total_cost"]
+    metrics["lolf"] = means["shed_events"]
+    metrics["lold_h"] = _duration(scenario, pieces, moments, baseline).times(scenario.step_h)
+    metrics["neens"] = means["unserved_kwh"].times(1 / (most["unserved_kwh"] or 1))
+    for level in (5, 50, 95):
+        metrics[f"cost_p{level:02}"] = cost.quantile(level / 100)
+    metrics["cost_cvar95"] = cost.tail_mean(0.95)
+    metrics["starts"] = means["starts"]
+    metrics["curtailed_kwh"] = means["curtailed_kwh"]
+    metrics["battery_cycles"] = means["discharged_kwh"].times(1 / (usable_kwh or 1))
+    for column in map(emissions_column, scenario.pollutants):
+        metrics[column] = means[column]
+    for column in ("run_hours", "fuel_l", "battery_life_used"):
+        if column in means:
+            metrics[column] = means[column]
+    used = means.get("battery_life_used")
+    if used and used.low > 0 and scenario.days >= _LONG_DAYS:
         lives = Interval(1 / used.estimate, 1 / used.high, 1 / used.low)
         metrics["battery_life_years"] = lives.times(scenario.days / 365)
+    # Multiplying by one turns NumPy's numbers into plain floats.
     return {name: interval.times(1) for name, interval in metrics.items()}
 
 
@@ -172,11 +216,16 @@ def _duration(
         longest = max([scenario.steps, *(hours / scenario.step_h for hours in repairs_h)])
         seen = min(moments["shed_steps"].mean * events.count, longest)
         return Interval(longest if seen else 0, seen / -np.log(TAIL), longest)
-    ratio, residuals = max(moments["shed_steps"].mean / events.mean, 1), Moments()
+    ratio = max(moments["shed_steps"].mean / events.mean, 1)
+    residuals = Moments()
     for rows in pieces("shed_steps", "shed_events"):
-        steps, begun = (_weighted(rows, name, baseline) for name in ("shed_steps", "shed_events"))
+        steps = _weighted(rows, "shed_steps", baseline)
+        begun = _weighted(rows, "shed_events", baseline)
         residuals.add((steps - ratio * begun) / events.mean)
     further = Moments(count=events.count, mean=ratio - 1, squares=residuals.squares)
     unseen = scenario.steps / (events.count * events.mean)  # With none seen to last, few can.
     _, low, high = amount(further, unseen * events.count)
-    return Interval(ratio, 1 + low, 1 + high if repairs_h else min(1 + high, scenario.steps))
+    longest = 1 + high
+    if not repairs_h:  # Only a repair can outlast the replication.
+        longest = min(longest, scenario.steps)
+    return Interval(ratio, 1 + low, longest)

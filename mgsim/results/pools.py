@@ -31,22 +31,35 @@ def by_pool(scenario: Scenario, by_step: Array) -> Array:
 
 
 def pool_labels(scenario: Scenario) -> list[str]:
+    """What each pool is called in a sentence: the time of its step or hour, or "all"."""
     if scenario.pool == "step":
         return list(map(scenario.clock, range(scenario.steps)))
-    return [f"{hour:02}:00" for hour in range(24)] if scenario.pool == "hour-of-day" else ["all"]
+    if scenario.pool == "hour-of-day":
+        return [f"{hour:02}:00" for hour in range(24)]
+    return ["all"]
 
 
 def pool_reliability(
     scenario: Scenario, counts: Counts, replications: int, weighted: bool, tail: float = TAIL
 ) -> StepReliability:
-    """The share of each pool's steps that balance, with the replication as the independent unit."""
+    """The share of each pool's steps that balance, with the replication as the independent unit.
+
+    Args:
+        scenario: The one that was simulated, which says how steps are pooled.
+        counts: The failures of all replications.
+        replications: How many those are.
+        weighted: Whether the counts carry the weights of importance sampling.
+        tail: The chance that each bound is wrong.
+    """
     if scenario.pool == "step":
         squares = counts.squares if weighted else None
         return StepReliability.of_counts(counts.failures, squares, replications, tail)
     means = by_pool(scenario, counts.failures.sum(axis=1)) / replications
-    sizes, trials = np.bincount(scenario.pools()), []
+    sizes = np.bincount(scenario.pools())
+    trials = []
+    largest_weight = 1 / DEFENSIVE if weighted else 1.0
     for mean, squares, size in zip(means, counts.pool_squares, sizes, strict=True):
         deviations = max(squares - replications * mean**2, 0.0)
-        moments = Moments(1 / DEFENSIVE if weighted else 1.0, replications, mean, deviations)
+        moments = Moments(largest_weight, replications, mean, deviations)
         trials.append(effective_trials(moments, size, spells(scenario)))
     return StepReliability.of(np.minimum(means / sizes, 1) * trials, np.array(trials), tail)

@@ -21,27 +21,49 @@ class Distribution:
         ceiling: float,
         largest_weight: float,
     ) -> None:
-        sums, self._count = np.zeros((4, _BINS + 1)), 0
+        """Bin the costs.
+
+        Args:
+            pieces: Gives the rows, with a `cost` and perhaps a `weight`.
+            least: The smallest of those costs.
+            most: The largest of them.
+            ceiling: The largest that a cost could be.
+            largest_weight: The largest that a weight could be.
+        """
+        bins_per_cost = _BINS / (most - least) if most > least else 0
+        counts, totals, weights, squares = np.zeros((4, _BINS + 1))
+        self._count = 0
         for rows in pieces():
-            above, weight = rows["cost"] - least, rows.get("weight")
-            bins = (above * (_BINS / (most - least) if most > least else 0)).astype(np.intp)
-            summed = [None, above] if weight is None else [None, above, weight, weight**2]
-            for index, values in enumerate(summed):
-                sums[index] += np.bincount(bins, values, _BINS + 1)
+            above = rows["cost"] - least
+            bins = (above * bins_per_cost).astype(np.intp)
+            counts += np.bincount(bins, None, _BINS + 1)
+            totals += np.bincount(bins, above, _BINS + 1)
+            if "weight" in rows:
+                weights += np.bincount(bins, rows["weight"], _BINS + 1)
+                squares += np.bincount(bins, rows["weight"] ** 2, _BINS + 1)
             self._count += len(above)
-        counts, totals, weights, squares = sums[:, sums[0] > 0]
-        self._values, self._ceiling = least + totals / counts, max(ceiling, most)
-        self._weights, self._squares = (weights, squares) if weights.any() else (counts, counts)
+        if not weights.any():  # Plain sampling: every weight is one.
+            weights = counts
+            squares = counts
+        filled = counts > 0
+        self._values = least + totals[filled] / counts[filled]
+        self._ceiling = max(ceiling, most)
+        self._weights = weights[filled]
+        self._squares = squares[filled]
         self._below = np.cumsum(self._weights) / self._weights.sum()
         self._largest_weight = largest_weight
         self._floor = 0.0 if least >= 0 else min(least, -ceiling)
 
     def _at(self, share: float) -> float:
-        return self._values[min(np.searchsorted(self._below, share - 1e-12), len(self._values) - 1)]
+        index = int(np.searchsorted(self._below, share - 1e-12))
+        return self._values[min(index, len(self._values) - 1)]
 
     def quantile(self, level: float) -> Interval:
-        """Bounded by the order statistics whose ranks a binomial count could reach."""
-        size = self._weights.sum() ** 2 / self._squares.sum()
+        """The cost that a share `level` of replications stay within.
+
+        It is bounded by the order statistics whose ranks a binomial count could reach.
+        """
+        size = self._weights.sum() ** 2 / self._squares.sum()  # The effective sample size.
         margin = -special.ndtri(TAIL) * np.sqrt(level * (1 - level) / size) + 0.5 / size
         low = self._at(level - margin) if (1 - level) ** size < TAIL else self._floor
         high = self._at(level + margin) if level**size < TAIL else self._ceiling
@@ -49,7 +71,8 @@ class Distribution:
 
     def tail_mean(self, level: float) -> Interval:
         """CVaR: the quantile plus the mean excess over it, scaled up (Rockafellar and Uryasev)."""
-        quantile, count = self.quantile(level), self._count
+        quantile = self.quantile(level)
+        count = self._count
         excess = np.maximum(self._values - quantile.estimate, 0)
         mean = (self._weights * excess).sum() / count
         squares = max((self._squares * excess**2).sum() - count * mean**2, 0)

@@ -39,15 +39,19 @@ def worst_spells(scenario: Scenario, chances: Array, count: int = 5) -> list[Spe
 
     Their steps fall short of the target or, if no step does, fail at all.
     """
-    risks, allowed = chances.sum(axis=1), 1 - scenario.reserve.target
+    risks = chances.sum(axis=1)
+    allowed = 1 - scenario.reserve.target
     # In a bad season every step may fall short, so only those near the top make a spell.
     least = max(allowed, np.quantile(risks, 0.9)) if risks.max() > allowed else 0.0
     risky = np.flatnonzero((risks >= least) & (risks > 0))
     spells = []
-    for steps in np.split(risky, np.flatnonzero(np.diff(risky) * scenario.step_h > _LULL_H) + 1):
+    lulls = np.flatnonzero(np.diff(risky) * scenario.step_h > _LULL_H)
+    for steps in np.split(risky, lulls + 1):
         if len(steps):
-            first, last = int(steps[0]), int(steps[-1])
+            first = int(steps[0])
+            last = int(steps[-1])
             within = chances[first : last + 1]
-            failed_h, cause = within.sum() * scenario.step_h, int(within.sum(axis=0).argmax())
+            failed_h = within.sum() * scenario.step_h
+            cause = int(within.sum(axis=0).argmax())
             spells.append(Spell(first, last, failed_h, risks[steps].max(), cause))
     return sorted(spells, key=lambda spell: -spell.failed_h)[:count]

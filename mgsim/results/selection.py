@@ -17,6 +17,7 @@ class Worst(NamedTuple):
     missed_kwh: float
     cost: float
     earliness: int
+    """Minus the replication's number."""
 
     @property
     def replication(self) -> int:
@@ -32,4 +33,5 @@ def worst_of(rows: Mapping[str, np.ndarray], start: int) -> Worst:
 
 
 def most_traces(scenario: Scenario) -> int:
+    """How many replications of a scenario can be traced at once."""
     return max(2, _TRACED_VALUES // (scenario.steps * len(scenario.names)))

@@ -6,7 +6,6 @@ from dataclasses import replace
 from itertools import pairwise
 from os import PathLike
 from pathlib import Path
-from typing import Any
 
 import h5py
 import numpy as np
@@ -34,13 +33,17 @@ class Stored:
         self, path: str | PathLike[str], *, resuming: bool = False, verify: bool = True
     ) -> None:
         """A result that an unfinished run is to replace counts, unless `resuming` that run."""
-        self.path, self._journal = Path(path), Journal(Path(path))
-        self._file, planned = self.path, None
+        self.path = Path(path)
+        self._journal = Journal(Path(path))
+        self._file = self.path
+        planned = None
         if self._journal.header.exists():
             with opened(self._journal.header) as header:
-                extends, wanted = header.attrs["extends"], int(header.attrs["planned"])
+                extends = header.attrs["extends"]
+                wanted = int(header.attrs["planned"])
             if extends or resuming or not self.path.exists():
-                self._file, planned = self.path if extends else self._journal.header, wanted
+                self._file = self.path if extends else self._journal.header
+                planned = wanted
             else:
                 note(f"{path}: is the earlier result; a run that overwrites it has not finished")
         with opened(self._file, verify=verify) as file:
@@ -54,7 +57,8 @@ class Stored:
             forecasts = file["forecasts"][()] if "forecasts" in file else "{}"
             self.forecasts = FORECASTS.validate_json(forecasts)
             """By source: how well each fitted forecast has done."""
-            self.tilt = _read_tilt(file["tilt"]) if "tilt" in file else None
+            self.tilt = _read_proposal(file["tilt"]) if "tilt" in file else None
+            """The proposal distribution of importance sampling, or None for plain sampling."""
             self.tail = float(file.attrs.get("tail", TAIL)) if planned is None else TAIL
             self.filed = len(file["replications/replication"])
             """How many replications are in the result file, and not in the journal."""
@@ -63,11 +67,12 @@ class Stored:
             self.pool_squares = file["pools/squares"][()] if "pools" in file else np.zeros(0)
 
         self.replications = self.filed
-        for results in self._journal.batches(self.filed) if planned else ():
-            self.replications += len(results)
-            self.failures = self.failures + results.failures
-            self.squares = self.squares + results.squares
-            self.pool_squares = self.pool_squares + results.pool_squares
+        if planned:
+            for results in self._journal.batches(self.filed):
+                self.replications += len(results)
+                self.failures = self.failures + results.failures
+                self.squares = self.squares + results.squares
+                self.pool_squares = self.pool_squares + results.pool_squares
         self.planned: int = planned or self.replications
         self.partial = planned is not None and (self.replications < planned or not self.filed)
         """Whether the campaign was interrupted, or is still running."""
@@ -83,9 +88,11 @@ class Stored:
 
     def _journaled(self) -> Iterator[BatchResults]:
         """Those that were there on opening, although a running campaign adds more."""
-        finished, done = self._journal.batches(self.filed), self.filed
+        finished = self._journal.batches(self.filed)
+        done = self.filed
         while done < self.replications:
-            if (results := next(finished, None)) is None:
+            results = next(finished, None)
+            if results is None:
                 raise InputError(f"{self.path}: has changed since it was opened; open it again")
             done += len(results)
             yield results
@@ -98,7 +105,7 @@ class Stored:
             counts = BatchResults({}, 0 * self.failures, 0 * self.squares, 0 * self.pool_squares)
 
     def simulation(
-        self, *, dispatch: Any = None, scheduler: Any = None, device: Any = ()
+        self, *, dispatch: object = None, scheduler: object = None, device: object = ()
     ) -> Simulation:
         """The campaign's simulation. A plug-in that it needs must come from the caller.
 
@@ -107,7 +114,11 @@ class Stored:
             scheduler: The same for the scheduler.
             device: The class of each `[[device]]`, or its `module:Class`: one, or a list.
         """
-        given = {key: m for key, m in (("dispatch", dispatch), ("scheduler", scheduler)) if m}
+        given = {}
+        if dispatch:
+            given["dispatch"] = dispatch
+        if scheduler:
+            given["scheduler"] = scheduler
         operation = self.scenario.operation.replace(**given)
         if self._version == 1 and self.scenario.days > 1:  # Its plans ended at midnight.
             operation = operation.replace(overlap_h=0)
@@ -121,9 +132,8 @@ class Stored:
         )
         scenario = self.scenario.model_copy(update={"operation": operation, "devices": devices})
         simulation = Simulation(scenario, self.schedule, self.seed, self.tilt)
-        lacking = [
-            f"--{k} {getattr(operation, k)}" for k in simulation.plugins - {"device", *given}
-        ]
+        not_given = simulation.plugins - {"device", *given}
+        lacking = [f"--{key} {getattr(operation, key)}" for key in not_given]
         lacking += [f"--device {d.model}" for d in self.scenario.devices if d.model not in trusted]
         if lacking:
             raise InputError(
@@ -156,10 +166,8 @@ def _read_schedule(group: h5py.Group) -> Schedule:
         columns: np.ndarray = np.ascontiguousarray(group[name][()].T, dtype)
         return dict(zip(group[SERIES[name][0]].asstr(), columns, strict=True))
 
-    bound, has_overlaps = (
-        group.attrs.get("bound"),
-        group.name == "/schedule" and "overlaps" in group.file,
-    )
+    bound = group.attrs.get("bound")
+    has_overlaps = group.name == "/schedule" and "overlaps" in group.file
     return Schedule(
         by_name("commitment", bool),
         by_name("power_kw", float),
@@ -171,10 +179,11 @@ def _read_schedule(group: h5py.Group) -> Schedule:
 
 
 def _read_overlaps(group: h5py.Group) -> tuple[Schedule, ...]:
-    end_to_end, ends = _read_schedule(group), np.cumsum([0, *group["length"][()]])
+    end_to_end = _read_schedule(group)
+    ends = np.cumsum([0, *group["length"][()]])
     return tuple(end_to_end.part(slice(*steps)) for steps in pairwise(ends))
 
 
-def _read_tilt(group: h5py.Group) -> Proposal:
+def _read_proposal(group: h5py.Group) -> Proposal:
     day, probability, shift = (group[name][()] for name in ("day", "probability", "shift"))
     return Proposal(day, probability, shift, json.loads(group.attrs["baseline"]))

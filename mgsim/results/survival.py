@@ -3,9 +3,9 @@
 from __future__ import annotations
 
 from functools import cached_property
-from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from mgsim import deferred_pandas as pd
 from mgsim.model import Scenario
@@ -16,22 +16,25 @@ BOUNDS = list(Interval._fields)
 _LONGEST_MONTH = 31
 
 
-def shares(events: Any, trials: Any, index: pd.Index) -> pd.DataFrame:
-    """Each share with its 95 % Clopper–Pearson interval.
+def shares(events: ArrayLike, trials: ArrayLike, index: pd.Index) -> pd.DataFrame:
+    """Each share of `events` in `trials` with its 95 % Clopper–Pearson interval, by `index`.
 
     Stratified starts make trials unlike but leave them independent. Their count then spreads less
     than a binomial one (Hoeffding 1956), so the interval errs on the wide side.
     """
-    events, trials = np.asarray(events), np.asarray(trials)
-    low, high = binomial_bounds(events, trials)
-    return pd.DataFrame({"estimate": events / trials, "low": low, "high": high}, index)
+    event_counts = np.asarray(events)
+    trial_counts = np.asarray(trials)
+    low, high = binomial_bounds(event_counts, trial_counts)
+    return pd.DataFrame({"estimate": event_counts / trial_counts, "low": low, "high": high}, index)
 
 
 class SimulatedOutages:
     """Outages of `hours` each in a scenario, from the rows that a `LossSimulation` gave."""
 
     def __init__(self, scenario: Scenario, hours: int, rows: dict[str, np.ndarray]) -> None:
-        self.scenario, self.hours, self._rows = scenario, hours, rows
+        self.scenario = scenario
+        self.hours = hours
+        self._rows = rows
         self.replications = len(rows["ending"])
 
     @property
@@ -47,7 +50,8 @@ class SimulatedOutages:
         the hours for which the critical load was carried (`carried_h`), whether that was all of
         them (`survived`), and if not what ended it (`ended_by`).
         """
-        scenario, starts = self.scenario, self._rows["start_step"]
+        scenario = self.scenario
+        starts = self._rows["start_step"]
         columns = {"start_step": starts, "hour": starts * scenario.step_minutes // 60 % 24}
         dates = pd.DatetimeIndex(scenario.simulated_dates)
         if self.assumes_january:

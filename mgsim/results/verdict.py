@@ -44,15 +44,18 @@ def judge(
 
     `failures` counts the failed replications by step and cause, in a run that was `planned` or not.
     """
-    target, worst = scenario.reserve.target, metrics["worst_step_reliability"]
+    target = scenario.reserve.target
+    worst = metrics["worst_step_reliability"]
     claim = f"The {100 * target:g} % guarantee"
     unit = "hour" if scenario.step_minutes == 60 else "step"
     step = "hour of the day" if scenario.pool == "hour-of-day" else unit
-    labels, failures = pool_labels(scenario), by_pool(scenario, failures)
+    labels = pool_labels(scenario)
+    failures = by_pool(scenario, failures)
     worst_step = f"the worst {step}, {labels[steps.estimate.argmin()]},"
     failing = np.flatnonzero(steps.joint_high < target).tolist()
     if scenario.pool == "all":
-        worst_step, failing = f"the average {unit}", []
+        worst_step = f"the average {unit}"
+        failing = []
 
     verdict: Verdict
     if failing:
@@ -70,11 +73,15 @@ def judge(
             f"{unit}s balance, and {explain(failures.sum(axis=0), planned)}."
         )
     elif worst.low >= target:
-        verdict, tested = "holds", worst_step if scenario.pool == "all" else f"every {step}"
-        days = f"{percent(metrics['day_reliability'].estimate)} of days pass without any failure"
+        verdict = "holds"
+        tested = worst_step if scenario.pool == "all" else f"every {step}"
+        days = "no day failed"
+        if failures.any():
+            share = percent(metrics["day_reliability"].estimate)
+            days = f"{share} of days pass without any failure"
         sentence = (
             f"{claim} holds: with 95 % confidence {tested} balances at least "
-            f"{percent(worst.low)} of the time, and {days if failures.any() else 'no day failed'}."
+            f"{percent(worst.low)} of the time, and {days}."
         )
     else:
         verdict = "undecided"
@@ -83,27 +90,35 @@ def judge(
             f"{claim} is undecided: {which} balances between {percent(worst.low)} and "
             f"{percent(worst.high)} of the time, so more days are needed to tell."
         )
-    first_day = scenario.pools()[: None if scenario.pool == "step" else scenario.steps_per_day]
-    return Guarantee(
-        target, verdict, np.flatnonzero(np.isin(first_day, failing)).tolist(), sentence
-    )
+    pool_of_step = scenario.pools()
+    if scenario.pool != "step":  # The steps of the first day stand for their pools.
+        pool_of_step = pool_of_step[: scenario.steps_per_day]
+    failing_steps = np.flatnonzero(np.isin(pool_of_step, failing)).tolist()
+    return Guarantee(target, verdict, failing_steps, sentence)
 
 
 def explain(counts: Array, planned: bool = True) -> str:
-    """The commonest cause among some failures, as a clause."""
+    """The commonest cause, as a clause, from the `counts` by cause of a run, `planned` or not."""
     share = counts.max() / counts.sum()
     how_many = (
         "every failure" if share > 1 - 1e-12 else f"{math.floor(100 * share)} % of the failures"
     )
-    return f"in {how_many} {list(causes.meanings(planned).values())[counts.argmax()]}"
+    meanings = list(causes.meanings(planned).values())
+    return f"in {how_many} {meanings[counts.argmax()]}"
 
 
 def _at(labels: Sequence[str], steps: Sequence[int]) -> str:
-    runs = np.split(np.asarray(steps), np.flatnonzero(np.diff(steps) > 1) + 1)
-    spans = [
-        labels[run[0]] + (f" to {labels[run[-1]]}" if len(run) > 1 else "")
-        for run in runs[:_SPANS_NAMED]
-    ]
+    """Such as "at 03:00, 07:00 to 09:00 and 18:00"."""
+    gaps = np.flatnonzero(np.diff(steps) > 1)
+    runs = np.split(np.asarray(steps), gaps + 1)
+    spans = []
+    for run in runs[:_SPANS_NAMED]:
+        if len(run) > 1:
+            spans.append(f"{labels[run[0]]} to {labels[run[-1]]}")
+        else:
+            spans.append(labels[run[0]])
     if len(runs) > _SPANS_NAMED:
         spans.append(f"{sum(map(len, runs[_SPANS_NAMED:]))} later times")
-    return "at " + " and ".join(filter(None, [", ".join(spans[:-1]), spans[-1]]))
+    if len(spans) == 1:
+        return f"at {spans[0]}"
+    return f"at {', '.join(spans[:-1])} and {spans[-1]}"
