@@ -38,7 +38,10 @@ def plans_on_workers(scenario: Scenario) -> bool:
 
 
 def solved_days_per_second(scenario: Scenario) -> int | None:
-    """Roughly, if a solver is called for each replication, or for each few."""
+    """Roughly how many days are simulated in a second, if a solver is called for each few.
+
+    It is None where no solver holds the replications up.
+    """
     controller = controller_of(scenario)
     rates = [controller.days_per_second(scenario)]
     if solves_plans(scenario):
@@ -47,7 +50,7 @@ def solved_days_per_second(scenario: Scenario) -> int | None:
         is_exact = scenario.operation.dynamic.replan_levels == "exact"
         if is_exact or not controller.serves_mixed_batches(scenario):
             rates.append(_UNBATCHED_DAYS_PER_SECOND)
-    return min(filter(None, rates), default=None)
+    return min((rate for rate in rates if rate), default=None)
 
 
 def _runs_user_code(scenario: Scenario) -> bool:
@@ -57,7 +60,8 @@ def _runs_user_code(scenario: Scenario) -> bool:
 def is_quick(scenario: Scenario) -> bool:
     """Whether a batch takes a fraction of a second."""
     slow = solved_days_per_second(scenario) or _runs_user_code(scenario)
-    return not slow and scenario.days <= (1 if replans(scenario) else 30)
+    most_days = 1 if replans(scenario) else 30
+    return not slow and scenario.days <= most_days
 
 
 def default_replications(scenario: Scenario) -> int:
@@ -66,7 +70,8 @@ def default_replications(scenario: Scenario) -> int:
     if rate is None:
         return max(100_000 // scenario.days, 2)
     least = 2 if controller_of(scenario).days_per_second(scenario) else _LEAST_REPLANNED
-    return max(max(8 * rate, 20) // scenario.days, least)
+    days = max(8 * rate, 20)
+    return max(days // scenario.days, least)
 
 
 def batches(
@@ -99,4 +104,5 @@ def _batch_size(scenario: Scenario, per_worker: int) -> int:
         return min(BLOCK, max(per_worker, 128))
     steps = min(scenario.steps, 4 * scenario.steps_per_day)  # Draws are held day by day.
     fitting = 2 ** math.floor(math.log2(_STEPS_AT_ONCE / steps))
-    return min(max(fitting, 1024), BLOCK if _runs_user_code(scenario) else 32_768)
+    largest = BLOCK if _runs_user_code(scenario) else 32_768
+    return min(max(fitting, 1024), largest)

@@ -12,6 +12,9 @@ from filelock import FileLock, Timeout
 from mgsim.errors import InputError, note
 from mgsim.results.journal import Journal
 
+_NO_LOCKS = (errno.ENOSYS, errno.ENOLCK, errno.EOPNOTSUPP, None)
+"""The error numbers by which a drive says that it has no locks."""
+
 
 @contextmanager
 def locked(path: Path) -> Iterator[Journal]:
@@ -24,12 +27,7 @@ def locked(path: Path) -> Iterator[Journal]:
     except Timeout:
         raise InputError(f"{path}: another run is writing this file") from None
     except (NotImplementedError, OSError) as error:
-        if getattr(error, "errno", errno.ENOSYS) not in (
-            errno.ENOSYS,
-            errno.ENOLCK,
-            errno.EOPNOTSUPP,
-            None,
-        ):
+        if getattr(error, "errno", None) not in _NO_LOCKS:
             raise
         note(f"{path}: its drive has no locks, so nothing keeps a second run from writing it too")
     try:
@@ -52,8 +50,9 @@ def interruptible() -> Iterator[threading.Event]:
         pressed.set()
         raise KeyboardInterrupt
 
-    ours = threading.current_thread() is threading.main_thread()
-    ours = ours and signal.getsignal(signal.SIGINT) is signal.default_int_handler
+    # Only the main thread may handle signals, and a handler of the user's own is left alone.
+    is_main = threading.current_thread() is threading.main_thread()
+    ours = is_main and signal.getsignal(signal.SIGINT) is signal.default_int_handler
     if ours:
         signal.signal(signal.SIGINT, handle)
     try:

@@ -3,7 +3,7 @@
 import re
 import shutil
 from collections.abc import Iterator
-from itertools import count, filterfalse, takewhile
+from itertools import count, takewhile
 from os import PathLike
 from pathlib import Path
 
@@ -22,8 +22,10 @@ def file_stem(name: str) -> str:
 
 
 def _candidates(name: str, suffix: str) -> Iterator[Path]:
-    for number in count(1):
-        yield OUTPUTS / f"{file_stem(name)}{f'-{number}' if number > 1 else ''}{suffix}"
+    stem = file_stem(name)
+    yield OUTPUTS / f"{stem}{suffix}"
+    for number in count(2):
+        yield OUTPUTS / f"{stem}-{number}{suffix}"
 
 
 def _is_taken(path: Path) -> bool:
@@ -32,14 +34,16 @@ def _is_taken(path: Path) -> bool:
 
 def unused_path(name: str, suffix: str) -> Path:
     """`outputs/NAME.h5`, or if that is taken `NAME-2.h5`, and so on."""
-    return next(filterfalse(_is_taken, _candidates(name, suffix)))
+    return next(path for path in _candidates(name, suffix) if not _is_taken(path))
 
 
 def default_path(name: str, suffix: str, *, resume: bool, overwrite: bool) -> Path:
     """An unused path, or the latest one to resume, or the first one to overwrite."""
     taken = list(takewhile(_is_taken, _candidates(name, suffix)))
-    if taken and (resume or overwrite):
-        return taken[-1 if resume else 0]
+    if taken and resume:
+        return taken[-1]
+    if taken and overwrite:
+        return taken[0]
     return unused_path(name, suffix)
 
 
@@ -67,11 +71,18 @@ def table_path(path: str | PathLike[str] | None, name: str, *, overwrite: bool) 
 
 
 def require_room(path: Path, scenario: Scenario, count: int, done: int, all_traces: bool) -> None:
-    """For a result of `count` replications, and the saved batches of those not `done` yet."""
-    row = sum(4 if unit == "1" else 8 for unit, _ in columns(scenario).values())
-    trace = scenario.steps * 8 * (len(scenario.parts) + len(scenario.stores) + 2)
-    needed = count * (row + 8 + trace * all_traces) + (count - done) * row
-    if needed > (free := shutil.disk_usage(path.parent).free):
+    """Refuse a campaign for which the disk at `path` is too small.
+
+    It needs room for a result of `count` replications, with `all_traces` if those are kept, and for
+    the saved batches of the replications that are not `done` yet.
+    """
+    row_bytes = sum(4 if unit == "1" else 8 for unit, _ in columns(scenario).values())
+    filed_bytes = row_bytes + 8
+    if all_traces:
+        filed_bytes += scenario.steps * 8 * (len(scenario.parts) + len(scenario.stores) + 2)
+    needed = count * filed_bytes + (count - done) * row_bytes
+    free = shutil.disk_usage(path.parent).free
+    if needed > free:
         raise InputError(
             f"{path}: {count:,} replications need {needed / 1e6:,.0f} MB, but its disk has "
             f"only {free / 1e6:,.0f} MB of space free"

@@ -64,7 +64,8 @@ def _states_reached(scenario: Scenario, replications: int) -> int:
     if levels == "exact":
         return replications
     amounts = len(scenario.stores) + len(scenario.resources)
-    amounts += any(unit.binding_limit(scenario.step_h) for unit in scenario.generators)
+    if any(unit.binding_limit(scenario.step_h) for unit in scenario.generators):
+        amounts += 1
     possible = min(_UNIT_STATES * levels**amounts, 10**9)
     return max(round(possible * (1 - (1 - 1 / possible) ** replications)), 1)
 

@@ -26,14 +26,21 @@ _AHEAD = 8
 
 
 class Processes:
-    """loky's do not import the user's script again, so it needs no main guard."""
+    """A pool of `count` workers. loky's do not import the user's script, so it needs no guard."""
 
     def __init__(self, count: int) -> None:
-        self.count, self._folder = count, Path(mkdtemp(prefix="mgsim-"))
-        setup = {"initializer": _serve, "initargs": (os.getpid(), self._folder), "env": _ONE_THREAD}
-        self.executor = ProcessPoolExecutor(count, timeout=60, **setup)
+        self.count = count
+        self._folder = Path(mkdtemp(prefix="mgsim-"))
+        self.executor = ProcessPoolExecutor(
+            count,
+            timeout=60,
+            initializer=_serve,
+            initargs=(os.getpid(), self._folder),
+            env=_ONE_THREAD,
+        )
 
     def close(self) -> None:
+        """End the workers, and delete their files."""
         self.executor.shutdown(kill_workers=True)
         shutil.rmtree(self._folder, ignore_errors=True)
 
@@ -42,8 +49,10 @@ class Processes:
 
         So it works while they start, and what it runs itself need not be passed on.
         """
-        task, queue = task_of(simulation), deque[Future[Path] | BatchResults]()
-        todo, longest = list(batches), _AHEAD * (self.count + 2)
+        task = task_of(simulation)
+        queue: deque[Future[Path] | BatchResults] = deque()
+        todo = list(batches)
+        longest = _AHEAD * (self.count + 2)
         with TemporaryDirectory(dir=self._folder, ignore_cleanup_errors=True) as folder:
             paths = cycle(Path(folder, str(index)) for index in range(longest + 1))
             started = self.executor.submit(task, range(1))

@@ -2,7 +2,6 @@
 
 import math
 from collections.abc import Iterator
-from typing import Any
 
 import numpy as np
 
@@ -15,7 +14,10 @@ from mgsim.results.stored import Stored
 from mgsim.simulation import Simulation
 from mgsim.uncertainty.streams import BLOCK
 
-_MOST_NAMED, _SAMPLE = 5, 200
+_MOST_NAMED = 5
+"""How many differences a refusal lists."""
+_SAMPLE = 200
+"""How many of the first replications are run again, and as many of those that failed."""
 
 
 def require_same(
@@ -25,17 +27,19 @@ def require_same(
     unnoted = {"description"} if stored.scenario.dates else {"description", "dates"}
     if stored.scenario.start is None:  # Older files do not note a first day that was derived.
         unnoted.add("start")
-    dumps = (s.model_dump(by_alias=True, exclude=unnoted) for s in (stored.scenario, scenario))
-    differences = list(_differences("", *dumps))
-    was = {"seed": stored.seed, "sampling": "importance" if stored.tilt else "plain"}
-    for key, now in (("seed", seed), ("sampling", sampling)):
-        differences += [] if now is None else _differences(key, was[key], now)
+    stored_keys = stored.scenario.model_dump(by_alias=True, exclude=unnoted)
+    given_keys = scenario.model_dump(by_alias=True, exclude=unnoted)
+    differences = list(_differences("", stored_keys, given_keys))
+    if seed is not None:
+        differences += _differences("seed", stored.seed, seed)
+    if sampling is not None:
+        stored_sampling = "importance" if stored.tilt else "plain"
+        differences += _differences("sampling", stored_sampling, sampling)
     if differences:
-        more = f"; and {len(differences) - _MOST_NAMED} more" * (len(differences) > _MOST_NAMED)
         named = "; ".join(differences[:_MOST_NAMED])
-        raise InputError(
-            f"{stored.path}: cannot resume with another scenario or seed: {named}{more}"
-        )
+        if len(differences) > _MOST_NAMED:
+            named += f"; and {len(differences) - _MOST_NAMED} more"
+        raise InputError(f"{stored.path}: cannot resume with another scenario or seed: {named}")
 
 
 def require_same_code(stored: Stored, simulation: Simulation) -> None:
@@ -50,11 +54,13 @@ def require_same_code(stored: Stored, simulation: Simulation) -> None:
     rows = next(stored.pieces())
     failing = np.flatnonzero(rows["failed_steps"][:BLOCK])[:_SAMPLE]
     numbers = np.union1d(failing, np.arange(min(_SAMPLE, len(rows["cost"]))))
-    if solved_days_per_second(simulation.scenario):
+    if solved_days_per_second(simulation.scenario):  # Only one: the first that failed, or else 0.
         numbers = np.append(failing, 0)[:1]
     again = simulation.run(numbers).rows
     for column in sorted(rows):
-        for i in np.flatnonzero(~np.isclose(again[column], rows[column][numbers], 1e-6, 1e-4))[:1]:
+        differs = ~np.isclose(again[column], rows[column][numbers], rtol=1e-6, atol=1e-4)
+        if differs.any():
+            i = differs.argmax()
             raise InputError(
                 f"{stored.path}: was begun with mgsim {begun_with}, and is now simulated "
                 f"differently: {column} of replication {numbers[i]} was "
@@ -67,7 +73,8 @@ def require_same_code(stored: Stored, simulation: Simulation) -> None:
         )
 
 
-def _differences(place: str, was: Any, now: Any) -> Iterator[str]:
+def _differences(place: str, was: object, now: object) -> Iterator[str]:
+    """A clause for each value that differs, named by its dotted key below `place`."""
     if was == now:
         return
     if isinstance(was, dict) and isinstance(now, dict):
@@ -87,7 +94,7 @@ def _differences(place: str, was: Any, now: Any) -> Iterator[str]:
         yield f"{place} was {_brief(was)}, and is now {_brief(now)}"
 
 
-def _brief(value: Any) -> str:
+def _brief(value: object) -> str:
     if isinstance(value, tuple) and all(isinstance(entry, dict) for entry in value):
         value = [entry["name"] for entry in value]
     text = "unset" if value is None else repr(value)

@@ -32,10 +32,12 @@ from mgsim.simulation.defaults import as_begun
 
 
 def pick_seed() -> int:
+    """A fresh seed, for a user who gave none."""
     return secrets.randbelow(2**32)
 
 
 def require_size_and_seed(replications: int | None, seed: int | None) -> None:
+    """Refuse a number of replications or a seed that is out of range. None stands for a default."""
     if replications is not None and replications < 1:
         raise InputError(f"replications: must be at least 1, but is {replications}")
     if replications is not None and not isinstance(replications, Integral):
@@ -71,6 +73,7 @@ class Campaign:
             raise InputError("give resume or overwrite, not both")
 
     def run(self, workers: Workers, progress: Progress) -> None:
+        """Simulate on the `workers` what is missing, and leave the result file at `path`."""
         for sentence in self.scenario.widened_outages():
             note(sentence)
         with interruptible() as pressed, locked(writable(self.path, overwrite=True)) as journal:
@@ -131,6 +134,7 @@ class Campaign:
         )
 
     def _earlier(self, journal: Journal) -> Stored | None:
+        """What there is to resume, if anything. A file that is in the way is refused."""
         begun = journal.header.exists()
         if not (begun or self.path.exists()) or self.overwrite:
             if self.resume:
@@ -144,6 +148,7 @@ class Campaign:
         return Stored(self.path, resuming=True)
 
     def _count(self, stored: Stored | None) -> int:
+        """How many replications the result is to have, at most."""
         most = sequential.MOST_DAYS // self.scenario.days
         usual = stored.planned if stored else default_replications(self.scenario)
         if self.until_decided and not (stored and stored.partial):
@@ -177,6 +182,8 @@ class Campaign:
 
 @dataclass(frozen=True)
 class _Run:
+    """A campaign under way, once its simulation and its size are settled."""
+
     campaign: Campaign
     simulation: Simulation
     journal: Journal
@@ -188,12 +195,13 @@ class _Run:
 
     def finish(self, write: Callable[..., None]) -> None:
         """Simulate what is missing, and put the whole result file in place."""
-        count, start = self.count, self.stored.replications if self.stored else 0
+        count = self.count
+        start = self.stored.replications if self.stored else 0
         attributes: dict[str, float] = {}
         with closing(self.journal.recording(self._fresh(start), start)) as fresh:
-            finished: Iterator[BatchResults] = chain(
-                self.stored.tallies() if self.stored else (), fresh
-            )
+            finished: Iterator[BatchResults] = fresh
+            if self.stored:
+                finished = chain(self.stored.tallies(), fresh)
             if self.campaign.until_decided:  # The file's size is known only at the end.
                 count = sequential.run_until_clear(self.simulation, self.stored, fresh, count)
                 fresh.close()
@@ -209,6 +217,7 @@ class _Run:
             raise KeyboardInterrupt
 
     def _fresh(self, done: int) -> Iterator[BatchResults]:
+        """Simulate the replications after the first `done`, batch by batch."""
         stops = sequential.looks(self.count) if self.campaign.until_decided else [self.count]
         todo = batches(self.simulation.scenario, done, stops, self.workers.size)
         self.progress("Simulating", done, self.count)
@@ -219,6 +228,7 @@ class _Run:
             if earlier:  # An older file is not given columns that its first rows lack.
                 results = replace(results, rows={name: results.rows[name] for name in earlier})
             yield results
-            self.progress("Simulating", done := done + len(results), self.count)
+            done += len(results)
+            self.progress("Simulating", done, self.count)
             if self.pressed.is_set():
                 raise KeyboardInterrupt

@@ -18,10 +18,17 @@ _FIRST_LOOK = 2048
 
 
 def looks(most: int) -> list[int]:
-    return [*(n for k in range(64) if (n := _FIRST_LOOK << k) < most), most]
+    """The numbers of replications at which the verdict is tested. They double, up to `most`."""
+    counts = []
+    count = _FIRST_LOOK
+    while count < most:
+        counts.append(count)
+        count *= 2
+    return [*counts, most]
 
 
 def tail_at(replications: int) -> float:
+    """The chance that each bound may be wrong, in the test after so many `replications`."""
     k = len(looks(replications))
     return TAIL / (k * (k + 1))
 
@@ -30,7 +37,8 @@ def run_until_clear(
     simulation: Simulation, stored: Stored | None, fresh: Iterator[BatchResults], most: int
 ) -> int:
     """Take batches until a look decides or there are no more, and give the replications by then."""
-    scenario, done = simulation.scenario, 0
+    scenario = simulation.scenario
+    done = 0
     counts = BatchResults.no_counts(scenario)
     if stored:
         done = stored.replications
@@ -44,4 +52,5 @@ def run_until_clear(
             if done == most or not low < scenario.reserve.target <= high:
                 return done
         results = next(fresh)
-        done, counts = done + len(results), counts.counts_with(results)
+        done = done + len(results)
+        counts = counts.counts_with(results)

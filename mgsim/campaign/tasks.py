@@ -18,6 +18,7 @@ class VersionMismatch(MgsimError):
 
 
 def task_of(simulation: Simulation) -> Callable[[range], BatchResults]:
+    """A function that runs a batch of the `simulation`, and can be sent to any worker."""
     return partial(_work, __version__, cloudpickle.dumps(simulation))
 
 
@@ -26,5 +27,6 @@ def _work(version: str, pickled: bytes, batch: range) -> BatchResults:
     if version != __version__:
         raise VersionMismatch(f"a worker has mgsim {__version__}, but this machine has {version}")
     if getattr(_held, "pickled", None) != pickled:
-        _held.simulation, _held.pickled = cloudpickle.loads(pickled), pickled
+        _held.simulation = cloudpickle.loads(pickled)
+        _held.pickled = pickled
     return _held.simulation.run(batch)

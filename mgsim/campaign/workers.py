@@ -4,7 +4,7 @@ import logging
 import time
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator, Sequence
-from concurrent.futures import BrokenExecutor, CancelledError
+from concurrent.futures import BrokenExecutor, CancelledError, Future
 from contextlib import ExitStack, contextmanager
 from functools import partial
 from itertools import chain
@@ -30,13 +30,14 @@ _WORTH_STARTING_S = 2.0
 class Workers:
     """A context that runs batches on `count` processes, a `cluster`, or by default all cores."""
 
-    def __init__(self, count: int | None = None, cluster: Any = None) -> None:
+    def __init__(self, count: int | None = None, cluster: object = None) -> None:
         if count is not None and count < 1:
             raise InputError(f"workers: must be at least 1, but is {count}")
         if count is not None and cluster is not None:
             raise InputError("give workers or cluster, not both")
-        self._count, self._cluster = count, cluster
-        self._client: Any = None
+        self._count = count
+        self._cluster = cluster
+        self._client: Any = None  # Dask's, which is optional and has no types.
         self._processes: Processes | None = None
         self._exits = ExitStack()
 
@@ -55,6 +56,7 @@ class Workers:
 
     @property
     def size(self) -> int:
+        """How many tasks can run at once."""
         if self._client:
             with self._cluster_faults_named():
                 return max(sum(self._client.nthreads().values()), 1)
@@ -83,6 +85,11 @@ class Workers:
         else:
             yield from self._spread(simulation, batches, total)
 
+    @property
+    def _is_wanted(self) -> bool:
+        """Whether the user asked for workers, or some have been started already."""
+        return bool(self._client or self._processes or self._count)
+
     def _replanned(
         self, simulation: Simulation, batches: Iterator[range], total: int
     ) -> Iterator[BatchResults]:
@@ -91,8 +98,7 @@ class Workers:
         if solves_plans(scenario):
             estimate = PlanningTime.of(simulation, total)
             is_worth_it = estimate.seconds(1) > 4 * _WORTH_STARTING_S
-            wanted = self._client or self._processes or self._count or is_worth_it
-            workers = self.size if wanted else 1
+            workers = self.size if self._is_wanted or is_worth_it else 1
             note(estimate.sentence(workers))
             if plans_on_workers(scenario):
                 if self._client or workers > 1:
@@ -106,9 +112,10 @@ class Workers:
     def _spread(
         self, simulation: Simulation, batches: Iterator[range], total: int
     ) -> Iterator[BatchResults]:
-        if not (self._client or self._processes or self._count) and self.size > 1:
+        if not self._is_wanted and self.size > 1:
             yield from self._while_short(simulation, batches, total)
-        if (first := next(batches, None)) is None:
+        first = next(batches, None)
+        if first is None:
             return
         batches = chain([first], batches)
         if not self._client and self.size == 1:
@@ -120,9 +127,13 @@ class Workers:
             yield from self._in_order(task_of(simulation), batches)
 
     def map(self, function: Callable[[T], R], items: Sequence[T]) -> Iterator[R]:
-        """For tasks of about a second each, such as plans."""
-        few = not (self._client or self._processes) and len(items) < (2 if self._count else 16)
-        return map(function, items) if few or self.size == 1 else self._in_order(function, items)
+        """`function` of each of the `items`, in order. It suits tasks of about a second each."""
+        is_started = self._client or self._processes
+        worth_starting = 2 if self._count else 16
+        is_few = not is_started and len(items) < worth_starting
+        if is_few or self.size == 1:
+            return map(function, items)
+        return self._in_order(function, items)
 
     def _while_short(
         self, simulation: Simulation, batches: Iterator[range], total: int
@@ -132,10 +143,13 @@ class Workers:
             return
         for index, batch in enumerate(batches):
             start = time.monotonic()
-            results, total = simulation.run(batch), total - len(batch)
+            results = simulation.run(batch)
+            total = total - len(batch)
             taken_s = time.monotonic() - start
             yield results
-            if taken_s * total / len(batch) > 2 * _WORTH_STARTING_S and (index or taken_s > 20):
+            remaining_s = taken_s * total / len(batch)
+            is_typical = index > 0 or taken_s > 20  # Compiling alone does not take that long.
+            if is_typical and remaining_s > 2 * _WORTH_STARTING_S:
                 return
 
     def _in_order(self, function: Callable[[T], R], items: Iterable[T]) -> Iterator[R]:
@@ -144,10 +158,11 @@ class Workers:
             submit = partial(self._client.submit, pure=False)
         else:
             submit = self._started(self.size).executor.submit
-        futures: deque[Any] = deque()
+        futures: deque[Future[R]] = deque()
         most = 3 * self.size
         try:
-            with self._cluster_faults_named() if self._client else _losses_named():
+            faults_named = self._cluster_faults_named() if self._client else _losses_named()
+            with faults_named:
                 for item in items:
                     futures.append(submit(function, item))
                     if len(futures) > most:
@@ -192,7 +207,8 @@ class Workers:
         try:
             yield
         except (Exception, CancelledError) as error:
-            kind, detail = type(error).__name__, str(error).strip().split("\n")[0][:200]
+            kind = type(error).__name__
+            detail = str(error).strip().split("\n")[0][:200]
             if isinstance(error, MgsimError) and not isinstance(error, VersionMismatch):
                 raise
             if isinstance(error, VersionMismatch):
