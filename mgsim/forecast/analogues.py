@@ -19,14 +19,21 @@ SCORES = np.linspace(-3.0, 3.0, 25)
 """Normal scores at which a sample's quantiles are given."""
 
 _MOST_DAYS = 400
-_MOST_ANALOGUES, _LEAST_ANALOGUES, _LEAST_CASES = 200, 30, 4
+_MOST_ANALOGUES = 200
+_LEAST_ANALOGUES = 30
+_LEAST_CASES = 4
 _HOURS_APART = np.arange(-4, 5)
 """On the same side of midnight. Steps less than an hour apart would tell little more."""
 _USUAL_HALF_LIFE_DAYS = 7
-_LEVEL_SCALE, _HOUR_SCALE, _AGE_SCALE_DAYS = 0.5, 1.5, 30.0
-"""Differences that count alike. A level is the root of a power, in its standard deviations."""
-_PRIOR_SLOPES, _PRIOR_CASES = np.array([0.6, 0.4]), 10
-"""On the forecast and on the usual power, and how many cases that belief weighs."""
+# Differences that count alike. A level is the root of a power, in its standard deviations.
+_LEVEL_SCALE = 0.5
+_HOUR_SCALE = 1.5
+_AGE_SCALE_DAYS = 30.0
+
+_PRIOR_SLOPES = np.array([0.6, 0.4])
+"""Of the measurement on the forecast, and on the usual power."""
+_PRIOR_CASES = 10
+"""How many cases those slopes weigh."""
 
 
 class _Sample(NamedTuple):
@@ -40,7 +47,7 @@ class _Sample(NamedTuple):
 
 
 class Analogues:
-    """Of day-ahead forecasts and measurements by day and step, with NaN where one is unknown."""
+    """Finds them among forecasts and measurements by day and step, with NaN for the unknown."""
 
     def __init__(self, forecast_kw: Array, measured_kw: Array, limit_kw: float) -> None:
         usual_kw = past_mean(measured_kw, _USUAL_HALF_LIFE_DAYS)
@@ -58,26 +65,29 @@ class Analogues:
         steps = measured_kw.shape[1]
         others = np.arange(steps)[:, None] + _HOURS_APART * (steps // 24)
         self._others = others.clip(0, steps - 1)
-        self._hours_apart = np.where(
-            others == self._others, (_HOURS_APART / _HOUR_SCALE) ** 2, np.inf
-        )
+        """By step: the nearby steps that may stand in for it."""
+        is_same_day = others == self._others
+        self._hours_apart = np.where(is_same_day, (_HOURS_APART / _HOUR_SCALE) ** 2, np.inf)
         cases = (known[:, self._others] & np.isfinite(self._hours_apart)).sum(axis=2)
         self._cases_before = np.pad(cases.cumsum(axis=0), ((1, 0), (0, 0)))
         """By day and step: how many candidates all earlier days have."""
 
     def quantiles_kw(self, day: int) -> Array | None:
         """By step and score, from the days before this one. None if those are too few."""
-        if (sample := self._nearest(day)) is None:
+        sample = self._nearest(day)
+        if sample is None:
             return None
         return _quantiles(np.sort(self._moved_kw(sample), axis=1))
 
     def _nearest(self, day: int) -> _Sample | None:
+        """The analogues of each step of a `day`, or None if the past has too few cases."""
         end = 1 + int(np.flatnonzero(self._any_known[:day]).max(initial=-1))
         first = max(end - _MOST_DAYS, 0)
         cases = (self._cases_before[end] - self._cases_before[first]).min()
         if cases < _LEAST_CASES:
             return None
-        forecast_levels = self._levels[:1, :, np.append(np.arange(first, end), day)][0]
+        days = np.append(np.arange(first, end), day)
+        forecast_levels = self._levels[:1, :, days][0]
         scale = _LEVEL_SCALE * np.nanstd(forecast_levels) + 1e-12
         steps = len(self._others)
         distance = np.empty((steps, len(_HOURS_APART), end - first))
@@ -110,12 +120,14 @@ class Analogues:
         """
         measured_kw, given_kw, centre_kw = sample
         mean_kw = measured_kw.mean(axis=1, keepdims=True)
-        size = measured_kw.var(axis=1) + 1e-9 * (mean_kw[:, 0] ** 2 + given_kw.var(axis=(1, 2)))
-        prior = (_PRIOR_CASES * size + 1e-100)[:, None, None]
-        gram = given_kw.mT @ given_kw + prior * np.eye(2)
-        slopes = np.linalg.solve(
-            gram, given_kw.mT @ measured_kw[..., None] + prior * _PRIOR_SLOPES[:, None]
-        )
+        # A ridge regression, which shrinks towards the prior slopes.
+        variance = measured_kw.var(axis=1)
+        variance += 1e-9 * (mean_kw[:, 0] ** 2 + given_kw.var(axis=(1, 2)))
+        ridge = (_PRIOR_CASES * variance + 1e-100)[:, None, None]
+        gram = given_kw.mT @ given_kw + ridge * np.eye(2)
+        moments = given_kw.mT @ measured_kw[..., None] + ridge * _PRIOR_SLOPES[:, None]
+        slopes = np.linalg.solve(gram, moments)
+        # What the regression expects of the step itself, and of each of its analogues.
         here_kw = np.maximum(mean_kw - (centre_kw @ slopes)[..., 0], 0.1 * mean_kw)
         there_kw = np.maximum(mean_kw + (given_kw @ slopes)[..., 0], 0.5 * mean_kw)
         moved_kw = measured_kw * here_kw / np.maximum(there_kw, 1e-100)
@@ -128,7 +140,10 @@ class Analogues:
 def _measure_distances(
     levels: Array, own_levels: Array, ages: Array, others: Integers, hours: Array, distance: Array
 ) -> None:
-    """Fill `distance`, by step, by the other step near it, and by past day."""
+    """Fill `distance`, by step, by the other step near it, and by past day.
+
+    distance = hours + age + (difference of forecast levels)² + (difference of usual levels)²
+    """
     for step in range(others.shape[0]):
         for near in range(others.shape[1]):
             other = others[step, near]
@@ -151,7 +166,13 @@ def _gather(
     own_kw: Array,
     sample: _Sample,
 ) -> None:
-    """Fill a sample from the past days, with the first candidates in each row of `nearest`."""
+    """Fill a sample from the past days, with the first candidates in each row of `nearest`.
+
+    A candidate's number is near · days + day. For its forecast and for its usual power:
+
+        apart = the analogue's − the step's own, or 0 where one is unknown
+        centre = the mean of apart, and given = apart − centre
+    """
     days = len(measured_kw)
     steps, size = sample.measured_kw.shape
     for step in range(steps):
@@ -175,7 +196,7 @@ class _Places(NamedTuple):
     """Where scores lie in a sorted sample: `SCORES`, and then three in each tail."""
 
     cell: Integers
-    way: Array
+    fraction: Array
     """How far each lies from that value to the next."""
     edge: float
     """The score beyond which too few values lie."""
@@ -195,9 +216,9 @@ def _places(size: int) -> _Places:
 
 def _quantiles(sorted_kw: Array) -> Array:
     """Of each row at `SCORES`. Beyond its outer few values they run on straight in the score."""
-    cell, way, edge, extreme = _places(sorted_kw.shape[1])
+    cell, fraction, edge, extreme = _places(sorted_kw.shape[1])
     below_kw = sorted_kw[:, cell]
-    found_kw = below_kw + way * (sorted_kw[:, cell + 1] - below_kw)
+    found_kw = below_kw + fraction * (sorted_kw[:, cell + 1] - below_kw)
     quantiles_kw = found_kw[:, : len(SCORES)]
     for side, tail_kw in ((-1, found_kw[:, -6:-3]), (1, found_kw[:, -3:])):
         inner_kw, edge_kw, extreme_kw = tail_kw.T

@@ -17,6 +17,7 @@ _ORDERS = list(product(range(7), range(6)))
 _AIC_TIE = 4.0
 """Orders this close to the best AIC are as good, and the simplest of them is taken."""
 _CLIMBS = 20
+"""The most Gauss–Newton steps of one fit."""
 _STEP_SCALES = [0.5**halvings for halvings in range(6)]
 _MOST_VALUES = 50_000
 """Only the latest values are fitted. More would not change a dozen coefficients."""
@@ -31,6 +32,7 @@ class Arma:
 
     @property
     def order(self) -> tuple[int, int]:
+        """(p, q): how many earlier values, and how many earlier shocks, it weighs."""
         return len(self.ar), len(self.ma)
 
     def shocks(self, values: Array) -> Array:
@@ -56,7 +58,7 @@ class _Trial(NamedTuple):
     def of(cls, arma: Arma, values: Array) -> Self:
         """By the Gaussian likelihood given the first values, which are the same for all orders."""
         shocks = arma.shocks(values)
-        scored = shocks[_given(values) :]
+        scored = shocks[_burn_in(values) :]
         misfit = len(scored) * np.log((scored**2).sum() / len(scored) + 1e-300)
         return cls(arma, shocks, misfit + 2 * sum(arma.order))
 
@@ -64,13 +66,16 @@ class _Trial(NamedTuple):
 def fit_arma(values: Array, order: tuple[int, int] | None = None) -> Arma:
     """Fit a series of mean zero, skipping its gaps. With no `order`, choose one by AIC."""
     values = values[~np.isnan(values)][-_MOST_VALUES:]
+    p, q = order or (0, 0)
+    white_noise = Arma(np.zeros(p), np.zeros(q))
     if len(values) == 0 or np.ptp(values) < 1e-9:
-        return Arma(*map(np.zeros, order or (0, 0)))
+        return white_noise
     regressions = Regressions(values)
-    trials = [_fit(values, regressions, each) for each in ([order] if order else _ORDERS)]
+    orders = [order] if order else _ORDERS
+    trials = [_fit(values, regressions, each) for each in orders]
     fits = [trial for trial in trials if trial]
     if not fits:
-        return Arma(*map(np.zeros, order or (0, 0)))
+        return white_noise
     least_aic = min(fit.aic for fit in fits)
     ties = [fit for fit in fits if fit.aic <= least_aic + _AIC_TIE]
     return min(ties, key=lambda fit: (sum(fit.arma.order), fit.aic)).arma
@@ -90,7 +95,8 @@ def _fit(values: Array, regressions: Regressions, order: tuple[int, int]) -> _Tr
     return _climb(_Trial.of(_admissible(start[:p], start[p:]), values), values)
 
 
-def _given(values: Array) -> int:
+def _burn_in(values: Array) -> int:
+    """How many first values the likelihood takes as given."""
     return min(48, len(values) // 4)
 
 
@@ -100,13 +106,17 @@ def _climb(best: _Trial, values: Array) -> _Trial:
     Each costs a few passes of a linear filter, where the exact likelihood needs Kalman filters.
     """
     p, q = best.arma.order
-    given = _given(values)
-    lags = [(0, lag) for lag in range(1, p + 1)] + [(1, lag) for lag in range(1, q + 1)]
-    for _ in range(_CLIMBS if q and given >= max(p, q) else 0):
+    first = _burn_in(values)
+    if q == 0 or first < max(p, q):  # The regression was exact, or the series is too short.
+        return best
+    for _ in range(_CLIMBS):
         arma = best.arma
-        both = filtered([1], arma.ma, [values, best.shocks])
-        slopes = np.array([both[series, given - lag : -lag] for series, lag in lags])
-        step = np.linalg.lstsq(slopes @ slopes.T, slopes @ best.shocks[given:])[0]
+        # The derivatives of the shocks by each coefficient are these two series, lagged.
+        by_ar, by_ma = filtered([1], arma.ma, [values, best.shocks])
+        lagged = [by_ar[first - lag : -lag] for lag in range(1, p + 1)]
+        lagged += [by_ma[first - lag : -lag] for lag in range(1, q + 1)]
+        slopes = np.array(lagged)
+        step = np.linalg.lstsq(slopes @ slopes.T, slopes @ best.shocks[first:])[0]
         for scale in _STEP_SCALES:
             moved = _admissible(arma.ar + scale * step[:p], arma.ma + scale * step[p:])
             trial = _Trial.of(moved, values)
@@ -155,8 +165,13 @@ def _is_clearly_stable(coefficients: list[float]) -> bool:
 
 @in_place
 def _day_ahead(ar: Array, ma: Array, days: Array, recent: Array, forecasts: Array) -> None:
-    """`recent` has a row of values and one of shocks: the last few, and then the days ahead.
+    """Fill in the `forecasts` from each midnight, by the model's own recursion.
 
+        expected[t] = Σ ar[i] · y[t−1−i] + Σ ma[j] · e[t−1−j]
+        y[t] = what was measured, or else expected[t]
+        e[t] = y[t] − expected[t]
+
+    `recent` has a row of values y and one of shocks e: the last few, and then the days ahead.
     Slices are copied by loops, since numba takes seconds to compile an assignment to one.
     """
     steps = days.shape[1]
@@ -164,7 +179,8 @@ def _day_ahead(ar: Array, ma: Array, days: Array, recent: Array, forecasts: Arra
     end = recent.shape[1]
     for day in range(len(days)):
         for blind in (True, False):  # First forecast, and only then learn the day.
-            for now in range(lags, end if blind else lags + steps):
+            stop = end if blind else lags + steps
+            for now in range(lags, stop):
                 expected = 0.0
                 for lag in range(len(ar)):
                     expected += ar[lag] * recent[0, now - 1 - lag]

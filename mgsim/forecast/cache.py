@@ -18,7 +18,10 @@ Arrays = dict[str, np.ndarray]
 
 
 def cached(data: np.ndarray, settings: object, compute: Callable[[], Arrays]) -> Arrays:
-    """Compute once. A cache that cannot be read or written is only slower."""
+    """What `compute` gives, which must depend only on the `data` and the repr of the `settings`.
+
+    It is computed once and kept. A cache that cannot be read or written is only slower.
+    """
     key = hashlib.sha256(_code() + repr((data.shape, settings)).encode() + data.tobytes())
     folder = Path(os.environ.get("MGSIM_CACHE") or user_cache_path("mgsim"))
     path = folder / f"forecast-{key.hexdigest()[:32]}.npz"

@@ -34,16 +34,17 @@ class Conditional(NamedTuple):
     day_scores: Array
     """By day: those of its energy, as `day_share` defines them."""
 
-    def error_keys(self, days: Any, forecast_kw: Array, limit_kw: float) -> dict[str, Any]:
-        """The keys of an `ErrorModel` for some days end to end, which have these forecasts."""
+    def error_keys(self, days: Integers, forecast_kw: Array, limit_kw: float) -> dict[str, Any]:
+        """The keys of an `ErrorModel` for some `days` end to end, which have these forecasts."""
         tables_kw = self.quantiles_kw[days]
-        mean_kw, sigma_kw = np.concatenate(
-            [_moments_kw(day, limit_kw) for day in tables_kw], axis=1
-        )
+        moments_kw = [_moments_kw(day, limit_kw) for day in tables_kw]
+        mean_kw, sigma_kw = np.concatenate(moments_kw, axis=1)
         tables_kw = tables_kw.reshape(-1, len(KNOTS))
-        shapes = (tables_kw - mean_kw[:, None]) / np.where(sigma_kw > 0, sigma_kw, np.inf)[:, None]
+        scale_kw = np.where(sigma_kw > 0, sigma_kw, np.inf)
+        shapes = (tables_kw - mean_kw[:, None]) / scale_kw[:, None]
         shapes = shapes.round(4)  # To keep files small. What lay at a limit must not move off it.
-        shapes += 1e-4 * (1.0 * (tables_kw >= limit_kw) - (tables_kw <= 0))
+        outwards = (tables_kw >= limit_kw).astype(float) - (tables_kw <= 0)
+        shapes += 1e-4 * outwards
         return {
             "mean_kw": mean_kw - forecast_kw.ravel(),
             "sigma_kw": sigma_kw,
@@ -89,7 +90,7 @@ class _Walk:
         self._measured_kw = np.minimum(both_kw[1], limit_kw)
         self._limit_kw = limit_kw
         self._analogues = analogues.Analogues(self._forecast_kw, self._measured_kw, limit_kw)
-        self._luck = np.random.default_rng(0)
+        self._random = np.random.default_rng(0)
         days, steps = self._forecast_kw.shape
         self._found: Arrays = {
             "quantiles_kw": np.full((days, steps, len(KNOTS)), np.nan),
@@ -125,9 +126,9 @@ class _Walk:
         """Through some days, from their analogues' quantiles, whose rows are steps end to end."""
         found = self._found
         limit_kw = self._limit_kw
-        seen_kw = self._measured_kw[days] + 0 * self._forecast_kw[days]
+        seen_kw = self._measured_kw[days] + 0 * self._forecast_kw[days]  # NaN if either is.
         low, high = recalibration.score_range(raw_kw, analogues.SCORES, seen_kw.ravel(), limit_kw)
-        raw_scores = recalibration.any_within(low, high, self._luck.random(len(low)))
+        raw_scores = recalibration.any_within(low, high, self._random.random(len(low)))
         found["raw_scores"][days] = raw_scores.reshape(seen_kw.shape)
         found["is_scored"][days] = np.isfinite(seen_kw).any(axis=1)
 
@@ -177,7 +178,8 @@ def _restrained(tables_kw: Array, past_kw: Array) -> Array:
         return tables_kw
     peak_kw = np.quantile(known_kw, _PEAK_QUANTILE)
     median_kw, high_kw = tables_kw[:, _MEDIAN_AND_HIGH].T[..., None]
-    start_kw, scale_kw = np.maximum(peak_kw, high_kw), high_kw - median_kw + 1e-9 * peak_kw + 1e-100
+    start_kw = np.maximum(peak_kw, high_kw)
+    scale_kw = high_kw - median_kw + 1e-9 * peak_kw + 1e-100
     beyond = np.maximum(tables_kw - start_kw, 0) / scale_kw
     return np.minimum(tables_kw, start_kw) + scale_kw * np.log1p(beyond)
 
@@ -187,7 +189,8 @@ def _moments_kw(tables_kw: Array, limit_kw: float) -> Array:
     values_kw = (tables_kw @ _ON_NODES).clip(0, limit_kw)
     mean_kw = values_kw @ WEIGHTS
     sigma_kw = np.sqrt((values_kw - mean_kw[:, None]) ** 2 @ WEIGHTS)
-    return np.array([mean_kw, sigma_kw * (sigma_kw > 1e-9 * mean_kw)])
+    is_uncertain = sigma_kw > 1e-9 * mean_kw  # A smaller spread is only rounding.
+    return np.array([mean_kw, sigma_kw * is_uncertain])
 
 
 @dataclass
@@ -199,6 +202,7 @@ class _EnergyBalance:
     days: float = 0.0
 
     def add(self, measured_kw: Array, modelled_kw: Array) -> None:
+        """Take in one day's measurements, and the model's means of the same steps."""
         known = np.isfinite(measured_kw)
         if known.any():
             fade = 0.5 ** (1 / _ENERGY_HALF_LIFE_DAYS)
@@ -207,5 +211,8 @@ class _EnergyBalance:
             self.days += 1
 
     def factor(self) -> float:
-        ratio = min(max(self.measured_kw / self.modelled_kw, 0.5), 2) if self.modelled_kw else 1
+        """Measured over modelled energy, kept within 0.5 to 2, and shrunk to 1 at first."""
+        if not self.modelled_kw:
+            return 1.0
+        ratio = min(max(self.measured_kw / self.modelled_kw, 0.5), 2)
         return 1 + (ratio - 1) * self.days / (self.days + recalibration.PRIOR_DAYS)

@@ -14,6 +14,7 @@ SHARES = np.array([0.02, 0.05, 0.1, 0.2, 0.35, 0.5, 0.7, 0.85, 1.0])
 
 _COMMON = np.linspace(-3.0, 3.0, 13)
 _OWN, _OWN_WEIGHTS = np.polynomial.hermite_e.hermegauss(9)
+# By share, by the day's common score, and by a step's own: √share · common + √(1 − share) · own.
 _SCORES = (
     np.sqrt(SHARES)[:, None, None] * _COMMON[:, None] + np.sqrt(1 - SHARES)[:, None, None] * _OWN
 )
@@ -31,7 +32,8 @@ def day_scores(tables_kw: Array, seen_kw: Array, limit_kw: float) -> Array:
         Scores by day and by each of `SHARES`. They are NaN for a day that tells too little.
     """
     known = np.isfinite(seen_kw)
-    sums_kw = at_scores(np.where(known[..., None], tables_kw, 0).sum(axis=1), _SCORES.ravel())
+    summed_tables_kw = np.where(known[..., None], tables_kw, 0).sum(axis=1)
+    sums_kw = at_scores(summed_tables_kw, _SCORES.ravel())
     limits_kw = limit_kw * known.sum(axis=1, keepdims=True).clip(1)
     sums_kw = sums_kw.clip(0, limits_kw).reshape(-1, *_SCORES.shape)
     means_kw = sums_kw @ _OWN_WEIGHTS / _OWN_WEIGHTS.sum()
@@ -48,5 +50,6 @@ def day_share(scores: Array) -> float:
 
     Their size is the mean absolute value, which a few days of dead calm do not sway.
     """
-    sizes = np.minimum.accumulate(np.nanmean(np.abs(scores), axis=0)) / np.sqrt(2 / np.pi)
+    normal_size = np.sqrt(2 / np.pi)
+    sizes = np.minimum.accumulate(np.nanmean(np.abs(scores), axis=0)) / normal_size
     return float(np.interp(0, -np.log(sizes + 1e-12), SHARES))

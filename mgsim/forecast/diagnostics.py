@@ -17,13 +17,16 @@ from mgsim.model.history import HistorySummary
 from mgsim.model.shapes import KNOTS
 from mgsim.model.spec import Array
 
-_DAYS_SHOWN, _QUANTILES = 7, 300
+_DAYS_SHOWN = 7
+_QUANTILES = 300
 
 Gappy = list[float | None]
 """JSON has no NaN, so what was not measured comes back as None."""
 
 
 class Diagnostics(BaseModel):
+    """What a report shows of one source's forecast."""
+
     label: str
     model: str
     next_day: date
@@ -51,19 +54,24 @@ class Diagnostics(BaseModel):
     @classmethod
     def of(cls, fit: Fit, conditional: bool = True) -> Self:
         """With the band of the `conditional` error, or else with that of the normal one."""
-        holdout, errors, per_day = fit.holdout, fit.errors, fit.measured_kw.shape[1]
+        holdout = fit.holdout
+        errors = fit.errors
+        per_day = fit.measured_kw.shape[1]
         shown = slice(-min(_DAYS_SHOWN, len(holdout.forecast_kw)), None)
         past_kw = (holdout.forecast_kw + holdout.mean_kw)[shown]
         centre_kw = np.append(past_kw, fit.forecast_kw[:per_day] + errors.mean_kw)
         sigma_kw = np.append(holdout.sigma_kw[shown], errors.sigma_kw)
         scores, quantiles = _thinned(errors.standardised[np.isfinite(errors.standardised)])
-        band_kw, within = (centre_kw + np.outer([-3, 0, 3], sigma_kw)).clip(0, fit.limit_kw), None
+        band_kw = (centre_kw + np.outer([-3, 0, 3], sigma_kw)).clip(0, fit.limit_kw)
+        within = None
         if conditional:
             days = slice(fit.past_days - len(holdout.measured_kw), fit.past_days + 1)
             edges_kw = fit.conditional.quantiles_kw[days][..., np.isin(KNOTS, [-3, 0, 3])]
             band_kw = edges_kw.reshape(-1, 3)[-len(centre_kw) :].T
             seen_kw = np.minimum(holdout.measured_kw, fit.limit_kw)
-            beyond_kw = np.maximum(edges_kw[:-1, :, 0] - seen_kw, seen_kw - edges_kw[:-1, :, 2])
+            low_kw = edges_kw[:-1, :, 0]  # The last day is the one ahead.
+            high_kw = edges_kw[:-1, :, 2]
+            beyond_kw = np.maximum(low_kw - seen_kw, seen_kw - high_kw)
             within = float(np.mean(beyond_kw[np.isfinite(beyond_kw)] <= 1e-9))
         return cls(
             label=fit.timeline.label,

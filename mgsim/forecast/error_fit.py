@@ -1,5 +1,6 @@
 """The distribution of a day-ahead forecast's error, step by step through the day."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any, Self
@@ -39,18 +40,20 @@ class ErrorFit:
         errors_kw = errors_kw[~np.isnan(errors_kw).all(axis=1)]
         errors_kw = errors_kw[min(_TRIAL_DAYS, len(errors_kw) // 8) :]  # The model was still raw.
         errors_kw = errors_kw[-_MOST_DAYS:]
-        half_life = half_life_days or min(
-            _HALF_LIVES_DAYS, key=lambda days: _surprise(errors_kw, days)
-        )
+        half_life = half_life_days
+        if not half_life:
+            half_life = min(_HALF_LIVES_DAYS, key=lambda days: _log_loss(errors_kw, days))
         mean_kw, sigma_kw = _local_moments(errors_kw, half_life)
         scale_kw = np.where(sigma_kw > 1e-9, sigma_kw, np.nan)
         standardised = (errors_kw - mean_kw) / scale_kw
-        if len(known := standardised[~np.isnan(standardised)]):
+        known = standardised[~np.isnan(standardised)]
+        if len(known):
             standardised /= known.std() or 1
         return cls(mean_kw[-1], sigma_kw[-1], half_life, standardised)
 
     @property
     def days(self) -> int:
+        """How many days of errors it rests on."""
         return len(self.standardised)
 
     def model(self, wanted: ErrorModel | None = None) -> ErrorModel:
@@ -62,7 +65,7 @@ class ErrorFit:
         else:
             keys["correlation"] = self.correlation
         if distribution == "student-t":
-            keys["dof"] = (wanted and wanted.dof) or self.dof
+            keys["dof"] = wanted.dof if wanted and wanted.dof else self.dof
         return ErrorModel(distribution=distribution, **keys)
 
     def normal_model(self) -> ErrorModel:
@@ -101,6 +104,7 @@ class ErrorFit:
 
     @cached_property
     def normality_rejected(self) -> bool:
+        """Whether Shapiro and Wilk's test rejects normal errors at some time of day."""
         return self._rejects(lambda errors: scipy.stats.shapiro(errors[-5000:]).pvalue)
 
     @cached_property
@@ -112,18 +116,21 @@ class ErrorFit:
         fails = self._rejects(lambda errors: scipy.stats.cramervonmises(errors, cdf).pvalue)
         return "empirical" if fails else "student-t"
 
-    def _rejects(self, p_value: Any) -> bool:
+    def _rejects(self, p_value: Callable[[Array], float]) -> bool:
         """Test each step on its own, since days are nearly independent but steps are not."""
         steps = [errors[~np.isnan(errors)] for errors in self.standardised.T]
         p_values = [p_value(errors) for errors in steps if len(errors) >= 8 and np.ptp(errors)]
-        return bool(p_values) and bool(min(p_values) < _SIGNIFICANCE / len(p_values))
+        if not p_values:
+            return False
+        return bool(min(p_values) < _SIGNIFICANCE / len(p_values))  # Bonferroni's correction.
 
 
 def _unit_t(dof: float) -> Any:
+    """SciPy's Student-t distribution, scaled to a variance of one."""
     return scipy.stats.t(dof, scale=np.sqrt((dof - 2) / dof))
 
 
-def _surprise(errors_kw: Array, half_life_days: float) -> float:
+def _log_loss(errors_kw: Array, half_life_days: float) -> float:
     """How badly the spread of earlier errors foretold each day's, by Laplace's log score."""
     sizes_kw = np.abs(errors_kw)
     scale_kw = past_mean(sizes_kw, half_life_days) + 0.01 * np.nanmean(sizes_kw) + 1e-12
@@ -139,7 +146,8 @@ def _local_moments(errors_kw: Array, half_life_days: float) -> tuple[Array, Arra
         after = filtered([1], [-fade], values[::-1], axis=0)[::-1]
         return before + after - values
 
-    known, errors_kw = 1.0 * ~np.isnan(errors_kw), np.nan_to_num(errors_kw)
+    known = (~np.isnan(errors_kw)).astype(float)
+    errors_kw = np.nan_to_num(errors_kw)
     weight = np.maximum(faded(known, half_life_days), 1e-100)
     mean_kw = faded(errors_kw, half_life_days) / weight
     squares = np.maximum(faded(errors_kw**2, half_life_days) - weight * mean_kw**2, 0)

@@ -22,8 +22,9 @@ def wanted_error(source: Source) -> ErrorModel | None:
 
 def distribution_of(wanted: ErrorModel | None) -> str:
     """With a history, that is `conditional` unless another is named or a σ is given."""
-    named = wanted and ("distribution" in wanted.model_fields_set or wanted.has_spread)
-    return wanted.distribution if wanted and named else "conditional"
+    if wanted and ("distribution" in wanted.model_fields_set or wanted.has_spread):
+        return wanted.distribution
+    return "conditional"
 
 
 def links_before(fits: Mapping[str, Fit], date: pd.Timestamp) -> dict[str, joint.LinkKeys]:
@@ -43,7 +44,7 @@ def links_before_each(
 
 
 def dependence(
-    fit: Fit, wanted: ErrorModel | None, day: int, links: Mapping[str, Any]
+    fit: Fit, wanted: ErrorModel | None, day: int, links: joint.LinkKeys
 ) -> dict[str, Any]:
     """The keys of an error that hold for all steps alike, as they stood before a day."""
     if distribution_of(wanted) == "conditional":
@@ -53,14 +54,16 @@ def dependence(
 
 
 def fitted_error(
-    fit: Fit, wanted: ErrorModel | None, days: Integers, links: Mapping[str, Any]
+    fit: Fit, wanted: ErrorModel | None, days: Integers, links: joint.LinkKeys
 ) -> ErrorModel:
     """Of some days end to end, by their place in the history, with the last one's dependence."""
     if distribution_of(wanted) == "conditional":
         fit.require_errors_before(min(days[0], fit.past_days))
         by_step = fit.conditional.error_keys(days, fit.all_forecasts_kw[days], fit.limit_kw)
     else:  # All days ahead have the same error, and one day of a series repeats.
-        errors = map(fit.errors_before, np.unique(days.clip(max=fit.past_days)))
-        mean_kw, sigma_kw = np.concatenate([(e.mean_kw, e.sigma_kw) for e in errors], axis=1)
-        by_step = {"mean_kw": mean_kw, "sigma_kw": sigma_kw}
+        errors = [fit.errors_before(day) for day in np.unique(days.clip(max=fit.past_days))]
+        by_step = {
+            "mean_kw": np.concatenate([error.mean_kw for error in errors]),
+            "sigma_kw": np.concatenate([error.sigma_kw for error in errors]),
+        }
     return ErrorModel(**by_step, **dependence(fit, wanted, days[-1], links))

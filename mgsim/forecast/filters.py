@@ -38,7 +38,12 @@ def filtered(
 
 @in_place
 def _filter_rows(weights: Array, rows: Array, delayed: Array) -> None:
-    """In transposed direct form II. The last column of `delayed` stays zero.
+    """Filter each row in place, in transposed direct form II, with the `weights` b and a.
+
+        y[t] = delayed[0] + b[0] · x[t]
+        delayed[k−1] = delayed[k] + b[k] · x[t] − a[k] · y[t]
+
+    The last column of `delayed` stays zero.
 
     Each result waits for the one before it, so the rows take turns to keep the processor busy.
     """

@@ -42,10 +42,12 @@ class Holdout:
 
     @property
     def errors_kw(self) -> Array:
+        """Measured less forecast power, by day and step."""
         return self.measured_kw - self.forecast_kw
 
     @property
     def mae_kw(self) -> float:
+        """The forecast's mean absolute error."""
         return float(np.nanmean(np.abs(self.errors_kw)))
 
     @property
@@ -55,6 +57,7 @@ class Holdout:
 
     @property
     def within_3_sigma(self) -> float:
+        """The share of errors that lie within three standard deviations of their mean."""
         excess_kw = np.abs(self.errors_kw - self.mean_kw) - 3 * self.sigma_kw
         return float(np.mean(excess_kw[~np.isnan(excess_kw)] <= 1e-9))
 
@@ -68,16 +71,24 @@ class Fit:
     def __init__(
         self, history: History, step_minutes: int = 60, days: int = 1, limit_kw: float = math.inf
     ) -> None:
+        """Lay a `history` out on steps of `step_minutes`, to forecast so many `days` ahead.
+
+        No forecast exceeds `limit_kw`, the most that the source can give.
+        """
         timeline = Timeline.of(history, step_minutes)
-        self.history, self.timeline = history, timeline
-        self.limit_kw, self._days = limit_kw, days
+        self.history = history
+        self.timeline = timeline
+        self.limit_kw = limit_kw
+        self._days = days
         measured_kw = timeline.by_day(timeline.measured_kw)
         last_day, last_step = np.argwhere(~np.isnan(measured_kw))[-1]
-        self.past_days = int(last_day + (last_step == measured_kw.shape[1] - 1))
+        is_last_day_whole = last_step == measured_kw.shape[1] - 1
+        self.past_days = int(last_day + 1 if is_last_day_whole else last_day)
         """The days up to the last midnight, from which the forecast is made."""
         self.measured_kw = measured_kw[: self.past_days]
         """By day and step, with NaN where nothing was measured."""
-        if (known := np.isfinite(self.measured_kw).sum() / measured_kw.shape[1]) < LEAST_DAYS - 1:
+        known = np.isfinite(self.measured_kw).sum() / measured_kw.shape[1]
+        if known < LEAST_DAYS - 1:
             raise InputError(
                 f"{timeline.label}: the history is too short: it has {known:.3g} days of "
                 f"measurements, and a fit needs at least {LEAST_DAYS}"
@@ -89,6 +100,7 @@ class Fit:
 
     @property
     def next_day(self) -> pd.Timestamp:
+        """The first day ahead."""
         return self.timeline.first_day + pd.Timedelta(days=self.past_days)
 
     @cached_property
@@ -101,11 +113,12 @@ class Fit:
 
         Your own forecasts reach one day ahead, so for any later day they are repeated.
         """
-        days_kw = self._own_kw
-        if days_kw is None:
-            days_kw = (
-                self._forecaster.yesterday() if self.falls_back else self._forecaster.walk(lead)
-            )
+        if self._own_kw is not None:
+            days_kw = self._own_kw
+        elif self.falls_back:
+            days_kw = self._forecaster.yesterday()
+        else:
+            days_kw = self._forecaster.walk(lead)
         return np.minimum(days_kw[: self.past_days], self.limit_kw)
 
     @cached_property
@@ -178,6 +191,7 @@ class Fit:
 
     @cached_property
     def errors(self) -> ErrorFit:
+        """The errors of the whole history, by time of day alone."""
         return self.errors_before(self.past_days)
 
     def _fitted_before(self, day: int) -> Forecasts:
@@ -206,7 +220,8 @@ class Fit:
             ahead_kw[1:] = self._forecaster.after_the_next(self.past_days).clip(max=self.limit_kw)
         if len(ahead_kw) == self._days and np.isfinite(ahead_kw).all():
             return ahead_kw.ravel()
-        label, whole = self.timeline.label, np.flatnonzero(np.isfinite(days_kw).all(axis=1))
+        label = self.timeline.label
+        whole = np.flatnonzero(np.isfinite(days_kw).all(axis=1))
         if not len(whole):
             raise InputError(f"{label}: the forecast column covers no whole day")
         date = self.timeline.first_day + pd.Timedelta(days=whole[-1])
@@ -215,6 +230,7 @@ class Fit:
 
     @cached_property
     def holdout(self) -> Holdout:
+        """How a model that has not seen the last part of the history does on it."""
         first = self._holdout_start
         forecast_kw = self._fitted_before(first).days_kw[first : self.past_days]
         yesterday_kw = self.measured_kw[first - 1 : -1]
@@ -237,9 +253,11 @@ class Fit:
 
     def report_doubts(self, distribution: str) -> None:
         """Note what a user should know before trusting the fit, with errors of a `distribution`."""
-        label, errors = self.timeline.label, self.errors
+        label = self.timeline.label
+        errors = self.errors
         self.timeline.report_gaps()
-        if above := int((self.measured_kw > self.limit_kw * 1.05).sum()):
+        above = int((self.measured_kw > self.limit_kw * 1.05).sum())
+        if above:
             note(f"{label}: {above:,} measurements are above rated_kw ({self.limit_kw:g})")
         if self.falls_back:
             note(
@@ -255,19 +273,22 @@ class Fit:
     def report_short_tail(self) -> None:
         """Write a note if the history is too short to speak of a 0.27 % tail."""
         label = self.timeline.label
-        if (days := np.isfinite(self.measured_kw).mean(axis=1).sum()) < _TAIL_DAYS:
+        days = np.isfinite(self.measured_kw).mean(axis=1).sum()
+        if days < _TAIL_DAYS:
             note(
                 f"{label}: {days:.0f} days are too short a history to speak of a 0.27 % tail, "
                 f"which takes about {_TAIL_DAYS}; that far out, the errors are extrapolated"
             )
 
     def _doubt_the_shape(self, distribution: str) -> None:
-        label, errors = self.timeline.label, self.errors
-        centre_kw = self.past_forecasts_kw[-1] if not self.looks_back else self.forecast_kw
+        label = self.timeline.label
+        errors = self.errors
+        centre_kw = self.forecast_kw if self.looks_back else self.past_forecasts_kw[-1]
         centre_kw = centre_kw[: len(errors.mean_kw)] + errors.mean_kw
         scores = special.ndtri((np.arange(50) + 0.5) / 50)
         drawn_kw = (centre_kw + np.outer(scores, errors.sigma_kw)).clip(0, self.limit_kw).mean()
-        if drawn_kw > 1.1 * (planned_kw := centre_kw.clip(0).mean()):
+        planned_kw = centre_kw.clip(0).mean()
+        if drawn_kw > 1.1 * planned_kw:
             note(
                 f"{label}: the errors are large beside the forecast and are cut off at zero, which "
                 f"lifts the simulated mean from {planned_kw:.3g} to about {drawn_kw:.3g} kW; "
@@ -282,7 +303,7 @@ class Fit:
 
 
 def fit_source(scenario: Scenario, source: Source) -> Fit:
-    """For the scenario's days ahead, with any forecast of them that the source has of its own."""
+    """A `source`'s fit for the scenario's days ahead, with any forecast of them that it has."""
     assert source.history is not None
     days = 1 if scenario.period == "history" else scenario.days
     history = source.history.before(None if scenario.period == "history" else scenario.stated_start)

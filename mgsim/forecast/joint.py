@@ -16,11 +16,15 @@ from mgsim.model.spec import Array, Flags
 
 MOST_DAYS = 365
 
-_PRIOR_PER_HOUR, _PRIOR_OVER_MIDNIGHT = 0.85, 0.5
-"""A source's correlation with its last step, towards which a short history is shrunk."""
-_OWN_DOUBT, _OTHER_DOUBT = 0.3, 0.1
-"""Standard deviations of the prior: of a source's weights on itself, and per hour on others."""
-_PRIOR_CASES, _PRIOR_SHARE_DAYS = 10, 20
+# A source's correlation with its last step, towards which a short history is shrunk.
+_PRIOR_PER_HOUR = 0.85
+_PRIOR_OVER_MIDNIGHT = 0.5
+# Standard deviations of the prior: of a source's weights on itself, and per hour on others.
+_OWN_PRIOR_SIGMA = 0.3
+_OTHER_PRIOR_SIGMA = 0.1
+# How many steps the prior noise weighs, and how many days the regression's own day share.
+_PRIOR_CASES = 10
+_PRIOR_SHARE_DAYS = 20
 
 
 LinkKeys = dict[str, Link | dict[str, Link]]
@@ -68,6 +72,7 @@ def fit_links(
 def _aligned(
     conditionals: Mapping[str, Conditional], first_days: Mapping[str, int], days: range
 ) -> _Past:
+    """The scores and spreads of all sources on the same `days`."""
     sources = []
     for name, conditional in conditionals.items():
         rows = np.array(days) - first_days[name]
@@ -81,6 +86,7 @@ def _aligned(
 
 
 def _keys(names: list[str], table: Array) -> dict[str, LinkKeys]:
+    """Each source's keys, from a `table` by field of a `Link`, source and other source."""
     keys: dict[str, LinkKeys] = {}
     for name, row in zip(names, table.transpose(1, 2, 0).tolist(), strict=True):
         links = {other: Link(*fields) for other, fields in zip(names, row, strict=True)}
@@ -95,6 +101,7 @@ def _with_day_shares(tables: Array, pasts: Sequence[_Past]) -> Array:
     sizes = spreads_kw / spreads_kw.sum(axis=1, keepdims=True)
     _, steps, count = sizes.shape
     own = np.arange(count)
+    # The first two fields of a link are its weights on the last score and on the memory.
     forgetting = (1 - tables[:, 0, own, own] - tables[:, 1, own, own]).clip(1e-3 * 24 / steps)
 
     def changed(more: Array) -> Array:
@@ -109,12 +116,13 @@ def _with_day_shares(tables: Array, pasts: Sequence[_Past]) -> Array:
         for source, day_scores in enumerate(past.day_scores):
             days = np.isfinite(day_scores[:, 0]).sum()
             if days:
-                trust = days / (days + _PRIOR_SHARE_DAYS)
-                wanted[index, source] += trust * (day_share(day_scores) - shares[index, source])
+                weight = days / (days + _PRIOR_SHARE_DAYS)
+                wanted[index, source] += weight * (day_share(day_scores) - shares[index, source])
     # Bisection, up to ±1.5.
     more = 0.75 * np.sign(wanted - shares)
     for halvings in range(1, 6):
-        more += 0.75 / 2**halvings * np.sign(wanted - variance_of_days(changed(more), sizes))
+        direction = np.sign(wanted - variance_of_days(changed(more), sizes))
+        more += 0.75 / 2**halvings * direction
     return changed(more)
 
 
@@ -160,7 +168,8 @@ def _regress(states: Array, scores: Array, known: Flags, prior_own: float, step_
     scores = scores.reshape(count, -1)
     counted = known.reshape(count, -1).astype(float)
     own = np.tile(np.eye(count, dtype=bool), 2)
-    ridges = (1 - prior_own**2) / np.where(own, _OWN_DOUBT, _OTHER_DOUBT * step_h) ** 2
+    prior_sigmas = np.where(own, _OWN_PRIOR_SIGMA, _OTHER_PRIOR_SIGMA * step_h)
+    ridges = (1 - prior_own**2) / prior_sigmas**2
     weights = prior_own * np.eye(count, 2 * count)
     left = scores - prior_own * states[:count]
     for source in range(count):

@@ -17,10 +17,12 @@ class MeasuredDays(FittedDays):
         self._past = past
 
     def window(self, start: int, stop: int, kept: int) -> Window:
+        """As for fitted days, with the errors joined as was known on the eve of its first day."""
         window = super().window(start, stop, kept).model_copy(update={"measured": True})
         return self._past.with_dependence_of(start // window.steps_per_day, window)
 
     def draw(self, seed: int, replications: Integers, kind: str = "error") -> dict[str, Days]:
+        """Each source's power in kW: as measured if it has a history, and otherwise drawn."""
         measured = {name: self._bridged_kw(name) for name in self._past.fits}
         return super().draw(seed, replications, kind) | measured
 

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from functools import cached_property
-from typing import Any, TypeVar
+from typing import TypeVar
 
 import numpy as np
 from pydantic import ValidationError
@@ -42,7 +42,9 @@ class PastDays:
     """The days that every history has mostly measured, and has enough past to forecast."""
 
     def __init__(self, scenario: Scenario, last_days: int | None) -> None:
-        self._given, step_minutes = scenario, scenario.step_minutes
+        """Fit the `scenario`'s histories, and take so many `last_days` of them, or else all."""
+        self._given = scenario
+        step_minutes = scenario.step_minutes
         self.fits: dict[str, Fit] = {
             source.name: _PastFit(source.history, step_minutes, limit_kw=source.limit_kw)
             for source in scenario.sources
@@ -62,12 +64,14 @@ class PastDays:
         if last_days and len(dates) < last_days:
             note(f"only {plural(len(dates), 'day')} can be tested, not {last_days}")
         self.dates = dates[-last_days:] if last_days else dates
-        if skipped := (self.dates[-1] - self.dates[0]).days + 1 - len(self.dates):
+        skipped = (self.dates[-1] - self.dates[0]).days + 1 - len(self.dates)
+        if skipped:
             note(f"skipped {plural(skipped, 'day')} with too few measurements")
         self.scenario = self._end_to_end()
         """All the days as one replication. Errors are joined as they were known on the last."""
 
     def _usable(self, learning_days: int) -> pd.DatetimeIndex:
+        """The dates that all histories can simulate, once each has had so many `learning_days`."""
         common = None
         for fit in self.fits.values():
             measured = np.isfinite(fit.measured_kw).mean(axis=1) >= 0.5
@@ -88,6 +92,7 @@ class PastDays:
         return {name: (self.dates - day).days.to_numpy() for name, day in first_days.items()}
 
     def _joined(self) -> dict[str, Fit]:
+        """The fits of the sources whose errors are conditional, and so are linked."""
         names = [name for name, e in self._wanted.items() if distribution_of(e) == "conditional"]
         return {name: self.fits[name] for name in names}
 
@@ -98,7 +103,8 @@ class PastDays:
         """The same for a caller that goes through the days, which are fitted a block at a time."""
         block, place = divmod(index % len(self.dates), _DAYS_LINKED_AT_ONCE)
         if block not in self._link_blocks:
-            dates = self.dates[block * _DAYS_LINKED_AT_ONCE :][:_DAYS_LINKED_AT_ONCE]
+            first = block * _DAYS_LINKED_AT_ONCE
+            dates = self.dates[first : first + _DAYS_LINKED_AT_ONCE]
             self._link_blocks[block] = links_before_each(self._joined(), list(dates))
         return self._link_blocks[block][place]
 
@@ -106,9 +112,11 @@ class PastDays:
         links = self._links(-1)
 
         def fitted(source: Source) -> Source:
-            if (fit := self.fits.get(source.name)) is None:
+            fit = self.fits.get(source.name)
+            if fit is None:
                 return source
-            rows, wanted = self._rows(source.name), self._wanted[source.name]
+            rows = self._rows(source.name)
+            wanted = self._wanted[source.name]
             return source.replace(
                 forecast_kw=fit.past_forecasts_kw[rows].ravel(),
                 error=fitted_error(fit, wanted, rows, links.get(source.name, {})),
@@ -117,7 +125,7 @@ class PastDays:
             )
 
         days = {"period": "history", "days": len(self.dates), "dates": tuple(self.dates.date)}
-        start = self._given.stated_start and self.dates[0].date()  # A backtest may begin later.
+        start = self.dates[0].date() if self._given.stated_start else None  # It may be later.
         try:
             return self._given.with_sources(fitted).replace(**days, start=start)
         except ValidationError as error:  # Only now is it known how long other series must be.
@@ -127,7 +135,8 @@ class PastDays:
         """As each day began: the days of its overlap as forecast, plus the recent mean error."""
         overlap_days = math.ceil(self._given.overlap_steps / self._given.steps_per_day)
         days_kw = []
-        for lead in range(1, min(max(overlap_days, 1), _MOST_LEAD_DAYS) + 1):
+        leads = min(max(overlap_days, 1), _MOST_LEAD_DAYS)
+        for lead in range(1, leads + 1):
             forecast_kw = fit.past_forecasts_ahead_kw(lead)
             errors_kw = fit.measured_kw - pd.DataFrame(forecast_kw).shift(lead).to_numpy()
             days_kw.append(forecast_kw + np.nan_to_num(past_mean(errors_kw, _BIAS_HALF_LIFE_DAYS)))
@@ -137,9 +146,12 @@ class PastDays:
         """Some of the days, with their errors joined as was known on the eve of one of them."""
         links = self._links_among_many(index)
 
-        def as_then(source: Any) -> Source:
-            if (fit := self.fits.get(name := source.name)) is None:
+        def as_then(source: Source) -> Source:
+            name = source.name
+            fit = self.fits.get(name)
+            if fit is None:
                 return source
+            assert source.error is not None
             keys = dependence(fit, self._wanted[name], self._rows(name)[index], links.get(name, {}))
             return source.model_copy(update={"error": source.error.model_copy(update=keys)})
 
@@ -153,7 +165,8 @@ class PastDays:
         """The same with the independent normal errors of the three-sigma paper."""
 
         def normal(source: Source) -> Source:
-            if (fit := self.fits.get(source.name)) is None:
+            fit = self.fits.get(source.name)
+            if fit is None:
                 return source
             half_life_days = self._half_lives_days[source.name][index]
             errors = fit.errors_before(self._rows(source.name)[index], half_life_days)

@@ -6,12 +6,21 @@ from mgsim.forecast.filters import filtered
 from mgsim.model.spec import Array, Flags
 
 _HALF_LIVES_DAYS = (1, 4, 21)
-_WEEKEND_HALF_LIFE_DAYS, _WEEKDAY_HALF_LIFE_DAYS = 42, 84
+_WEEKEND_HALF_LIFE_DAYS = 42
+_WEEKDAY_HALF_LIFE_DAYS = 84
 
 
 def past_mean(days: Array, half_life_days: float, counted: Flags | None = None) -> Array:
-    """For each day and step, the fading mean of that step on earlier days; NaN if there is none."""
-    known = ~np.isnan(days) if counted is None else ~np.isnan(days) & counted[:, None]
+    """For each day and step, the fading mean of that step on earlier days; NaN if there is none.
+
+    Args:
+        days: Values by day and step, with NaN where one is unknown.
+        half_life_days: The age at which a value counts half.
+        counted: By day, whether it counts at all. By default every day does.
+    """
+    known = ~np.isnan(days)
+    if counted is not None:
+        known = known & counted[:, None]
     fade = 0.5 ** (1 / half_life_days)
     sums, weights = filtered([0, 1], [-fade], [np.where(known, days, 0), known], axis=1)
     return sums / np.where(weights > 1e-250, weights, np.nan)
@@ -26,16 +35,21 @@ class Pattern:
     """
 
     def __init__(self, days_kw: Array, first_weekday: int, *, seasonal: bool) -> None:
-        self._days_kw, self._first_weekday, self._seasonal = days_kw, first_weekday, seasonal
+        self._days_kw = days_kw
+        self._first_weekday = first_weekday
+        self._seasonal = seasonal
         self._base_kw = _level(past_mean(days_kw, np.inf))
         self._terms_kw = self._terms(lead=0)
 
     def _terms(self, lead: int) -> Array:
-        days_kw, terms = self._days_kw, []
+        days_kw = self._days_kw
+        terms = []
         if self._seasonal:
             for half_life in _HALF_LIVES_DAYS:
                 recent_kw = past_mean(days_kw, half_life)
-                terms += [_level(recent_kw) - self._base_kw, recent_kw - _level(recent_kw)]
+                level_kw = _level(recent_kw)
+                terms.append(level_kw - self._base_kw)
+                terms.append(recent_kw - level_kw)
             weekday = (self._first_weekday + np.arange(len(days_kw))) % 7
             wanted = (weekday + lead) % 7
             unusual_kw = days_kw - past_mean(days_kw, 7)
@@ -49,19 +63,21 @@ class Pattern:
         return self._base_kw + np.einsum("i,ijk->jk", weights, terms_kw)
 
     def weights(self, days: slice) -> Array:
-        """Of the terms, as they fit some days best."""
+        """The weights of the terms that fit some `days` best."""
         wanted_kw = (self._days_kw - self._base_kw)[days]
         known = ~np.isnan(wanted_kw)
-        terms_kw, wanted_kw = self._terms_kw[:, days][:, known], wanted_kw[known]
+        terms_kw = self._terms_kw[:, days][:, known]
+        wanted_kw = wanted_kw[known]
         # Least squares, then again with less weight on spikes, and a ridge as strong as one day
         # of noise, which keeps the weights of a short history tame.
-        trust, ridge = np.ones_like(wanted_kw), 0.0
+        case_weights = np.ones_like(wanted_kw)
+        ridge = 0.0
         for _ in range(4):
-            gram = (trust * terms_kw) @ terms_kw.T + ridge * np.eye(len(terms_kw))
-            weights = np.linalg.lstsq(gram, terms_kw @ (trust * wanted_kw))[0]
+            gram = (case_weights * terms_kw) @ terms_kw.T + ridge * np.eye(len(terms_kw))
+            weights = np.linalg.lstsq(gram, terms_kw @ (case_weights * wanted_kw))[0]
             misses_kw = np.abs(wanted_kw - weights @ terms_kw) + 1e-12
-            trust = np.minimum(1, misses_kw.mean() / misses_kw)
-            ridge = self._days_kw.shape[1] * np.mean(trust * misses_kw**2)
+            case_weights = np.minimum(1, misses_kw.mean() / misses_kw)
+            ridge = self._days_kw.shape[1] * np.mean(case_weights * misses_kw**2)
         return weights
 
 

@@ -34,9 +34,9 @@ def score_range(tables_kw: Array, knots: Array, seen_kw: Array, limit_kw: float)
         cell = np.clip(count - 1, 0, len(knots) - 2)
         start_kw = tables_kw[steps, cell]
         rise_kw = tables_kw[steps, cell + 1] - start_kw
-        way = np.where(count > 0, np.inf, -np.inf)  # Beyond a table whose end is flat.
-        np.divide(seen_kw - start_kw, rise_kw, out=way, where=rise_kw > 1e-100)
-        ends.append(knots[cell] + way * (knots[1] - knots[0]))
+        fraction = np.where(count > 0, np.inf, -np.inf)  # Beyond a table whose end is flat.
+        np.divide(seen_kw - start_kw, rise_kw, out=fraction, where=rise_kw > 1e-100)
+        ends.append(knots[cell] + fraction * (knots[1] - knots[0]))
     low = np.where(seen_kw <= 0, -np.inf, ends[0])
     high = np.where(seen_kw >= limit_kw, np.inf, ends[1])
     chance = special.ndtr(high) - special.ndtr(low)
@@ -44,12 +44,12 @@ def score_range(tables_kw: Array, knots: Array, seen_kw: Array, limit_kw: float)
     return np.where(tells_little, np.nan, [low, high]).clip(-12, 12)
 
 
-def any_within(low: Array, high: Array, luck: Array) -> Array:
+def any_within(low: Array, high: Array, uniforms: Array) -> Array:
     """One score from each range, so that all together are normal if the tables are right.
 
-    The ranges run from `low` to `high`, and `luck` has a uniform number from 0 to 1 for each.
+    The ranges run from `low` to `high`, and `uniforms` has a random number from 0 to 1 for each.
     """
-    chance = special.ndtr(low) + luck * (special.ndtr(high) - special.ndtr(low))
+    chance = special.ndtr(low) + uniforms * (special.ndtr(high) - special.ndtr(low))
     return special.ndtri(chance).clip(low, high)
 
 
@@ -81,8 +81,10 @@ def recalibrated_knots(past_scores: Array) -> Array:
     seen = np.interp(_CHANCES, np.arange(0.5, len(scores)) / len(scores), scores)
     count = max(_TAIL_COUNT, len(scores) // 100)
     for side, outer in ((-1, scores[count::-1]), (1, scores[-count - 1 :])):
-        rarer = count / len(scores) / special.ndtr(-side * KNOTS)
-        seen = np.where(rarer > 1, outer[0] + (outer[1:].mean() - outer[0]) * np.log(rarer), seen)
+        # `outer` runs outwards, from the score at which this tail begins.
+        mean_excess = outer[1:].mean() - outer[0]
+        times_rarer = count / len(scores) / special.ndtr(-side * KNOTS)
+        seen = np.where(times_rarer > 1, outer[0] + mean_excess * np.log(times_rarer), seen)
     days = known.any(axis=1).sum()
     shape = np.maximum.accumulate((days * seen + PRIOR_DAYS * _PRIOR) / (days + PRIOR_DAYS))
     return np.outer(spread, shape)

@@ -34,7 +34,8 @@ def _for_the_days_ahead(scenario: Scenario, fits: dict[str, Fit]) -> Scenario:
     links = links_before(joined, next_day)
 
     def fitted(source: Source) -> Source:
-        if (fit := fits.get(source.name)) is None:
+        fit = fits.get(source.name)
+        if fit is None:
             return source
         changes: dict[str, Any] = {"forecast_kw": fit.forecast_kw}
         fit.report_doubts(distribution_of(source.error))
@@ -63,7 +64,9 @@ def without_fit(scenario: Scenario, *, keep_forecasts: bool = False) -> Scenario
         if source.history is None:
             return source
         wanted = wanted_error(source)
-        error = wanted and ErrorModel(distribution=distribution_of(wanted), dof=wanted.dof)  # type: ignore[arg-type]
+        error = None
+        if wanted:
+            error = ErrorModel(distribution=distribution_of(wanted), dof=wanted.dof)  # type: ignore[arg-type]
         forecast_kw = source.forecast_kw if kept else None
         return source.model_copy(
             update={"forecast_kw": forecast_kw, "later_kw": None, "error": error}

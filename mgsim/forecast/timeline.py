@@ -33,7 +33,9 @@ class Timeline:
 
     @classmethod
     def of(cls, history: History, step_minutes: int) -> Self:
-        step, label = pd.Timedelta(minutes=step_minutes), history.label
+        """Average or hold a `history`'s values so that each step of `step_minutes` has one."""
+        step = pd.Timedelta(minutes=step_minutes)
+        label = history.label
         steady, shift = _steady_time(history)
         columns = {"measured": history.measured_kw, "forecast": history.forecast_kw}
         frame = pd.DataFrame({k: v.to_numpy(float) for k, v in columns.items() if v is not None})
@@ -61,20 +63,25 @@ class Timeline:
         missing = np.isnan(self.measured_kw)
         missing[np.flatnonzero(~missing)[-1] :] = False  # What follows is the future, not a gap.
         edges = np.flatnonzero(np.diff(missing, prepend=False, append=False))
-        starts, stops = edges[::2], edges[1::2]
+        starts = edges[::2]
+        stops = edges[1::2]
         hours = (stops - starts) * self.step_minutes / 60
         missing[missing] = np.repeat(hours < LONG_GAP_H, stops - starts)
         return missing, hours
 
     def filled_kw(self) -> Array:
         """The measurements, with a straight line through each short gap."""
-        steps, known = np.arange(len(self.measured_kw)), ~np.isnan(self.measured_kw)
+        steps = np.arange(len(self.measured_kw))
+        known = ~np.isnan(self.measured_kw)
         line_kw = np.interp(steps, steps[known], self.measured_kw[known])
-        return np.where(self.gaps()[0], line_kw, self.measured_kw)
+        in_short_gap, _ = self.gaps()
+        return np.where(in_short_gap, line_kw, self.measured_kw)
 
     def report_gaps(self) -> None:
+        """Write a note on the short gaps that are filled, and one on the long that are left out."""
         filled, hours = self.gaps()
-        short, long = hours[hours < LONG_GAP_H], hours[hours >= LONG_GAP_H]
+        short = hours[hours < LONG_GAP_H]
+        long = hours[hours >= LONG_GAP_H]
         if len(short):
             values = plural(int(filled.sum()), "missing value")
             note(f"{self.label}: filled {values}, longest gap {short.max():.4g} h")
@@ -84,6 +91,7 @@ class Timeline:
 
     @property
     def first_day(self) -> pd.Timestamp:
+        """The local midnight at which the first day begins."""
         return self.clock.min().normalize()
 
     def by_day(self, values: Array) -> Array:
@@ -91,8 +99,10 @@ class Timeline:
         per_day = 24 * 60 // self.step_minutes
         step = pd.Timedelta(minutes=self.step_minutes)
         place = ((self.clock - self.first_day) // step).to_numpy()
-        known, size = ~np.isnan(values), (place.max() // per_day + 1) * per_day
-        sums, counts = (np.bincount(place[known], w, size) for w in (values[known], None))
+        known = ~np.isnan(values)
+        size = (place.max() // per_day + 1) * per_day
+        sums = np.bincount(place[known], values[known], size)
+        counts = np.bincount(place[known], None, size)
         return (sums / np.where(counts > 0, counts, np.nan)).reshape(-1, per_day)
 
 
@@ -106,12 +116,15 @@ def doubt_values(measured_kw: pd.Series, clock: pd.DatetimeIndex, label: str) ->
     """Refuse, or at least name, what does not look like measured power."""
     if measured_kw.clip(lower=0).sum() < -0.01 * measured_kw.sum():
         raise InputError(f"{label}: its values are negative; if that is its sign, set scale = -1")
-    if negative := int((measured_kw < 0).sum()):
+    negative = int((measured_kw < 0).sum())
+    if negative:
         note(f"{label}: set {plural(negative, 'negative value')} to zero")
-    if len(changes := measured_kw.dropna().diff()) > 48 and (changes < 0).mean() < 0.005:
+    changes = measured_kw.dropna().diff()
+    peak_kw = measured_kw.max()
+    if len(changes) > 48 and (changes < 0).mean() < 0.005:
         if (changes > 0).mean() > 0.3:
             note(f"{label}: only ever rises; if it is a meter's total, set cumulative = true")
-    elif 0 < 100 * measured_kw.quantile(0.99) < (peak_kw := measured_kw.max()):
+    elif 0 < 100 * measured_kw.quantile(0.99) < peak_kw:
         when = f"{clock[measured_kw.argmax()]:%Y-%m-%d %H:%M}"
         note(f"{label}: {peak_kw:g} kW at {when} is over 100 times the usual peak; is it a fault?")
 
@@ -131,13 +144,14 @@ def _on_even_steps(
 ) -> pd.DataFrame:
     """Give every step a row. A value of a coarser file holds for all the steps that it spans."""
     native = native or step
-    sizes = f"{native.total_seconds() / 60:g}-minute values", f"{step.seconds // 60}-minute steps"
+    its_values = f"{native.total_seconds() / 60:g}-minute values"
+    our_steps = f"{step.seconds // 60}-minute steps"
     if native > _COARSEST:
-        raise InputError(f"{label}: its {sizes[0]} are too coarse to show the course of a day")
+        raise InputError(f"{label}: its {its_values} are too coarse to show the course of a day")
     if native < step:
-        note(f"{label}: averaged {sizes[0]} to {sizes[1]}")
+        note(f"{label}: averaged {its_values} to {our_steps}")
     elif native > step:
-        note(f"{label}: held {sizes[0]} constant over {sizes[1]}")
+        note(f"{label}: held {its_values} constant over {our_steps}")
     held = math.ceil(native / step) - 1
     steps = pd.date_range(frame.index[0], frame.index[-1] + held * step, freq=step)
     return frame.reindex(steps, method="ffill", tolerance=(held + 0.5) * step)

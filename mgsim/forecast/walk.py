@@ -17,6 +17,8 @@ _FIRST_FIT_DAYS = 5
 
 
 class Forecasts(NamedTuple):
+    """Forecasts of a history, and the ARMA order behind them, which is None for a user's own."""
+
     days_kw: Array
     """One row per day, NaN where there is no forecast."""
     order: tuple[int, int] | None
@@ -34,7 +36,9 @@ class Forecaster:
     """Forecasts a history that is laid out by day, with NaN where nothing was measured."""
 
     def __init__(self, days_kw: Array, first_weekday: int, method: Method) -> None:
-        self._days_kw, self._first_weekday, self._method = days_kw, first_weekday, method
+        self._days_kw = days_kw
+        self._first_weekday = first_weekday
+        self._method = method
         self._measured = np.flatnonzero(~np.isnan(days_kw).all(axis=1))
         self._walks: dict[int, Array] = {}
         self._models: dict[int, _Model] = {}
@@ -60,7 +64,11 @@ class Forecaster:
         later_kw = self._modelled(day, 0).days_kw
         leads = range(1, len(later_kw) - day)
         next_kw = np.concatenate([self._walk(0)[:day], later_kw[day:]])
-        return np.array([self._blended(next_kw, np.roll(later_kw, -k, 0), k)[day] for k in leads])
+        days_kw = []
+        for lead in leads:
+            ahead_kw = np.roll(later_kw, -lead, axis=0)
+            days_kw.append(self._blended(next_kw, ahead_kw, lead)[day])
+        return np.array(days_kw)
 
     def yesterday(self) -> Array:
         """Each day's "same as yesterday": the latest measurement at each time of day."""
@@ -78,7 +86,8 @@ class Forecaster:
     def _walk(self, lead: int) -> Array:
         """By the pattern and ARMA, which are fitted again whenever the history has doubled."""
         if lead not in self._walks:
-            forecasts_kw, known = np.full_like(self._days_kw, np.nan), _FIRST_FIT_DAYS
+            forecasts_kw = np.full_like(self._days_kw, np.nan)
+            known = _FIRST_FIT_DAYS
             while known < len(self._measured):
                 first = self._measured[known - 1] + 1
                 forecasts_kw[first:] = self._modelled(first, lead).days_kw[first:]
@@ -88,7 +97,9 @@ class Forecaster:
 
     def _fit(self, day: int) -> _Model:
         # The pattern of the first days rests on too little to learn from.
-        settled = self._measured[min(7, max(1, int((self._measured < day).sum()) // 3))]
+        measured_days = int((self._measured < day).sum())
+        skipped_days = min(7, max(1, measured_days // 3))
+        settled = self._measured[skipped_days]
         weights = self._pattern.weights(slice(settled, day))
         rest_kw = self._days_kw - self._pattern.blended(weights)
         rest_kw[:settled] = np.nan
