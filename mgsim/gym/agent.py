@@ -20,14 +20,18 @@ class Agent:
     needs_plan = False
 
     def __init__(self, policy: Any, scenario: ScenarioSource) -> None:
-        self._policy, self._spaces = policy, Spaces(resolved(scenario).without_histories())
+        self._policy = policy
+        self._spaces = Spaces(resolved(scenario).without_histories())
 
     def dispatch(self, now: Now) -> Action:
+        """The policy's action on what is known `now`."""
         seen = self._spaces.observe(now)
         if hasattr(self._policy, "predict"):
-            return self._spaces.action(self._policy.predict(seen, deterministic=True)[0], len(seen))
-        return self._spaces.action(self._policy(seen), len(seen))
+            rows = self._policy.predict(seen, deterministic=True)[0]
+        else:
+            rows = self._policy(seen)
+        return self._spaces.action(rows, len(seen))
 
-    def __deepcopy__(self, memo: Any) -> Self:
+    def __deepcopy__(self, memo: dict[int, object]) -> Self:
         """It remembers nothing, so batches share it, and a large model is not copied."""
         return self

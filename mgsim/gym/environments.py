@@ -6,6 +6,7 @@ import gymnasium
 import numpy as np
 from gymnasium.vector import AutoresetMode, VectorEnv
 from gymnasium.vector.utils import batch_space
+from numpy.typing import ArrayLike
 
 from mgsim.api import PathName, ScenarioSource, resolved
 from mgsim.blame import blamed
@@ -23,27 +24,42 @@ from mgsim.simulation import Simulation
 class _Episodes:
     """Replications in turn, `size` at a time."""
 
-    def __init__(self, source: ScenarioSource, overrides: Any, data: Any, size: int) -> None:
+    def __init__(
+        self,
+        source: ScenarioSource,
+        overrides: dict[str, Any] | None,
+        data: PathName | None,
+        size: int,
+    ) -> None:
         scenario = varied(source, overrides or {}, data) if overrides or data else resolved(source)
         self.scenario = scenario.model_copy(
             update={"operation": scenario.operation.replace(dispatch=Agent)}
         )
-        self.spaces, self.size = Spaces(scenario), size
+        self.spaces = Spaces(scenario)
+        self.size = size
         self._simulation = Simulation(self.scenario, None, pick_seed())
-        self._viewer, self._answers = Viewer(size), Answers(scenario, size)
-        self.first, self.running = -size, False
+        self._viewer = Viewer(size)
+        self._answers = Answers(scenario, size)
+        self.first = -size  # So that the first reset moves on to replication 0.
+        self.running = False
         self.sample: Now = Viewer(1).view(self._simulation.begin([0]).observe())
+        """Any one observation, from which the columns are read."""
 
     def reset(self, seed: int | None, options: dict[str, Any] | None) -> Array:
-        for key in (options or {}).keys() - {"replication"}:
-            raise InputError(f"options: has '{key}', but takes only 'replication'")
+        """Begin the next replications, or those that are asked for, and observe them."""
+        options = options or {}
+        unknown = [key for key in options if key != "replication"]
+        if unknown:
+            raise InputError(f"options: has '{unknown[0]}', but takes only 'replication'")
         if seed is not None:
             require_size_and_seed(None, seed)
-            self._simulation.seed, self.first = int(seed), -self.size
-        first = (options or {}).get("replication", self.first + self.size)
+            self._simulation.seed = int(seed)
+            self.first = -self.size
+        first = options.get("replication", self.first + self.size)
         if not (isinstance(first, int | np.integer) and first >= 0):
             raise InputError(f"options: replication must be a whole number from 0, not {first!r}")
-        self.first, self.running = int(first), True
+        self.first = int(first)
+        self.running = True
         self._engine = self._simulation.begin(np.arange(self.first, self.first + self.size))
         self._cost = np.zeros(self.size)
         return self._observe()
@@ -51,9 +67,10 @@ class _Episodes:
     def _observe(self) -> Array:
         if self.running:
             self._seen: Array = self.spaces.observe(self._viewer.view(self._engine.observe()))
-        return self._seen if self.running else self._seen.copy()
+            return self._seen
+        return self._seen.copy()  # The end has no observation of its own, so the last one stands.
 
-    def step(self, actions: Any) -> tuple[Array, Array, Array]:
+    def step(self, actions: ArrayLike) -> tuple[Array, Array, Array]:
         """Gives the observations, the rewards, and the kW shed or else minus those dumped."""
         if not self.running:
             raise gymnasium.error.ResetNeeded("no episode is under way; call reset()")
@@ -61,7 +78,9 @@ class _Episodes:
         with blamed(f"the agent, step {engine.step} ({self.scenario.clock(engine.step)})"):
             answer = self._answers.checked(self.spaces.action(actions, self.size))
         result = engine.advance(completed(answer, engine.observe()))
-        before, self._cost, self.running = self._cost, engine.total_cost(), not engine.done
+        before = self._cost
+        self._cost = engine.total_cost()
+        self.running = not engine.done
         shortfall_kw = np.zeros(self.size)
         shortfall_kw[result.failed] = result.shortfall_kw
         return self._observe(), before - self._cost, shortfall_kw
@@ -96,7 +115,8 @@ class MicrogridEnv(gymnasium.Env[Any, Any]):
         render_mode: None = None,
     ) -> None:
         _require_no_rendering(render_mode)
-        self._episodes = episodes = _Episodes(scenario, overrides, data, 1)
+        episodes = _Episodes(scenario, overrides, data, 1)
+        self._episodes = episodes
         self.observation_names = episodes.spaces.observation_names(episodes.sample)
         self.action_names = episodes.spaces.action_names
         self.observation_space = episodes.spaces.observation_space(episodes.sample)
@@ -133,8 +153,10 @@ class MicrogridVectorEnv(VectorEnv[Any, Any, Any]):
     ) -> None:
         _require_no_rendering(render_mode)
         require_size_and_seed(num_envs, None)
-        self.num_envs, self._ended = num_envs, False
-        self._episodes = episodes = _Episodes(scenario, overrides, data, num_envs)
+        self.num_envs = num_envs
+        self._ended = False
+        episodes = _Episodes(scenario, overrides, data, num_envs)
+        self._episodes = episodes
         self.observation_names = episodes.spaces.observation_names(episodes.sample)
         self.action_names = episodes.spaces.action_names
         self.single_observation_space = episodes.spaces.observation_space(episodes.sample)
@@ -148,17 +170,22 @@ class MicrogridVectorEnv(VectorEnv[Any, Any, Any]):
         if not isinstance(seed, int | np.integer | None):
             raise InputError("seed: give one number; the environments are its replications")
         super().reset(seed=None if seed is None else int(seed))
-        seen, self._ended = self._episodes.reset(seed, options), False
+        seen = self._episodes.reset(seed, options)
+        self._ended = False
         return seen, self._info("replication", self._episodes.first + np.arange(self.num_envs))
 
-    def step(self, actions: Any) -> tuple[Array, Array, Array, Array, dict[str, Any]]:
-        never = np.zeros(self.num_envs, bool)
+    def step(self, actions: ArrayLike) -> tuple[Array, Array, Array, Array, dict[str, Any]]:
         if self._ended:
             seen, info = self.reset()
-            return seen, np.zeros(self.num_envs), never.copy(), never, info
-        seen, rewards, shortfall_kw = self._episodes.step(actions)
-        self._ended = not self._episodes.running
-        return seen, rewards, never | self._ended, never, self._info("shortfall_kw", shortfall_kw)
+            rewards = np.zeros(self.num_envs)
+        else:
+            seen, rewards, shortfall_kw = self._episodes.step(actions)
+            self._ended = not self._episodes.running
+            info = self._info("shortfall_kw", shortfall_kw)
+        terminated = np.full(self.num_envs, self._ended)
+        truncated = np.zeros(self.num_envs, bool)
+        return seen, rewards, terminated, truncated, info
 
     def _info(self, key: str, values: Array) -> dict[str, Any]:
+        """Gymnasium wants a mask beside each key, which says which environments have a value."""
         return {key: values, f"_{key}": np.ones(self.num_envs, bool)}

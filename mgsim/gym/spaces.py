@@ -1,10 +1,10 @@
 """What an agent sees and does, as rows of numbers."""
 
 from collections.abc import Iterator
-from typing import Any
 
 import numpy as np
 from gymnasium.spaces import Box
+from numpy.typing import ArrayLike
 
 from mgsim.control.now import Now
 from mgsim.errors import InputError, PluginError
@@ -16,21 +16,24 @@ from mgsim.uncertainty import NetDemand
 LEADS_H = (1, 2, 3, 6, 12)
 """How far ahead forecasts and prices are shown."""
 _LIMIT = 5.0
+"""Observations are clipped to this size."""
 
 
 class Spaces:
     """A scenario's observations and actions. Power is scaled by its peak, and so are prices."""
 
     def __init__(self, scenario: Scenario) -> None:
-        self._scenario, net = scenario, NetDemand(scenario)
+        self._scenario = scenario
+        net = NetDemand(scenario)
         self.action_names = [part.name for part in (*scenario.generators, *scenario.batteries)]
         if not self.action_names:
             raise InputError(f"{scenario.name}: has no generator or battery for an agent to run")
         self._peak_kw = float(max(net.load_kw.max(), net.renewable_kw.max())) or 1.0
-        self._peak_price = (
-            float(np.abs(scenario.trade_prices()).max() or 1) if scenario.grid else 1.0
-        )
-        self._known: tuple[Window | None, dict[str, Array]] = None, {}
+        self._peak_price = 1.0
+        if scenario.grid:
+            self._peak_price = float(np.abs(scenario.trade_prices()).max() or 1)
+        self._known: tuple[Window | None, dict[str, Array]] = (None, {})
+        """The latest window, and what `_ahead` gave for it."""
 
     def action_space(self) -> Box:
         return Box(-1.0, 1.0, (len(self.action_names),), np.float32)
@@ -52,8 +55,10 @@ class Spaces:
         columns.clip(-_LIMIT, _LIMIT, out=columns)
         return columns.T
 
-    def _features(self, now: Now) -> Iterator[tuple[str, Any]]:
-        scenario, per_day = self._scenario, self._scenario.steps_per_day
+    def _features(self, now: Now) -> Iterator[tuple[str, ArrayLike]]:
+        """Each column's name, and its value in each replication or in all."""
+        scenario = self._scenario
+        per_day = self._scenario.steps_per_day
         yield "time_sin", np.sin(2 * np.pi * now.step / per_day)
         yield "time_cos", np.cos(2 * np.pi * now.step / per_day)
         assert now.window
@@ -94,20 +99,25 @@ class Spaces:
             self._known = now.window, series
         return series
 
-    def action(self, rows: Any, size: int) -> Action:
-        """From a row for each of `size` replications. Values beyond ±1 count as ±1."""
-        rows, shape = np.asarray(rows, float), (size, len(self.action_names))
-        if rows.shape != shape:
+    def action(self, rows: ArrayLike, size: int) -> Action:
+        """The action from a row for each of `size` replications. Values beyond ±1 count as ±1."""
+        values = np.asarray(rows, float)
+        shape = (size, len(self.action_names))
+        if values.shape != shape:
             names = ", ".join(self.action_names)
-            raise PluginError(f"the actions have shape {rows.shape}, not {shape}, for {names}")
-        if (missing := np.isnan(rows)).any():
+            raise PluginError(f"the actions have shape {values.shape}, not {shape}, for {names}")
+        missing = np.isnan(values)
+        if missing.any():
             name = self.action_names[missing.any(axis=0).argmax()]
             raise PluginError(f"the action is NaN for '{name}'")
-        shares = dict(zip(self.action_names, (share.clip(-1, 1) for share in rows.T), strict=True))
-        units, power_kw = self._scenario.generators, {}
+        columns = zip(self.action_names, values.T, strict=True)
+        shares = {name: column.clip(-1, 1) for name, column in columns}
+        units = self._scenario.generators
+        power_kw = {}
         for battery in self._scenario.batteries:
             share = shares[battery.name]
-            giving, taking = np.maximum(share, 0), np.minimum(share, 0)
+            giving = np.maximum(share, 0)
+            taking = np.minimum(share, 0)
             power_kw[battery.name] = giving * battery.discharge_kw + taking * battery.charge_kw
         return Action(
             power_kw,
