@@ -15,9 +15,11 @@ __version__ = "0.2.0"
 
 def __getattr__(name: str) -> Any:
     # `from mgsim import report` asks here first, and must fall through to the package.
-    if name == "__all__" or not (name.startswith("_") or find_spec(f"mgsim.{name}")):
+    if name == "__all__":
+        return import_module("mgsim.api.public").__all__
+    if not name.startswith("_") and not find_spec(f"mgsim.{name}"):
         public = import_module("mgsim.api.public")
-        if name == "__all__" or name in public.__all__:
+        if name in public.__all__:
             return getattr(public, name)
     raise AttributeError(f"module 'mgsim' has no attribute '{name}'")
 

@@ -17,10 +17,11 @@ def blamed(who: str) -> Iterator[None]:
     except PluginError as error:
         raise PluginError(f"{who}: {error}") from None
     except (Exception, SystemExit) as error:
-        theirs = [
-            f for f in traceback.extract_tb(error.__traceback__) if is_users_file(Path(f.filename))
-        ]
-        where = f" ({Path(theirs[-1].filename).name}, line {theirs[-1].lineno})" if theirs else ""
+        frames = traceback.extract_tb(error.__traceback__)
+        theirs = [frame for frame in frames if is_users_file(Path(frame.filename))]
+        where = ""
+        if theirs:
+            where = f" ({Path(theirs[-1].filename).name}, line {theirs[-1].lineno})"
         raise PluginError(f"{who}: {type(error).__name__}: {error}{where}") from error
 
 

@@ -11,5 +11,6 @@ from typing import Any
 def __getattr__(name: str) -> Any:
     if name.startswith("__"):  # Python's own tools ask every module for these.
         raise AttributeError(name)
-    globals()[name] = value = getattr(import_module("pandas"), name)
+    value = getattr(import_module("pandas"), name)
+    globals()[name] = value  # The next use finds it without coming here.
     return value

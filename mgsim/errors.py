@@ -11,6 +11,7 @@ def note(message: str) -> None:
 
 
 def plural(count: int, noun: str) -> str:
+    """Such as "1 plan" or "1,200 plans"."""
     return f"{count:,} {noun}{'' if count == 1 else 's'}"
 
 
@@ -37,9 +38,12 @@ class SolverError(MgsimError):
 def suggestion(word: str, known: Iterable[str]) -> str:
     """Name the known word nearest to a mistaken one, or all of them when none is near."""
     by_lower = {name.lower(): name for name in known}
-    if nearest := get_close_matches(word.lower(), by_lower, n=1):
+    if not by_lower:
+        return "there are none"
+    nearest = get_close_matches(word.lower(), by_lower, n=1)
+    if nearest:
         return f"did you mean '{by_lower[nearest[0]]}'?"
-    return "choose from: " + ", ".join(by_lower.values()) if by_lower else "there are none"
+    return "choose from: " + ", ".join(by_lower.values())
 
 
 def missing_extra(package: str, extra: str) -> str:

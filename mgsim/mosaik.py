@@ -33,7 +33,10 @@ _INPUTS = {
     "Load": ("demand_kw",),
     "Renewable": ("available_kw", "setpoint_kw"),
     "Generator": ("setpoint_kw", "run_next"),
-    **dict.fromkeys(("Battery", "Grid", "Device", "Equipment"), ("setpoint_kw",)),
+    "Battery": ("setpoint_kw",),
+    "Grid": ("setpoint_kw",),
+    "Device": ("setpoint_kw",),
+    "Equipment": ("setpoint_kw",),
 }
 _PARAMETERS = ["scenario", "seed", "replication", "overrides", "data"]
 _META = {
@@ -59,7 +62,9 @@ class Simulator(mosaik_api_v3.Simulator):  # type: ignore[misc]
         self._models: dict[str, str] = {}
 
     def init(self, sid: str, time_resolution: float = 1.0) -> Any:
-        self._sid, self._tick_s = sid, time_resolution
+        """Take the simulator's id and the seconds in one tick, and tell mosaik of the models."""
+        self._sid = sid
+        self._tick_s = time_resolution
         return self.meta
 
     def create(
@@ -82,7 +87,8 @@ class Simulator(mosaik_api_v3.Simulator):  # type: ignore[misc]
                 f"{self._sid}: a step of {loaded.step_minutes} minutes is no whole multiple of "
                 f"the world's time_resolution of {self._tick_s:g} s"
             )
-        self.live, self._ticks = mgsim.live(loaded, seed, replication), round(ticks)
+        self.live = mgsim.live(loaded, seed, replication)
+        self._ticks = round(ticks)
         for part in loaded.parts:
             kind = loaded.kind_of(part).capitalize()
             self._models[part.name] = kind if kind in _OUTPUTS else "Equipment"
@@ -94,6 +100,10 @@ class Simulator(mosaik_api_v3.Simulator):  # type: ignore[misc]
         return [{"eid": own, "type": "Microgrid", "children": children}]
 
     def step(self, time: int, inputs: dict[str, Any], max_advance: int) -> int:
+        """Simulate one step with the `inputs` by component, attribute and sender.
+
+        It returns the tick at which the next step is due.
+        """
         assert self.live
         if self.live.done:
             days = self.live.scenario.days
@@ -101,8 +111,10 @@ class Simulator(mosaik_api_v3.Simulator):  # type: ignore[misc]
         given: dict[str, dict[str, Any]] = defaultdict(dict)
         for name, attributes in inputs.items():
             for attribute, by_sender in attributes.items():
-                if values := self._checked(name, attribute, by_sender):
-                    given[attribute][name] = any(values) if attribute == "run_next" else sum(values)
+                values = self._checked(name, attribute, by_sender)
+                if not values:
+                    continue
+                given[attribute][name] = any(values) if attribute == "run_next" else sum(values)
         steered = given["setpoint_kw"] or given["run_next"]
         action = mgsim.Action(given["setpoint_kw"], given["run_next"]) if steered else None
         self.live.step(action, given["demand_kw"] | given["available_kw"])
@@ -111,7 +123,8 @@ class Simulator(mosaik_api_v3.Simulator):  # type: ignore[misc]
     def _checked(self, name: str, attribute: str, by_sender: dict[str, Any]) -> list[Any]:
         """What has been sent to one input. None leaves it to the microgrid."""
         assert self.live
-        step, sent = len(self.live.log), {k: v for k, v in by_sender.items() if v is not None}
+        step = len(self.live.log)
+        sent = {sender: value for sender, value in by_sender.items() if value is not None}
         for sender, value in sent.items():
             where = f"{sender}, step {step} ({self.live.scenario.clock(step)}): sent {value!r}"
             if attribute not in _INPUTS.get(self._models[name], ()):
@@ -119,14 +132,18 @@ class Simulator(mosaik_api_v3.Simulator):  # type: ignore[misc]
             least = 0 if attribute in ("demand_kw", "available_kw") else -math.inf
             number = float(value) if isinstance(value, Real | np.bool_) else math.nan
             if not (math.isfinite(number) and number >= least):
-                wanted = "a finite number" + " from 0 up" * (least == 0)
+                wanted = "a finite number from 0 up" if least == 0 else "a finite number"
                 raise PluginError(f"{where} to {name}.{attribute}, not {wanted}")
         return list(sent.values())
 
     def get_data(self, outputs: dict[str, list[str]]) -> dict[str, dict[str, Any]]:
-        return {name: {a: self._output(name, a) for a in asked} for name, asked in outputs.items()}
+        """The latest step's value of each attribute that is asked for, by component."""
+        data = {}
+        for name, attributes in outputs.items():
+            data[name] = {attribute: self._output(name, attribute) for attribute in attributes}
+        return data
 
-    def _output(self, name: str, attribute: str) -> Any:
+    def _output(self, name: str, attribute: str) -> object:
         assert self.live
         if attribute not in _OUTPUTS[self._models[name]]:
             raise InputError(f"{self._sid}.{name}: {attribute} is an input, and is not put out")

@@ -34,7 +34,7 @@ ROUNDED_IN_FORMAT_2 = {("dynamic", "follow"), ("dynamic", "lookahead")}
 """The schedulers and controllers whose replanning rounded the state in format 2 of the results."""
 
 
-def method_name(method: Any) -> str:
+def method_name(method: object) -> str:
     """A method as it is written in a scenario: its name, or a plug-in's `module:Class`."""
     if isinstance(method, str):
         return str(method)
@@ -42,7 +42,7 @@ def method_name(method: Any) -> str:
     return f"{kind.__module__}:{kind.__name__}"
 
 
-def is_plugin(method: Any) -> bool:
+def is_plugin(method: object) -> bool:
     """Whether a method is a user's own class, an instance of it, or its `module:Class`."""
     return ":" in method_name(method)
 
