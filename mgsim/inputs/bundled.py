@@ -15,7 +15,6 @@ def bundled_folder(kind: Kind) -> Path:
 
 
 def bundled(kind: Kind) -> dict[str, Path]:
-    return {
-        path.stem: path
-        for path in sorted(bundled_folder(kind).glob("*.toml"), key=lambda p: p.stem)
-    }
+    """The bundled files of one `kind`, by name and in the order of their names."""
+    paths = sorted(bundled_folder(kind).glob("*.toml"), key=lambda path: path.stem)
+    return {path.stem: path for path in paths}

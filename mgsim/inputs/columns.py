@@ -44,12 +44,13 @@ class Column(TableOptions):
 
     @field_validator("column", mode="before")
     @classmethod
-    def _one_column(cls, column: Any) -> Any:
+    def _one_column(cls, column: object) -> object:
         return [column] if isinstance(column, str | int) else column
 
     def _scaled(self, table: Table) -> Array:
         """The values times `scale`, less any conversion that `scale` would do a second time."""
-        name, units = table.sheet.path.name, table.units
+        name = table.sheet.path.name
+        units = table.units
         if self.scale != 1 and all(self._repeats(unit, table.step_minutes) for unit in units):
             note(f"{name}: scale = {self.scale:g} is that conversion, done once")
             return table.values
@@ -59,8 +60,10 @@ class Column(TableOptions):
         return self.scale * table.values
 
     def _includes(self, unit: Unit) -> bool:
-        """Whether `scale` converts an easily overlooked unit and does more, as 0.0012 adds a tax
-        to a price per MWh."""
+        """Whether `scale` converts an easily overlooked unit, and does more.
+
+        For example, 0.0012 converts a price per MWh and adds a tax to it.
+        """
         is_overlooked = unit.is_aside or unit.quantity != "power"
         is_thousandfold = unit.factor in (1e-3, 1e3) and not unit.per_interval
         return is_overlooked and is_thousandfold and 0.2 <= abs(self.scale) / unit.factor <= 5
@@ -138,18 +141,23 @@ class HistoryColumn(Column, Method):
             _note_assumed_step(table)
         elif not table.stamps.dated:
             note(f"{path.name}: has no dates with a year, so its weekdays are made up")
-            if table.step_minutes == 60 and not self.step_minutes and (hint := _year_hint(table)):
+            hint = _year_hint(table)
+            if table.step_minutes == 60 and not self.step_minutes and hint:
                 note(f"{path.name}: its rows are taken as hours; if not, set step_minutes{hint}")
         return table
 
     def history_of(self, table: Table) -> History:
         """The sum of the columns that `read_measurements` gave, times `scale`."""
-        values, own, sheet = self._scaled(table), self.forecast_column, table.sheet
+        values = self._scaled(table)
+        own = self.forecast_column
+        sheet = table.sheet
         units = table.units[: len(self.column)]
-        names = [
-            name if isinstance(name, str) else sheet.header[column] or f"column {name}"
-            for name, column in zip(self.column, table.columns, strict=False)
-        ]
+        names = []
+        for name, column in zip(self.column, table.columns, strict=False):
+            if isinstance(name, str):
+                names.append(name)
+            else:
+                names.append(sheet.header[column] or f"column {name}")
         return History(
             measured_kw=pd.Series(values[:, : len(self.column)].sum(axis=1), table.times),
             forecast_kw=pd.Series(values[:, -1], table.times) if own else None,
@@ -173,11 +181,16 @@ def _kind_of_times(table: Table) -> Literal["local", "utc", "made-up"]:
 def _quantity(key: str) -> Quantity:
     if key in _WEATHER:
         return _WEATHER[key]
-    return "power" if key.endswith("_kw") else "price" if key.endswith("_price") else "other"
+    if key.endswith("_kw"):
+        return "power"
+    if key.endswith("_price"):
+        return "price"
+    return "other"
 
 
 def _note_assumed_step(table: Table) -> None:
-    rows, name = len(table.times), table.sheet.path.name
+    rows = len(table.times)
+    name = table.sheet.path.name
     if rows * table.step_minutes > 50 * 60 * _YEAR_H:
         raise AmbiguousInput(
             f"{table.sheet.path}: has {rows:,} rows and no stamps; set the option step_minutes"
@@ -213,25 +226,31 @@ def on_steps(table: Table, values: Array, step_minutes: float, *, by_clock: bool
     """
     sheet = table.sheet
     step = pd.Timedelta(seconds=round(60 * step_minutes))
-    for row, column in np.argwhere(np.isnan(values))[:1]:
+    missing = np.argwhere(np.isnan(values))
+    if len(missing):
+        row, column = missing[0]
         place = sheet.place(table.lines[row], table.columns[column])
         raise InputError(f"{place}: the value is missing (empty or NaN)")
     native = typical_step(table.times) or step
-    for row in np.flatnonzero(np.diff(table.times) > native)[:1]:
+    gaps = np.flatnonzero(np.diff(table.times) > native)
+    if len(gaps):
+        row = gaps[0]
         lines = f"lines {table.lines[row]} and {table.lines[row + 1]}"
         raise InputError(f"{sheet.path}: rows are missing between {lines}")
     first = table.times[0] + table.clock_shift[0]
     day = pd.Timedelta(days=1)
-    if by_clock and not (len(values) * native) % day and native < day:
+    duration = len(values) * native
+    is_whole_days = not duration % day
+    if by_clock and is_whole_days and native < day:
         values = _from_midnight(table, values, native)
     elif first != first.normalize():
         note(f"{sheet.path.name}: begins at {first:%H:%M}, which is taken as the scenario's 00:00")
     if native == step:
         return values
-    minutes = f"{native.total_seconds() / 60:g}-minute values", f"{step_minutes:g}-minute steps"
-    if max(native, step) % min(native, step) or (len(values) * native) % step:
+    if max(native, step) % min(native, step) or duration % step:
         raise InputError(
-            f"{sheet.path}: its {len(values)} {minutes[0]} do not make whole {minutes[1]}"
+            f"{sheet.path}: its {len(values)} {native.total_seconds() / 60:g}-minute values "
+            f"do not make whole {step_minutes:g}-minute steps"
         )
     note_other_step(table, step_minutes)
     if native > step:
@@ -243,10 +262,12 @@ def _from_midnight(table: Table, values: Array, native: pd.Timedelta) -> Array:
     """Whole days, with the rows at one end moved to the other to begin at the nearest midnight."""
     first = table.times[0] + table.clock_shift[0]
     late = first - (first + pd.Timedelta(hours=10)).normalize()  # Zones run from -10 h to +14 h.
-    if rows := late // native:
-        moved = "last {} to the start" if rows > 0 else "first {} to the end"
+    rows = late // native
+    if rows:
+        count = plural(abs(rows), "row")
+        moved = f"last {count} to the start" if rows > 0 else f"first {count} to the end"
         note(
             f"{table.sheet.path.name}: begins at {first:%H:%M} on the local clock; moved the "
-            f"{moved.format(plural(abs(rows), 'row'))}, so that the series begins at midnight"
+            f"{moved}, so that the series begins at midnight"
         )
     return np.roll(values, rows, axis=0)

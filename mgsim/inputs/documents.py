@@ -31,6 +31,7 @@ _LONG_KEY = re.compile(
 
 
 def read_document(path: Path) -> Document:
+    """The tables and keys of a TOML file, in any usual encoding."""
     if path.is_file() and path.stat().st_size > MOST_TOML_BYTES:
         raise InputError(f"{path}: is beyond the limit of {MOST_TOML_BYTES / 1e6:g} MB")
     text = decode(path, read_bytes(path)).replace("\r\n", "\n").replace("\r", "\n")
@@ -41,7 +42,8 @@ def read_document(path: Path) -> Document:
         windows = bad_escape and "\\" in text
         hint = "; write a Windows path with / or in 'single quotes'" if windows else ""
         line = ""
-        if found := re.search(r"at line (\d+)", str(error)):  # Shown with any invisible character.
+        found = re.search(r"at line (\d+)", str(error))
+        if found:  # It is shown with any invisible character.
             line = ", in " + repr(text.split("\n")[int(found[1]) - 1][:60])
         raise InputError(f"{path}: is not valid TOML: {error}{line}{hint}") from None
 
@@ -59,16 +61,24 @@ def parse_toml(text: str, place: str) -> Document:
         raise
     except ValueError:
         raise InputError(f"{place}: has a number with too many digits") from None
-    level: list[Any] = [document]
-    for _ in range(DEEPEST_NESTING):
-        inner = (x for held in level for x in (held.values() if isinstance(held, dict) else held))
-        level = [x for x in inner if isinstance(x, dict | list)]
-    if level:
+    if _is_too_deep(document):
         raise too_deep
     return document
 
 
+def _is_too_deep(document: Document) -> bool:
+    level: list[Document | list[object]] = [document]
+    for _ in range(DEEPEST_NESTING):
+        below: list[Document | list[object]] = []
+        for container in level:
+            values = container.values() if isinstance(container, dict) else container
+            below += [value for value in values if isinstance(value, dict | list)]
+        level = below
+    return bool(level)
+
+
 def entries(document: Document, kind: str) -> list[Document]:
+    """The tables under the heading `[[kind]]`."""
     found = document.get(kind, [])
     if not isinstance(found, list) or not all(isinstance(entry, dict) for entry in found):
         raise InputError(f"{kind}: each one needs a heading in double brackets, [[{kind}]]")
@@ -80,21 +90,26 @@ def parse_setting(setting: str) -> tuple[str, Any]:
     key, equals, text = (part.strip() for part in setting.partition("="))
     if not equals or not key:
         raise InputError(f"--set {setting}: write it as key=value, such as reserve.sigmas=4")
+    if not text:
+        return key, None
     try:
-        return key, parse_toml(f"value = {text}", f"--set {key}")["value"] if text else None
+        return key, parse_toml(f"value = {text}", f"--set {key}")["value"]
     except tomllib.TOMLDecodeError:
         return key, text
 
 
-def set_key(document: Document, path: str, value: Any) -> None:
+def set_key(document: Document, path: str, value: object) -> None:
     """Set a dotted key such as `battery.bess.max_kwh`. None removes it."""
-    table, (*parents, key) = document, path.split(".")
+    table = document
+    *parents, key = path.split(".")
     if len(parents) > DEEPEST_NESTING:
         raise InputError(f"{path[:40]}...: is nested beyond the limit of {DEEPEST_NESTING} levels")
     if parents and parents[0] in LISTED_KINDS:
         kind, rest = path.split(".", 1)
         named = {str(entry.get("name")): entry for entry in entries(document, kind)}
-        name = max((n for n in named if f"{rest}.".startswith(f"{n}.")), key=len, default=None)
+        # A name may itself hold dots, so the longest one that fits is taken.
+        fitting = [name for name in named if f"{rest}.".startswith(f"{name}.")]
+        name = max(fitting, key=len, default=None)
         if name is None:
             unknown = rest.split(".")[0]
             raise InputError(
@@ -105,16 +120,21 @@ def set_key(document: Document, path: str, value: Any) -> None:
                 raise InputError(f"{path}: name one of its keys, or give no value to remove it")
             document[kind].remove(named[name])
             return
-        table, (*parents, key) = named[name], rest[len(name) + 1 :].split(".")
+        table = named[name]
+        *parents, key = rest.removeprefix(f"{name}.").split(".")
     for parent in parents:
-        if not isinstance(table := table.setdefault(parent, {}), dict):
+        table = table.setdefault(parent, {})
+        if not isinstance(table, dict):
             raise InputError(f"{path}: {parent} is not a table, so it has no key '{key}'")
-    if value is None and key not in table:
-        raise InputError(f"{path}: is not set, so it cannot be removed; {suggestion(key, table)}")
-    for dropped in [key] if value is None else _REPLACES.get(key, []):
-        table.pop(dropped, None)
-    if value is not None:
-        table[key] = deepcopy(value) if isinstance(value, dict | list) else value
+    if value is None:
+        if key not in table:
+            hint = suggestion(key, table)
+            raise InputError(f"{path}: is not set, so it cannot be removed; {hint}")
+        del table[key]
+        return
+    for replaced in _REPLACES.get(key, []):
+        table.pop(replaced, None)
+    table[key] = deepcopy(value) if isinstance(value, dict | list) else value
 
 
 def apply_catalogue(document: Document, folder: Path) -> None:
@@ -123,15 +143,20 @@ def apply_catalogue(document: Document, folder: Path) -> None:
         for entry in entries(document, kind):
             if "use" in entry:
                 place = f"{kind}.{entry.get('name', '?')}.use"
-                entry |= _overlaid(_equipment(str(entry.pop("use")), kind, folder, place), entry)
+                equipment = _equipment(str(entry.pop("use")), kind, folder, place)
+                entry.update(_overlaid(equipment, entry))
 
 
 def _equipment(name: str, kind: str, folder: Path, place: str) -> Document:
-    own = [
-        folder / "components" / f"{name}.toml",
-        *([folder / name] if name.endswith(".toml") else []),
-    ]
-    path = next((path for path in own if path.is_file()), bundled("components").get(name))
+    """The keys of a component: one of the user's own in the `folder`, or else a bundled one."""
+    in_components = folder / "components" / f"{name}.toml"
+    path: Path | None
+    if in_components.is_file():
+        path = in_components
+    elif name.endswith(".toml") and (folder / name).is_file():
+        path = folder / name
+    else:
+        path = bundled("components").get(name)
     if path is None:
         raise InputError(
             f"{place}: no component '{name}'; {suggestion(name, bundled('components'))}"

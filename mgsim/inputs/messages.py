@@ -6,10 +6,13 @@ from difflib import get_close_matches
 from typing import Any, TypeVar, get_args
 
 from pydantic import BaseModel, ValidationError
+from pydantic_core import ErrorDetails
 
 from mgsim.errors import InputError, suggestion
 
 M = TypeVar("M", bound=BaseModel)
+_Location = tuple[int | str, ...]
+"""The keys and indices that lead to a value in a document."""
 
 _MOST_SHOWN = 8
 _CAUSES = {
@@ -34,23 +37,19 @@ _CAUSES = {
 
 
 def validated(model: type[M], document: Mapping[str, Any], place: str = "") -> M:
-    """Validate, or raise an `InputError` that has one line for each fault."""
+    """A `model` made from a `document`, which stands at some `place` in its file.
+
+    If that fails, it raises an `InputError` that has one line for each fault.
+    """
     try:
         return model.model_validate(document, by_name=False, by_alias=True)
     except ValidationError as error:
-        faults: list[Any] = error.errors()
-    # A misspelt key also leaves the right one missing, and a bad entry leaves its list short.
-    unknown = [fault["loc"] for fault in faults if fault["type"] == "extra_forbidden"]
-    faults = [
-        fault
-        for fault in faults
-        if fault["type"] != "default_factory_not_called"
-        and not (fault["type"] == "too_short" and len(faults) > 1)
-        and not (fault["type"] == "missing" and _misspelt(fault["loc"], unknown))
-    ]
+        found = error.errors()
+    faults = [fault for fault in found if not _follows_from_another(fault, found)]
     lines = [_line(model, document, fault, place) for fault in faults[:_MOST_SHOWN]]
-    more = [f"and {len(faults) - _MOST_SHOWN} more"] if len(faults) > _MOST_SHOWN else []
-    raise InputError("\n".join(lines + more))
+    if len(faults) > _MOST_SHOWN:
+        lines.append(f"and {len(faults) - _MOST_SHOWN} more")
+    raise InputError("\n".join(lines))
 
 
 @contextmanager
@@ -62,16 +61,27 @@ def within(place: str) -> Iterator[None]:
         raise InputError("\n".join(f"{place}: {line}" for line in str(error).split("\n"))) from None
 
 
-def _misspelt(missing: tuple[Any, ...], unknown: list[tuple[Any, ...]]) -> bool:
+def _follows_from_another(fault: ErrorDetails, faults: list[ErrorDetails]) -> bool:
+    """A misspelt key also leaves the right one missing, and a bad entry leaves its list short."""
+    if fault["type"] == "missing":
+        unknown = [other["loc"] for other in faults if other["type"] == "extra_forbidden"]
+        return _misspelt(fault["loc"], unknown)
+    if fault["type"] == "too_short":
+        return len(faults) > 1
+    return fault["type"] == "default_factory_not_called"
+
+
+def _misspelt(missing: _Location, unknown: list[_Location]) -> bool:
     beside = [str(place[-1]) for place in unknown if place[:-1] == missing[:-1]]
     return bool(get_close_matches(str(missing[-1]), beside))
 
 
-def _line(model: type[BaseModel], document: Any, fault: Any, place: str) -> str:
+def _line(model: type[BaseModel], document: object, fault: ErrorDetails, place: str) -> str:
+    """A fault as its dotted key, in which an entry of a list goes by its name, and its cause."""
     location = fault["loc"]
     if fault["type"] == "extra_forbidden":
         known = [key for owner in _owners(model, location[:-1]) for key in _fields(owner)]
-        cause = f"unknown key; {suggestion(location[-1], dict.fromkeys(known))}"
+        cause = f"unknown key; {suggestion(str(location[-1]), dict.fromkeys(known))}"
     elif fault["type"] in _CAUSES:
         cause = _CAUSES[fault["type"]].format(input=fault["input"], **fault.get("ctx", {}))
     else:
@@ -80,8 +90,10 @@ def _line(model: type[BaseModel], document: Any, fault: Any, place: str) -> str:
     parts = [place] if place else []
     for part in location:
         if isinstance(part, int):
-            has_entry = isinstance(document, list) and part < len(document)
-            document = document[part] if has_entry else None
+            if isinstance(document, list) and part < len(document):
+                document = document[part]
+            else:
+                document = None
             name = document.get("name") if isinstance(document, dict) else None
             parts.append(name if isinstance(name, str) and name.strip() else f"#{part + 1}")
         elif not part.startswith("<"):  # Not the tag of a union.
@@ -90,11 +102,11 @@ def _line(model: type[BaseModel], document: Any, fault: Any, place: str) -> str:
     return f"{'.'.join(parts)}: {cause}" if parts else cause
 
 
-def _fields(model: type[BaseModel]) -> dict[str, Any]:
+def _fields(model: type[BaseModel]) -> dict[str, object]:
     return {field.alias or name: field.annotation for name, field in model.model_fields.items()}
 
 
-def _owners(model: type[BaseModel], location: tuple[Any, ...]) -> list[type[BaseModel]]:
+def _owners(model: type[BaseModel], location: _Location) -> list[type[BaseModel]]:
     """The specs that the table at a location may be."""
     owners = [model]
     for part in location:
@@ -103,7 +115,7 @@ def _owners(model: type[BaseModel], location: tuple[Any, ...]) -> list[type[Base
     return owners
 
 
-def _specs(annotation: Any) -> Iterator[type[BaseModel]]:
+def _specs(annotation: object) -> Iterator[type[BaseModel]]:
     if isinstance(annotation, type) and issubclass(annotation, BaseModel):
         yield annotation
     for argument in get_args(annotation):

@@ -26,7 +26,7 @@ class _Beside(str):
 def with_plugins(scenario: Scenario, folder: Path) -> Scenario:
     """Find the plug-ins that a scenario file names. None is run until something needs it."""
 
-    def found(method: Any) -> Any:
+    def found(method: object) -> object:
         if not (isinstance(method, str) and is_plugin(method)):
             return method
         named = _Beside(method)
@@ -61,9 +61,13 @@ def _file_of(method: str, folders: Sequence[Path]) -> Path | None:
     if package in sys.modules:
         return None
     with _also_in(folders), blamed(f"plug-in {method}: cannot be imported"):
-        if (spec := find_spec(package)) is None:
+        spec = find_spec(package)
+        if spec is None:
             raise ModuleNotFoundError(f"No module named '{package}'")
-    return Path(spec.origin or next(iter(spec.submodule_search_locations or ()), package))
+    if spec.origin:
+        return Path(spec.origin)
+    folders_of_package = list(spec.submodule_search_locations or [package])  # No __init__.py.
+    return Path(folders_of_package[0])
 
 
 def with_device_classes(scenario: Scenario) -> Scenario:
@@ -81,7 +85,8 @@ def imported(method: Any) -> Any:
         return method
     module_name, class_name = method.split(":")
     places = getattr(method, "folders", (Path.cwd(),))
-    if first_file := _file_of(method, places):
+    first_file = _file_of(method, places)
+    if first_file:
         note(f"running {first_file}, for the plug-in {method}")
     with _also_in(places), blamed(f"plug-in {method}: cannot be imported"):
         module = import_module(module_name)

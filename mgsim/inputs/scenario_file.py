@@ -55,7 +55,7 @@ def load_scenario(
     path = locate(source)
     document = read_document(path)
     document.setdefault("name", path.stem)
-    folders = [*([Path(data)] if data else []), path.parent]
+    folders = [Path(data), path.parent] if data else [path.parent]
     if overrides or path.parent == bundled_folder("scenarios"):
         folders.append(Path())
     with within(str(source)):
@@ -108,7 +108,9 @@ def _outdates_the_fit(scenario: Scenario, overrides: Mapping[str, Any]) -> bool:
         return True
     if not (walks or any(s.history and s.error and s.error.shapes for s in scenario.sources)):
         return False
-    of_all = ("period", "days", "step_minutes", *["operation.overlap_h"] * walks)
+    of_all = ["period", "days", "step_minutes"]
+    if walks:
+        of_all.append("operation.overlap_h")
     of_sources = re.compile(r"(load|renewable)\..*\.(name|rated_kw|error|error\.distribution)")
     return any(key in of_all or of_sources.fullmatch(key) for key in overrides)
 
@@ -124,14 +126,15 @@ def list_components() -> dict[str, str]:
         "generator": "generator, {min_kw} to {max_kw} kW",
         "battery": "battery, {min_kwh} to {max_kwh} kWh",
     }
-    return {
-        name: sizes[kind].format(**keys)
-        for name, path in bundled("components").items()
-        for kind, keys in read_document(path).items()
-    }
+    descriptions = {}
+    for name, path in bundled("components").items():
+        for kind, keys in read_document(path).items():
+            descriptions[name] = sizes[kind].format(**keys)
+    return descriptions
 
 
 def locate(source: str | PathLike[str]) -> Path:
+    """A scenario's file, from its path with or without `.toml`, or from its bundled name."""
     scenarios = bundled("scenarios")
     for path in (Path(source), scenarios.get(str(source)), Path(f"{source}.toml")):
         if path is not None and path.is_file():

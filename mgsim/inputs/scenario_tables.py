@@ -47,7 +47,11 @@ def keep_origins(spec: Spec, dumped: Document) -> None:
 
 
 def _all_series_keys(kind: type[Spec] = Spec) -> set[str]:
-    return set(series_keys(kind)).union(*map(_all_series_keys, kind.__subclasses__()))
+    """The keys that take a series, in a `kind` of spec and in all that derive from it."""
+    keys = set(series_keys(kind))
+    for subclass in kind.__subclasses__():
+        keys |= _all_series_keys(subclass)
+    return keys
 
 
 @dataclass(frozen=True)

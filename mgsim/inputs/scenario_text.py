@@ -8,6 +8,9 @@ import tomli_w
 from mgsim.atomic import atomically
 from mgsim.model import Scenario
 
+_NUMBER_LIST = re.compile(r"\[\n((?:\s+[-+.\de]+,\n)+)\s*\]")
+"""A list of numbers as tomli-w writes it, with each on its own line."""
+
 
 def scenario_text(scenario: Scenario) -> str:
     """TOML that stands alone, with every series and fitted error written out."""
@@ -17,11 +20,16 @@ def scenario_text(scenario: Scenario) -> str:
     stated = operation.model_dump(include={"replan", "scheduler"}, exclude_unset=True)
     if stated:
         keys["operation"] = keys.get("operation", {}) | stated
-    numbers = re.compile(r"\[\n((?:\s+[-+.\de]+,\n)+)\s*\]")  # tomli-w gives each its own line.
-    return numbers.sub(lambda found: f"[{' '.join(found[1].split())[:-1]}]", tomli_w.dumps(keys))
+    return _NUMBER_LIST.sub(_on_one_line, tomli_w.dumps(keys))
+
+
+def _on_one_line(found: re.Match[str]) -> str:
+    numbers = " ".join(found[1].split())
+    return f"[{numbers.removesuffix(',')}]"
 
 
 def save_scenario(scenario: Scenario, path: Path) -> Path:
+    """Write the `scenario_text` to a `path`, which is returned."""
     with atomically(path) as temporary:
         temporary.write_text(scenario_text(scenario), "utf-8")
     return path

@@ -34,14 +34,16 @@ _PYPSA_OTHERS = ("storage_units-p.csv", "stores-p.csv", "generators-status.csv")
 def read_schedule(
     scenario: Scenario, path: Path, options: TableOptions, rounding_kw: float | None = None
 ) -> Schedule:
-    """`rounding_kw` is how far each value may be off.
+    """A `scenario`'s schedule from the table or folder at `path`, read with some `options`.
 
-    By default that is half its last digit, but above 0.5 kW at most 1 % of the peak demand.
+    `rounding_kw` is how far each value may be off. By default that is half its last digit, but
+    above 0.5 kW at most 1 % of the peak demand.
     """
     roundings: dict[str, float]
     if path.is_dir() or path.name == _PYPSA_OUTPUT:
         folder = path if path.is_dir() else path.parent
-        columns, roundings = _read_pypsa(scenario, folder, options), {}
+        columns = _read_pypsa(scenario, folder, options)
+        roundings = {}
     else:
         columns, roundings = _read(scenario, path, column_names(scenario), options)
     if rounding_kw is None:
@@ -73,14 +75,17 @@ def _read(
         found = {name: column for column, name in enumerate(own) if column}
         is_own = not sheet.titles  # Then it is in kW, unless an option says otherwise.
     else:
-        found, is_own = _find(sheet, names, scenario.names), False
+        found = _find(sheet, names, scenario.names)
+        is_own = False
     times = [0] if is_own else find_time_columns(sheet, options.time_column, found.values()).all
-    others = [h for i, h in enumerate(sheet.header) if h and i not in (*found.values(), *times)]
-    for unit in scenario.generators if not partial else ():
-        if unit.name not in found:
-            hint = f"; {suggestion(unit.name, others)}" if others else ""
-            raise InputError(f"{path}: has no column for the generator '{unit.name}'{hint}")
-    if others := [header for header in others if not matches(header, scenario.names)]:
+    used = {*found.values(), *times}
+    others = [header for column, header in enumerate(sheet.header) if header and column not in used]
+    lacking = [unit.name for unit in scenario.generators if unit.name not in found]
+    if lacking and not partial:
+        hint = f"; {suggestion(lacking[0], others)}" if others else ""
+        raise InputError(f"{path}: has no column for the generator '{lacking[0]}'{hint}")
+    others = [header for header in others if not matches(header, scenario.names)]
+    if others:
         note(f"{path.name}: did not use the columns {', '.join(others)}")
     if not found:
         return {}, {}
@@ -138,7 +143,9 @@ def _require_flags(table: Table, index: int, values: Array) -> None:
 
 def _find(sheet: Sheet, names: list[str], components: list[str]) -> dict[str, int]:
     """The column of each name that has one. No column serves two names."""
-    exact = {name: [i for i, h in enumerate(sheet.header) if h == name] for name in names}
+    exact = {}
+    for name in names:
+        exact[name] = [column for column, header in enumerate(sheet.header) if header == name]
     if len(exact.get("time", ())) > 1:  # The stamps come first, and then the component.
         del exact["time"][0]
     free = ["" if header in (*names, *components) else header for header in sheet.header]
@@ -148,13 +155,16 @@ def _find(sheet: Sheet, names: list[str], components: list[str]) -> dict[str, in
         if len(columns) > 1:
             places = " or ".join(f"{i + 1} ({sheet.title(i)})" for i in columns)
             raise InputError(f"{sheet.path}: '{name}' could be column {places}; rename one")
-        for column in columns:
-            for other in (other for other, own in found.items() if own == column):
-                raise InputError(
-                    f"{sheet.path}: column {sheet.title(column)} could be '{other}' or '{name}'; "
-                    "give it the exact name"
-                )
-            found[name] = column
+        if not columns:
+            continue
+        column = columns[0]
+        rivals = [other for other, own in found.items() if own == column]
+        if rivals:
+            raise InputError(
+                f"{sheet.path}: column {sheet.title(column)} could be '{rivals[0]}' or '{name}'; "
+                "give it the exact name"
+            )
+        found[name] = column
     return found
 
 
@@ -162,8 +172,12 @@ def _last_digit(numbers: Array) -> float:
     """The step to which numbers seem rounded: 0 below 1e-6, or if all are multiples of 5."""
     if not (numbers % 5).any():
         return 0.0
-    steps = (10.0**-digits for digits in range(7))
-    return next((s for s in steps if np.abs(numbers / s - np.round(numbers / s)).max() < 1e-6), 0.0)
+    for digits in range(7):
+        step = 10.0**-digits
+        multiples = numbers / step
+        if np.abs(multiples - np.round(multiples)).max() < 1e-6:
+            return step
+    return 0.0
 
 
 def _read_pypsa(scenario: Scenario, folder: Path, options: TableOptions) -> dict[str, Array]:
@@ -174,14 +188,19 @@ def _read_pypsa(scenario: Scenario, folder: Path, options: TableOptions) -> dict
     for file in _PYPSA_OTHERS:
         if (folder / file).exists():
             found, _ = _read(scenario, folder / file, names, options, partial=True)
-            (status if "status" in file else columns).update(found)
+            if "status" in file:
+                status.update(found)
+            else:
+                columns.update(found)
     if not columns:
         raise InputError(f"{folder}: no generator or storage unit has a name of the scenario")
     net = NetDemand(scenario)
     unnamed = [r.name for r in scenario.renewables if r.name not in columns]
     needed_kw = net.load_kw - sum(net.profiles[name].expected_kw for name in unnamed)
-    misses = [np.abs(factor * sum(columns.values()) - needed_kw).sum() for factor in (1, 1000)]
-    if options.unit is None and misses[1] < misses[0]:
+    given = sum(columns.values())
+    miss_as_kw = np.abs(given - needed_kw).sum()
+    miss_as_mw = np.abs(1000 * given - needed_kw).sum()
+    if options.unit is None and miss_as_mw < miss_as_kw:
         note(f"{folder.name}: its power meets the demand as MW, so it was converted to kW")
         columns = {name: 1000 * values for name, values in columns.items()}
     elif options.unit is None:

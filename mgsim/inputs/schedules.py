@@ -20,7 +20,8 @@ def flag_names(scenario: Scenario) -> dict[str, str]:
 
     That is `NAME_on`, or `NAME_is_on` where another column is called so.
     """
-    taken, flags = set(scenario.names[len(scenario.loads) :]), {}
+    taken = set(scenario.names[len(scenario.loads) :])
+    flags = {}
     usual = {f"{unit.name}_on" for unit in scenario.generators}
     for unit in scenario.generators:
         flag = f"{unit.name}_on"
@@ -53,7 +54,8 @@ def on_the_days_of(scenario: Scenario, origins: Sequence[Origin]) -> list[Array]
     """Each of a schedule's columns, from their `origins`, for every step of a dated `scenario`."""
     calendar = calendar_of(scenario)
     columns = [origin.laid(calendar, "schedule") for origin in origins]
-    for sentence in dict.fromkeys(sentence for laid in columns for sentence in laid.notes):
+    sentences = [sentence for laid in columns for sentence in laid.notes]
+    for sentence in dict.fromkeys(sentences):  # Each only once.
         note(sentence)
     return [np.resize(laid.values, scenario.steps) for laid in columns]
 
@@ -69,7 +71,8 @@ def running_at_all(shares: Array) -> Array:
 def _with_stamps_placed(scenario: Scenario, columns: Mapping[str, object]) -> dict[str, object]:
     """The `columns`, with those that have a time index placed by it if the scenario has dates."""
     origins = {}
-    for name in column_names(scenario) if scenario.simulated_dates else ():
+    placeable = column_names(scenario) if scenario.simulated_dates else []
+    for name in placeable:
         stamped = with_stamps(columns.get(name))
         if stamped:
             origins[name] = stamped.origin
@@ -88,19 +91,25 @@ def as_schedule(scenario: Scenario, given: Any, rounding_kw: float = 0.0) -> Sch
     if not isinstance(given, Mapping | pd.DataFrame):
         raise InputError(f"the schedule is a {type(given).__name__}, not a Schedule or kW by name")
     given = _with_stamps_placed(scenario, {name: given[name] for name in given})
-    known, columns = column_names(scenario), {}
+    known = column_names(scenario)
+    columns = {}
     derived = ["time", *scenario.names, *(f"{battery.name}_kwh" for battery in scenario.stores)]
-    for name in (name for name in given if name in known or name not in derived):
+    for name in given:
+        if name not in known and name in derived:
+            continue
         if name not in known:
             raise InputError(
                 f"the schedule has '{name}', which is unknown; {suggestion(str(name), known)}"
             )
-        if (values := np.array(given[name], dtype=float)).shape not in ((), (scenario.steps,)):
+        values = np.array(given[name], dtype=float)
+        if values.shape not in ((), (scenario.steps,)):
             raise InputError(
                 f"the schedule has shape {values.shape} for '{name}', not {scenario.steps} steps"
             )
         columns[name] = np.full(scenario.steps, values)
-        for step in np.flatnonzero(~np.isfinite(columns[name]))[:1]:
+        not_finite = ~np.isfinite(columns[name])
+        if not_finite.any():
+            step = int(not_finite.argmax())
             raise InputError(
                 f"the schedule has {columns[name][step]} for '{name}' at step {step} "
                 f"({scenario.clock(step)}), where NaN and infinity cannot stand"
@@ -112,8 +121,12 @@ def as_schedule(scenario: Scenario, given: Any, rounding_kw: float = 0.0) -> Sch
 def complete(
     scenario: Scenario, columns: Mapping[str, Array], rounding_kw: Mapping[str, float] | None = None
 ) -> Schedule:
-    """A unit with output is on, the grid or a lone battery balances, and the rest is curtailed."""
-    net, rounding_kw = NetDemand(scenario), dict(rounding_kw or {})
+    """A whole schedule from some of its `columns`, each of which may be off by `rounding_kw`.
+
+    A unit with output is on, the grid or a lone battery balances, and the rest is curtailed.
+    """
+    net = NetDemand(scenario)
+    rounding_kw = dict(rounding_kw or {})
     power_kw = {name: profile.expected_kw for name, profile in net.profiles.items()}
     suppliers = scenario.names[len(scenario.loads) :]
     power_kw |= {name: columns[name] for name in suppliers if name in columns}
@@ -123,7 +136,8 @@ def complete(
 
     idle = [part.name for part in scenario.other_equipment if part.name not in columns]
     power_kw |= {name: np.zeros(scenario.steps) for name in idle}
-    if (grid := scenario.grid) and grid.name not in columns:
+    grid = scenario.grid
+    if grid and grid.name not in columns:
         if any(battery.name not in columns for battery in scenario.batteries):
             raise InputError(f"the schedule needs a column for '{grid.name}', or for each battery")
         power_kw[grid.name] = np.zeros(scenario.steps)
@@ -136,7 +150,8 @@ def complete(
         raise InputError(
             f"the schedule has no column for {names}; one battery at most can take the balance"
         )
-    for battery in unknown:
+    if unknown:
+        battery = unknown[0]
         power_kw[battery.name] = _balancing_kw(scenario, battery, lacking_kw, room_kw)
         lacking_kw = lacking_kw - power_kw[battery.name]
         if rounding_kw:
@@ -149,7 +164,8 @@ def complete(
     curtailed = np.clip(-lacking_kw / np.maximum(room_kw, 1e-300), 0, 1)
     power_kw |= {name: power_kw[name] * (1 - curtailed) for name in curtailable}
 
-    commitment, flags = {}, flag_names(scenario)
+    commitment = {}
+    flags = flag_names(scenario)
     for unit in scenario.generators:
         may_idle = unit.must_run and unit.min_kw == 0
         by_output = (power_kw[unit.name] > 1e-7 * unit.max_kw) | may_idle
@@ -161,7 +177,9 @@ def complete(
 
 def _balancing_kw(scenario: Scenario, battery: Battery, lacking_kw: Array, room_kw: Array) -> Array:
     """The balance, less any surplus that the battery cannot take and that can be curtailed."""
-    storage, energy_kwh, power_kw = battery.over(scenario.step_h), battery.initial_kwh, []
+    storage = battery.over(scenario.step_h)
+    energy_kwh = battery.initial_kwh
+    power_kw = []
     for lacking, room in zip(lacking_kw, room_kw, strict=True):
         lowest_kw = min(power_range(storage, energy_kwh)[0], 0)
         power_kw.append(np.clip(lowest_kw, lacking, lacking + room))

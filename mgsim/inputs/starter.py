@@ -127,15 +127,18 @@ def starter_text(
     path: Path, history: HistoryColumn | None, renewables: Mapping[str, HistoryColumn]
 ) -> str:
     """The scenario to be saved at `path`, sized to the peak of a history if there is one."""
-    peak_kw, demand, period, sections = float(max(_DAY_KW)), _FORECAST, "", []
+    peak_kw = float(max(_DAY_KW))
+    demand = _FORECAST
+    period = ""
+    sections = []
     if history:
         fits = {name: _fit(column) for name, column in {"demand": history, **renewables}.items()}
         peak_kw = float(np.nanquantile(fits["demand"].measured_kw, 0.9995)) or 1.0  # Not a glitch.
         summary = " ".join(str(fits["demand"].history.summary()).split())
         summary = "".join(filter(str.isprintable, summary))
         demand = _HISTORY.format(keys=_keys(history, path), summary=summary)
-        measured_days = (np.isfinite(fit.measured_kw).mean(axis=1) >= 0.5 for fit in fits.values())
-        if min(map(np.sum, measured_days)) > LEAST_DAYS:
+        measured_days = [_days_measured(fit) for fit in fits.values()]
+        if min(measured_days) > LEAST_DAYS:
             period = _PERIOD
         for name, column in renewables.items():
             rated_kw = _rounded_up(float(np.nanmax(fits[name].measured_kw)) or 1.0)
@@ -153,6 +156,11 @@ def _fit(column: HistoryColumn) -> Fit:
     return Fit(column.read_history(Path(column.file), 60))
 
 
+def _days_measured(fit: Fit) -> int:
+    """How many days of a history are at least half measured."""
+    return int((np.isfinite(fit.measured_kw).mean(axis=1) >= 0.5).sum())
+
+
 def _keys(history: HistoryColumn, path: Path) -> str:
     column = history.column[0] if len(history.column) == 1 else history.column
     keys: dict[str, Any] = {"file": _relative(Path(history.file), path.parent), "column": column}
@@ -166,9 +174,10 @@ def _rounded_up(kw: float) -> float:
     return math.ceil(kw / unit - 1e-9) * unit
 
 
-def _toml(value: Any) -> str:
+def _toml(value: object) -> str:
     if isinstance(value, dict):
-        return f"{{ {', '.join(f'{_toml(key)} = {_toml(own)}' for key, own in value.items())} }}"
+        pairs = [f"{_toml(key)} = {_toml(own)}" for key, own in value.items()]
+        return "{ " + ", ".join(pairs) + " }"
     return json.dumps(value, ensure_ascii=False)
 
 

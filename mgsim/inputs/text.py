@@ -14,7 +14,12 @@ _MARKS = {
     codecs.BOM_UTF16_BE: "utf-16",
 }
 _CODE_PAGES = (
-    *(f"cp{n}" for n in (1252, 1250, 1251, 1253, 1254, 932)),
+    "cp1252",
+    "cp1250",
+    "cp1251",
+    "cp1253",
+    "cp1254",
+    "cp932",
     "gbk",
     "cp850",
     "mac_roman",
@@ -22,8 +27,10 @@ _CODE_PAGES = (
 
 
 def read_bytes(path: Path) -> bytes:
+    """A file's bytes. Whatever keeps them from being read becomes an `InputError`."""
     try:
-        if (size := path.stat().st_size) > MOST_BYTES:
+        size = path.stat().st_size
+        if size > MOST_BYTES:
             raise InputError(f"{path}: has {size / 1e9:.1f} GB, above the limit of 2 GB; split it")
         return path.read_bytes()
     except FileNotFoundError:
@@ -41,9 +48,7 @@ def decode(path: Path, data: bytes, encoding: str | None = None, expected: str =
     except UnicodeError as error:
         if encoding or _unicode_form(data) != "utf-8":
             raise InputError(f"{path}: is not valid text: {error}") from None
-        head, expected = data[:65536], expected.strip().casefold()
-        shown = (p for p in _CODE_PAGES if expected in head.decode(p, "replace").casefold())
-        page = next(shown, _CODE_PAGES[0])
+        page = _code_page(data, expected)
         note(f"{path.name}: is not UTF-8, so it was read as Windows code page {page}")
         text = data.decode(page, "replace")
     text = text.lstrip("\ufeff").rstrip("\0\x1a")
@@ -52,11 +57,23 @@ def decode(path: Path, data: bytes, encoding: str | None = None, expected: str =
     return text
 
 
+def _code_page(data: bytes, expected: str) -> str:
+    word = expected.strip().casefold()
+    for page in _CODE_PAGES:
+        if word in data[:65536].decode(page, "replace").casefold():
+            return page
+    return _CODE_PAGES[0]
+
+
 def _unicode_form(data: bytes) -> str:
     for mark, encoding in _MARKS.items():
         if data.startswith(mark):
             return encoding
-    even, odd = data[0:2000:2], data[1:2000:2]  # Without a mark, UTF-16 shows by its zero bytes.
+    # Without a mark, UTF-16 shows by its zero bytes.
+    even = data[0:2000:2]
+    odd = data[1:2000:2]
     if odd.count(0) > len(odd) / 2 > even.count(0):
         return "utf-16-le"
-    return "utf-16-be" if even.count(0) > len(even) / 2 > odd.count(0) else "utf-8"
+    if even.count(0) > len(even) / 2 > odd.count(0):
+        return "utf-16-be"
+    return "utf-8"

@@ -32,13 +32,17 @@ class Clashes:
     def __init__(
         self, sheet: Sheet, seconds: Integers, places: Integers, lines: Integers, used: list[int]
     ) -> None:
-        self._sheet, self._seconds, self._places, self._lines = sheet, seconds, places, lines
+        self._sheet = sheet
+        self._seconds = seconds
+        self._places = places
+        self._lines = lines
         self._free = [column for column in range(len(sheet.header)) if column not in used]
         self._time = used[0]
 
     def merged(self, values: Array, how: str | None, *, is_history: bool) -> tuple[Array, Integers]:
         """One row of values for each time, and where the first row of each time is."""
-        seconds, name = self._seconds, self._sheet.path.name
+        seconds = self._seconds
+        name = self._sheet.path.name
         first = np.flatnonzero(np.diff(seconds, prepend=seconds[0] - 1))
         if len(first) == len(seconds):
             return values, first
@@ -53,10 +57,15 @@ class Clashes:
                 "day such as 13:15, or with intervals numbered under a name such as 'hour' or "
                 "'period'"
             )
-        if how or not len(clashing):
-            note(f"{name}: " + (f"merged {repeats} by {how}" if how else f"dropped {repeats}"))
+        if how:
+            note(f"{name}: merged {repeats} by {how}")
             return merged, first
-        one, other = self._lines[first[clashing[0]] :][:2]
+        if not len(clashing):
+            note(f"{name}: dropped {repeats}")
+            return merged, first
+        row = first[clashing[0]]
+        one = self._lines[row]
+        other = self._lines[row + 1]
         if is_history and len(clashing) <= _FEW * len(first):
             note(
                 f"{name}: took {plural(len(clashing), 'duplicate time')} with different values as "
@@ -86,14 +95,15 @@ class Clashes:
     def _refuse_kinds(self, values: Array, clashing: np.ndarray) -> None:
         """Refuse by the column that best tells the clashing rows apart, if any does."""
         scores = {}
-        for column, labels in (columns := self._labels()).items():
+        columns = self._labels()
+        for column, labels in columns.items():
             pairs = pd.DataFrame({"time": self._seconds, "label": labels})[clashing]
             apart = (pairs.groupby("time")["label"].nunique() > 1).mean()
             if apart > 0.9 and len(set(labels)) < len(labels) / 2:
                 is_text = any(re.search(r"[^\W\d]", label) for label in set(labels))
                 scores[column] = len(pairs.drop_duplicates()), is_text, -len(set(labels))
         if scores:
-            column = max(scores, key=scores.__getitem__)
+            column = max(scores, key=lambda column: scores[column])
             raise self._choice(column, self._series(columns[column], values))
 
     def _refuse_other_stamps(self) -> None:
@@ -147,10 +157,15 @@ class Clashes:
     def _choice(self, column: int, series: list[list[str]]) -> AmbiguousInput:
         name = self._sheet.header[column]
         key = name if name and self._sheet.header.count(name) == 1 else str(column + 1)
-        key = key if re.fullmatch(r"[A-Za-z0-9_-]+", key) else json.dumps(key, ensure_ascii=False)
-        cells = (json.dumps(own if own[1:] else own[0], ensure_ascii=False) for own in series)
-        offers = [f"where = {{ {key} = {own} }}" for own in cells]
-        more = f", or one of {len(offers) - _MOST_OFFERED} more" * (len(offers) > _MOST_OFFERED)
+        if not re.fullmatch(r"[A-Za-z0-9_-]+", key):  # TOML needs quotes round any other key.
+            key = json.dumps(key, ensure_ascii=False)
+        offers = []
+        for labels in series:
+            cells = json.dumps(labels if len(labels) > 1 else labels[0], ensure_ascii=False)
+            offers.append(f"where = {{ {key} = {cells} }}")
+        more = ""
+        if len(offers) > _MOST_OFFERED:
+            more = f", or one of {len(offers) - _MOST_OFFERED} more"
         return AmbiguousInput(
             f"{self._sheet.path}: holds several series, which column {self._sheet.title(column)} "
             f"tells apart; keep the one you mean with the option "

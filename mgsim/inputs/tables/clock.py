@@ -62,18 +62,23 @@ def steady_time(
 
 
 def _steady_time(label: str, stamps: Stamps, values: Array, options: TableOptions) -> SteadyTime:
-    clock_s, kept = _snapped(label, stamps.seconds), np.arange(len(values))
+    clock_s = _snapped(label, stamps.seconds)
+    kept = np.arange(len(values))
     if np.isnan(stamps.offset_s).all():
         if stamps.dated:
             kept = np.flatnonzero(~_stands_in(clock_s, values, options.timezone))
-            if blank := len(values) - len(kept):
+            blank = len(values) - len(kept)
+            if blank:
                 note(f"{label}: dropped {plural(blank, 'blank row')} in the hour skipped in spring")
-            clock_s, values = clock_s[kept], values[kept]
+            clock_s = clock_s[kept]
+            values = values[kept]
         if options.timezone:
             end_s = _end_s(stamps, clock_s, clock_s, options)
             offset_s = _zone_offsets(label, clock_s, values, options.timezone, end_s)
+        elif stamps.dated:
+            offset_s = _guessed_offsets(label, clock_s, values)
         else:
-            offset_s = _guessed_offsets(label, clock_s, values) if stamps.dated else 0 * clock_s
+            offset_s = np.zeros_like(clock_s)
         steady_s = clock_s - offset_s
     else:
         offset_s = pd.Series(stamps.offset_s).ffill().bfill().to_numpy(np.int64)
@@ -112,7 +117,8 @@ def _stands_in(clock_s: Integers, values: Array, zone: str | None) -> np.ndarray
         local = _times(clock_s).tz_localize(zone, ambiguous=blank, nonexistent="NaT")
         skipped = local.isna() & ~np.nan_to_num(values).any(axis=1)
     elif blank.any():
-        times, step_s = np.setdiff1d(clock_s[blank], clock_s[~blank]), usual_step_s(clock_s)
+        times = np.setdiff1d(clock_s[blank], clock_s[~blank])
+        step_s = usual_step_s(clock_s)
         for run in np.split(times, np.flatnonzero(np.diff(times) > step_s) + 1):
             is_hour = len(run) * step_s == _HOUR_S and clock_s.min() < run[0] < clock_s.max()
             if is_hour and _is_change_night(run[0], step_s):
@@ -121,6 +127,7 @@ def _stands_in(clock_s: Integers, values: Array, zone: str | None) -> np.ndarray
 
 
 def usual_step_s(seconds: Integers) -> int:
+    """The commonest time between some stamps in `seconds`, or an hour if there is only one."""
     steps, counts = np.unique(np.diff(np.unique(seconds)), return_counts=True)
     return int(steps[counts.argmax()]) if len(steps) else _HOUR_S
 
@@ -142,7 +149,8 @@ def _snapped(label: str, seconds: Array) -> Integers:
     is_irregular = np.median(np.abs(snapped - whole)) > 5
     if is_irregular and len(np.unique(snapped)) < len(np.unique(whole)):
         return whole
-    if moved := int((snapped != whole).sum()):
+    moved = int((snapped != whole).sum())
+    if moved:
         note(f"{label}: rounded {plural(moved, 'stamp')} to the minute")
     return snapped
 
@@ -150,12 +158,13 @@ def _snapped(label: str, seconds: Array) -> Integers:
 def _comes_again(clock_s: Integers, values: Array) -> np.ndarray:
     """Whether a row has a time that was seen before, and is no mere copy of an earlier row."""
     rows = pd.DataFrame(values).assign(clock=clock_s)
-    if not (again := rows["clock"].duplicated()).any():
+    again = rows["clock"].duplicated()
+    if not again.any():
         return again.to_numpy()
     version = rows.groupby(list(rows.columns), sort=False, dropna=False).ngroup()
-    again = version != version.groupby(clock_s).transform("first")
-    if clock_s[0] > clock_s[-1]:  # Newest first.
-        again = version != version.groupby(clock_s).transform("last")
+    is_newest_first = clock_s[0] > clock_s[-1]
+    earliest = version.groupby(clock_s).transform("last" if is_newest_first else "first")
+    again = version != earliest
     return again.to_numpy(copy=True)
 
 
@@ -165,13 +174,15 @@ def _zone_offsets(label: str, clock_s: Integers, values: Array, zone: str, end_s
     When the clock changes, some files write an interval's end on the new clock and others on the
     clock of its start, `end_s` earlier. The reading that leaves the fewest times twice is taken.
     """
-    again, readings = _comes_again(clock_s, values), []
+    again = _comes_again(clock_s, values)
+    readings = []
     stamps = pd.Series(clock_s)
     if stamps.duplicated().mean() < 0.25:  # Rows are not copied at large, so equal values are real.
         is_pair = stamps.groupby(stamps).transform("size") == 2
         is_later = stamps.duplicated(keep="last" if clock_s[0] > clock_s[-1] else "first")
         again = again | (is_pair & is_later).to_numpy()
-    for moment_s in (clock_s, clock_s - end_s) if end_s else (clock_s,):
+    candidates_s = [clock_s, clock_s - end_s] if end_s else [clock_s]
+    for moment_s in candidates_s:
         local = _times(moment_s).tz_localize(zone, ambiguous=~again, nonexistent="NaT")
         if not local.hasnans:
             readings.append(moment_s - seconds_of(local.tz_convert(None)))
@@ -187,8 +198,10 @@ def _zone_offsets(label: str, clock_s: Integers, values: Array, zone: str, end_s
 def _guessed_offsets(label: str, clock_s: Integers, values: Array) -> Integers:
     """Find the hour that local time skips in spring, and the one that it doubles in autumn."""
     distinct, counts = np.unique(clock_s, return_counts=True)
-    step_s, offset_s = usual_step_s(distinct), np.zeros_like(clock_s)
-    for start_s in distinct[:-1][np.diff(distinct) == step_s + _HOUR_S] + step_s:
+    step_s = usual_step_s(distinct)
+    offset_s = np.zeros_like(clock_s)
+    before_skips_s = distinct[:-1][np.diff(distinct) == step_s + _HOUR_S]
+    for start_s in before_skips_s + step_s:
         if _is_change_night(start_s, step_s):
             offset_s[clock_s > start_s] += _HOUR_S
             note(f"{label}: the clock skips {_named(start_s)}, as for daylight saving")

@@ -32,13 +32,15 @@ def find_units(
     use: Use,
 ) -> dict[int, Unit]:
     """Each column's unit: that of the option, of its cells, or else of the other `Evidence`."""
-    label, units = sheet.path.name, {}
+    label = sheet.path.name
+    units = {}
     if options.unit and use.quantity not in ("power", "other"):
         note(f"{label}: the option unit is for power and energy, so it was not used here")
     for column, read in numbers.items():
         name = sheet.header[column]
-        if own := plain(use.components.get(column, "")):
-            name = plain(name).replace(own, "x", 1) if own in plain(name) else name
+        component = plain(use.components.get(column, ""))
+        if component and component in plain(name):  # A unit in its name is not the column's.
+            name = plain(name).replace(component, "x", 1)
         evidence = Evidence(sheet, column, name, labels[~np.isnan(read.values)], footer)
         if column in use.flags:
             units[column] = Unit("", "its name", quantity="other")
@@ -59,11 +61,14 @@ def find_units(
 def _power_unit(evidence: Evidence, read: Numbers, options: TableOptions, use: Use) -> Unit:
     if options.unit:
         return power_unit(options.unit, "the option unit")
-    if in_cells := bare_unit(read.unit or ""):
+    in_cells = bare_unit(read.unit or "")
+    if in_cells:
         return power_unit(in_cells, "the cells")
-    if unit := evidence.unit(use.quantity):
+    unit = evidence.unit(use.quantity)
+    if unit:
         return unit
-    if other := evidence.other_unit():
+    other = evidence.other_unit()
+    if other:
         if use.quantity == "power":
             note(
                 f"{evidence.sheet.path.name}: column {evidence.sheet.title(evidence.column)} is in "
@@ -84,20 +89,31 @@ def _unstated_unit(read: Numbers, quantity: Quantity) -> Unit:
 
 def converted(
     sheet: Sheet,
-    columns: list[int],
-    units: list[Unit],
+    units: list[tuple[int, Unit]],
     values: Array,
     seconds: Integers,
     step_s: int,
     use: Use,
 ) -> tuple[Array, bool]:
-    """The values in the model's units, and whether any column is a running total."""
-    label, result = sheet.path.name, []
-    totals = _running_totals(units, values, seconds, use)
-    for column, unit, written, is_total in zip(columns, units, values.T, totals, strict=True):
-        own, source = unit.factor * written + unit.offset, unit.name
+    """The values in the model's units, and whether any column is a running total.
+
+    Args:
+        sheet: Where they are from, for the notes.
+        units: For each column of the `values`, its index in the sheet and its unit there.
+        values: As written, by row and column.
+        seconds: Each row's time.
+        step_s: The table's usual step.
+        use: What the caller knows of the columns.
+    """
+    label = sheet.path.name
+    result = []
+    totals = _running_totals([unit for _, unit in units], values, seconds, use)
+    for (column, unit), written, is_total in zip(units, values.T, totals, strict=True):
+        own = unit.factor * written + unit.offset
+        source = unit.name
         if is_total:
-            own, source = energy.rates(own, seconds), "a running total"
+            own = energy.rates(own, seconds)
+            source = "a running total"
         elif unit.per_interval:
             rows = energy.own_rows(own, seconds)
             own[rows] /= energy.interval_h(seconds[rows], step_s)

@@ -12,17 +12,22 @@ DAY_S = 86400
 CHANGE_MONTHS = (3, 4, 9, 10, 11)
 """Those in which most lands change their clocks."""
 
-_MONTHS = {
-    name: number
-    for number, names in enumerate(
-        (
-            "jan ene", "feb fév", "mar mär mrz", "apr abr avr", "may mai", "jun juin",
-            "jul juil", "aug ago aoû", "sep", "oct okt", "nov", "dec dez dic déc des",
-        ),
-        start=1,
-    )
-    for name in names.split()
-}  # fmt: skip
+_MONTH_NAMES = (
+    "jan ene",
+    "feb fév",
+    "mar mär mrz",
+    "apr abr avr",
+    "may mai",
+    "jun juin",
+    "jul juil",
+    "aug ago aoû",
+    "sep",
+    "oct okt",
+    "nov",
+    "dec dez dic déc des",
+)
+"""How each month's name begins, in several languages."""
+_MONTHS = {name: month for month, names in enumerate(_MONTH_NAMES, 1) for name in names.split()}
 _WEEKDAY = re.compile(r"\b(?:mon|tue|wed|thu|fri|sat|sun)[a-z]*\b\.?,?")
 _ORDERS = {"year-first": (0, 1, 2), "day-first": (2, 1, 0), "month-first": (2, 0, 1)}
 _TIME = re.compile(
@@ -40,12 +45,14 @@ _YEARLESS = re.compile(
     r"(\d\d?[-/. ][^\W\d]{3,9}|[^\W\d]{3,9}[-/. ]\d\d?|\d\d?[-/.]\d\d?)\.?,?\s+(\d\d?:\d\d.*)"
 )
 _ZONE_REMARK = re.compile(r"\s*\([a-z/]+\)")
-_COMMON_YEAR, _LEAP_YEAR = 2001, 2024  # Both begin on a Monday.
+# Both begin on a Monday.
+_COMMON_YEAR = 2001
+_LEAP_YEAR = 2024
 _ZONES_H = {
-    **{"wet": 0, "west": 1, "bst": 1, "eet": 2, "eest": 3},
-    **{"cet": 1, "cest": 2, "mez": 1, "mesz": 2},
-    **{"est": -5, "edt": -4, "cst": -6, "cdt": -5, "mst": -7, "mdt": -6, "pst": -8, "pdt": -7},
-}
+    "wet": 0, "west": 1, "bst": 1, "eet": 2, "eest": 3,
+    "cet": 1, "cest": 2, "mez": 1, "mesz": 2,
+    "est": -5, "edt": -4, "cst": -6, "cdt": -5, "mst": -7, "mdt": -6, "pst": -8, "pdt": -7,
+}  # fmt: skip
 _EPOCH = dt.date(1970, 1, 1).toordinal()
 
 
@@ -62,21 +69,29 @@ class Ambiguous(ValueError):
 
 def time_of_day(text: str) -> tuple[float, float] | None:
     """Seconds since midnight, and the offset from UTC in seconds, which is NaN if none is given."""
-    if not (
-        found := _TIME.fullmatch(_ZONE_REMARK.sub("", _RANGE_END.sub("", text.strip().lower())))
-    ):
+    text = _RANGE_END.sub("", text.strip().lower())
+    found = _TIME.fullmatch(_ZONE_REMARK.sub("", text))
+    if not found:
         return None
     hour, minute, second, half, utc, zone, sign, offset_h, offset_min = found.groups()
-    hours = int(hour) % 12 + 12 * (half == "p") if half else int(hour)
+    hours = int(hour)
+    if half:  # The "a" or "p" of a twelve-hour clock.
+        hours %= 12
+    if half == "p":
+        hours += 12
     seconds = 3600 * hours + 60 * int(minute or 0) + float((second or "0").replace(",", "."))
     if seconds > DAY_S or int(minute or 0) > 59:
         return None
     if sign:
-        return seconds, int(f"{sign}1") * (3600 * int(offset_h) + 60 * int(offset_min or 0))
-    return seconds, 0 if utc else 3600 * _ZONES_H.get(zone, np.nan)
+        offset_s = 3600 * int(offset_h) + 60 * int(offset_min or 0)
+        return seconds, -offset_s if sign == "-" else offset_s
+    if utc:
+        return seconds, 0
+    return seconds, 3600 * _ZONES_H.get(zone, np.nan)
 
 
 def is_date(text: str) -> bool:
+    """Whether a `text` is a date in any order of day, month and year."""
     return any(_day(text, order) is not None for order in _ORDERS)
 
 
@@ -119,11 +134,13 @@ def in_one_year(days: np.ndarray) -> np.ndarray | None:
 
 
 def _in_one_year(days: np.ndarray) -> np.ndarray | None:
-    if not (jumps := np.flatnonzero(np.abs(np.diff(days)) > 300)).size:
+    jumps = np.flatnonzero(np.abs(np.diff(days)) > 300)
+    if not len(jumps):
         return None
     dates = days.astype(np.int64).astype("M8[D]")
     months = dates.astype("M8[M]")
-    month, day = months.astype(np.int64) % 12, (dates - months).astype(np.int64)
+    month = months.astype(np.int64) % 12
+    day = (dates - months).astype(np.int64)
     year = _LEAP_YEAR if ((month == 1) & (day == 28)).any() else _COMMON_YEAR
     moved = (np.datetime64(f"{year}-01") + month).astype("M8[D]").astype(np.int64) + day
     runs_on = np.isin(np.diff(moved), (0, 1)).all() and not day[jumps + 1].any()
@@ -136,17 +153,20 @@ def read_days(texts: Sequence[str], order: str | None) -> tuple[np.ndarray, str 
     readings = {name: [_day(text, name) for text in texts] for name in orders}
     valid = {name: np.array(days) for name, days in readings.items() if None not in days}
     if not valid:
-        raise Unreadable(min(readings.values(), key=lambda days: days.count(None)).index(None))
+        best_days = min(readings.values(), key=lambda days: days.count(None))
+        raise Unreadable(best_days.index(None))
     # Measurements run day after day, which a wrong order scatters over months or years.
     spans = {name: np.ptp(days) + 1 for name, days in valid.items()}
-    best = min(spans, key=spans.__getitem__)
+    best = min(spans, key=lambda name: spans[name])
     rivals = [name for name in valid if not np.array_equal(valid[name], valid[best])]
     if len(texts) > 1 and any(spans[name] < 5 * spans[best] for name in rivals):
         raise Ambiguous(" or ".join(f'"{name}"' for name in (best, *rivals)))
-    return valid[best], best if rivals and len(texts) > 1 else None
+    was_choice = bool(rivals) and len(texts) > 1
+    return valid[best], best if was_choice else None
 
 
 def _day(text: str, order: str) -> int | None:
+    """Days since 1970, or None if the `text` is no date in that `order`."""
     text = _WEEKDAY.sub("", text.strip().lower())
     if re.fullmatch(r"(19|20)\d{6}", text):
         text = f"{text[:4]}-{text[4:6]}-{text[6:]}"
@@ -158,12 +178,15 @@ def _day(text: str, order: str) -> int | None:
     year, month, day = (fields[place] for place in _ORDERS[order])
     if not (year + day).isdecimal() or len(year) not in (2, 4) or len(day) > 2 or len(month) > 12:
         return None
-    number = (
-        int(month) if month.isdecimal() else _MONTHS.get(month[:4]) or _MONTHS.get(month[:3], 0)
-    )
-    century = 0 if len(year) == 4 else 2000 if int(year) < 70 else 1900
+    if month.isdecimal():
+        number = int(month)
+    else:
+        number = _MONTHS.get(month[:4]) or _MONTHS.get(month[:3], 0)
+    full_year = int(year)
+    if len(year) == 2:
+        full_year += 2000 if full_year < 70 else 1900
     try:
-        return dt.date(century + int(year), number, int(day)).toordinal() - _EPOCH
+        return dt.date(full_year, number, int(day)).toordinal() - _EPOCH
     except (ValueError, OverflowError):
         return None
 
@@ -180,6 +203,10 @@ def split_stamp(cell: object) -> tuple[str, str]:
 def lone_time(cell: object) -> tuple[float, float] | None:
     """The time in a column of its own, where `00:00-01:00` is an interval and not an offset."""
     first, _, last = str(cell).strip().partition("-")
-    start, end = time_of_day(first), time_of_day(last)
-    is_interval = start and end and 0 < (end[0] - start[0]) % DAY_S <= 3600 and len(first) < 7
-    return start if is_interval else time_of_day(str(cell))
+    start = time_of_day(first)
+    end = time_of_day(last)
+    if start and end and len(first) < 7:
+        length_s = (end[0] - start[0]) % DAY_S
+        if 0 < length_s <= 3600:
+            return start
+    return time_of_day(str(cell))

@@ -49,7 +49,10 @@ def downwards(header: Row, rows: Rows) -> Rows | None:
     The cells before the first stamp label the series. None if the table is of another kind.
     """
     names = list(map(cell_text, header))
-    labels = next((i for i, name in enumerate(names[:10]) if _is_stamp(name)), len(names))
+    stamped = [column for column, name in enumerate(names[:10]) if _is_stamp(name)]
+    if not stamped:
+        return None
+    labels = stamped[0]
     if len(names) - labels < min(_PER_DAY) or not all(map(_is_stamp, names[labels:])):
         return None
 
@@ -72,9 +75,10 @@ def _slots(header: list[str]) -> range | None:
     if len(header) <= min(_PER_DAY):
         return None
     names = [without_unit(name).strip() for name in header]
-    numbers = [int(found[1]) if (found := _NUMBERED.fullmatch(name)) else None for name in names]
+    numbered = [_NUMBERED.fullmatch(name) for name in names]
+    numbers = [int(found[1]) if found else None for found in numbered]
     times = [lone_time(name) if ":" in name else None for name in names]
-    seconds = [time and time[0] % DAY_S for time in times]
+    seconds = [time[0] % DAY_S if time else None for time in times]
     for count in _PER_DAY:
         for first in (0, 1):
             order = list(range(first, first + count))

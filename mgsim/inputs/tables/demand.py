@@ -29,7 +29,12 @@ def demand_column(path: Path, options: TableOptions) -> str | int:
     uncounted = [column for column in numbers if not _counts_rows(sheet.sampled(column))]
     varying = [column for column in uncounted if not _is_constant(sheet.sampled(column))]
     both = [column for column in demands if column in numbers]
-    for likely in (named, both, numbers, [] if both else varying or uncounted, demands):
+    # The first of these lists that has just one column decides.
+    shortlists = [named, both, numbers]
+    if not both:
+        shortlists.append(varying or uncounted)
+    shortlists.append(demands)
+    for likely in shortlists:
         if len(likely) == 1:
             if len(named or free) > 1:
                 note(f"{path.name}: took the column {sheet.title(likely[0])} as the demand")

@@ -24,8 +24,10 @@ def own_rows(values: Array, seconds: Integers) -> np.ndarray:
     """All rows, or only those with a value if the values have a longer step than the rows."""
     known = ~np.isnan(values)
     steps = np.diff(seconds[known])
-    if len(steps) > 2 and steps.min() == usual_step_s(seconds[known]) > usual_step_s(seconds):
-        return known
+    if len(steps) > 2:
+        own_step_s = usual_step_s(seconds[known])
+        if steps.min() == own_step_s and own_step_s > usual_step_s(seconds):
+            return known
     return np.ones(len(values), bool)
 
 
@@ -33,7 +35,8 @@ def is_running_total(readings: Array, seconds: Integers) -> bool:
     """Whether readings rise and hardly ever fall, except to begin again, at most once a day."""
     readings = readings[~np.isnan(readings)]
     changes = np.diff(readings)
-    rises, falls = (changes > 0).sum(), changes < 0
+    rises = (changes > 0).sum()
+    falls = changes < 0
     resets = (falls & (readings[1:] < 0.15 * readings[:-1])).sum()
     if resets > min(np.ptp(seconds) / DAY_S + 1, rises / 6):
         return False
@@ -58,8 +61,12 @@ def rates(readings_kwh: Array, seconds: Integers) -> Array:
 
 def is_irregular(seconds: Integers) -> bool:
     """Whether many stamps are not a whole number of usual steps after the one before."""
-    steps, usual_s = np.diff(np.unique(seconds)).astype(np.int64), usual_step_s(seconds)
-    return len(steps) > 2 and bool(np.mean((steps % usual_s > 0) | (steps > 10 * usual_s)) > 0.2)
+    steps = np.diff(np.unique(seconds)).astype(np.int64)
+    usual_s = usual_step_s(seconds)
+    if len(steps) <= 2:
+        return False
+    is_odd = (steps % usual_s > 0) | (steps > 10 * usual_s)
+    return bool(is_odd.mean() > 0.2)
 
 
 def held_on_grid(values: Array, seconds: Integers) -> tuple[Array, Integers]:

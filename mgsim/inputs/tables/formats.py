@@ -4,7 +4,6 @@ import datetime as dt
 import re
 from collections import defaultdict
 from pathlib import Path
-from typing import Any
 from xml.etree import ElementTree
 
 from mgsim.errors import InputError, note
@@ -14,7 +13,7 @@ _ESPI_UNITS = {"72": "Wh", "38": "W"}
 _ESPI_FLOWS = {"1": "Import", "19": "Export", "4": "Net"}
 
 
-def converted_rows(path: Path, text: str) -> list[list[Any]] | None:
+def converted_rows(path: Path, text: str) -> list[list[object]] | None:
     """The rows of a NEM12 or Green Button file, or None if the text is neither."""
     if _NEM12.match(text[:2000].replace('"', "").replace("\r", "\n")):
         return _nem12_rows(path, text)
@@ -23,7 +22,7 @@ def converted_rows(path: Path, text: str) -> list[list[Any]] | None:
     return None
 
 
-def _nem12_rows(path: Path, text: str) -> list[list[Any]]:
+def _nem12_rows(path: Path, text: str) -> list[list[object]]:
     """A column for each channel, such as `E1`, and the meter's `NMI` in each row."""
     from nemreader import NEMFile  # slow to import
 
@@ -42,11 +41,11 @@ def _nem12_rows(path: Path, text: str) -> list[list[Any]]:
                 rows[meter, reading.t_start][f"{channel} ({reading.uom})"] = value
     names = list(dict.fromkeys(name for row in rows.values() for name in row))
     note(f"{path.name}: read as NEM12, with the channels {', '.join(names)}")
-    body = [
-        [str(start), f"{meter}", *("" if row.get(name) is None else row[name] for name in names)]
-        for (meter, start), row in rows.items()
-    ]
-    return [["time", "NMI", *names], *body]
+    table: list[list[object]] = [["time", "NMI", *names]]
+    for (meter, start), row in rows.items():
+        cells = ["" if row.get(name) is None else row[name] for name in names]
+        table.append([str(start), str(meter), *cells])
+    return table
 
 
 def _completed(line: str) -> str:
@@ -55,22 +54,24 @@ def _completed(line: str) -> str:
     return found[0] + "," * (4 - found[2].count(",")) if found else line
 
 
-def _green_button_rows(path: Path, text: str) -> list[list[Any]]:
+def _green_button_rows(path: Path, text: str) -> list[list[object]]:
     """The electricity in an ESPI feed: a `Value` in each row, with its `Flow` and `Unit`."""
     if "<!DOCTYPE" in text:
         raise InputError(f"{path}: has a document type, which no Green Button file has")
-    rows: list[list[Any]] = [["time", "Value", "Unit", "Flow"]]
+    rows: list[list[object]] = [["time", "Value", "Unit", "Flow"]]
     try:
         feed = ElementTree.fromstring(text.lstrip())
         for block, kind in _blocks_with_types(path, feed):
-            if (unit := _ESPI_UNITS.get(_field(kind, "uom"))) is None:
+            unit = _ESPI_UNITS.get(_field(kind, "uom"))
+            if unit is None:
                 continue  # Gas, water or reactive power.
             factor = 10.0 ** int(_field(kind, "powerOfTenMultiplier") or 0)
             flow = _ESPI_FLOWS.get(_field(kind, "flowDirection") or "1", "Other")
             for reading in block.iterfind(".//{*}IntervalReading"):
                 start = dt.datetime.fromtimestamp(int(_field(reading, "start")), dt.UTC)
-                value = _field(reading, "value")
-                rows.append([start.isoformat(), value and factor * float(value), unit, flow])
+                written = _field(reading, "value")
+                value = factor * float(written) if written else ""
+                rows.append([start.isoformat(), value, unit, flow])
     except InputError:
         raise
     except (ElementTree.ParseError, ValueError, OverflowError, OSError) as error:
@@ -96,7 +97,9 @@ def _blocks_with_types(
             entry for entry in feed.iterfind("{*}entry") if entry.find(f".//{{*}}{tag}") is not None
         ]
 
-    kinds, meters, pairs = holding("ReadingType"), holding("MeterReading"), []
+    kinds = holding("ReadingType")
+    meters = holding("MeterReading")
+    pairs = []
     for block in holding("IntervalReading"):
         own = [m for m in meters if links(m, "related") & links(block, "up", "self")]
         linked = [k for k in kinds if any(links(k, "self") & links(m, "related") for m in own)]

@@ -6,11 +6,11 @@ from collections.abc import Sequence
 
 TIME_NAME = re.compile(r"date|time|datum|zeit|fecha|tid|dato|epoch|unix")
 _MISSING = {
-    *("", "-", "--", "---", "–", "—", "?", ".", "*", "x", "na", "n/a", "n.a.", "n.a", "n/e", "n/d"),
-    *("nan", "-nan", "<na>", "null", "(null)", "nil", "none", "\\n"),
-    *("missing", "no data", "nodata", "unavailable", "unknown", "undefined"),
-    *("#n/a", "#na", "#nv", "#n/d", "#value!", "#div/0!", "#num!", "#ref!", "inf", "-inf", "k.a."),
-}
+    "", "-", "--", "---", "–", "—", "?", ".", "*", "x", "na", "n/a", "n.a.", "n.a", "n/e", "n/d",
+    "nan", "-nan", "<na>", "null", "(null)", "nil", "none", "\\n",
+    "missing", "no data", "nodata", "unavailable", "unknown", "undefined",
+    "#n/a", "#na", "#nv", "#n/d", "#value!", "#div/0!", "#num!", "#ref!", "inf", "-inf", "k.a.",
+}  # fmt: skip
 _BRACKETED = re.compile(r"\s*[(\[]\s*(?:in\s+)?(?P<unit>[kmg]?wh?)\s*[)\]]", re.IGNORECASE)
 _WITHIN = re.compile(
     r"(?:^|(?<=[\s_(\[]))(?P<unit>W[hH]|wh|W(?=\s*[(\[])|[kKMG]W[hH]?)(?=[\s_(\[,;:+-])"
@@ -82,20 +82,28 @@ def _first_unit(name: str) -> str | None:
     if found and found["unit"] in "Ww":  # As in `Feeder (W) kWh`.
         found = _UNIT.search(name, found.end()) or found
     found = found or _UNIT.search(name) or _WITHIN.search(name)
-    return found and bare_unit(found[found.lastgroup or 0])
+    if not found:
+        return None
+    return bare_unit(found[found.lastgroup or 0])
 
 
 def bare_unit(text: str) -> str | None:
     """The usual spelling of a text that is only a unit of power or energy, such as `[KWH]`."""
-    found = len(text) < 30 and re.fullmatch(r"[kKmMgG]?[wW][hH]?", _respelt(text.strip("()[] ")))
-    return found[0].upper().replace("K", "k").replace("H", "h") if found else None
+    if len(text) >= 30:
+        return None
+    found = re.fullmatch(r"[kKmMgG]?[wW][hH]?", _respelt(text.strip("()[] ")))
+    if not found:
+        return None
+    return found[0].upper().replace("K", "k").replace("H", "h")
 
 
 def without_unit(name: str) -> str:
+    """A column's `name` with any unit of power or energy taken out."""
     return _UNIT.sub("", _respelt(name))
 
 
 def is_missing(cell: str) -> bool:
+    """Whether a `cell` is one of the usual marks for a missing value."""
     return cell.lower() in _MISSING
 
 
@@ -114,6 +122,9 @@ def matches(wanted: str, header: Sequence[str]) -> list[int]:
         (unbracketed, plain(wanted)),
         (bare, bare(wanted)),
     ):
-        if found := [i for i, name in enumerate(header) if form(name) == own != ""]:
+        if not own:
+            continue
+        found = [column for column, name in enumerate(header) if form(name) == own]
+        if found:
             return found
     return []

@@ -65,22 +65,38 @@ def open_sheet(
 
     A first row that holds all the `names` is the header, even if they look like numbers.
     """
-    text, split = wanted if isinstance(wanted, str) else "", []
-    for delimiter, rows in readings(path, text, options):
-        head = list(islice(rows(), SAMPLE_ROWS))
-        if head and (turned := downwards(head[0][1], rows)):
-            note(f"{path.name}: has its stamps in the header, and a series in each row")
-            split = [_reading(delimiter, turned, list(islice(turned(), SAMPLE_ROWS)))]
-            break
-        if head:
-            split.append(_reading(delimiter, rows, head))
-    known = (r for r in split if names and {*map(plain, names)} <= {*map(_plain, r.head[0])})
-    if (reading := next(known, None)) and len(reading.head) > 1:
-        layout = _Layout(reading, 0, 1)
-    else:
-        layout = _choose(path, split, text, options)
+    text = wanted if isinstance(wanted, str) else ""
+    split = _split(path, text, options)
+    layout = _headed_by(names, split) or _choose(path, split, text, options)
     sheet = unfolded(_sheet(path, layout), text)
     return sheet.where(options.where) if options.where else sheet
+
+
+def _split(path: Path, wanted: str, options: TableOptions) -> list[_Reading]:
+    """Each way to read a file that gives any rows, or the one that has stamps in its header."""
+    split = []
+    for delimiter, rows in readings(path, wanted, options):
+        head = list(islice(rows(), SAMPLE_ROWS))
+        if not head:
+            continue
+        _, first_row = head[0]
+        turned = downwards(first_row, rows)
+        if turned:
+            note(f"{path.name}: has its stamps in the header, and a series in each row")
+            return [_reading(delimiter, turned, list(islice(turned(), SAMPLE_ROWS)))]
+        split.append(_reading(delimiter, rows, head))
+    return split
+
+
+def _headed_by(names: Sequence[str], split: list[_Reading]) -> _Layout | None:
+    """The layout of the first reading whose first row has all the `names`, if data follow it."""
+    if not names:
+        return None
+    wanted = {plain(name) for name in names}
+    for reading in split:
+        if wanted <= {_plain(cell) for cell in reading.head[0]}:
+            return _Layout(reading, 0, 1) if len(reading.head) > 1 else None
+    return None
 
 
 def _reading(delimiter: str | None, rows: Rows, head: list[tuple[int, Row]]) -> _Reading:
@@ -88,11 +104,13 @@ def _reading(delimiter: str | None, rows: Rows, head: list[tuple[int, Row]]) -> 
 
 
 def _choose(path: Path, split: list[_Reading], wanted: str, options: TableOptions) -> _Layout:
-    headed = [layout for reading in split if (layout := _best_header(reading, wanted))]
+    layouts = [_best_header(reading, wanted) for reading in split]
+    headed = [layout for layout in layouts if layout]
     best = max(headed, key=lambda layout: layout.merit, default=None)
-    if not (best and best.merit.has_wanted) and (
-        bare := _without_header(path, split, wanted, options)
-    ):
+    if best and best.merit.has_wanted:
+        return best
+    bare = _without_header(path, split, wanted, options)
+    if bare:
         return bare
     if best is None:
         raise InputError(f"{path}: has no header with rows of data below it")
@@ -100,18 +118,25 @@ def _choose(path: Path, split: list[_Reading], wanted: str, options: TableOption
 
 
 def _sheet(path: Path, layout: _Layout) -> Sheet:
-    (delimiter, rows, lines, head), index, body, _ = layout
+    delimiter, rows, lines, head = layout.reading
+    index = layout.header
+    body = layout.body
     if index is None:
         note(f"{path.name}: has no header, so its columns go by position")
-        titles, block = head[:body], []
+        titles = head[:body]
+        block = []
         header = [""] * max(map(filled_width, head[body : body + 30]))
     else:
-        titles, block, header = head[:index], head[index:body], list(map(cell_text, head[index]))
-    if count := sum(not is_comment(row) for row in titles):
-        note(f"{path.name}: skipped {plural(count, 'line')} above the header")
+        titles = head[:index]
+        block = head[index:body]
+        header = list(map(cell_text, head[index]))
+    skipped = sum(not is_comment(row) for row in titles)
+    if skipped:
+        note(f"{path.name}: skipped {plural(skipped, 'line')} above the header")
     subheaders = [row for row in block[1:] if not is_comment(row)]
-    if count := sum(not has_units(row) for row in subheaders):
-        note(f"{path.name}: skipped {plural(count, 'row')} between the header and the data")
+    skipped = sum(not has_units(row) for row in subheaders)
+    if skipped:
+        note(f"{path.name}: skipped {plural(skipped, 'row')} between the header and the data")
     for row in subheaders:  # So that `Load (kW)` finds its column.
         for column, cell in enumerate(row[: len(header)]):
             if bare_unit(cell_text(cell)):
@@ -134,7 +159,9 @@ class _Looks(NamedTuple):
 
 def _best_header(reading: _Reading, wanted: str) -> _Layout | None:
     """Of the rows that are not data, the one that best names the data below it."""
-    head, is_data, ranks = reading.head, data_flags(reading.head), {}
+    head = reading.head
+    is_data = data_flags(reading.head)
+    ranks = {}
     for index, row in enumerate(head[: min(len(head) - 1, SAMPLE_ROWS - 30)]):
         if is_data[index]:
             continue
@@ -176,6 +203,7 @@ def _without_header(
     path: Path, split: list[_Reading], wanted: str, options: TableOptions
 ) -> _Layout | None:
     """The layout of a file that begins with rows of numbers."""
+    # Those that do split the rows are tried first.
     for reading in sorted(split, key=lambda own: own.delimiter is not None and _is_whole(own)):
         body = [index for index, row in enumerate(reading.head) if not is_comment(row)]
         rows = [reading.head[index] for index in body]
@@ -186,7 +214,9 @@ def _without_header(
         if len(rows) < 2 or first != rows[:5] or not any(map(holds_data, first)):
             return None
         is_header = _is_numeric_header(rows, wanted)
-        return _Layout(reading, body[0] if is_header else None, body[is_header])
+        if is_header:
+            return _Layout(reading, header=body[0], body=body[1])
+        return _Layout(reading, header=None, body=body[0])
     return None
 
 
@@ -206,7 +236,8 @@ def _has_decimal_commas(rows: list[Row], decimal: str | None) -> bool:
 
 def _is_numeric_header(rows: list[Row], wanted: str) -> bool:
     """Whether a first row such as `,0`, `hour,1,2` or `2019,2020` names the columns."""
-    names, width = list(map(cell_text, rows[0])), len(rows[0])
+    names = list(map(cell_text, rows[0]))
+    width = len(rows[0])
     if wanted and wanted in names and wanted not in map(str, range(1, width + 1)):
         return True
     counted = [str(number) for number in range(width)]

@@ -30,6 +30,8 @@ _GRAMMARS = {".": _grammar(".", ","), ",": _grammar(",", ".")}
 
 
 class Numbers(NamedTuple):
+    """A column as it was read."""
+
     values: Array
     """NaN where a value is missing."""
     unit: str | None
@@ -54,11 +56,11 @@ def read_numbers(
     decimal = decimal or min(misfits, key=lambda mark: len(misfits[mark]))
     if misfits[decimal]:
         first = int(np.argmax(codes == misfits[decimal][0]))
-        mixed = _GRAMMARS[_other(decimal)].fullmatch(texts[codes[first]])
-        raise InputError(
-            f"{sheet.place(cells.index[first], column)}: '{cells.iloc[first]}' is not a number"
-            + (f" with the decimal mark '{decimal}' that this column is read with" if mixed else "")
-        )
+        place = sheet.place(cells.index[first], column)
+        message = f"{place}: '{cells.iloc[first]}' is not a number"
+        if _GRAMMARS[_other(decimal)].fullmatch(texts[codes[first]]):
+            message += f" with the decimal mark '{decimal}' that this column is read with"
+        raise InputError(message)
 
     values = np.array([np.nan if i in written else cell for i, cell in enumerate(distinct)], float)
     group = _other(decimal)
@@ -66,7 +68,10 @@ def read_numbers(
     values[list(texts)] = list(map(float, plain))
     values[list(factors)] *= list(factors.values())
     values = values[codes]
-    if (faults := (np.isin(values, _SENTINELS) & sentinels) | (np.abs(values) > 1e30)).any():
+    faults = np.abs(values) > 1e30
+    if sentinels:
+        faults |= np.isin(values, _SENTINELS)
+    if faults.any():
         count = plural(int(faults.sum()), "value")
         note(f"{sheet.path.name}: took {count} of {values[faults][0]:g} as missing")
     return Numbers(np.where(faults, np.nan, values), unit)
@@ -77,7 +82,11 @@ def _units_in_cells(texts: dict[int, str]) -> tuple[str | None, dict[int, float]
 
     Dashboards write `950 W` beside `1.2 kW`. Power beside energy gives no unit.
     """
-    own = {i: found[1] for i, t in texts.items() if "w" in t and (found := _SUFFIX.search(t))}
+    own = {}
+    for index, text in texts.items():
+        found = _SUFFIX.search(text) if "w" in text else None
+        if found:
+            own[index] = found[1]
     units = set(own.values())
     if len(units) < 2:
         return next(iter(units), None), {}
@@ -93,7 +102,9 @@ def _other(mark: str) -> str:
 
 def _tidy(cell: str) -> str:
     text = unicodedata.normalize("NFKC", cell).strip().lower()
-    return "" if is_missing(text) else _FLAGS.get(text) or text.translate(_TIDY)
+    if is_missing(text):
+        return ""
+    return _FLAGS.get(text) or text.translate(_TIDY)
 
 
 def _choose_mark(sheet: Sheet, column: int, texts: list[str]) -> str:
@@ -112,11 +123,11 @@ def _choose_mark(sheet: Sheet, column: int, texts: list[str]) -> str:
         return "."
 
     others = [_tidy(cell) for row in sheet.sample for cell in row if isinstance(cell, str)]
-    shown = {
-        own
-        for own, grammar in _GRAMMARS.items()
-        if any(grammar.fullmatch(t) and not _GRAMMARS[_other(own)].fullmatch(t) for t in others)
-    }
+    shown = set()  # The marks that some other cell can only be read with.
+    for text in others:
+        fitting = [own for own, grammar in _GRAMMARS.items() if grammar.fullmatch(text)]
+        if len(fitting) == 1:
+            shown.add(fitting[0])
     if len(shown) == 1:
         return shown.pop()
     dotted_dates = any(re.match(r"\d\d?\.\d\d?\.\d\d", text) for text in others)

@@ -2,7 +2,7 @@
 
 from collections.abc import Collection, Mapping
 from dataclasses import dataclass, field
-from typing import Annotated, Any, Literal
+from typing import Annotated, Literal
 
 from pydantic import BeforeValidator, Field, field_validator, model_validator
 
@@ -12,7 +12,7 @@ from mgsim.model.spec import Number, Spec
 Quantity = Literal["power", "irradiance", "temperature", "speed", "price", "other"]
 
 
-def _column_name(name: Any) -> Any:
+def _column_name(name: object) -> str | int:
     if isinstance(name, bool) or not isinstance(name, str | int):
         raise ValueError(f"must be a column's name in quotes, or its position from 1, not {name!r}")
     return name
@@ -50,7 +50,7 @@ class TableOptions(Spec):
 
     @model_validator(mode="before")
     @classmethod
-    def _dotted_where(cls, keys: Any) -> Any:
+    def _dotted_where(cls, keys: object) -> object:
         """`--set where.Kind=Import` arrives as one key."""
         if not isinstance(keys, Mapping) or not isinstance(keys.get("where") or {}, Mapping):
             return keys
@@ -63,7 +63,7 @@ class TableOptions(Spec):
 
     @field_validator("where", mode="before")
     @classmethod
-    def _cells_as_text(cls, where: Any) -> Any:
+    def _cells_as_text(cls, where: object) -> object:
         if not isinstance(where, Mapping):
             return where
         listed = {k: v if isinstance(v, list | tuple) else [v] for k, v in where.items()}

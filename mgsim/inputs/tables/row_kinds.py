@@ -19,22 +19,26 @@ def data_flags(head: list[Row]) -> list[bool]:
     """Whether each row is data. Where the data have stamps, no row above the first stamp is."""
     flags = [not is_comment(row) and holds_data(row) for row in head]
     stamped = [_stamp_column(row) if flag else None for row, flag in zip(head, flags, strict=True)]
-    for column, count in Counter(stamped).most_common(1):
-        if column is not None and count > max(sum(flags) / 2, 1):
-            for index, row in enumerate(head[: stamped.index(column)]):
-                stamp = cell_text(row[column]) if column < len(row) else ""
-                flags[index] &= bool(DATUM.match(stamp))
+    if not stamped:
+        return flags
+    column, count = Counter(stamped).most_common(1)[0]
+    if column is not None and count > max(sum(flags) / 2, 1):
+        for index, row in enumerate(head[: stamped.index(column)]):
+            stamp = cell_text(row[column]) if column < len(row) else ""
+            flags[index] &= bool(DATUM.match(stamp))
     return flags
 
 
 def _stamp_column(row: Row) -> int | None:
-    cells = enumerate(map(cell_text, row))
-    return next((i for i, cell in cells if DATUM.match(cell) and _STAMP.search(cell)), None)
+    for column, cell in enumerate(map(cell_text, row)):
+        if DATUM.match(cell) and _STAMP.search(cell):
+            return column
+    return None
 
 
 def holds_data(row: Row) -> bool:
     """Whether a row begins with a number or time, holds a time, or holds mostly numbers."""
-    cells = [text for cell in row if (text := cell_text(cell))]
+    cells = [text for text in map(cell_text, row) if text]
     if not any(_NUMERAL.match(text) or _TIME.search(text) or is_missing(text) for text in cells):
         return False  # Names such as `Feeder 1` begin like a date, but have no number beside them.
     data = [bool(DATUM.match(text)) and not _WORDS.search(text) for text in cells]
@@ -51,8 +55,10 @@ def is_blank(row: Row) -> bool:
 
 
 def has_units(row: Row) -> bool:
+    """Whether some cell of a `row` is only a unit of power or energy."""
     return any(bare_unit(cell_text(cell)) for cell in row)
 
 
 def filled_width(row: Row) -> int:
+    """How many cells a `row` has, up to the last that is not empty."""
     return max((i + 1 for i, cell in enumerate(row) if cell_text(cell)), default=0)

@@ -42,19 +42,22 @@ def readings(path: Path, wanted: str, options: TableOptions) -> list[tuple[str |
             f"{path}: has more than the limit of {MOST_ROWS:,} rows; split or average it"
         )
     text = decode(path, data, options.encoding, wanted)
-    if (rows := converted_rows(path, text)) is not None:
+    rows = converted_rows(path, text)
+    if rows is not None:
         return [(None, partial(enumerate, rows, 1))]
     data = text.encode(errors="replace")
     return [(mark, partial(_csv_rows, path, data, mark)) for mark in _DELIMITERS]
 
 
-def cell_text(cell: Any) -> str:
+def cell_text(cell: object) -> str:
+    """A `cell` as text without spaces round it. None is empty."""
     return "" if cell is None else str(cell).strip()
 
 
 def _csv_rows(path: Path, data: bytes, delimiter: str) -> Iterator[tuple[int, Row]]:
     text = io.TextIOWrapper(io.BytesIO(data), "utf-8", newline="")
-    reader, line = csv.reader(text, delimiter=delimiter, skipinitialspace=True), 0
+    reader = csv.reader(text, delimiter=delimiter, skipinitialspace=True)
+    line = 0
     has_formulas = b'="' in data
     try:
         for row in reader:
@@ -113,7 +116,7 @@ def _sheet_rows(path: Path, sheet: Any) -> Iterator[tuple[int, Row]]:
         raise InputError(f"{path}: sheet '{sheet.title}' is damaged ({error})") from None
 
 
-def _plain_cell(cell: Any) -> Any:
+def _plain_cell(cell: object) -> int | float | str:
     """Numbers stay numbers, and all else becomes the text that a CSV file would hold."""
     if isinstance(cell, dt.datetime) and cell.year <= 1900:  # How Excel holds 24:00.
         cell = cell - dt.datetime(1899, 12, 31)

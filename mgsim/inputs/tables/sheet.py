@@ -7,7 +7,6 @@ from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from itertools import islice
 from pathlib import Path
-from typing import Any
 
 from mgsim import deferred_pandas as pd
 from mgsim.errors import InputError, note, suggestion
@@ -42,6 +41,7 @@ class Sheet:
         return f"'{self.header[column]}'" if self.header[column] else str(column + 1)
 
     def place(self, line: int, column: int) -> str:
+        """A cell as messages name it."""
         word = "line" if self.delimiter else "row"
         return f"{self.path}, {word} {line}, column {self.title(column)}"
 
@@ -61,8 +61,10 @@ class Sheet:
                 f"{self.path}: '{name}' could be column {names}; "
                 "give the position of the one you mean in place of its name"
             )
-        if found or is_position:
-            return found[0] if found else position - 1
+        if found:
+            return found[0]
+        if is_position:
+            return position - 1
         hint = f"give a position from 1 to {len(self.header)}"
         if any(self.header) and isinstance(name, str):
             hint = suggestion(name, filter(None, self.header))
@@ -70,8 +72,9 @@ class Sheet:
 
     def cells(self, columns: Sequence[int]) -> pd.DataFrame:
         """Some columns as they were written, indexed by line number."""
-        width, lines = len(self.header), []
-        kept: dict[int, list[Any]] = {column: [] for column in columns}
+        width = len(self.header)
+        lines = []
+        kept: dict[int, list[object]] = {column: [] for column in columns}
         for line, row in self.rows():
             if len(row) > width and self.delimiter and any(map(cell_text, row[width:])):
                 raise InputError(
@@ -87,31 +90,41 @@ class Sheet:
 
     def where(self, wanted: Mapping[str, Sequence[str]]) -> Sheet:
         """Only the rows in which each named column holds one of its wanted cells."""
-        accepted = {self.find(name): {_key(cell): cell for cell in wanted[name]} for name in wanted}
+        # By column: the wanted cells under their keys, and the key of each cell that it holds.
+        accepted = {}
+        for name, wanted_cells in wanted.items():
+            accepted[self.find(name)] = {_key(cell): cell for cell in wanted_cells}
         cells = self.cells(list(accepted))
-        keys = {column: {cell: _key(cell) for cell in cells[column].unique()} for column in cells}
+        keys = {}
+        for column in cells:
+            keys[column] = {cell: _key(cell) for cell in cells[column].unique()}
         for column, own in accepted.items():
-            for key in sorted(own.keys() - keys[column].values()):
+            absent = own.keys() - keys[column].values()
+            if absent:
                 held = [cell_text(cell) for cell in keys[column]]
-                hint = suggestion(own[key], held[: 20 * _MOST_SUGGESTED])
-                if hint.startswith("choose"):
-                    hint = suggestion(own[key], held[:_MOST_SUGGESTED])
-                raise InputError(
-                    f"{self.path}: where: no row has '{own[key]}' in column "
-                    f"{self.title(column)}; {hint}"
-                )
+                raise self._no_row_has(own[min(absent)], column, held)
 
         def rows() -> Iterator[tuple[int, Row]]:
             for line, row in self.rows():
                 if all(c < len(row) and keys[c].get(row[c]) in accepted[c] for c in accepted):
                     yield line, row
 
-        if not (sample := [row for _, row in islice(rows(), SAMPLE_ROWS)]):
+        sample = [row for _, row in islice(rows(), SAMPLE_ROWS)]
+        if not sample:
             raise InputError(f"{self.path}: where: no row matches all of its conditions")
         return replace(self, rows=rows, sample=sample)
 
+    def _no_row_has(self, cell: str, column: int, held: list[str]) -> InputError:
+        hint = suggestion(cell, held[: 20 * _MOST_SUGGESTED])
+        if hint.startswith("choose"):  # None is near, and to list them all would be too long.
+            hint = suggestion(cell, held[:_MOST_SUGGESTED])
+        return InputError(
+            f"{self.path}: where: no row has '{cell}' in column {self.title(column)}; {hint}"
+        )
+
 
 def is_comment(row: Row) -> bool:
+    """Whether a `row` begins with `#`, other than in a spreadsheet's error such as `#N/A`."""
     return isinstance(row[0], str) and row[0][:1] == "#" and not _SHEET_ERROR.match(row[0])
 
 
@@ -133,6 +146,6 @@ def data_rows(path: Path, rows: Rows, first_line: int, headers: Sequence[Row]) -
     return below
 
 
-def _key(cell: Any) -> str:
+def _key(cell: object) -> str:
     """A cell as `where` compares it: without regard to case and spaces, and 7.0 as 7."""
     return re.sub(r"^(\d+)\.0+$", r"\1", plain(cell_text(cell)))

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -14,11 +14,13 @@ from mgsim.inputs.tables.sheet import Sheet
 from mgsim.model.spec import Array
 
 
-def number_in(cell: Any) -> float | None:
+def number_in(cell: object) -> float | None:
+    """The number in a `cell`, with either decimal mark, or None if it holds none for a time."""
     try:
-        return number if abs(number := float(str(cell).replace(",", "."))) < 1e15 else None
+        number = float(str(cell).replace(",", "."))
     except ValueError:
         return None
+    return number if abs(number) < 1e15 else None
 
 
 class StampCells(NamedTuple):
@@ -27,7 +29,10 @@ class StampCells(NamedTuple):
     sheet: Sheet
     cells: pd.DataFrame
 
-    def each(self, column: int, read: Callable[[Any], Any], texts: Any = None) -> Array:
+    def each(
+        self, column: int, read: Callable[[Any], object], texts: Sequence[str] | None = None
+    ) -> Array:
+        """By row: what `read` makes of a `column`'s cells, or of `texts` taken from them."""
         codes, distinct = pd.factorize(np.array(texts or self.cells[column], dtype=object))
         readings = list(map(read, distinct))
         if None in readings:
@@ -35,6 +40,7 @@ class StampCells(NamedTuple):
         return np.array(readings, dtype=float)[codes]
 
     def days(self, column: int, texts: tuple[str, ...], order: str | None) -> Array:
+        """By row: the days since 1970 of the `texts` of a `column`, in the `order` if given."""
         codes, distinct = pd.factorize(np.array(texts, dtype=object))
         try:
             days, chosen = dates.read_days(distinct, order)
@@ -50,7 +56,8 @@ class StampCells(NamedTuple):
         return days[codes].astype(float)
 
     def _unreadable(self, column: int, rows: Array) -> InputError:
-        line, cell = self.cells.index[rows][0], self.cells[column][rows].iloc[0]
+        line = self.cells.index[rows][0]
+        cell = self.cells[column][rows].iloc[0]
         return InputError(
             f"{self.sheet.place(line, column)}: '{cell}' is not a date or time like the rest"
         )

@@ -31,6 +31,8 @@ _PVGIS = re.compile(r"\d{8}:\d{4}$")
 
 
 class Stamps(NamedTuple):
+    """The time of each row, and what the table tells of how it is meant."""
+
     seconds: Array
     """From 1970, on the clock of the table."""
     offset_s: Array
@@ -57,12 +59,14 @@ def read_stamps(
     sheet: Sheet, cells: pd.DataFrame, columns: TimeColumns, options: TableOptions, use: Use
 ) -> Stamps:
     """Each row's time, from the time `columns` among the `cells`, or else from its place."""
-    read, step_s = StampCells(sheet, cells), round(60 * (options.step_minutes or use.step_minutes))
+    read = StampCells(sheet, cells)
+    step_s = round(60 * (options.step_minutes or use.step_minutes))
     days, seconds, offset_s, dated, typical = _days(read, columns, options.date_order)
     if days is None and not use.is_history and (columns.number, columns.clock) != (None, None):
         days = _months_and_days(sheet, cells.index)
         typical = days is not None
-    shows_step, mark_ends = bool(columns.all), False
+    shows_step = bool(columns.all)
+    mark_ends = False
     if columns.clock is not None:
         seconds, offset_s = read.each(columns.clock, dates.lone_time).T
     elif columns.number is not None:
@@ -84,10 +88,14 @@ def read_stamps(
 
     if days is None:  # A time that comes round again has begun another day.
         comes_round = len(np.unique(seconds)) < 0.6 * len(seconds)
-        later = comes_round * np.cumsum(np.diff(seconds, prepend=0) < -0.9 * seconds.max())
-        days = _UNDATED_DAY + later
+        days = np.full(len(seconds), _UNDATED_DAY)
+        if comes_round:
+            days += np.cumsum(np.diff(seconds, prepend=0) < -0.9 * seconds.max())
     seconds = DAY_S * days + seconds
-    for row in np.flatnonzero(~((_YEARS_S[0] < seconds) & (seconds < _YEARS_S[1])))[:1]:
+    earliest_s, latest_s = _YEARS_S
+    is_possible = (earliest_s < seconds) & (seconds < latest_s)
+    if not is_possible.all():
+        row = is_possible.argmin()
         place = sheet.place(cells.index[row], columns.all[0]) if columns.all else sheet.path
         hint = "is a date mistyped?" if shows_step else "set the option step_minutes"
         raise InputError(f"{place}: the time is far beyond the limit of 50 years; {hint}")
@@ -109,7 +117,8 @@ class _Days(NamedTuple):
 
 def _days(read: StampCells, columns: TimeColumns, order: str | None) -> _Days:
     cells = read.cells
-    seconds, offset_s = np.zeros(len(cells)), np.full(len(cells), np.nan)
+    seconds = np.zeros(len(cells))
+    offset_s = np.full(len(cells), np.nan)
     if columns.date is not None:
         yearless = dates.is_yearless(str(cells[columns.date].iloc[0]))
         written = list(cells[columns.date])
@@ -118,16 +127,20 @@ def _days(read: StampCells, columns: TimeColumns, order: str | None) -> _Days:
         days = read.days(columns.date, texts, order)
         seconds, offset_s = read.each(columns.date, dates.time_of_day, times).T
         if yearless:
-            days = days + 365 * np.cumsum(np.diff(days, prepend=days[0]) < -300)
+            new_years = np.diff(days, prepend=days[0]) < -300
+            days = days + 365 * np.cumsum(new_years)
             return _Days(days, seconds, offset_s, dated=False, typical=True)
     elif columns.calendar:
-        texts = tuple(map("{}-{}-{}".format, *(cells[column] for column in columns.calendar)))
+        years, months, days_of_month = (cells[column] for column in columns.calendar)
+        written_dates = zip(years, months, days_of_month, strict=True)
+        texts = tuple(f"{year}-{month}-{day}" for year, month, day in written_dates)
         days = read.days(columns.calendar[-1], texts, "year-first")
     elif columns.serial is not None:
         return _Days(*_from_serials(read.each(columns.serial, number_in)), dated=True)
     else:
         return _Days(None, seconds, offset_s, dated=False)
-    if (typical := dates.in_one_year(days)) is not None:
+    typical = dates.in_one_year(days)
+    if typical is not None:
         note(f"{read.sheet.path.name}: its months are from different years; read as one year")
         return _Days(typical, seconds, offset_s, dated=True, typical=True)
     return _Days(days, seconds, offset_s, dated=True)
@@ -156,7 +169,8 @@ def _numbered(
         return seconds, _counts_to_24(seconds)
     if numbers.min() > 0 and days is not None:
         note(f"{read.sheet.path.name}: intervals are numbered from 1, so 1 begins at 00:00")
-    return (numbers - (numbers.min() > 0)) * _counted_s(numbers, days, step_s), False
+    first_number = 1 if numbers.min() > 0 else 0
+    return (numbers - first_number) * _counted_s(numbers, days, step_s), False
 
 
 def _on_the_clock(days: Array, seconds: Array, zone: str | None) -> Array:
@@ -193,7 +207,8 @@ def _may_change_clocks(day: float) -> bool:
 
 def _with_closing_midnights(days: Array | None, seconds: Array) -> Array:
     """The times with 24:00 for 00:00, if that always closes a day under the same date."""
-    rows, times = np.flatnonzero(seconds == 0), np.unique(seconds)
+    rows = np.flatnonzero(seconds == 0)
+    times = np.unique(seconds)
     if len(times) < 3 or seconds[0] != times[1] or seconds[-1] != 0:
         return seconds
     follow_the_last = (seconds[rows - 1] == times[-1]).all()
@@ -203,17 +218,19 @@ def _with_closing_midnights(days: Array | None, seconds: Array) -> Array:
 
 def _counts_to_24(seconds: Array) -> bool:
     """A first stamp of 24:00 is only another way to write the midnight that begins the data."""
-    return bool(seconds.min() > 0 and seconds.max() == DAY_S != seconds[0])
+    return bool(seconds.min() > 0 and seconds.max() == DAY_S and seconds[0] != DAY_S)
 
 
 def _as_named(
     stamps: Stamps, read: StampCells, columns: TimeColumns, options: TableOptions
 ) -> Stamps:
     """Add what the names of the columns say: UTC, ends of intervals, or moments of change."""
-    sheet, column = read.sheet, columns.date if columns.clock is None else columns.clock
+    sheet = read.sheet
+    column = columns.date if columns.clock is None else columns.clock
     if column is None:
         return stamps
-    name, offset_s = name_of(sheet, column), stamps.offset_s
+    name = name_of(sheet, column)
+    offset_s = stamps.offset_s
     is_pvgis = _PVGIS.match(str(read.cells[column].iloc[0]))
     is_utc = bool(is_pvgis or says_utc(name) or says_utc(legend(sheet, column)))
     if columns.utc is not None:
@@ -235,9 +252,14 @@ def _as_named(
 
 def _from_serials(numbers: Array) -> tuple[Array, Array, Array]:
     """Days, seconds and offsets, from Excel's local days or from Unix's seconds or milliseconds."""
-    excel, unix_s = numbers.max() < 1e6, numbers / (1000 if numbers.max() > 1e11 else 1)
-    days, seconds = np.divmod((numbers - _EXCEL_1970) * DAY_S if excel else unix_s, DAY_S)
-    return days, seconds, np.full(len(numbers), np.nan if excel else 0.0)
+    if numbers.max() < 1e6:  # Excel's, on a clock that is not known.
+        seconds = (numbers - _EXCEL_1970) * DAY_S
+        offset_s = np.nan
+    else:
+        seconds = numbers / 1000 if numbers.max() > 1e11 else numbers
+        offset_s = 0.0
+    days, seconds = np.divmod(seconds, DAY_S)
+    return days, seconds, np.full(len(numbers), offset_s)
 
 
 def _counted_s(numbers: Array, days: Array | None, step_s: int) -> int:

@@ -67,7 +67,8 @@ def read_table(path: Path, names: Sequence[str | int], options: TableOptions, us
 
 def read_columns(sheet: Sheet, columns: list[int], options: TableOptions, use: Use) -> Table:
     """The same, of a sheet that is open and by the columns' indices."""
-    times, label = find_time_columns(sheet, options.time_column, columns), sheet.path.name
+    times = find_time_columns(sheet, options.time_column, columns)
+    label = sheet.path.name
     labels = [column for column in unit_columns(sheet) if column not in columns]
     cells = sheet.cells([*times.all, *columns, *labels])
     footer = []
@@ -96,7 +97,8 @@ def read_columns(sheet: Sheet, columns: list[int], options: TableOptions, use: U
 
     by_column = find_units(sheet, numbers, cells[labels], footer, options, use)
     units = [by_column[column] for column in columns]
-    values, is_total = converted(sheet, columns, units, rows.values, rows.seconds, step_s, use)
+    in_file = list(zip(columns, units, strict=True))
+    values, is_total = converted(sheet, in_file, rows.values, rows.seconds, step_s, use)
     rows = rows._replace(values=values)
     if steady.end_s and not is_total:  # A total is read at a moment, and not over an interval.
         note(f"{label}: took each stamp as the end of its interval")
@@ -195,6 +197,7 @@ def _remarks(sheet: Sheet, cells: pd.DataFrame, time: int, columns: list[int]) -
     if remark.all():
         raise InputError(f"{sheet.path}: has no rows of data")
     if remark.any():
-        rows, line = plural(int(remark.sum()), "row"), cells.index[remark][0]
+        rows = plural(int(remark.sum()), "row")
+        line = cells.index[remark][0]
         note(f"{sheet.path.name}: skipped {rows} of totals or remarks, the first on line {line}")
     return remark

@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Callable, Collection, Iterable
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 from mgsim.errors import AmbiguousInput
 from mgsim.inputs.tables.dates import is_date, is_yearless, lone_time, split_stamp, time_of_day
@@ -11,15 +11,11 @@ from mgsim.inputs.tables.sheet import Sheet
 
 _LOCAL = re.compile(r"\b(?:local|lokal\w*|cet)\b|^local")
 _UTC = re.compile(r"(?:\b|time)utc\b(?!\s*[-+−]\s*\d)")
+_ELAPSED_NAME = r"(?:(?:elapsed )?(?:time|t)(?: in)? ?[(\[]?(?:{word}|{short})[)\]]?|{word})$"
 _ELAPSED = {
-    re.compile(
-        rf"(?:(?:elapsed )?(?:time|t)(?: in)? ?[(\[]?(?:{word}|{short})[)\]]?|{word})$"
-    ): seconds
-    for word, short, seconds in (
-        ("hours?|hrs?", "h", 3600),
-        ("minutes?(?: of (?:day|year))?", "min", 60),
-        ("seconds?", "s|sec", 1),
-    )
+    re.compile(_ELAPSED_NAME.format(word="hours?|hrs?", short="h")): 3600,
+    re.compile(_ELAPSED_NAME.format(word="minutes?(?: of (?:day|year))?", short="min")): 60,
+    re.compile(_ELAPSED_NAME.format(word="seconds?", short="s|sec")): 1,
 }
 """Names of a column that counts time, with the seconds in its unit."""
 _COUNT_NAME = re.compile(
@@ -58,6 +54,7 @@ class TimeColumns(NamedTuple):
 
     @property
     def all(self) -> list[int]:
+        """Every column that takes part."""
         columns = (self.date, self.serial, *self.calendar, self.clock, self.number, self.minute)
         return [column for column in (*columns, self.elapsed, self.utc) if column is not None]
 
@@ -68,83 +65,147 @@ def name_of(sheet: Sheet, column: int) -> str:
 
 
 def says_utc(text: str) -> bool:
+    """Whether a `text` names UTC, with no offset from it and no word of local time."""
     return bool(_UTC.search(text.lower())) and not _LOCAL.search(text.lower())
 
 
 def counted_in_s(sheet: Sheet, column: int) -> int | None:
     """The seconds in the unit of a column such as `minute` or `time (s)`."""
     name = name_of(sheet, column)
-    return next((seconds for pattern, seconds in _ELAPSED.items() if pattern.match(name)), None)
+    for pattern, seconds in _ELAPSED.items():
+        if pattern.match(name):
+            return seconds
+    return None
 
 
 def find_time_columns(sheet: Sheet, named: str | int | None, taken: Collection[int]) -> TimeColumns:
-    """Go by what the first rows hold. Mere numbers count only under a name that says time."""
-    names = [plain(name).replace("_", " ") for name in sheet.header]
-    free = [column for column in range(len(names)) if column not in taken]
-    chosen = [sheet.find(named)] if named else free
+    """Go by what the first rows hold. Mere numbers count only under a name that says time.
 
-    def called(pattern: re.Pattern[str]) -> list[int]:
-        return [column for column in free if pattern.match(names[column])]
+    Args:
+        sheet: The table.
+        named: The column that the user says has the stamps, if any.
+        taken: The columns of values, which are not searched.
+    """
+    search = _Search(sheet, named, taken)
+    date = search.first(search.chosen, _has_date)
+    if date is not None:
+        stamps = search.whole_stamps(date)
+        if stamps is not None:
+            return _local_and_utc(sheet, stamps, search.free, is_fixed=bool(named))
+        return search.with_time_of_day(TimeColumns(date=date))
 
-    def first(columns: Iterable[int], test: Callable[[str], Any]) -> int | None:
-        return next((column for column in columns if _mostly(sheet, column, test)), None)
+    yearless = search.first(search.chosen, is_yearless)
+    if yearless is not None:
+        return TimeColumns(date=yearless)
 
-    timely = chosen if named else called(TIME_NAME)
-    if (date := first(chosen, _has_date)) is not None:
-        found = TimeColumns(date=date)
-        if _mostly(sheet, date, _has_time):
-            return _local_and_utc(sheet, date, free, is_fixed=bool(named))
-        stamped = [column for column in chosen if has_stamps(sheet, column)]
-        has_clock = first(free, _is_clock) is not None
-        if stamped and not has_clock and first(called(_COUNT_NAME), _COUNT.match) is None:
-            return _local_and_utc(sheet, stamped[0], free, is_fixed=bool(named))
-    elif (date := first(chosen, is_yearless)) is not None:
-        return TimeColumns(date=date)
-    elif (serial := first(timely, _SERIAL.match)) is not None:
-        found = TimeColumns(serial=serial)
-    elif 0 in chosen and not names[0] and _mostly(sheet, 0, _UNIX.match):
+    serial = search.first(search.named_as_time, _SERIAL.match)
+    if serial is not None:
+        return search.with_time_of_day(TimeColumns(serial=serial))
+
+    if 0 in search.chosen and not search.names[0] and _mostly(sheet, 0, _UNIX.match):
         return TimeColumns(serial=0)
-    else:
-        parts = _CALENDAR if {*_CALENDAR} <= {*names} else ()
-        found = TimeColumns(calendar=tuple(map(names.index, parts)))
 
-    alone = named and not found.all
-    clock = first(chosen if alone else free, _is_clock)
-    counts = chosen if alone else [c for c in called(_COUNT_NAME) if c not in found.all]
-    if clock is not None:
-        return found._replace(clock=clock)
-    count = first(counts, _COUNT.match)
-    counting = [column for column in chosen if counted_in_s(sheet, column)]
-    if not found.all and (elapsed := first(counting, _DECIMAL.match)) is not None:
-        is_whole = all(map(_COUNT.match, sheet.sampled(elapsed)[:60]))
-        if count is None or (
-            count == elapsed and not (is_whole and counted_in_s(sheet, count) == 3600)
-        ):
+    calendar: tuple[int, ...] = ()
+    if all(part in search.names for part in _CALENDAR):
+        calendar = tuple(search.names.index(part) for part in _CALENDAR)
+    return search.with_time_of_day(TimeColumns(calendar=calendar))
+
+
+class _Search:
+    """The columns among which `find_time_columns` looks. Its arguments are that function's."""
+
+    def __init__(self, sheet: Sheet, named: str | int | None, taken: Collection[int]) -> None:
+        self._sheet = sheet
+        self._is_named = bool(named)
+        self.names = [plain(name).replace("_", " ") for name in sheet.header]
+        self.free = [column for column in range(len(self.names)) if column not in taken]
+        self.chosen = [sheet.find(named)] if named else self.free
+        """Where the stamps may be."""
+        self.named_as_time = self.chosen if named else self._called(TIME_NAME)
+
+    def _called(self, pattern: re.Pattern[str]) -> list[int]:
+        return [column for column in self.free if pattern.match(self.names[column])]
+
+    def first(self, columns: Iterable[int], test: Callable[[str], object]) -> int | None:
+        """The first of some `columns` most of whose cells pass a `test`."""
+        for column in columns:
+            if _mostly(self._sheet, column, test):
+                return column
+        return None
+
+    def whole_stamps(self, date: int) -> int | None:
+        """The column with both date and time, unless a lone `date` has its time beside it."""
+        if _mostly(self._sheet, date, _has_time):
+            return date
+        stamped = [column for column in self.chosen if has_stamps(self._sheet, column)]
+        has_clock = self.first(self.free, _is_clock) is not None
+        has_count = self.first(self._called(_COUNT_NAME), _COUNT.match) is not None
+        if stamped and not has_clock and not has_count:
+            return stamped[0]
+        return None
+
+    def with_time_of_day(self, found: TimeColumns) -> TimeColumns:
+        """What was `found` of the day, with any column of clock times, counts or elapsed time."""
+        if self._is_named and not found.all:  # The named column is all that tells the time.
+            clocks = self.chosen
+            counts = self.chosen
+        else:
+            clocks = self.free
+            counts = [column for column in self._called(_COUNT_NAME) if column not in found.all]
+        clock = self.first(clocks, _is_clock)
+        if clock is not None:
+            return found._replace(clock=clock)
+
+        count = self.first(counts, _COUNT.match)
+        elapsed = None if found.all else self._elapsed(count)
+        if elapsed is not None:
             return TimeColumns(elapsed=elapsed)
-    if count is not None:
-        minute = names.index("minute") if "minute" in names else None
-        return found._replace(number=count, minute=minute)
-    unreadable = first(timely, lambda cell: named or not _NO_DATE_MEANT.match(cell))
-    if unreadable is None:
-        unreadable = first(free, _STAMP_LIKE.match)
-    if not found.all and unreadable is not None:
-        raise AmbiguousInput(
-            f"{sheet.path}, column {sheet.title(unreadable)}: its cells are not dates such as "
-            "2024-03-31 13:00; write them so, or set the option time_column to the stamps"
-        )
-    return found
+        if count is not None:
+            minute = self.names.index("minute") if "minute" in self.names else None
+            return found._replace(number=count, minute=minute)
+        if not found.all:
+            self._refuse_unreadable_stamps()
+        return found
+
+    def _elapsed(self, count: int | None) -> int | None:
+        """The column of elapsed time, unless that of numbered intervals, `count`, comes first."""
+        sheet = self._sheet
+        with_unit = [column for column in self.chosen if counted_in_s(sheet, column)]
+        elapsed = self.first(with_unit, _DECIMAL.match)
+        if elapsed is None or count not in (None, elapsed):
+            return None
+        is_whole = all(map(_COUNT.match, sheet.sampled(elapsed)[:60]))
+        is_numbered_hours = count == elapsed and is_whole and counted_in_s(sheet, elapsed) == 3600
+        return None if is_numbered_hours else elapsed
+
+    def _refuse_unreadable_stamps(self) -> None:
+        def is_meant_as_date(cell: str) -> bool:
+            return self._is_named or not _NO_DATE_MEANT.match(cell)
+
+        column = self.first(self.named_as_time, is_meant_as_date)
+        if column is None:
+            column = self.first(self.free, _STAMP_LIKE.match)
+        if column is not None:
+            raise AmbiguousInput(
+                f"{self._sheet.path}, column {self._sheet.title(column)}: its cells are not dates "
+                "such as 2024-03-31 13:00; write them so, or set the option time_column to the "
+                "stamps"
+            )
 
 
 def _local_and_utc(sheet: Sheet, date: int, free: list[int], *, is_fixed: bool) -> TimeColumns:
     """Of stamps that are given both on the local clock and in UTC, the local ones lead."""
     stamped = {column: name_of(sheet, column) for column in free if has_stamps(sheet, column)}
-    for local in [date] if is_fixed else stamped:
-        if _LOCAL.search(name := stamped.get(local, "")):
+    candidates = [date] if is_fixed else list(stamped)
+    for local in candidates:
+        name = stamped.get(local, "")
+        if _LOCAL.search(name):
             rest = _LOCAL.sub("", name).strip(" ()[]")
             twins = [c for c, own in stamped.items() if says_utc(own) or own in (rest, "time")]
             if twins and date in (local, twins[0]):
                 return TimeColumns(date=local, utc=twins[0])
-    if says_utc(name := stamped.get(date, "")) and not is_fixed:  # As `HourUTC` and `HourDK`.
+    name = stamped.get(date, "")
+    if says_utc(name) and not is_fixed:  # As `HourUTC` and `HourDK`.
         same_but_zone = re.compile(re.escape(name).replace("utc", "[a-z]{2,4}"))
         for local, own in stamped.items():
             if same_but_zone.fullmatch(own) and not says_utc(own):
@@ -163,14 +224,16 @@ def _has_date(cell: str) -> bool:
 
 def _has_time(cell: str) -> bool:
     """Whether a stamp's time of day is other than midnight."""
-    return bool((time_of_day(split_stamp(cell)[1]) or [0])[0])
+    _, text = split_stamp(cell)
+    time = time_of_day(text)
+    return time is not None and time[0] != 0
 
 
 def _is_clock(cell: str) -> bool:
     return bool(_CLOCK.search(cell) and lone_time(cell))
 
 
-def _mostly(sheet: Sheet, column: int, test: Callable[[str], Any]) -> bool:
+def _mostly(sheet: Sheet, column: int, test: Callable[[str], object]) -> bool:
     cells = (str(row[column]).strip() for row in sheet.sample[:60] if column < len(row))
     passed = [bool(test(cell)) for cell in cells if cell]
     return sum(passed) > 0.6 * len(passed)

@@ -36,6 +36,8 @@ _PREFIXES = {"W": 1e-3, "k": 1.0, "M": 1e3, "G": 1e6}
 
 
 class Unit(NamedTuple):
+    """A file's unit, and the way from it to the model's: factor · value + offset."""
+
     name: str
     source: str = "assumed"
     """Where it is stated, such as `the header`."""
@@ -84,12 +86,14 @@ def power_unit(name: str, source: str, *, is_aside: bool = False) -> Unit:
 
 def unit_columns(sheet: Sheet) -> list[int]:
     """The columns whose cells may name a unit, to judge by their names and first rows."""
-    return [
-        column
-        for column, name in enumerate(sheet.header)
-        if _UNIT_WORD.fullmatch(plain(name)) or any(map(_in_label, set(sheet.sampled(column))))
-        if not _MONEY_UNIT.match(plain(name))
-    ]
+    columns = []
+    for column, header in enumerate(sheet.header):
+        name = plain(header)
+        if _MONEY_UNIT.match(name):
+            continue
+        if _UNIT_WORD.fullmatch(name) or any(map(_in_label, set(sheet.sampled(column)))):
+            columns.append(column)
+    return columns
 
 
 class Evidence(NamedTuple):
@@ -107,29 +111,39 @@ class Evidence(NamedTuple):
         """The first unit of a quantity that is stated, from the column's own name outwards."""
         if quantity in ("power", "other"):
             return next(self._power_units(), None)
-        under = [cell_text(row[self.column]) for row in self.sheet.subheaders if row[self.column :]]
+        rows = [row for row in self.sheet.subheaders if self.column < len(row)]
+        under = [cell_text(row[self.column]) for row in rows]
         texts = {"the header": " ".join([self.name, *(f"({cell})" for cell in under)])}
         texts["the file's legend"] = legend(self.sheet, self.column, self.footer)
         for source, text in texts.items():
             for pattern, unit in _OTHER_UNITS.items():
-                if unit.quantity == quantity and re.search(
-                    rf"(?<![a-z])(?:{pattern})", plain(text)
-                ):
+                if unit.quantity != quantity:
+                    continue
+                if re.search(rf"(?<![a-z])(?:{pattern})", plain(text)):
                     return unit._replace(source=source)
         return None
 
     def other_unit(self) -> Unit | None:
         """The unit of a column that holds weather or prices."""
         kinds: list[Quantity] = ["irradiance", "speed", "price", "temperature"]
-        units = (unit for unit in map(self.unit, kinds) if unit)
-        return next((u for u in units if u.name != "°C" or "(c)" not in plain(self.name)), None)
+        for kind in kinds:
+            unit = self.unit(kind)
+            if unit is None:
+                continue
+            may_be_a_label = unit.name == "°C" and "(c)" in plain(self.name)  # As of a phase.
+            if not may_be_a_label:
+                return unit
+        return None
 
     def _power_units(self) -> Iterator[Unit]:
-        if name := unit_of(self.name):
+        """Each unit of power or energy that is stated, the nearest to the column first."""
+        name = unit_of(self.name)
+        if name:
             yield power_unit(name, "the header")
         if self.other_unit():
             return
-        if name := _in_prose(f"({legend(self.sheet, self.column, self.footer)})"):
+        name = _in_prose(f"({legend(self.sheet, self.column, self.footer)})")
+        if name:
             yield power_unit(name, "the file's legend", is_aside=True)
         yield from self._in_other_columns()
         titles = [list(map(cell_text, row)) for row in self.sheet.titles]
@@ -140,14 +154,16 @@ class Evidence(NamedTuple):
     def _over_the_column(self, titles: list[list[str]]) -> set[str]:
         """The unit in a row that has a cell for each column, as a row of units has."""
         rows = [row for row in titles if len(row) == len(self.sheet.header) > 2]
-        return {unit for row in rows if (unit := bare_unit(row[self.column]))}
+        units = [bare_unit(row[self.column]) for row in rows]
+        return {unit for unit in units if unit}
 
     def _in_other_columns(self) -> Iterator[Unit]:
         """The unit in the column's own column of units, or else in labels like `Import (kWh)`."""
         sheet = self.sheet
         named = [c for c in self.labels if _UNIT_WORD.fullmatch(plain(sheet.header[c]))]
         others = [column for column in self.labels if column not in named]
-        for column in [self._nearest(named), *others] if named else others:
+        columns = [self._nearest(named), *others] if named else others
+        for column in columns:
             cells = [c for c in map(cell_text, self.labels[column].unique()) if not is_missing(c)]
             units = {(column in named and bare_unit(cell)) or _in_label(cell) for cell in cells}
             if len(units) > 1 and (column in named or None not in units):
@@ -156,7 +172,8 @@ class Evidence(NamedTuple):
                     f"{sheet.title(column)} shows ({', '.join(cells[:6])}); keep one kind with "
                     "the option where"
                 )
-            if len(units) == 1 and (name := units.pop()):
+            name = units.pop() if len(units) == 1 else None
+            if name:
                 if column not in named and len({plain(cell).split()[0] for cell in cells}) > 1:
                     note(
                         f"{sheet.path.name}: read rows of every kind in column "
@@ -179,38 +196,52 @@ def _beside_the_word(titles: list[list[str]]) -> set[str]:
     units = set()
     for row, below in zip(titles, [*titles[1:], []], strict=False):
         for index, cell in enumerate(row):
-            if found := _UNIT_WORD.fullmatch(plain(cell.lstrip("# "))):
-                near = [found[1] or "", *row[index + 1 : index + 2], *below[index : index + 1]]
-                units.add(next(filter(None, map(bare_unit, near)), ""))
-    return units - {""}
+            found = _UNIT_WORD.fullmatch(plain(cell.lstrip("# ")))
+            if not found:
+                continue
+            # In the same cell, in the next one, or in the one below.
+            near = [found[1] or "", *row[index + 1 : index + 2], *below[index : index + 1]]
+            for unit in map(bare_unit, near):
+                if unit:
+                    units.add(unit)
+                    break
+    return units
 
 
 def _in_titles(titles: list[list[str]]) -> set[str]:
     """The units in titles such as `Values in kW`."""
     texts = (" ".join(row) for row in titles)
     own = (text for text in texts if not (_WITH_NUMBER.search(text) or _LEGEND.search(text)))
-    return set(filter(None, map(_in_prose, own)))
+    return {unit for unit in map(_in_prose, own) if unit}
 
 
 def legend(sheet: Sheet, column: int, footer: Sequence[str] = ()) -> str:
     """What the remarks say of a column, as in `P: PV power (W)` or `time in UTC, load in kW`."""
-    if not (name := re.escape(without_unit(sheet.header[column]).strip())):
+    name = re.escape(without_unit(sheet.header[column]).strip())
+    if not name:
         return ""
     entry = re.compile(rf"^[#\s]*{name}\s*[:=]\s*(.+)|(?:[:,#]|^)\s*{name} (in [^,]+)")
     remarks = [*(",".join(map(cell_text, row)) for row in sheet.titles), *footer]
-    return next((found[1] or found[2] for text in remarks if (found := entry.search(text))), "")
+    for text in remarks:
+        found = entry.search(text)
+        if found:
+            return found[1] or found[2]
+    return ""
 
 
 def _in_prose(text: str) -> str | None:
     """A unit in brackets or after "in". Elsewhere in a sentence it is more often a rating's."""
     found = _IN_PROSE.search(text)
-    return found and bare_unit(found[1])
+    return bare_unit(found[1]) if found else None
 
 
 def _in_label(cell: str) -> str | None:
     """The unit in a cell such as `Import (kWh)`. A lone W may be a direction."""
     if is_rate(cell):
         return None
-    found = _IN_LABEL.search(cell)
     lone = bare_unit(cell) if len(cell) > 1 else None
-    return lone or _in_prose(cell) or (found and bare_unit(found[1] or found[2]))
+    unit = lone or _in_prose(cell)
+    if unit:
+        return unit
+    found = _IN_LABEL.search(cell)
+    return bare_unit(found[1] or found[2]) if found else None
