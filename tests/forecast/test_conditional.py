@@ -5,6 +5,8 @@ from scipy import special, stats
 
 import mgsim
 from mgsim.forecast import with_forecasts
+from mgsim.forecast.fit import fit_source
+from mgsim.forecast.joint import MOST_DAYS
 from mgsim.forecast.past_days import PastDays
 from mgsim.uncertainty import StatedDays
 from mgsim.uncertainty.net_demand import NetDemand
@@ -55,17 +57,55 @@ def test_demand_has_the_spread_of_its_time_of_day(two_days):
     assert sigma_kw[15:22] == pytest.approx(6, rel=0.2)
 
 
-def test_errors_are_joined_across_sources_steps_and_midnight(two_days):
-    load, wind = (
-        stats.norm.ppf(stats.rankdata(kw, axis=1) / 20_001) for kw in drawn(two_days).values()
-    )
-    assert (load * wind).mean() == pytest.approx(sites.CROSS, abs=0.05)
-    for scores in (load, wind):
-        for lag in (1, 4):
-            assert (scores[lag:] * scores[:-lag]).mean() == pytest.approx(
-                sites.LAG_ONE**lag, abs=0.1
-            )
+@pytest.fixture(scope="module")
+def drawn_scores(two_days):
+    """By source: the normal scores of its draws, by step and replication."""
+    ranks = {name: stats.rankdata(kw, axis=1) for name, kw in drawn(two_days).items()}
+    return {name: stats.norm.ppf(rank / 20_001) for name, rank in ranks.items()}
+
+
+def test_errors_are_joined_across_sources_and_midnight(drawn_scores):
+    across = (drawn_scores["load"] * drawn_scores["wind"]).mean()
+    assert across == pytest.approx(sites.CROSS, abs=0.05)
+    for scores in drawn_scores.values():
         assert (scores[23] * scores[24]).mean() == pytest.approx(sites.LAG_ONE, abs=0.08)
+
+
+def sampling_error(lag, steps):
+    """The standard error of an AR(1) series' sample autocorrelation, by Bartlett's formula.
+
+    For a year of hours it is 0.006 at a lag of one, and 0.017 at a lag of four.
+    """
+    square = sites.LAG_ONE**2
+    variance = (1 + square) * (1 - square**lag) / (1 - square) - 2 * lag * square**lag
+    return np.sqrt(variance / steps)
+
+
+@pytest.mark.parametrize("lag", [1, 4])
+def test_the_scores_of_the_history_persist_as_its_known_law_does(two_days, lag):
+    for source in two_days.sources:
+        fit = fit_source(two_days, source)
+        scores = fit.conditional.scores[: fit.past_days][-MOST_DAYS:].ravel()
+        correlation = pd.Series(scores).autocorr(lag)
+        tolerance = 3 * sampling_error(lag, len(scores))
+        assert correlation == pytest.approx(sites.LAG_ONE**lag, abs=tolerance)
+
+
+TOO_LITTLE_PERSISTENCE = pytest.mark.xfail(
+    strict=True,
+    raises=AssertionError,
+    reason="Matching the spread of daily energy lowers the correlation from 0.41 to about 0.33. "
+    "That is five sampling errors, and of the same sign for other seeds, so it is a bias.",
+)
+
+
+@pytest.mark.parametrize(
+    ("name", "lag"),
+    [("load", 1), ("wind", 1), pytest.param("load", 4, marks=TOO_LITTLE_PERSISTENCE), ("wind", 4)],
+)
+def test_drawn_errors_persist_as_the_known_law_does(drawn_scores, name, lag):
+    scores = drawn_scores[name]
+    assert (scores[lag:] * scores[:-lag]).mean() == pytest.approx(sites.LAG_ONE**lag, abs=0.06)
 
 
 def test_the_reserve_is_sized_on_the_errors_that_are_drawn(two_days):
