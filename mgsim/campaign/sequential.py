@@ -49,7 +49,8 @@ def run_until_clear(
                 scenario, counts, done, bool(simulation.proposal), tail_at(done)
             )
             _, low, high = tested.worst()
-            if done == most or not low < scenario.reserve.target <= high:
+            is_undecided = low < scenario.reserve.target <= high
+            if done == most or not is_undecided:
                 return done
         results = next(fresh)
         done = done + len(results)

@@ -125,11 +125,13 @@ class MicrogridEnv(gymnasium.Env[Any, Any]):
     def reset(
         self, *, seed: int | None = None, options: dict[str, Any] | None = None
     ) -> tuple[Array, dict[str, Any]]:
+        """Begin an episode, and give its first observation and which replication it is."""
         super().reset(seed=seed)
         seen = self._episodes.reset(seed, options)
         return seen[0], {"seed": self._episodes.seed, "replication": self._episodes.first}
 
     def step(self, action: Any) -> tuple[Array, float, bool, bool, dict[str, Any]]:
+        """Carry out an `action`. The reward is minus the step's cost, penalties included."""
         seen, rewards, shortfall_kw = self._episodes.step([action])
         info = {"shortfall_kw": float(shortfall_kw[0])}
         return seen[0], float(rewards[0]), not self._episodes.running, False, info
@@ -167,6 +169,7 @@ class MicrogridVectorEnv(VectorEnv[Any, Any, Any]):
     def reset(
         self, *, seed: int | None = None, options: dict[str, Any] | None = None
     ) -> tuple[Array, dict[str, Any]]:
+        """Begin an episode, and give its first observation and which replication it is."""
         if not isinstance(seed, int | np.integer | None):
             raise InputError("seed: give one number; the environments are its replications")
         super().reset(seed=None if seed is None else int(seed))
@@ -175,6 +178,7 @@ class MicrogridVectorEnv(VectorEnv[Any, Any, Any]):
         return seen, self._info("replication", self._episodes.first + np.arange(self.num_envs))
 
     def step(self, actions: ArrayLike) -> tuple[Array, Array, Array, Array, dict[str, Any]]:
+        """Carry out a row of `actions` in each environment, or begin anew if they have ended."""
         if self._ended:
             seen, info = self.reset()
             rewards = np.zeros(self.num_envs)

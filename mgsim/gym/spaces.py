@@ -36,12 +36,15 @@ class Spaces:
         """The latest window, and what `_ahead` gave for it."""
 
     def action_space(self) -> Box:
+        """A number from −1 to 1 for each of the `action_names`."""
         return Box(-1.0, 1.0, (len(self.action_names),), np.float32)
 
     def observation_space(self, now: Now) -> Box:
+        """A number for each column. Any one observation, `now`, shows which there are."""
         return Box(-_LIMIT, _LIMIT, (len(self.observation_names(now)),), np.float32)
 
     def observation_names(self, now: Now) -> list[str]:
+        """The name of each column that `observe` gives for `now`."""
         return [name for name, _ in self._features(now)]
 
     def observe(self, now: Now) -> Array:

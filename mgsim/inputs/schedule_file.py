@@ -111,7 +111,8 @@ def _read(
             columns[name] = running_at_all(columns[name])
     half_digit = _last_digit(table.as_written[:, is_power]) / 2
     factors = dict(zip(found, (unit.factor for unit in table.units), strict=True))
-    return columns, {name: half_digit * factors[name] for name in found if found[name] not in flags}
+    powers = [name for name, column in found.items() if column not in flags]
+    return columns, {name: half_digit * factors[name] for name in powers}
 
 
 def _in_order(scenario: Scenario, table: Table) -> Array:

@@ -21,6 +21,7 @@ class Worst(NamedTuple):
 
     @property
     def replication(self) -> int:
+        """Its number."""
         return -self.earliness
 
 

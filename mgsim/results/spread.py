@@ -26,6 +26,7 @@ class Sample(NamedTuple):
 
     @property
     def size(self) -> int:
+        """How many replications it has."""
         return len(self.traces.power_kw)
 
 

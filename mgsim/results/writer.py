@@ -60,7 +60,7 @@ def write_results(
         if forecasts:
             file["forecasts"] = FORECASTS.dump_json(dict(forecasts)).decode()
         if simulation.proposal:
-            _write_tilt(file.create_group("tilt"), simulation.proposal)
+            _write_proposal(file.create_group("tilt"), simulation.proposal)
         if simulation.schedule:
             _write_schedule(file.create_group("schedule"), scenario, simulation.schedule)
         recorded: list[Traces] = []
@@ -139,19 +139,19 @@ def _write_header(file: h5py.File, simulation: Simulation) -> None:
     file["scenario"] = simulation.scenario.model_dump_json(by_alias=True, exclude_none=True)
 
 
-def _write_tilt(group: h5py.Group, tilt: Proposal) -> None:
-    add_dimension(group, "part", np.arange(len(tilt.day)))
-    add_dimension(group, "innovation", np.arange(tilt.shift.shape[1]))
+def _write_proposal(group: h5py.Group, proposal: Proposal) -> None:
+    add_dimension(group, "part", np.arange(len(proposal.day)))
+    add_dimension(group, "innovation", np.arange(proposal.shift.shape[1]))
     for name, values, meaning in (
-        ("day", tilt.day, "The day whose innovations this part of the mixture moves"),
-        ("probability", tilt.probability, "The chance of this part"),
-        ("shift", tilt.shift, "The mean of the innovations"),
+        ("day", proposal.day, "The day whose innovations this part of the mixture moves"),
+        ("probability", proposal.probability, "The chance of this part"),
+        ("shift", proposal.shift, "The mean of the innovations"),
     ):
         dimensions = ("part", "innovation")[: values.ndim]
         dataset = add_variable(group, name, dimensions, values.dtype, "1", meaning)
         if values.size:
             dataset[...] = values
-    group.attrs["baseline"] = json.dumps(tilt.baseline)
+    group.attrs["baseline"] = json.dumps(proposal.baseline)
 
 
 def _add_steps(group: h5py.Group, scenario: Scenario, steps: int | None = None) -> None:

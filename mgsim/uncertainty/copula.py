@@ -106,7 +106,8 @@ class Copula:
         share = self._memory_weight
         weights = self._weights[midnight]
         factor = self._factors[midnight]
-        kept = (1 - share) * (1 - midnight) * np.eye(count, 2 * count, count)
+        memory_left = 0.0 if midnight else 1 - share
+        kept = memory_left * np.eye(count, 2 * count, count)
         noise = np.concatenate([factor, share * factor])
         return np.concatenate([weights, share * weights + kept]), noise @ noise.T
 

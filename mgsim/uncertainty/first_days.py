@@ -40,6 +40,7 @@ class FirstDay(StatedDays):
         self._numbers = numbers
 
     def draw(self, seed: int, replications: Integers, kind: str = "error") -> dict[str, Days]:
+        """Each source's power in kW, on the first day alone."""
         innovations = {}
         for name, sampler in self.samplers.items():
             count = sampler.innovations_per_day

@@ -173,7 +173,7 @@ def test_resuming_something_else_is_refused(cli, options, message):
     assert Path("outputs/study.h5").read_bytes() == before
 
 
-def test_importance_sampling_resumes_with_its_tilt():
+def test_importance_sampling_resumes_with_its_proposal():
     mgsim.run(closed_form(4), 3000, 1, sampling="importance", output="run.h5")
     whole = mgsim.run(closed_form(4), 9000, 1, sampling="importance")
     assert mgsim.run(closed_form(4), 9000, output="run.h5", resume=True).rows.equals(whole.rows)

@@ -103,7 +103,7 @@ class Idle:
         (grid(5, grid={"import_kw": 4, "import_price": -1}), {}),
         (grid(50, [unit()], error={"sigma_kw": 20}, dispatch=Idle), {}),
     ],
-    ids=["tilted", "long", "empty", "earning", "plug-in"],
+    ids=["importance", "long", "empty", "earning", "plug-in"],
 )
 def test_any_campaign_has_a_page(scenario, options):
     results = mgsim.open_results(mgsim.run(scenario, 600, 1, **options).path)
@@ -113,7 +113,7 @@ def test_any_campaign_has_a_page(scenario, options):
     assert "demand less forecast" in found.labels
 
 
-def test_bands_and_costs_are_not_tilted():
+def test_bands_and_costs_do_not_follow_the_proposal():
     results = mgsim.run(closed_form(5.5), 4000, 1, sampling="importance")
     assert spread.sample(results).traces.power_kw[:, :, 0].std() == pytest.approx(10, rel=0.01)
     shares, edges = spread.cost_histogram(results)

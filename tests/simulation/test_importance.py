@@ -41,18 +41,19 @@ def test_intervals_cover_the_exact_value():
 
 
 def test_it_agrees_with_plain_sampling_on_a_battery_and_is_sharper():
-    plain, tilted = (
+    plain, weighted = (
         mgsim.run("thesis-storage-reserve", size, seed=1, sampling=sampling, workers=1).metrics
         for size, sampling in ((600_000, "plain"), (100_000, "importance"))
     )
-    assert ((plain["low"] <= tilted["high"]) & (tilted["low"] <= plain["high"])).all()
+    assert ((plain["low"] <= weighted["high"]) & (weighted["low"] <= plain["high"])).all()
     widths = [
-        metrics.loc["lole_h", "high"] - metrics.loc["lole_h", "low"] for metrics in (plain, tilted)
+        metrics.loc["lole_h", "high"] - metrics.loc["lole_h", "low"]
+        for metrics in (plain, weighted)
     ]
     assert widths[1] < widths[0]
 
 
-def test_a_tilt_that_looks_the_wrong_way_cannot_mislead():
+def test_a_proposal_that_looks_the_wrong_way_cannot_mislead():
     good = simulation(closed_form(2.5)).importance_sampled()
     only_down = replace(good.proposal, shift=-np.abs(good.proposal.shift) * 2)
     rows = Simulation(good.scenario, good.schedule, 1, only_down).run(range(60_000)).rows
@@ -67,7 +68,7 @@ def test_with_no_failure_in_reach_it_is_plain_sampling():
     assert results.effective_sample_size == pytest.approx(3000)
 
 
-def test_it_needs_an_error_to_tilt():
+def test_it_needs_an_error_to_shift():
     with pytest.raises(mgsim.InputError, match="forecast errors"):
         mgsim.run(grid(10, [unit()]), sampling="importance")
 

@@ -135,6 +135,8 @@ def _running_totals(units: list[Unit], values: Array, seconds: Integers, use: Us
     if use.cumulative is not None:
         return [use.cumulative] * len(units)
     columns = list(zip(units, values.T, strict=True))
-    rising = [u.per_interval and energy.is_running_total(own, seconds) for u, own in columns]
-    still = [u.per_interval and not (np.diff(own) < 0).any() for u, own in columns]
-    return [rises or (any(rising) and stands) for rises, stands in zip(rising, still, strict=True)]
+    rising = [unit.per_interval and energy.is_running_total(own, seconds) for unit, own in columns]
+    if not any(rising):
+        return rising
+    still = [unit.per_interval and not (np.diff(own) < 0).any() for unit, own in columns]
+    return [rises or stands for rises, stands in zip(rising, still, strict=True)]

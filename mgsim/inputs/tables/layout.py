@@ -167,7 +167,7 @@ def _best_header(reading: _Reading, wanted: str) -> _Layout | None:
             continue
         near = range(index + 1, min(index + 2 + _MOST_SUBHEADERS, len(head)))
         first_data = next((i for i in near if is_data[i] or is_blank(head[i])), None)
-        body = first_data or index + 1
+        body = index + 1 if first_data is None else first_data
         below = range(body, min(body + 29, len(head)))
         fitting = sum(is_data[i] and filled_width(head[i]) <= len(row) for i in below)
         width = median_high(len(head[i]) for i in below)

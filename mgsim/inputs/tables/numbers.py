@@ -43,14 +43,16 @@ def read_numbers(
 ) -> Numbers:
     """A column's numbers. With `sentinels`, those such as -9999 stand for a missing value."""
     codes, distinct = pd.factorize(cells, use_na_sentinel=False)
+    # Each distinct cell is read once. The dicts below go by its index among those.
     written = {i: _tidy(cell) for i, cell in enumerate(distinct) if isinstance(cell, str)}
     unit, factors = _units_in_cells(written)
-    texts = {i: _SUFFIX.sub("", text) if unit else text for i, text in written.items() if text}
+    texts = {i: text for i, text in written.items() if text}
+    if unit:
+        texts = {i: _SUFFIX.sub("", text) for i, text in texts.items()}
 
-    misfits = {
-        mark: [i for i, text in texts.items() if not grammar.fullmatch(text)]
-        for mark, grammar in _GRAMMARS.items()
-    }
+    misfits = {}  # By decimal mark: the cells that are no number with it.
+    for mark, grammar in _GRAMMARS.items():
+        misfits[mark] = [i for i, text in texts.items() if not grammar.fullmatch(text)]
     if decimal is None and not any(misfits.values()):
         decimal = _choose_mark(sheet, column, list(texts.values()))
     decimal = decimal or min(misfits, key=lambda mark: len(misfits[mark]))

@@ -104,9 +104,12 @@ class Sheet:
                 held = [cell_text(cell) for cell in keys[column]]
                 raise self._no_row_has(own[min(absent)], column, held)
 
+        def is_accepted(row: Row, column: int) -> bool:
+            return column < len(row) and keys[column].get(row[column]) in accepted[column]
+
         def rows() -> Iterator[tuple[int, Row]]:
             for line, row in self.rows():
-                if all(c < len(row) and keys[c].get(row[c]) in accepted[c] for c in accepted):
+                if all(is_accepted(row, column) for column in accepted):
                     yield line, row
 
         sample = [row for _, row in islice(rows(), SAMPLE_ROWS)]

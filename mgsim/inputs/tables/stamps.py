@@ -62,7 +62,8 @@ def read_stamps(
     read = StampCells(sheet, cells)
     step_s = round(60 * (options.step_minutes or use.step_minutes))
     days, seconds, offset_s, dated, typical = _days(read, columns, options.date_order)
-    if days is None and not use.is_history and (columns.number, columns.clock) != (None, None):
+    has_time_of_day = columns.number is not None or columns.clock is not None
+    if days is None and not use.is_history and has_time_of_day:
         days = _months_and_days(sheet, cells.index)
         typical = days is not None
     shows_step = bool(columns.all)

@@ -165,7 +165,10 @@ class Evidence(NamedTuple):
         columns = [self._nearest(named), *others] if named else others
         for column in columns:
             cells = [c for c in map(cell_text, self.labels[column].unique()) if not is_missing(c)]
-            units = {(column in named and bare_unit(cell)) or _in_label(cell) for cell in cells}
+            if column in named:
+                units = {bare_unit(cell) or _in_label(cell) for cell in cells}
+            else:
+                units = {_in_label(cell) for cell in cells}
             if len(units) > 1 and (column in named or None not in units):
                 raise AmbiguousInput(
                     f"{sheet.path}: its rows are in different units, as column "
