@@ -2,16 +2,16 @@
 
 from collections.abc import Mapping
 from dataclasses import replace
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
 from mgsim.control import trade
 from mgsim.control.batteries import battery_set_points
 from mgsim.control.context import PlanningContext
-from mgsim.control.protocol import Observation, total
+from mgsim.control.protocol import Observation, Switches, total
 from mgsim.model.devices.bus import TOLERANCE_KW, Action, OperatingRange
-from mgsim.model.spec import Array, Values
+from mgsim.model.spec import Array, Flags, Values
 
 Bands = Mapping[str, tuple[Values, Values]]
 """By generator: the least and most output to which it keeps for as long as others can balance."""
@@ -33,7 +33,7 @@ def balance(
     curtail_first_kw: Values = np.inf,
     bands: Bands | None = None,
     optimised: bool = False,
-    may_start: Any = True,
+    may_start: Flags | bool = True,
 ) -> Action:
     """Grant the batteries' requests as far as the generators can make up the difference.
 
@@ -82,13 +82,13 @@ def balance(
     return Action(power_kw, start=start)
 
 
-def with_starts(now: Observation, start: Mapping[str, Any]) -> Observation:
+def with_starts(now: Observation, start: Switches) -> Observation:
     """The same step once some quick-start units have been started."""
     started = {name: now.ranges[name].started(flags) for name, flags in start.items()}
     return replace(now, ranges={**now.ranges, **started})
 
 
-def also_starting(action: Action, start: Mapping[str, Any]) -> Action:
+def also_starting(action: Action, start: Switches) -> Action:
     """An action with some more quick starts."""
     if not start:
         return action
@@ -96,7 +96,7 @@ def also_starting(action: Action, start: Mapping[str, Any]) -> Action:
     return replace(action, start={**action.start, **merged})
 
 
-def with_quick_starts(now: Observation, may_start: Any) -> tuple[Observation, dict[str, Any]]:
+def with_quick_starts(now: Observation, may_start: Flags | bool) -> tuple[Observation, Switches]:
     """Start units, the cheapest at full output first, for as long as load would be shed."""
     if not now.contexts.quick_starts:
         return now, {}
@@ -150,16 +150,19 @@ def _member(offered: OperatingRange, band: tuple[Values, Values] | None) -> _Mem
     return _Member(low_kw, high_kw, offered.clip(band[0]), offered.clip(band[1]))
 
 
-def _limits(members: list[_Member], rest_kw: Array, banded: Any) -> tuple[list[Any], list[Any]]:
+def _limits(
+    members: list[_Member], rest_kw: Array, banded: bool
+) -> tuple[list[Values], list[Values]]:
     """Each member's lows and highs: its band, or if the bands cannot do, what lies beyond it."""
     if not banded:
         return [m.low_kw for m in members], [m.high_kw for m in members]
     under = rest_kw < total([m.band_low_kw for m in members])
     over = rest_kw > total([m.band_high_kw for m in members])
-    lows = [
-        np.where(under, m.low_kw, np.where(over, m.band_high_kw, m.band_low_kw)) for m in members
-    ]
-    highs = [
-        np.where(over, m.high_kw, np.where(under, m.band_low_kw, m.band_high_kw)) for m in members
-    ]
+    lows: list[Values] = []
+    highs: list[Values] = []
+    for member in members:
+        from_kw = np.where(over, member.band_high_kw, member.band_low_kw)
+        to_kw = np.where(under, member.band_low_kw, member.band_high_kw)
+        lows.append(np.where(under, member.low_kw, from_kw))
+        highs.append(np.where(over, member.high_kw, to_kw))
     return lows, highs

@@ -8,14 +8,13 @@ shared in the same way, by the time to fill.
 
 from collections.abc import Mapping
 from functools import reduce
-from typing import Any
 
 import numpy as np
 
 from mgsim.compiler import at, in_place, kernel
 from mgsim.control.protocol import Observation
 from mgsim.model.devices.bus import TOLERANCE_KW
-from mgsim.model.spec import Array, Values
+from mgsim.model.spec import Array, Flags, Values
 
 
 def battery_set_points(
@@ -56,9 +55,8 @@ def battery_set_points(
     pressed = (rest_kw >= ceiling_kw - TOLERANCE_KW) & (pool_kw > sum(kept_kw) + TOLERANCE_KW)
 
     # Otherwise the pool moves from the requests through these stages, as far as it has to.
-    taking_kw, giving_kw = (
-        np.clip(kw, low_kw, high_kw) for kw in (asked_kw.clip(max=0), asked_kw.clip(0))
-    )
+    taking_kw = np.clip(asked_kw.clip(max=0), low_kw, high_kw)
+    giving_kw = np.clip(asked_kw.clip(0), low_kw, high_kw)
     stages = np.array([low_kw, taking_kw, asked_kw, giving_kw, high_kw])
     stage = sum(pool_kw > sum(edge_kw) for edge_kw in (taking_kw, asked_kw, giving_kw))
     least_kw = np.where(pressed, kept_kw, np.choose(stage, stages))
@@ -69,11 +67,13 @@ def battery_set_points(
     return dict(zip(names, shares_kw, strict=True)), rest_kw
 
 
-def _stocks_and_ratings(now: Observation, names: list[str], charging: Any) -> tuple[Array, Array]:
+def _stocks_and_ratings(now: Observation, names: list[str], charging: Flags) -> tuple[Array, Array]:
     """The power that would empty each battery in one step, or else fill it, and its rating."""
-    stocks_kw, ratings_kw = [], []
+    stocks_kw = []
+    ratings_kw = []
     for name in names:
-        storage, energy_kwh = now.contexts.storage[name], now.ranges[name].state
+        storage = now.contexts.storage[name]
+        energy_kwh = now.ranges[name].state
         energy_kwh = storage.retained * energy_kwh
         to_empty_kw = (energy_kwh - storage.min_kwh) * storage.discharge_kw_per_kwh
         to_fill_kw = (energy_kwh - storage.max_kwh) * storage.charge_kw_per_kwh
@@ -91,10 +91,14 @@ def _levelled(
     At a level of τ steps, a battery gives stock − τ·rating. The sum of those falls with τ, and is
     linear between the levels at which some battery meets a limit.
     """
-    count, shares_kw = len(stock_kw), np.empty_like(stock_kw)
-    above, below, trial = np.empty(count), np.empty(count), np.empty(count)
+    count = len(stock_kw)
+    shares_kw = np.empty_like(stock_kw)
+    above = np.empty(count)
+    below = np.empty(count)
+    trial = np.empty(count)
     for i in range(len(pool_kw)):
-        above[:], below[:] = most_kw[:, i], least_kw[:, i]
+        above[:] = most_kw[:, i]
+        below[:] = least_kw[:, i]
         for corner in range(2 * count):
             owner = corner // 2
             limit_kw = most_kw[owner, i] if corner % 2 else least_kw[owner, i]
@@ -135,11 +139,12 @@ def cover(
 def _cover(
     request_kw: Array,
     net_kw: Array,
-    others_kw: tuple[Any, Any],
-    own_kw: tuple[Any, Any],
+    others_kw: tuple[Values, Values],
+    own_kw: tuple[Values, Values],
     power_kw: Array,
     rest_kw: Array,
 ) -> None:
+    """power = the request, clipped to net − [ceiling, floor] and then to the battery's limits."""
     floor_kw, ceiling_kw = others_kw
     low_kw, high_kw = own_kw
     for i in range(len(net_kw)):

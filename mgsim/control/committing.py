@@ -1,18 +1,13 @@
 """What the controllers that commit units themselves have in common."""
 
 from collections.abc import Sequence
-from typing import Any
 
 import numpy as np
 
 from mgsim.control.balance import Bands
-from mgsim.control.protocol import Controller, Observation
+from mgsim.control.protocol import Controller, Observation, Switches
 from mgsim.model import Generator, Scenario
-from mgsim.model.devices.battery import compiled_energy_after
-from mgsim.model.devices.bus import Action
-from mgsim.model.devices.generator import UnitState
-from mgsim.model.minimum_times import is_held
-from mgsim.model.spec import Array
+from mgsim.model.spec import Array, Flags
 from mgsim.scheduling.dynamic.program import binding_ramp
 
 
@@ -25,9 +20,20 @@ class Committing(Controller):
 
     @classmethod
     def doubts(cls, scenario: Scenario) -> list[str]:
-        if cls.needs_foresight or not (key := binding_ramp(scenario)):
+        if cls.needs_foresight:
             return []
-        return [f"this controller keeps to {key}, but does not prepare for it as a plan would"]
+        doubts = []
+        ramp = binding_ramp(scenario)
+        if ramp:
+            doubts.append(
+                f"this controller keeps to {ramp}, but does not prepare for it as a plan would"
+            )
+        for resource in scenario.resources:
+            doubts.append(
+                f"this controller starts other units as {scenario.place_of(resource)} runs out, "
+                "but does not ration it as a plan would"
+            )
+        return doubts
 
 
 def pooled_requests(now: Observation, power_kw: Array) -> dict[str, Array]:
@@ -35,9 +41,12 @@ def pooled_requests(now: Observation, power_kw: Array) -> dict[str, Array]:
     names = list(now.contexts.storage)
     if len(names) <= 1:
         return dict.fromkeys(names, power_kw)
-    able_kw = [np.where(power_kw > 0, now.ranges[n].high_kw, -now.ranges[n].low_kw) for n in names]
-    share = power_kw / np.maximum(sum(able_kw), 1e-100)
-    return {name: share * kw for name, kw in zip(names, able_kw, strict=True)}
+    able_kw = {}
+    for name in names:
+        offered = now.ranges[name]
+        able_kw[name] = np.where(power_kw > 0, offered.high_kw, -offered.low_kw)
+    share = power_kw / np.maximum(sum(able_kw.values()), 1e-100)
+    return {name: share * own_kw for name, own_kw in able_kw.items()}
 
 
 def winding_down(now: Observation) -> Bands | None:
@@ -45,54 +54,14 @@ def winding_down(now: Observation) -> Bands | None:
     bands = {}
     for unit in now.contexts.window.generators:
         if unit.stop_kw is not None:
-            offered, wanted = now.ranges[unit.name], now.commands[unit.name].on
-            bands[unit.name] = offered.low_kw, np.where(wanted, offered.high_kw, unit.stop_kw)
+            offered = now.ranges[unit.name]
+            is_wanted = now.commands[unit.name].on
+            bands[unit.name] = offered.low_kw, np.where(is_wanted, offered.high_kw, unit.stop_kw)
     return bands or None
 
 
-def energies_after(now: Observation, action: Action) -> dict[str, Array]:
-    """By battery: its energy at the end of this step."""
-    return {
-        name: compiled_energy_after(storage, now.ranges[name].state, action.power_kw[name])
-        for name, storage in now.contexts.storage.items()
-    }
-
-
-def units_after(now: Observation, action: Action, start_costs: bool = True) -> list[UnitState]:
-    """Each generator's state at the end of this step.
-
-    Unless `start_costs` are to be told from them, only minimum times need the hours.
-    """
-    states, step_h = [], now.contexts.window.step_h
-    for unit in now.contexts.window.generators:
-        offered = now.ranges[unit.name]
-        on = (
-            offered.started(action.start[unit.name]).on if unit.name in action.start else offered.on
-        )
-        power_kw = action.power_kw[unit.name]
-        if start_costs or unit.min_down_h or unit.min_up_h > step_h:
-            states.append(unit.after(offered, on, power_kw, step_h))
-        else:
-            states.append(UnitState(on, np.nan, power_kw))
-    return states
-
-
-def prospect(unit: Generator, state: UnitState, in_service: Any, step_h: float) -> tuple[Any, Any]:
-    """For the next step: whether a unit must run, and the most that it could give."""
-    able = in_service
-    must_run = np.True_ if unit.must_run else np.False_
-    if unit.min_down_h:
-        able = able & (state.on | state.tripped | np.invert(is_held(unit.min_down_h, state.hours)))
-    if unit.min_up_h > step_h:
-        must_run = must_run | (state.on & is_held(unit.min_up_h, state.hours))
-    most_kw = unit.output_range(state.on, state.last_kw, unit.max_kw, step_h)[1]
-    if isinstance(able, np.ndarray):
-        return must_run, able * most_kw
-    return must_run, most_kw if able else 0.0
-
-
-def commands(units: Sequence[Generator], on: Array) -> dict[str, Any]:
-    """From flags by unit and replication. A word that all share is given once, which is quicker."""
+def commands(units: Sequence[Generator], on: Flags) -> Switches:
+    """From flags by unit and replication. A flag that all share is given once, which is quicker."""
     switches = {}
     for row, unit in enumerate(units):
         flags = on[row]

@@ -3,7 +3,7 @@
 from collections.abc import Callable, Hashable, MutableMapping
 from dataclasses import dataclass
 from functools import cached_property, partial
-from typing import Any, TypeVar, cast
+from typing import TypeVar, cast
 
 import numpy as np
 
@@ -12,7 +12,7 @@ from mgsim.control.trade import Trade
 from mgsim.model import Battery, Generator, Penalties, Schedule, Window
 from mgsim.model.costs import CostCurve
 from mgsim.model.devices.battery import Storage
-from mgsim.model.devices.protocol import Equipment
+from mgsim.model.devices.protocol import Equipment, Resource
 from mgsim.model.minimum_times import is_held
 from mgsim.model.penalties import Surcharge
 from mgsim.model.spec import Array, Flags
@@ -36,7 +36,7 @@ class PlanningContext:
     plan: Schedule | None
     table_cache: TableCache | None = None
     """Holds the tables of a planning context that is kept for as long as its simulation."""
-    common_work: MutableMapping[Hashable, Any] | None = None
+    common_work: MutableMapping[Hashable, object] | None = None
     """What it shares with the plans for the same steps from other states."""
 
     @property
@@ -94,6 +94,23 @@ class PlanningContext:
     @cached_property
     def other_equipment(self) -> tuple[Equipment, ...]:
         return self.window.other_equipment
+
+    @cached_property
+    def resources(self) -> tuple[Resource, ...]:
+        return self.window.resources
+
+    def expected_kw(self, name: str) -> Array:
+        """What a piece of the `other_equipment` gives if nothing is asked of it."""
+        return self._expected_kw[name]
+
+    @cached_property
+    def _expected_kw(self) -> dict[str, Array]:
+        return {part.name: part.expected_kw(self.window) for part in self.other_equipment}
+
+    @cached_property
+    def others_kw(self) -> Array:
+        """The same for all of it together."""
+        return sum(self._expected_kw.values(), np.zeros(self.window.steps))
 
     @cached_property
     def trade(self) -> Trade | None:
@@ -206,11 +223,14 @@ class PlanningContext:
     @cached_property
     def bands_kw(self) -> dict[str, tuple[Array, Array]]:
         """By generator: the least and most output in each step that keep the plan within reach."""
-        bands, window, plan = {}, self.window, self.schedule
+        bands = {}
+        window = self.window
+        plan = self.schedule
         for unit in window.generators:
             low_kw, high_kw = planned_range(window, plan, unit)
             if unit.has_ramp:
-                on, planned_kw = plan.commitment[unit.name], plan.power_kw[unit.name]
+                on = plan.commitment[unit.name]
+                planned_kw = plan.power_kw[unit.name]
                 band_kw = ramp_band(unit, on, planned_kw, window.step_h)
                 low_kw, high_kw = np.clip(band_kw, low_kw, high_kw)
             if unit.name in self.rationed:
@@ -224,7 +244,8 @@ class PlanningContext:
         """By generator: the steps in which the plan has no fuel to spare for it, if it has any."""
         rationed: dict[str, Flags] = {}
         for resource in self.window.resources if self.plan else ():
-            if (scarce := resource.scarce(self.window, self.schedule)).any():
+            scarce = resource.scarce(self.window, self.schedule)
+            if scarce.any():
                 rationed |= {unit.name: scarce for unit in resource.users(self.window)}
         return rationed
 
@@ -236,8 +257,10 @@ def ramp_band(unit: Generator, on: Flags, planned_kw: Array, step_h: float) -> t
     this, dispatch at equal incremental cost would undo a plan that ramps a slow unit up early.
     Steps are along the last axis.
     """
-    rise_kw, runs_on = np.diff(planned_kw), on[..., 1:] & on[..., :-1]
-    span_kw, spare = unit.max_kw - unit.min_kw, []
+    rise_kw = np.diff(planned_kw)
+    runs_on = on[..., 1:] & on[..., :-1]
+    span_kw = unit.max_kw - unit.min_kw
+    spare = []
     for ramp_kw, used_kw in ((unit.rise_kw(step_h), rise_kw), (unit.fall_kw(step_h), -rise_kw)):
         half_kw = np.maximum(ramp_kw - used_kw, 0) / 2
         half_kw = np.where(runs_on & (ramp_kw < span_kw), half_kw, np.inf)

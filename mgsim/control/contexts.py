@@ -11,7 +11,7 @@ from mgsim.model import Generator, Window
 from mgsim.model.devices.battery import Storage
 from mgsim.model.devices.bus import Command
 from mgsim.model.devices.generator import UnitState
-from mgsim.model.devices.protocol import Equipment, in_replication
+from mgsim.model.devices.protocol import Equipment, Resource, in_replication
 from mgsim.model.mixture import Mixture
 from mgsim.model.spec import Array, Integers, Values
 from mgsim.solvers.merit_order import MeritOrder
@@ -83,6 +83,10 @@ class PlanningContexts:
     @cached_property
     def other_equipment(self) -> tuple[Equipment, ...]:
         return self.window.other_equipment if self._sized else self.members[0].other_equipment
+
+    @cached_property
+    def resources(self) -> tuple[Resource, ...]:
+        return self.members[0].resources
 
     @cached_property
     def storage(self) -> dict[str, Storage]:

@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import replace
-from typing import Any, ClassVar
+from typing import ClassVar
 
 import numpy as np
 
@@ -10,7 +10,7 @@ from mgsim.control.balance import balance
 from mgsim.control.committing import Committing
 from mgsim.control.context import ramp_band
 from mgsim.control.contexts import PlanningContexts
-from mgsim.control.protocol import Observation
+from mgsim.control.protocol import Observation, Switches
 from mgsim.model import Penalties, Scenario, Window
 from mgsim.model.devices.battery import compiled_power_to_reach
 from mgsim.model.devices.bus import Action
@@ -75,10 +75,10 @@ class Foresight(Committing):
         for resource in scenario.resources:  # The merit order knows nothing of scarce fuel.
             self._bands |= {u.name: (power_kw[u.name],) * 2 for u in resource.users(scenario)}
 
-    def _commands(self, step: int) -> dict[str, Any]:
+    def _commands(self, step: int) -> Switches:
         return {name: on[:, step] for name, on in self._on.items() if step < on.shape[1]}
 
-    def first_commitment(self, contexts: PlanningContexts) -> dict[str, Any]:
+    def first_commitment(self, contexts: PlanningContexts) -> Switches:
         return self._commands(0)
 
     def act(self, now: Observation) -> Action:
@@ -103,7 +103,9 @@ def _small_fleet(scenario: Scenario) -> Fleet | None:
 
 
 def _by_recursion(scenario: Scenario, fleet: Fleet, draws: Mapping[str, Array]) -> Path:
-    steps, prices, grid = scenario.steps, Penalties.of(scenario), scenario.grid
+    steps = scenario.steps
+    prices = Penalties.of(scenario)
+    grid = scenario.grid
     in_service = [draws[unit.name] for unit in scenario.generators]
     out = ~np.array([*in_service, draws[grid.name] if grid else np.ones(steps)], bool).T
     supply, conditions = Supply.of(scenario, fleet.patterns, np.arange(steps), out, planning=False)
@@ -113,7 +115,9 @@ def _by_recursion(scenario: Scenario, fleet: Fleet, draws: Mapping[str, Array]) 
     )
     sets, outages = np.unique(out, axis=0, return_inverse=True)
     successors = np.array([fleet.successors_during(scenario, flags) for flags in sets])
-    lacking, battery_in_service, target = np.zeros(steps), np.ones(steps), 0.0
+    lacking = np.zeros(steps)
+    battery_in_service = np.ones(steps)
+    target = 0.0
     for battery in scenario.batteries:
         lacking[-1] = prices.refill[battery.name] * levels.cell_kwh
         battery_in_service = 1.0 * draws[battery.name]
@@ -145,7 +149,9 @@ def _by_recursion(scenario: Scenario, fleet: Fleet, draws: Mapping[str, Array]) 
 
 def _by_milp(scenario: Scenario, draws: Mapping[str, Array]) -> Path:
     """The unit commitment for the realised demand, with the penalties and with no reserve."""
-    steps, prices, unpriced = scenario.steps, Penalties.of(scenario), {"reserve_cost_per_kw": 0.0}
+    steps = scenario.steps
+    prices = Penalties.of(scenario)
+    unpriced = {"reserve_cost_per_kw": 0.0}
     changes = {
         "generators": tuple(unit.model_copy(update=unpriced) for unit in scenario.generators),
         "grid": scenario.grid and scenario.grid.model_copy(update=unpriced),

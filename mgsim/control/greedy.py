@@ -100,7 +100,8 @@ def add_units(fleet: Fields, unit_costs: Fields, needed: Fields, n_minus_1: bool
     need = Need(*needed)
     on, was_on, free_kw = fleet
     best = np.empty(_CHUNK, np.int32)
-    prices, least = np.empty(_CHUNK), np.empty(_CHUNK)
+    prices = np.empty(_CHUNK)
+    least = np.empty(_CHUNK)
     for first in range(0, len(need.net_kw), _CHUNK):
         part = slice(first, first + _CHUNK)
         own = Need(
@@ -151,7 +152,8 @@ def _open_choice(need: Need, least: Array, best: Array) -> bool:
     count = 0
     for i in range(len(need.net_kw)):
         wanted = (need.lacking_kw[i] + need.loss_kw[i] > TOLERANCE_KW) | need.wants_one[i]
-        least[i], best[i] = np.inf if wanted else -np.inf, -1
+        least[i] = np.inf if wanted else -np.inf
+        best[i] = -1
         count += wanted
     return count > 0
 
@@ -180,13 +182,18 @@ def _price(
 
 @in_place
 def _compare(unit: int, prices: Array, least: Array, best: Array) -> None:
+    """Make a unit the `best` where its price is below the `least` so far."""
     for i in range(len(prices)):
-        price, so_far, last = prices[i], least[i], best[i]
-        best[i], least[i] = last + (price < so_far) * (unit - last), min(price, so_far)
+        price = prices[i]
+        so_far = least[i]
+        last = best[i]
+        best[i] = last + (price < so_far) * (unit - last)  # Arithmetic, since a branch is slow.
+        least[i] = min(price, so_far)
 
 
 @in_place
 def _take(need: Need, unit: int, on: Flags, free_kw: Array, best: Array, n_minus_1: bool) -> None:
+    """Commit a unit where it is the best, and take what it adds off the need."""
     for i in range(len(on)):
         on[i] |= best[i] == unit
         need.wants_one[i] &= best[i] != unit

@@ -7,7 +7,6 @@ forecast improves as its hour nears. Which units run now was decided one step ea
 
 import threading
 from dataclasses import replace
-from typing import Any
 
 import numpy as np
 from cachetools import LRUCache, cached
@@ -15,11 +14,11 @@ from cachetools import LRUCache, cached
 from mgsim.control.balance import also_starting, balance, with_starts
 from mgsim.control.context import PlanningContext
 from mgsim.control.contexts import PlanningContexts
-from mgsim.control.protocol import Controller, Observation
+from mgsim.control.protocol import Controller, Observation, Switches
 from mgsim.model import Reserve, Scenario, Schedule, Window
 from mgsim.model.devices.bus import Action
 from mgsim.model.devices.protocol import in_replication
-from mgsim.model.spec import Array
+from mgsim.model.spec import Array, Flags
 from mgsim.scheduling.milp.given import Given
 from mgsim.scheduling.milp.outer_approximation import OuterApproximation
 from mgsim.uncertainty import NetDemand
@@ -35,19 +34,20 @@ class ModelPredictiveControl(Controller):
     def days_per_second(cls, scenario: Scenario) -> int:
         return 1
 
-    def first_commitment(self, contexts: PlanningContexts) -> dict[str, Any]:
+    def first_commitment(self, contexts: PlanningContexts) -> Switches:
         context = contexts.only
         planned = context.schedule.commitment
         return {u.name: planned[u.name][0] & (not u.quick_start) for u in context.window.generators}
 
     def act(self, now: Observation) -> Action:
-        ahead, units = _steps_ahead(now), now.context.window.generators
+        ahead = _steps_ahead(now)
+        units = now.context.window.generators
         plans = [_plan(now, ahead, i) for i in range(self.size)]
 
         def first_kw(name: str) -> Array:
             return np.array([p.power_kw[name][0] if name in p.power_kw else 0.0 for p in plans])
 
-        def on_in(step: int, name: str) -> Any:
+        def on_in(step: int, name: str) -> Flags:
             """A unit that is out of service is wanted back whenever the day's plan has it on."""
             planned = now.context.schedule.commitment[name][now.at :]
             return np.array([plan.commitment.get(name, planned)[step] for plan in plans])
@@ -67,7 +67,8 @@ class ModelPredictiveControl(Controller):
 
 def _steps_ahead(now: Observation) -> Window:
     """The horizon as all replications see it. It aims to leave what the day's plan leaves."""
-    context, operation = now.context, now.context.window.operation
+    context = now.context
+    operation = now.context.window.operation
     length = max(round(operation.mpc.horizon_h / context.window.step_h), 2)
     ahead = Window.of(context.window, now.at, now.at + length)
     steps = slice(now.at, now.at + ahead.steps)
@@ -101,11 +102,12 @@ def _plan(now: Observation, ahead: Window, i: int) -> Schedule:
         .starting_from({name: offered.state for name, offered in ranges.items()})
         .with_components(lambda part: part if ranges[part.name].in_service else None)
     )
-    first_step = {
-        unit.name: bool(offered.on)
-        for unit in window.generators
-        if not ((offered := ranges[unit.name]).standby and offered.standby.on)
-    }
+    first_step = {}
+    for unit in window.generators:
+        offered = ranges[unit.name]
+        can_start_now = offered.standby and offered.standby.on
+        if not can_start_now:
+            first_step[unit.name] = bool(offered.on)
     trade_kw = None
     if window.grid:
         trade_kw = now.context.schedule.power_kw[window.grid.name][now.at :][

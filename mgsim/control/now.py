@@ -2,7 +2,7 @@
 
 from copy import deepcopy
 from dataclasses import dataclass, field, replace
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
 
@@ -11,6 +11,9 @@ from mgsim.control.contexts import PlanningContexts
 from mgsim.control.protocol import Observation, total
 from mgsim.model import Scenario, Schedule, Window
 from mgsim.model.spec import Array
+
+Shown: TypeAlias = Any
+"""A number or a flag in `decide`, and an array of them in `dispatch`. A plug-in knows which."""
 
 
 @dataclass(frozen=True)
@@ -24,30 +27,30 @@ class Now:
     day: int
     step: int
     """Counted from 0 at this day's midnight."""
-    demand_kw: Any
-    net_kw: Any
+    demand_kw: Shown
+    net_kw: Shown
     """Demand less what the renewables offer."""
-    low_kw: dict[str, Any]
-    high_kw: dict[str, Any]
+    low_kw: dict[str, Shown]
+    high_kw: dict[str, Shown]
     """By name: the least and most that each component can give in this step."""
-    standby_kw: dict[str, Any]
+    standby_kw: dict[str, Shown]
     """The most that each quick-start unit could give if it were started now."""
-    energy_kwh: dict[str, Any]
-    on: dict[str, Any] = field(default_factory=dict)
+    energy_kwh: dict[str, Shown]
+    on: dict[str, Shown] = field(default_factory=dict)
     """Whether each generator runs in this step, unless it is started within it."""
-    hours: dict[str, Any] = field(default_factory=dict)
+    hours: dict[str, Shown] = field(default_factory=dict)
     """How long each generator has been so as this step begins: 0 if it has just switched."""
-    last_kw: dict[str, Any] = field(default_factory=dict)
+    last_kw: dict[str, Shown] = field(default_factory=dict)
     """Each generator's output in the step before, or NaN if that is not known."""
-    in_service: dict[str, Any] = field(default_factory=dict)
+    in_service: dict[str, Shown] = field(default_factory=dict)
     """By name: False while a piece of equipment is on forced outage."""
     window: Window | None = None
     """Like `scenario`, but running on past midnight for as far as the overlap."""
     window_plan: Schedule | None = None
     """Like `plan`, for the steps of the `window`."""
-    tank_l: dict[str, Any] = field(default_factory=dict)
+    tank_l: dict[str, Shown] = field(default_factory=dict)
     """The fuel in each tank as this step begins."""
-    device_state: dict[str, Any] = field(default_factory=dict)
+    device_state: dict[str, Shown] = field(default_factory=dict)
     """The `state` of each of the user's own devices."""
 
 
@@ -91,11 +94,19 @@ class Viewer:
             self._days = [_Day.of(context) for context in now.contexts.members]
         day = self._days[0]
 
-        def own(values: Any, kind: type = float) -> Array:
+        def own(values: object, kind: type = float) -> Array:
             return np.full(self.size, values, dtype=kind)
 
         units = {unit.name: ranges[unit.name] for unit in window.generators}
         on_bus = {name: ranges[name] for name in window.names}
+        standby_kw = {}
+        hours = {}
+        for unit in window.generators:
+            offered = ranges[unit.name]
+            is_unchanged = offered.on == offered.state.on
+            hours[unit.name] = own(np.where(is_unchanged, offered.state.hours, 0))
+            if unit.quick_start:
+                standby_kw[unit.name] = own(offered.standby.high_kw if offered.standby else 0.0)
         return Now(
             day.scenario,
             day.plan,
@@ -105,15 +116,10 @@ class Viewer:
             net_kw=own(now.net_kw),
             low_kw={name: own(offered.low_kw) for name, offered in on_bus.items()},
             high_kw={name: own(offered.high_kw) for name, offered in on_bus.items()},
-            standby_kw={
-                name: own(standby.high_kw if (standby := ranges[name].standby) else 0.0)
-                for name in (unit.name for unit in window.generators if unit.quick_start)
-            },
+            standby_kw=standby_kw,
             energy_kwh={store.name: own(ranges[store.name].state) for store in window.stores},
             on={name: own(unit.on, bool) for name, unit in units.items()},
-            hours={
-                n: own(np.where(u.on == u.state.on, u.state.hours, 0)) for n, u in units.items()
-            },
+            hours=hours,
             last_kw={name: own(unit.state.last_kw) for name, unit in units.items()},
             in_service={
                 p.name: own(ranges[p.name].in_service, bool) for p in now.contexts.equipment
@@ -127,7 +133,8 @@ class Viewer:
 
 def each_replication(now: Now) -> list[Now]:
     """From arrays over the batch, one with plain numbers for each replication."""
-    size, columns = len(now.net_kw), list[list[Any]]()
+    size = len(now.net_kw)
+    columns = list[list[Shown]]()
     for value in vars(now).values():
         if isinstance(value, np.ndarray):
             columns.append(value.tolist())

@@ -36,14 +36,16 @@ class PluggedController(Controller):
     def __init__(self, scenario: Scenario, size: int, future: Mapping[str, Array]) -> None:
         super().__init__(scenario, size, future)
         method = scenario.operation.dispatch
-        self._who, self._plugin = f"dispatch plug-in {method_name(method)}", imported(method)
+        self._who = f"dispatch plug-in {method_name(method)}"
+        self._plugin = imported(method)
         self._batched = callable(getattr(self._plugin, "dispatch", None))
         if not self._batched and not callable(getattr(self._plugin, "decide", None)):
             raise PluginError(
                 f"{self._who}: needs a method decide(self, now) or dispatch(self, now)"
             )
         self._instances: list[Any] = []
-        self._viewer, self._answers = Viewer(size), Answers(scenario, size)
+        self._viewer = Viewer(size)
+        self._answers = Answers(scenario, size)
 
     def act(self, now: Observation) -> Action:
         window = now.contexts.window

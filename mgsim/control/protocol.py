@@ -2,14 +2,17 @@
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
-from typing import Any, ClassVar, NamedTuple
+from typing import ClassVar, NamedTuple, TypeAlias
 
 from mgsim.control.context import PlanningContext
 from mgsim.control.contexts import PlanningContexts
 from mgsim.model import Scenario
 from mgsim.model.devices.bus import Action, Command, OperatingRange
 from mgsim.model.devices.protocol import in_replication
-from mgsim.model.spec import Array, Integers, Values
+from mgsim.model.spec import Array, Flags, Integers, Values
+
+Switches: TypeAlias = Mapping[str, Flags]
+"""By generator: whether it is to run, over the batch or as one flag for all of it."""
 
 
 @dataclass(slots=True)
@@ -47,8 +50,9 @@ class Observation:
         """That, and what other equipment must take, less what it must give or gives for free."""
         net_kw = self.net_kw
         for part in self.contexts.other_equipment:
-            offered, free = self.ranges[part.name], not (part.keeps_to_plan or part.price())
-            net_kw = net_kw - (offered.high_kw if free else offered.clip(0.0))
+            offered = self.ranges[part.name]
+            is_free = not (part.keeps_to_plan or part.price())
+            net_kw = net_kw - (offered.high_kw if is_free else offered.clip(0.0))
         return net_kw
 
 
@@ -58,7 +62,7 @@ class TuningParameter(NamedTuple):
     key: str
     values: Sequence[float]
     """From the least reliable to the most."""
-    keys: Callable[[float], Mapping[str, Any]]
+    keys: Callable[[float], Mapping[str, float]]
     """The scenario's keys that set a value."""
 
 
@@ -98,13 +102,15 @@ class Controller:
     @classmethod
     def obstacle(cls, scenario: Scenario) -> str | None:
         """A key that it cannot honour, and why."""
+        if not cls.needs_foresight:
+            return None
         for unit in scenario.generators:
-            if cls.needs_foresight and unit.fails_in_use:
+            if unit.fails_in_use:
                 key = "start_failure" if unit.start_failure else 'outages.clock = "running"'
                 why = "such failures depend on its own choices, so they cannot be known ahead"
                 return f"{scenario.place_of(unit)}.{key}: {why}"
         for part in scenario.equipment:
-            if cls.needs_foresight and part.runs_user_code:
+            if part.runs_user_code:
                 return f"{scenario.place_of(part)}: it cannot know ahead what your class will offer"
         return None
 
@@ -120,9 +126,10 @@ class Controller:
 
     def __init__(self, scenario: Scenario, size: int, future: Mapping[str, Array]) -> None:
         """`future` has all draws by name, step and replication, and is empty without foresight."""
-        self.size, self.future = size, future
+        self.size = size
+        self.future = future
 
-    def first_commitment(self, contexts: PlanningContexts) -> Mapping[str, Any]:
+    def first_commitment(self, contexts: PlanningContexts) -> Switches:
         """`Action.on` for the replication's first step, before anything has been seen."""
         return {}
 

@@ -14,6 +14,8 @@ class RuleTable(NamedTuple):
 
     expected_kw: Array
     """The net demand that is forecast."""
+    others_kw: Array
+    """What the further equipment is expected to give."""
     carried: Array
     """The share of the last step's error that is expected again."""
     reserve_kw: Array
@@ -40,6 +42,7 @@ def rule_table(context: PlanningContext) -> RuleTable:
     wear = min(map(window.objective_price, window.batteries), default=0.0)
     return RuleTable(
         net.expected_kw,
+        context.others_kw,
         carried,
         reserve_kw,
         import_kw,

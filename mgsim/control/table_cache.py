@@ -35,7 +35,8 @@ class TableCache:
         table = build()
         pickled = pickle.dumps(table, protocol=5)
         if self._bytes + len(pickled) <= _MOST_BYTES:
-            self._in_memory[key], self._bytes = table, self._bytes + len(pickled)
+            self._in_memory[key] = table
+            self._bytes += len(pickled)
         else:
             with suppress(OSError):  # With no room on the disk, it is built again when needed.
                 self._offsets[key] = self._append(pickled)

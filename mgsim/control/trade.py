@@ -24,8 +24,10 @@ class Trade(NamedTuple):
     @classmethod
     def of(cls, window: Scenario, plan: Schedule | None) -> "Trade":
         assert window.grid
-        (low_kw, high_kw), (buy, sell) = window.line_kw(), window.trade_prices()
-        planned_kw, penalty = np.zeros(window.steps), 0.0
+        low_kw, high_kw = window.line_kw()
+        buy, sell = window.trade_prices()
+        planned_kw = np.zeros(window.steps)
+        penalty = 0.0
         if plan:
             planned_kw = plan.power_kw[window.grid.name].clip(low_kw, high_kw)
             penalty = window.grid.imbalance_cost_per_kwh
@@ -39,7 +41,8 @@ class Trade(NamedTuple):
                 corners_kw, first = np.unique(edges, return_index=True)
                 costs = np.cumsum([0, *(own * np.diff(edges))])[first]
                 trade.curves[-1][0] = CostCurve.through(corners_kw.tolist(), costs)
-                edges[1:], own[:] = edges[-1], costs[-1] / np.ptp(edges)
+                own[:] = costs[-1] / np.ptp(edges)
+                edges[1:] = edges[-1]
         return trade
 
 

@@ -5,15 +5,17 @@ furthest short of what was counted on: the plan's reserve ranges or, with no pla
 """
 
 from collections.abc import Mapping
-from typing import Any, NamedTuple
+from typing import NamedTuple, TypeVar, cast
 
 import numpy as np
 
 from mgsim.compiler import kernel
 from mgsim.control import Observation, PlanningContext, PlanningContexts
 from mgsim.model.devices.bus import TOLERANCE_KW, Delivery, DeratingCause
-from mgsim.model.spec import Array, Integers
+from mgsim.model.spec import Array, Flags, Integers, Values
 from mgsim.uncertainty.reserve import reserve_ranges, reserve_required
+
+T = TypeVar("T")
 
 CAUSES = {
     "beyond_reserve": "the error was larger than the reserve",
@@ -31,9 +33,12 @@ CAUSES = {
 """Result files hold positions in this list, so a new cause goes last."""
 
 _POSITIONS = {name: position for position, name in enumerate(CAUSES)}
-_BEYOND, _MISSING = _POSITIONS["beyond_reserve"], _POSITIONS["reserve_missing"]
-_DISPATCH, _OUTAGE = _POSITIONS["dispatch"], _POSITIONS["outage"]
-_COMMITMENT, _CAPACITY = _POSITIONS["commitment"], _POSITIONS["capacity"]
+_BEYOND = _POSITIONS["beyond_reserve"]
+_MISSING = _POSITIONS["reserve_missing"]
+_DISPATCH = _POSITIONS["dispatch"]
+_OUTAGE = _POSITIONS["outage"]
+_COMMITMENT = _POSITIONS["commitment"]
+_CAPACITY = _POSITIONS["capacity"]
 _BY_DERATING = np.array([_OUTAGE, _POSITIONS["fuel"], _POSITIONS["failed_start"]], np.int8)
 """The cause of a unit's being out of service."""
 _COUNT = len(CAUSES)
@@ -59,13 +64,16 @@ class _CountedOn(NamedTuple):
 
 
 def _counted_on(context: PlanningContext) -> _CountedOn:
-    window, net = context.window, context.net
+    window = context.window
+    net = context.net
     ranges_kw = reserve_ranges(window, context.plan) if context.plan else {}
     parts_kw = np.empty((window.steps, 2, len(context.equipment)))
     for index, part in enumerate(context.equipment):
         low_kw, high_kw = ranges_kw.get(part.name) or part.limits_kw(window)
-        parts_kw[:, 0, index], parts_kw[:, 1, index] = high_kw, np.negative(low_kw)
-    required, firm_kw = reserve_required(window, net), net.expected_kw + net.curtailable_kw
+        parts_kw[:, 0, index] = high_kw
+        parts_kw[:, 1, index] = np.negative(low_kw)
+    required = reserve_required(window, net)
+    firm_kw = net.expected_kw + net.curtailable_kw
     sides_kw = required.up_kw + net.expected_kw, required.down_kw - firm_kw
     return _CountedOn(parts_kw, np.column_stack(sides_kw))
 
@@ -88,18 +96,21 @@ def diagnose(
     """The cause, as an index into `CAUSES`, in each replication that failed in this step."""
     contexts = now.contexts
 
-    def theirs(values: Any) -> Any:
-        return values.take(failed) if isinstance(values, np.ndarray) else values
+    def theirs(values: T) -> T:
+        return cast(T, values.take(failed)) if isinstance(values, np.ndarray) else values
 
     offered_kw = np.empty((2, len(contexts.equipment), len(failed)))
     blamed = np.empty(offered_kw.shape, np.int8)
     for index, part in enumerate(contexts.equipment):
         offered = now.ranges[part.name]
-        low_kw, high_kw = offered.low_kw, offered.high_kw
-        if standby := offered.standby:
+        low_kw = offered.low_kw
+        high_kw = offered.high_kw
+        standby = offered.standby
+        if standby:
             low_kw = low_kw + delivered[part.name].state.on * standby.low_kw
             high_kw = high_kw + standby.high_kw
-        offered_kw[0, index], offered_kw[1, index] = theirs(high_kw), -theirs(low_kw)
+        offered_kw[0, index] = theirs(high_kw)
+        offered_kw[1, index] = -theirs(low_kw)
         blamed[:, index] = [[_POSITIONS[cause]] for cause in part.limit_causes]
         command = now.commands.get(part.name)
         if command and not np.all(command.by_plan):
@@ -116,26 +127,28 @@ def diagnose(
         derating_cause = theirs(offered.derating_cause)
         hindered = np.logical_not(theirs(offered.in_service)) | (derating_cause > 0)
         _blame(blamed[:, index], _BY_DERATING[derating_cause], hindered)
-    need_kw = np.array([net_kw := now.net_kw[failed], -net_kw])
+    net_kw = now.net_kw[failed]
+    need_kw = np.array([net_kw, -net_kw])
     for renewable in contexts.window.renewables:
         if renewable.curtailable:
             need_kw[1] -= theirs(now.ranges[renewable.name].high_kw)
     counted_on = _counted_on_by(contexts, now.at, failed)
     causes = _diagnose(shortfall_kw, need_kw, offered_kw, blamed, *counted_on, contexts.has_plan)
     for derating_cause in (DeratingCause.FAILED_START, DeratingCause.FUEL):
-        if lost_kw := _lost_to(derating_cause, now):
+        lost_kw = _lost_to(derating_cause, now)
+        if lost_kw:
             would_do = (shortfall_kw > 0) & (shortfall_kw <= theirs(sum(lost_kw)) + TOLERANCE_KW)
             causes[would_do & (causes != _DISPATCH)] = _BY_DERATING[derating_cause]
     return causes
 
 
-def _blame(blamed: Array, cause: Any, where: Any) -> None:
+def _blame(blamed: Array, cause: int | Integers, where: Flags) -> None:
     """By arithmetic, since a masked copy is slow where the mask is random."""
     if np.count_nonzero(where):
         blamed += (cause - blamed) * where
 
 
-def _lost_to(derating_cause: DeratingCause, now: Observation) -> list[Any]:
+def _lost_to(derating_cause: DeratingCause, now: Observation) -> list[Values]:
     """What each unit that has a derating could give more without it. Such a cause comes first."""
     lost_kw = []
     for unit in now.contexts.window.generators:
@@ -160,10 +173,18 @@ def _diagnose(
     context_of: Integers,
     has_plan: bool,
 ) -> Integers:
-    causes, lacking_kw = np.empty(len(shortfall_kw), np.int64), np.empty(_COUNT)
+    """Set each failure's need against what was offered, and against what was counted on.
+
+    If what was offered would have done, the dispatch is at fault. If even what was counted on would
+    not, the reserve or the capacity is. Otherwise the cause is whatever lacked most.
+    """
+    causes = np.empty(len(shortfall_kw), np.int64)
+    lacking_kw = np.empty(_COUNT)
     for i in range(len(causes)):
         side = 0 if shortfall_kw[i] > 0 else 1
-        need, offered, counted = need_kw[side, i] - TOLERANCE_KW / 2, 0.0, 0.0
+        need = need_kw[side, i] - TOLERANCE_KW / 2
+        offered = 0.0
+        counted = 0.0
         lacking_kw[:] = 0
         for part in range(offered_kw.shape[1]):
             offered += offered_kw[side, part, i]

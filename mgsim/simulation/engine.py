@@ -5,7 +5,7 @@ from contextlib import contextmanager
 from dataclasses import dataclass, field
 from functools import partial
 from itertools import chain
-from typing import Any, Protocol, cast
+from typing import Protocol, cast
 
 import numpy as np
 
@@ -15,7 +15,7 @@ from mgsim.errors import InputError, MgsimError
 from mgsim.model import Penalties, Scenario
 from mgsim.model.devices.bus import Action, Bus, Command, Process
 from mgsim.model.mixture import Mixture
-from mgsim.model.spec import Array, Flags
+from mgsim.model.spec import Array, Flags, Values
 from mgsim.simulation.batch_results import BatchResults
 from mgsim.simulation.ledger import Ledger, Observer, StepResult
 from mgsim.simulation.management import EnergyManagement, Planning, Steering
@@ -88,7 +88,8 @@ class Engine:
             self.env.process(process)
 
     def _processes(self, draws: Draws, observers: Sequence[Observer]) -> list[Process]:
-        bus, undrawn = self._bus, [np.ones(self.scenario.steps, bool)]
+        bus = self._bus
+        undrawn = [np.ones(self.scenario.steps, bool)]
         draws = {resource.name: undrawn for resource in self.scenario.resources} | dict(draws)
         return [
             *(d.process(bus, _steps(n, draws[n], self.given_kw)) for n, d in self.devices.items()),
@@ -175,5 +176,5 @@ class Engine:
         self._bus.close()
 
 
-def _steps(name: str, days: Iterable[Array], given_kw: dict[str, float]) -> Iterator[Any]:
+def _steps(name: str, days: Iterable[Array], given_kw: dict[str, float]) -> Iterator[Values]:
     return (given_kw.pop(name, drawn) for drawn in chain.from_iterable(days))

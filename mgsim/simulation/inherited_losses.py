@@ -20,7 +20,8 @@ class InheritedLosses:
     def __init__(self, scenario: Scenario, size: int, under_way: Mapping[str, Flags]) -> None:
         stores = {store.name for store in scenario.stores}
         self._suppliers = [p.name for p in scenario.equipment if p.name not in stores]
-        self._names, self._under_way = [p.name for p in scenario.equipment], dict(under_way)
+        self._names = [p.name for p in scenario.equipment]
+        self._under_way = dict(under_way)
         self.pending: Flags = np.any([np.zeros(size, bool), *under_way.values()], axis=0)
         """Where the next loss of load would be an inherited one."""
         self._any_left = self.pending.any()

@@ -10,7 +10,7 @@ from mgsim.control import Observation
 from mgsim.model import Penalties, Scenario
 from mgsim.model.devices.bus import TOLERANCE_KW, Bus, Delivery, Process
 from mgsim.model.devices.protocol import Device
-from mgsim.model.spec import Array, Flags, Integers
+from mgsim.model.spec import Array, Flags, Integers, Values
 from mgsim.simulation.batch_results import LARGEST, BatchResults, columns, load_columns
 from mgsim.simulation.causes import CAUSES, WHATEVER_IS_OUT, diagnose
 from mgsim.simulation.inherited_losses import InheritedLosses
@@ -77,8 +77,10 @@ class Ledger:
         if weights is not None:
             self._rows["weight"] = weights
         counts = BatchResults.no_counts(scenario)
-        self._failures, self._squares = counts.failures, counts.squares
-        self._pools, self._pooled = scenario.pools(), np.zeros((len(counts.pool_squares), size))
+        self._failures = counts.failures
+        self._squares = counts.squares
+        self._pools = scenario.pools()
+        self._pooled = np.zeros((len(counts.pool_squares), size))
         """By pool and replication: the failures, each counted by its weight."""
         self._given_kw = {part.name: np.zeros(size) for part in scenario.equipment}
         """The power that each has given to the bus, summed over the steps."""
@@ -96,7 +98,8 @@ class Ledger:
             delivered = yield bus.now.deliveries.full
             shortfall_kw = self._balance(now, delivered)
             self._inherited.update(now)
-            failed = causes = _NONE_FAILED
+            failed = _NONE_FAILED
+            causes = _NONE_FAILED
             failing_kw = _NO_SHORTFALL
             failures = _count_beyond(shortfall_kw, TOLERANCE_KW)
             if failures:
@@ -130,13 +133,16 @@ class Ledger:
     def _book_failures(
         self, now: Observation, failed: Integers, shortfall_kw: Array, causes: Integers
     ) -> None:
-        rows, step, shortfall_kwh = self._rows, now.step, shortfall_kw * self._scenario.step_h
+        rows = self._rows
+        step = now.step
+        shortfall_kwh = shortfall_kw * self._scenario.step_h
         weights = rows["weight"][failed] if "weight" in rows else np.ones(len(failed))
         self._failures[step] = np.bincount(causes, weights, len(CAUSES))
         self._squares[step] = (weights**2).sum()
         if len(self._pooled):
             self._pooled[self._pools[step], failed] += weights
-        day, books = step // self._scenario.steps_per_day, self._failure_books
+        day = step // self._scenario.steps_per_day
+        books = self._failure_books
         _count_failures(books, step, day, failed, shortfall_kwh, WHATEVER_IS_OUT[causes])
         if self._load_columns:
             shed = failed[shortfall_kw > 0]
@@ -146,7 +152,8 @@ class Ledger:
 
     def results(self) -> BatchResults:
         """The books as they stand."""
-        rows, booked = self.rows(), slice(self.steps_booked)
+        rows = self.rows()
+        booked = slice(self.steps_booked)
         if self.steps_booked < self._scenario.steps:
             rows = {name: values.copy() for name, values in rows.items()}
         return BatchResults(
@@ -155,7 +162,9 @@ class Ledger:
 
     def rows(self) -> dict[str, Array]:
         """Valid until the next step. What a final state costs counts only after the last one."""
-        scenario, rows, prices = self._scenario, dict(self._rows), self._prices
+        scenario = self._scenario
+        rows = dict(self._rows)
+        prices = self._prices
         penalty = prices.dumping * rows["surplus_kwh"]
         for name, price in prices.shedding.items():
             penalty += price * rows[self._load_columns.get(name, "unserved_kwh")]
@@ -183,13 +192,15 @@ def _count_failures(
             books.shed_events[i] += begins
             books.shed_steps[i] += 1
             books.unserved_kwh[i] += short_kwh[k]
-            books.last_shed[i], books.inherited[i] = step, False
+            books.last_shed[i] = step
+            books.inherited[i] = False
         else:
             books.surplus_kwh[i] -= short_kwh[k]
 
 
 @in_place
-def _supply(shortfall_kw: Array, given_kw: Array, power_kw: Any) -> None:
+def _supply(shortfall_kw: Array, given_kw: Array, power_kw: Values) -> None:
+    """Take a power off the shortfall, and add it to what its device has given, if positive."""
     for i in range(len(shortfall_kw)):
         shortfall_kw[i] -= at(power_kw, i)
         given_kw[i] += max(at(power_kw, i), 0.0)

@@ -36,7 +36,8 @@ class Live:
     """The one engine with a batch of one, advanced by `step()` or by a `for` loop."""
 
     def __init__(self, simulation: Simulation, replication: int) -> None:
-        self.scenario, self.seed = simulation.scenario, simulation.seed
+        self.scenario = simulation.scenario
+        self.seed = simulation.seed
         self.replication = replication
         self.log: list[Moment] = []
         """The steps so far."""
@@ -114,7 +115,8 @@ class Live:
         return self.log[-1]
 
     def _checked_kw(self, name: str, kw: float) -> float:
-        if name not in (names := [source.name for source in self.scenario.sources]):
+        names = [source.name for source in self.scenario.sources]
+        if name not in names:
             raise PluginError(f"'{name}' is no load or renewable; {suggestion(name, names)}")
         if not (isinstance(kw, Real) and 0 <= float(kw) < math.inf):
             raise PluginError(f"gave {kw!r} for '{name}', not a number of kW from 0 up")

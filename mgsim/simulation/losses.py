@@ -50,7 +50,9 @@ class BatchLosses:
     """
 
     def __init__(self, scenario: Scenario, loss: Loss, starts: Integers) -> None:
-        self._loss, self._starts, self._first = loss, starts, starts.min()
+        self._loss = loss
+        self._starts = starts
+        self._first = starts.min()
         self._ends = starts + loss.steps
         self._spare_shares = {
             load.name: 1 - load.critical_fraction
@@ -65,12 +67,14 @@ class BatchLosses:
             "ending": np.full(len(starts), SURVIVED, np.int8),
         }
 
-    def applied(self, days: Iterable[Array], share_left: Any) -> Iterator[Any]:
+    def applied(self, days: Iterable[Array], share_left: float | np.bool_) -> Iterator[Array]:
         """A component's draws step by step, multiplied by `share_left` wherever a loss is on."""
         for step, drawn in enumerate(chain.from_iterable(days)):
             if step < self._first:
                 yield drawn
-            elif (lost := (self._starts <= step) & (step < self._ends)).all():
+                continue
+            lost = (self._starts <= step) & (step < self._ends)
+            if lost.all():
                 yield drawn * share_left  # What the whole batch shares stays a single number.
             elif share_left:
                 yield np.where(lost, drawn * share_left, drawn)
@@ -79,7 +83,8 @@ class BatchLosses:
 
     def observe(self, result: StepResult) -> None:
         """End the losses in which this step shed critical load. Other load is shed before it."""
-        now, failed = result.observation, result.failed
+        now = result.observation
+        failed = result.failed
         if now.step < self._first or not len(failed):
             return
         spare_kw = np.zeros(len(failed))
@@ -87,7 +92,8 @@ class BatchLosses:
             spare_kw += share * in_replication(now.ranges[name].high_kw, failed)
         ended = (self._starts[failed] <= now.step) & (now.step < self._ends[failed])
         ended &= result.shortfall_kw > spare_kw + TOLERANCE_KW
-        if not len(places := failed[ended]):
+        places = failed[ended]
+        if not len(places):
             return
         needed_kw = now.net_kw[places] - spare_kw[ended]
         self.rows["ending"][places] = end_causes(now, places, needed_kw, self._loss.names)
@@ -111,7 +117,7 @@ class LossSimulation(Simulation):
         super().__init__(scenario, schedule, seed)
         self.loss = loss
 
-    def __getstate__(self) -> dict[str, Any]:
+    def __getstate__(self) -> dict[str, object]:
         return super().__getstate__() | {"loss": self.loss}
 
     def run(self, replications: Iterable[int]) -> BatchResults:
@@ -122,7 +128,8 @@ class LossSimulation(Simulation):
 
     def _run_batch(self, numbers: Integers) -> BatchResults:
         starts = self.loss.start_steps(self.seed, numbers)
-        self._batch = batch = BatchLosses(self.scenario, self.loss, starts)
+        batch = BatchLosses(self.scenario, self.loss, starts)
+        self._batch = batch
         engine = self.begin(numbers, batch.observe)
         while engine.step < batch.last_end:
             engine.advance()
@@ -131,7 +138,7 @@ class LossSimulation(Simulation):
 
     def draws(self, numbers: Integers) -> dict[str, Iterable[Array]]:
         draws: dict[str, Any] = super().draws(numbers)
-        left: dict[str, Any] = dict.fromkeys(self.loss.names, np.False_)
+        left: dict[str, float | np.bool_] = dict.fromkeys(self.loss.names, np.False_)
         if self.loss.critical_only:
             left |= {load.name: load.critical_fraction for load in self.scenario.loads}
         for name, share in left.items():  # The engine joins the days, so all steps can be one.

@@ -6,12 +6,12 @@ from typing import Any, TypeAlias
 import numpy as np
 
 from mgsim.control import Controller, Observation, PlanningContexts
-from mgsim.control.protocol import total
+from mgsim.control.protocol import Switches, total
 from mgsim.control.rebalancing import rebalanced
 from mgsim.model import Generator, Scenario
 from mgsim.model.devices.bus import Action, Bus, Command, Derating, OperatingRange, Process
 from mgsim.model.devices.protocol import Device
-from mgsim.model.spec import Array
+from mgsim.model.spec import Array, Flags
 from mgsim.model.window import States
 
 Planning: TypeAlias = Callable[[int, States], PlanningContexts]
@@ -44,7 +44,7 @@ class EnergyManagement:
             unit.name: Command(np.bool_(unit.initially_on | unit.must_run), unit.max_kw, np.False_)
             for unit in scenario.generators
         }
-        self._switches: Mapping[str, Any] = {}
+        self._switches: Switches = {}
         """The controller's on or off for the coming step."""
 
     def process(self, bus: Bus) -> Process:
@@ -128,9 +128,9 @@ class EnergyManagement:
         return None
 
 
-def _overruled(unit: Generator, usual: Command, on: Any) -> Command:
+def _overruled(unit: Generator, usual: Command, on: Flags) -> Command:
     """`on` may be a masked array, which leaves the usual command where it is masked."""
-    flags: Any = np.True_
+    flags: Flags | np.bool_ = np.True_
     if not unit.must_run:
         flags = on if isinstance(on, np.bool_) else np.array(on, bool)[()]
     own = Command(flags, unit.max_kw, np.False_)

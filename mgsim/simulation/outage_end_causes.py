@@ -1,7 +1,6 @@
 """Why critical load was shed during a loss."""
 
 from collections.abc import Collection
-from typing import Any
 
 import numpy as np
 
@@ -9,7 +8,7 @@ from mgsim.control import Observation
 from mgsim.model import Generator
 from mgsim.model.devices.bus import TOLERANCE_KW, DeratingCause
 from mgsim.model.devices.protocol import Store, in_replication
-from mgsim.model.spec import Array, Integers
+from mgsim.model.spec import Array, Flags, Integers
 
 END_CAUSES = {
     "fuel": "a generator ran out of fuel",
@@ -37,7 +36,8 @@ def end_causes(
         needed_kw: In each of them, the critical load less what the renewables offer.
         lost: The names of what was taken away, which is never the cause.
     """
-    window, size = now.contexts.window, len(places)
+    window = now.contexts.window
+    size = len(places)
     rated_kw, offered_kw, idle_kw = np.zeros((3, size))
     dry, unstarted, broken, drained = np.zeros((4, size), bool)
     for part in now.contexts.equipment:
@@ -58,7 +58,7 @@ def end_causes(
             drained |= offered.high_kw < most_kw - TOLERANCE_KW
 
     needed_kw = needed_kw - TOLERANCE_KW
-    in_order: list[tuple[str, Any]] = [
+    in_order: list[tuple[str, Flags]] = [
         ("capacity", needed_kw > rated_kw),
         ("controller", needed_kw <= offered_kw),
         ("fuel", dry),

@@ -33,7 +33,8 @@ def find_proposal(scenario: Scenario, contexts: Mapping[int, PlanningContext]) -
     if not any(context.net.sigma_kw.any() for context in contexts.values()):
         raise InputError("sampling: importance sampling tilts forecast errors, and there are none")
     shifts = list(map(cache(partial(_nearest_failures, scenario)), contexts.values()))
-    day, shift = np.repeat(np.arange(len(shifts)), list(map(len, shifts))), np.concatenate(shifts)
+    day = np.repeat(np.arange(len(shifts)), list(map(len, shifts)))
+    shift = np.concatenate(shifts)
     # Half goes by each part's own chance, and half evenly, so that every step is estimated.
     chance = special.ndtr(-np.linalg.norm(shift, axis=1))
     probability = (1 - DEFENSIVE) * (chance / chance.sum() + 1 / max(len(chance), 1)) / 2
@@ -68,7 +69,9 @@ def _nearest_failures(scenario: Scenario, context: PlanningContext) -> Array:
     """For each step and direction, the innovations at which it first fails along the best lines."""
     day = context.window.kept_days().model_copy(update={"stress": scenario.stress})
     uncertainty = StatedDays(day)
-    slopes, steps, found = _slopes(day, uncertainty), np.arange(day.steps), []
+    slopes = _slopes(day, uncertainty)
+    steps = np.arange(day.steps)
+    found = []
     at_once = max(_VALUES_AT_ONCE // (len(_DISTANCES) * _lines(day, slopes, steps[:1]).size), 1)
     for some in np.split(steps, steps[at_once::at_once]):
         lines = _lines(day, slopes, some)
@@ -86,7 +89,8 @@ def _distances(
 ) -> Array:
     """How far along each line its step first fails, or infinity."""
     points = (lines[..., None, :] * _DISTANCES[:, None]).reshape(-1, lines.shape[-1])
-    owners, failed = np.repeat(steps, len(points) // len(steps)), np.zeros(len(points), bool)
+    owners = np.repeat(steps, len(points) // len(steps))
+    failed = np.zeros(len(points), bool)
 
     innovations = split_by_source(uncertainty.samplers, points.T)
     sources = uncertainty.realise({name: iter([x.copy()]) for name, x in innovations.items()})

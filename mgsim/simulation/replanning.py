@@ -3,7 +3,7 @@
 import hashlib
 from collections.abc import Callable, Hashable, Iterable, Sequence
 from functools import cached_property
-from typing import Any, TypeAlias
+from typing import TypeAlias
 
 import numpy as np
 from cachetools import LRUCache
@@ -173,7 +173,7 @@ class _Interval:
         self.digest = digest
         self.solver: Callable[[Window], Schedule] | None = None
         self.contexts: LRUCache[bytes, PlanningContext] = LRUCache(_CONTEXTS_KEPT)
-        self.common_work: LRUCache[Hashable, Any] = LRUCache(_COMMON_WORK_KEPT)
+        self.common_work: LRUCache[Hashable, object] = LRUCache(_COMMON_WORK_KEPT)
 
 
 def _digest(window: Window, plan: Schedule | None = None) -> bytes:

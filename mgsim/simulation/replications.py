@@ -4,7 +4,6 @@ import math
 from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import replace
 from functools import cached_property, partial
-from typing import Any
 
 import numpy as np
 
@@ -34,9 +33,10 @@ def controller_of(scenario: Scenario) -> type[Controller]:
 
 
 def require_honoured(scenario: Scenario) -> None:
-    if found := controller_of(scenario).obstacle(scenario):
+    obstacle = controller_of(scenario).obstacle(scenario)
+    if obstacle:
         name = registry.method_name(scenario.operation.dispatch)
-        raise InputError(f'dispatch = "{name}" cannot honour {found}')
+        raise InputError(f'dispatch = "{name}" cannot honour {obstacle}')
 
 
 def plan_for(scenario: Scenario, progress: Progress = silent) -> Schedule | None:
@@ -46,19 +46,29 @@ def plan_for(scenario: Scenario, progress: Progress = silent) -> Schedule | None
     )  # A class that is missing shows before planning.
     for doubt in [*controller_of(scenario).doubts(scenario), *_idle_settings(scenario)]:
         note(doubt)
-    if controller_of(scenario).needs_plan(scenario):
-        for device in scenario.devices:
-            if "planned_kw" not in device.model_fields_set:
-                note(f"device.{device.name} has no planned_kw, so plans count on 0 kW from it")
+    needs_plan = controller_of(scenario).needs_plan(scenario)
+    for device in scenario.devices:
+        if "planned_kw" in device.model_fields_set:
+            continue
+        if needs_plan:
+            note(f"device.{device.name} has no planned_kw, so plans count on 0 kW from it")
+        elif not controller_of(scenario).runs_user_code:
+            note(
+                f"device.{device.name} has no planned_kw, so units are started for what it takes "
+                "only once that has been seen"
+            )
+    if needs_plan:
         return plan_days(scenario, progress)
-    if unused := _keys_of_plans(scenario):
+    unused = _keys_of_plans(scenario)
+    if unused:
         name = registry.method_name(scenario.operation.dispatch)
         note(f"{name} runs with no plan, so these have no effect: {', '.join(unused)}")
     return None
 
 
 def _idle_settings(scenario: Scenario) -> Iterator[str]:
-    operation, reads = scenario.operation, controller_of(scenario).reads
+    operation = scenario.operation
+    reads = controller_of(scenario).reads
     if operation.replan:
         reads = (*reads, "operation.dynamic")
     for table in operation.model_dump(
@@ -104,12 +114,14 @@ class Simulation:
     ) -> None:
         require_honoured(scenario)
         self.scenario = scenario.without_histories()
-        self.schedule, self.seed, self.proposal = schedule, seed, proposal
+        self.schedule = schedule
+        self.seed = seed
+        self.proposal = proposal
         self._given_uncertainty = uncertainty
         self.traced = 0
         """`run` records each step of the replications that are numbered below this."""
 
-    def __getstate__(self) -> dict[str, Any]:
+    def __getstate__(self) -> dict[str, object]:
         """A worker is sent what decides the results, and works out the rest for itself."""
         operation = self.scenario.operation
         classes = {key: imported(getattr(operation, key)) for key in self.plugins - {"device"}}
@@ -179,7 +191,8 @@ class Simulation:
 
     def draws(self, numbers: Integers) -> dict[str, Iterable[Array]]:
         """By name, day by day: a source's realised power, or whether equipment is in service."""
-        scenario, seed = self.scenario, self.seed
+        scenario = self.scenario
+        seed = self.seed
         outages = {p.name: days_in_service(scenario, p, seed, numbers) for p in scenario.equipment}
         return {**self.uncertainty.draw(seed, numbers), **outages}
 

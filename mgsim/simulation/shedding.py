@@ -16,7 +16,8 @@ def shed_by_load(
     The last tier also answers for any more than all demand, which a wrong controller can cause.
     """
     demand_kw = {n: in_replication(now.ranges[n].high_kw, places) for n in prices.shedding}
-    shed_kw, left_kw = {name: np.zeros(len(places)) for name in demand_kw}, shortfall_kw
+    shed_kw = {name: np.zeros(len(places)) for name in demand_kw}
+    left_kw = shortfall_kw
     for tier in prices.tiers:
         size_kw = tier.size_kw(demand_kw)
         taken_kw = np.minimum(left_kw, size_kw)

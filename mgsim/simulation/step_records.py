@@ -44,8 +44,10 @@ class Moment:
     @classmethod
     def of(cls, time: str, booking: "Story") -> Self:
         """From the `booking`, or step result, of a batch of one. The step begins at `time`."""
-        scenario, result = booking.engine.scenario, booking.result
-        ranges, delivered = {n: booking.ranges[n] for n in scenario.names}, booking.delivered
+        scenario = booking.engine.scenario
+        result = booking.result
+        ranges = {n: booking.ranges[n] for n in scenario.names}
+        delivered = booking.delivered
         power_kw = {name: float(delivered[name].power_kw) for name in ranges}
         missed_kw = float(result.shortfall_kw.sum())
         return cls(
@@ -73,7 +75,9 @@ class Story:
     """The step that a batch of one has just carried out, and what is worth telling of it."""
 
     def __init__(self, engine: Engine, result: StepResult) -> None:
-        self.engine, self.result, self._now = engine, result, result.observation
+        self.engine = engine
+        self.result = result
+        self._now = result.observation
         self.ranges = {name: in_replication(r, 0) for name, r in self._now.ranges.items()}
         self.delivered = {name: in_replication(d, 0) for name, d in result.deliveries.items()}
 
@@ -94,7 +98,8 @@ class Story:
             yield f"{amount(abs(kw))} kW {'shed' if kw > 0 else 'dumped'} ({why})"
 
     def _against_forecast(self, name: str, *sources: Source) -> str:
-        profiles, step = self._now.context.net.profiles, self._now.at
+        profiles = self._now.context.net.profiles
+        step = self._now.at
         real_kw = sum(self.ranges[source.name].high_kw for source in sources)
         error_kw = real_kw - sum(profiles[source.name].expected_kw[step] for source in sources)
         how = f"{abs(error_kw):,.1f} {'above' if error_kw > 0 else 'below'} forecast"

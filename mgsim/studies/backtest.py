@@ -2,8 +2,6 @@
 
 from __future__ import annotations
 
-from typing import Any
-
 import numpy as np
 
 from mgsim import deferred_pandas as pd
@@ -49,7 +47,7 @@ class Walk:
         self._size = max(default_replications(self.days.day(0)) // self._scenario.days, 1)
         self._first_numbers = FirstNumbers(len(scenario.sources))
         self._plans: list[Schedule] = []
-        self._rows_so_far: list[dict[str, Any]] = []
+        self._rows_so_far: list[dict[str, float]] = []
         self._predictions: list[BatchResults] = []
         self.infeasible_days = 0
 
@@ -118,7 +116,8 @@ class Walk:
         size = self._size * self._scenario.days
         failures = np.sum([batch.failures.sum(axis=1) for batch in self._predictions], axis=0)
         steps = StepReliability.of(failures, size)
-        rows, day = [batch.rows for batch in self._predictions], self.days.day(0)
+        rows = [batch.rows for batch in self._predictions]
+        day = self.days.day(0)
         reserve = day.reserve.model_copy(update={"pool": self._scenario.pool})
         pooled = day.model_copy(update={"reserve": reserve})
         # A day counts as one trial of each pool, which is safe however its failures cluster.

@@ -4,7 +4,7 @@ Tables are by mode (which part is out of service), state of the fleet, error and
 """
 
 import math
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
@@ -39,6 +39,32 @@ class Moves(NamedTuple):
     """By pattern: the one that is commanded for it, which has its quick-start units off."""
 
 
+class Seen(NamedTuple):
+    """The present step. Every field is an array over the batch."""
+
+    modes: Integers
+    lasts: Integers
+    """The fleet's state in the step before."""
+    running: Integers
+    """Its state now, if no unit is started within the step."""
+    net_kw: Array
+    room_kw: Array
+    """What can be curtailed."""
+    level: Array
+    """The stored energy, in cells of the grid."""
+
+
+class Decided(NamedTuple):
+    """Every field is an array over the batch."""
+
+    errors: Integers
+    """The state of the error that was seen."""
+    states: Integers
+    """The fleet's state, with any quick starts."""
+    power_kw: Array
+    """The batteries' power."""
+
+
 class _Case(NamedTuple):
     """One pattern of running units, and one net demand. What the battery does is still open."""
 
@@ -54,7 +80,7 @@ class _Case(NamedTuple):
 
 
 @inlined
-def _case(stage: Stage, mode: int, pattern: Any, net_kw: Any, room_kw: Any) -> _Case:
+def _case(stage: Stage, mode: int, pattern: int, net_kw: float, room_kw: float) -> _Case:
     return _Case(
         stage.knots_kw[mode, pattern, : stage.counts[mode, pattern]],
         stage.costs[mode, pattern],
@@ -70,7 +96,7 @@ def _case(stage: Stage, mode: int, pattern: Any, net_kw: Any, room_kw: Any) -> _
 
 @inlined
 def _cost(case: _Case, power_kw: float) -> float:
-    """Of the step, at a battery power."""
+    """Of the step at a battery power p: supply(net − p) + shedding + dumping + wear · max(p, 0)."""
     rest_kw = case.net_kw - power_kw
     total_kw = output_kw(case.knots_kw, case.cheapest_kw, rest_kw, case.room_kw)
     cost = cost_at(case.knots_kw, case.costs, total_kw)
@@ -111,9 +137,12 @@ def _best(
     """
     low_kw, high_kw = limits_kw(levels, level)
     least_kw, most_kw = _span_kw(case, values, in_service * low_kw, in_service * high_kw)
-    first, knots = int(level - cells_taken(levels, most_kw)) + 1, len(case.knots_kw)
+    knots = len(case.knots_kw)
+    first = int(level - cells_taken(levels, most_kw)) + 1
     options = knots + int(level - cells_taken(levels, least_kw)) + 1 - first
-    least, best_kw = np.inf, least_kw
+    least = np.inf
+    best_kw = least_kw
+    # The options are the cost's corners, and then the levels of the grid from the `first` on.
     for option in range(-4, options if least_kw < most_kw else -3):
         if option < knots:
             power_kw = _corner_kw(case, option, least_kw, most_kw)
@@ -122,7 +151,8 @@ def _best(
         if least_kw <= power_kw <= most_kw:
             cost = _cost(case, power_kw) + value_at(values, level - cells_taken(levels, power_kw))
             if cost < least:
-                least, best_kw = cost, power_kw
+                least = cost
+                best_kw = power_kw
     return least, best_kw
 
 
@@ -131,10 +161,13 @@ def _best_at_each_level(
     case: _Case, values: Array, levels: Levels, in_service: float, least: Array
 ) -> None:
     """`_best` on the grid, where one power costs the same and moves as far from every level."""
-    low_kw, high_kw = -in_service * levels.charge_kw, in_service * levels.discharge_kw
+    low_kw = -in_service * levels.charge_kw
+    high_kw = in_service * levels.discharge_kw
     least_kw, most_kw = _span_kw(case, values, low_kw, high_kw)
-    first, knots = max(math.ceil(cells_taken(levels, least_kw)), -levels.top), len(case.knots_kw)
-    options = knots + max(min(math.floor(cells_taken(levels, most_kw)), levels.top) + 1 - first, 0)
+    knots = len(case.knots_kw)
+    first = max(math.ceil(cells_taken(levels, least_kw)), -levels.top)
+    last = min(math.floor(cells_taken(levels, most_kw)), levels.top)
+    options = knots + max(last + 1 - first, 0)
     for level in range(len(least)):
         least[level] = np.inf
     for option in range(-4, options if least_kw < most_kw else -3):
@@ -145,9 +178,14 @@ def _best_at_each_level(
             cells = float(first + option - knots)
             power_kw = power_taking(levels, cells)
         if least_kw <= power_kw <= most_kw and abs(cells) <= levels.top:
-            cost, down, up = _cost(case, power_kw), math.ceil(cells), math.floor(cells)
-            start, stop = max(down, 0), len(least) + min(up, 0)
-            below, above, own = values[start - down :], values[start - up :], least[start:stop]
+            cost = _cost(case, power_kw)
+            # Each level ends between the one that is `down` cells lower, and that `up` cells lower.
+            down = math.ceil(cells)
+            up = math.floor(cells)
+            start = max(down, 0)
+            own = least[start : len(least) + min(up, 0)]
+            below = values[start - down :]
+            above = values[start - up :]
             for i in range(len(own)):
                 own[i] = min(own[i], cost + below[i] + (down - cells) * (above[i] - below[i]))
     for level in range(len(least)):
@@ -159,23 +197,28 @@ def _best_at_each_level(
 def dispatch_costs(
     stage: Stage, moves: Moves, net_kw: Array, room_kw: Array, values: Array, costs: Array
 ) -> None:
-    """Write the `costs` from a step on, once its error and its running units are known."""
+    """Write the `costs` from a step on, once its error and its running units are known.
+
+    costs(e) = min over the battery's power p of (the step's cost at p + values(e after p))
+    """
     for mode in range(len(values)):
         for state in range(len(moves.pattern_of)):
             for error in range(len(net_kw)):
                 case = _case(stage, mode, moves.pattern_of[state], net_kw[error], room_kw[error])
-                after, least = values[mode, state, error], costs[mode, state, error]
+                after = values[mode, state, error]
+                least = costs[mode, state, error]
                 _best_at_each_level(
                     case, after, stage.levels, stage.battery_in_service[mode], least
                 )
 
 
-def committed(moves: Moves, costs: Array, errors: Array, modes: Array) -> tuple[Array, Any]:
+def committed(moves: Moves, costs: Array, errors: Array, modes: Array) -> tuple[Array, Array]:
     """The cost from a step on, and the best command, as they stand before that step is seen.
 
     `errors` and `modes` have the chance of each next one (columns) given the last (rows).
     """
-    values, best = np.full(costs.shape, np.inf), np.zeros(costs.shape, np.uint8)
+    values = np.full(costs.shape, np.inf)
+    best = np.zeros(costs.shape, np.uint8)
     for command in np.unique(moves.command_of).tolist():
         patterns = np.flatnonzero(moves.command_of == command)
         states = np.flatnonzero((moves.successors[:, patterns] >= 0).any(axis=1))
@@ -193,41 +236,44 @@ def committed(moves: Moves, costs: Array, errors: Array, modes: Array) -> tuple[
 
 @in_place
 def decide(
-    stage: Stage,
-    moves: Moves,
-    values: Array,
-    edges_kw: Array,
-    seen: tuple[Integers, Integers, Integers, Array, Array, Array],
-    decided: tuple[Integers, Integers, Array],
+    stage: Stage, moves: Moves, values: Array, edges_kw: Array, seen: Seen, decided: Decided
 ) -> None:
-    """For each replication, write its error's state, its fleet's state, and the battery power.
+    """Fill in what is `decided`: the quick starts and battery power of least cost from now on.
 
-    `seen` has its mode, its fleet's last state, that state now without quick starts, the net
-    demand, the room to curtail, and the level of energy.
+    That is the step's cost, plus that of any start, plus the value of the state that it leaves.
     """
-    (modes, lasts, running, net_kw, room_kw, level), (errors, states, power_kw) = seen, decided
-    quick_starts = moves.command_of[-1] != len(moves.command_of) - 1
-    for i in range(len(net_kw)):
-        mode, error, least, own = modes[i], 0, np.inf, moves.pattern_of[running[i]]
+    has_quick_starts = moves.command_of[-1] != len(moves.command_of) - 1
+    for i in range(len(seen.net_kw)):
+        mode = seen.modes[i]
+        net_kw = seen.net_kw[i]
+        running = seen.running[i]
+        own_pattern = moves.pattern_of[running]
+        in_service = stage.battery_in_service[mode]
+        error = 0
         for edge in range(len(edges_kw)):
-            error += net_kw[i] > edges_kw[edge]
-        errors[i], states[i] = error, running[i]
-        low_kw, high_kw = limits_kw(stage.levels, level[i])
-        if not quick_starts:  # Mostly the battery has no choice, and nothing need be priced.
-            case, up = (
-                _case(stage, mode, own, net_kw[i], room_kw[i]),
-                stage.battery_in_service[mode],
-            )
-            after = values[mode, running[i], error]
-            power_kw[i], most_kw = _span_kw(case, after, up * low_kw, up * high_kw)
-            if power_kw[i] == most_kw:
+            error += net_kw > edges_kw[edge]
+        decided.errors[i] = error
+        decided.states[i] = running
+
+        if not has_quick_starts:  # Mostly the battery has no choice, and nothing need be priced.
+            case = _case(stage, mode, own_pattern, net_kw, seen.room_kw[i])
+            low_kw, high_kw = limits_kw(stage.levels, seen.level[i])
+            after = values[mode, running, error]
+            least_kw, most_kw = _span_kw(case, after, in_service * low_kw, in_service * high_kw)
+            decided.power_kw[i] = least_kw
+            if least_kw == most_kw:
                 continue
+
+        least = np.inf
+        last = seen.lasts[i]
         for pattern in range(len(moves.command_of)):
-            state = running[i] if pattern == own else moves.successors[lasts[i], pattern]
-            if state >= 0 and moves.command_of[pattern] == moves.command_of[own]:
-                case = _case(stage, mode, pattern, net_kw[i], room_kw[i])
-                after, in_service = values[mode, state, error], stage.battery_in_service[mode]
-                cost, best_kw = _best(case, after, stage.levels, level[i], in_service)
-                cost += moves.start_costs[lasts[i], pattern]
+            state = running if pattern == own_pattern else moves.successors[last, pattern]
+            if state >= 0 and moves.command_of[pattern] == moves.command_of[own_pattern]:
+                case = _case(stage, mode, pattern, net_kw, seen.room_kw[i])
+                after = values[mode, state, error]
+                cost, best_kw = _best(case, after, stage.levels, seen.level[i], in_service)
+                cost += moves.start_costs[last, pattern]
                 if cost < least:
-                    least, states[i], power_kw[i] = cost, state, best_kw
+                    least = cost
+                    decided.states[i] = state
+                    decided.power_kw[i] = best_kw

@@ -4,7 +4,7 @@ That value is piecewise linear in the energy, so each of its cells puts one pric
 The generators run up to that price and the battery takes the rest, so a decision is one search.
 """
 
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
@@ -35,7 +35,8 @@ class Rule(NamedTuple):
     retained: float
     """The share of the energy that self-discharge leaves."""
 
-    def power_kw(self, energy_kwh: Any, net_kw: Array) -> Array:
+    def power_kw(self, energy_kwh: Array, net_kw: Array) -> Array:
+        """The battery's best power in each replication, from its energy and the net demand."""
         left_kwh = energy_kwh if self.retained == 1 else self.retained * energy_kwh
         return _best_power(*self[:-1], left_kwh, net_kw)
 
@@ -52,16 +53,22 @@ def _best_power(
     energy_kwh: Array,
     net_kw: Array,
 ) -> Array:
-    """The best discharge, if it is positive, plus the best charge, if it is negative."""
-    power_kw, supplies_kw = np.zeros(len(net_kw)), supply_kw.ravel()
+    """The best discharge, if it is positive, plus the best charge, if it is negative.
+
+    In each direction: max(demand − the supply at the cell's price, the power to the cell's top).
+    """
+    power_kw = np.zeros(len(net_kw))
+    supplies_kw = supply_kw.ravel()
     for start in range(0, len(net_kw), _CHUNK):
         part = slice(start, start + _CHUNK)
-        energy, power = energy_kwh[part], power_kw[part]
+        energy = energy_kwh[part]
+        power = power_kw[part]
         demand = offset_kw + share * net_kw[part]
         state = np.zeros(len(power), np.uint32)
         _search(net_edges_kw, len(net_edges_kw), net_kw[part], state)
         for side, sign in enumerate((1.0, -1.0)):
-            rate, cell = kw_per_kwh[side], np.empty_like(state)
+            rate = kw_per_kwh[side]
+            cell = np.empty_like(state)
             for i in range(len(power)):
                 cell[i] = (2 * state[i] + side) * CELLS
             _search(entry_kw.ravel(), CELLS, energy * rate - demand, cell)
@@ -72,7 +79,7 @@ def _best_power(
 
 
 @kernel
-def _search(edges: Array, count: int, values: Array, first: Any) -> None:
+def _search(edges: Array, count: int, values: Array, first: Array) -> None:
     """Move each `first` on to the last of its `count` edges that is at most its value.
 
     All searches take each halving together, so the processor waits for no branch and no load.

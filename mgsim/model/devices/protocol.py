@@ -139,6 +139,12 @@ class Equipment(Component):
     def describe(self, scenario: "Scenario") -> tuple[str, str]:
         return span(*self.limits_kw(scenario), unit=" kW"), f"{self.price():g} a kWh"
 
+    def expected_kw(self, scenario: "Scenario") -> Array:
+        """What it gives in each step of the `scenario` if nothing is asked of it. A load's is less
+        than 0. Controllers that make no plan commit units for the net demand less this."""
+        least_kw, most_kw = self.limits_kw(scenario)
+        return np.clip(np.zeros(scenario.steps), least_kw, most_kw)
+
 
 class Store(Equipment):
     """Equipment whose state is the energy that it holds, which plans and traces show."""
@@ -195,6 +201,28 @@ class Resource(Component):
 
     def excesses(self, scenario: "Scenario", plan: "Schedule") -> Iterator[tuple[str, Array]]:
         """For the checker: its rules, and how far the `plan` for a `scenario` breaks each."""
+        raise NotImplementedError
+
+    def initial_level(self) -> float:
+        """Its state as a replication begins."""
+        raise NotImplementedError
+
+    def left_after(
+        self,
+        scenario: "Scenario",
+        step: int,
+        state: Array,
+        outputs: Mapping[str, tuple[Flags, Values]],
+    ) -> Array:
+        """What is left over a batch once a `step` of the `scenario` has begun with a `state`.
+
+        `outputs` has, by generator, whether it ran in that step and its power in kW.
+        """
+        raise NotImplementedError
+
+    def ceilings_kw(self, scenario: "Scenario", state: Array) -> dict[str, Values]:
+        """The most that its users in the `scenario` can give, all at once, in a step that begins
+        with a `state`. One that it does not hold back may be left out."""
         raise NotImplementedError
 
 

@@ -11,6 +11,7 @@ from mgsim.model.devices.bus import Action, Delivery, Derating, DeratingCause, O
 from mgsim.model.devices.generator import Generator
 from mgsim.model.devices.protocol import Device, Resource, nearest
 from mgsim.model.spec import Amount, Array, Flags, Integers, Positive, Values, require_order
+from mgsim.model.variants import anywhere
 from mgsim.model.wording import amount
 
 if TYPE_CHECKING:
@@ -138,6 +139,43 @@ class Tank(Resource):
 
     def device(self, scenario: "Scenario", size: int) -> "TankDevice":
         return TankDevice(self, scenario, size)
+
+    def initial_level(self) -> float:
+        """The litres that it begins with."""
+        return self.start_l
+
+    def left_after(
+        self,
+        scenario: "Scenario",
+        step: int,
+        state: Array,
+        outputs: Mapping[str, tuple[Flags, Values]],
+    ) -> Array:
+        """The litres after a `step` of the `scenario`, from a `state` and the units' `outputs`."""
+        if self.refill_every_h or self.first_refill_h:
+            before, after = self._refills_by(scenario.step_h * np.array([step, step + 1]))
+            if after > before:
+                return np.full_like(state, self.capacity_l)
+        for unit in self.users(scenario):
+            on, power_kw = outputs[unit.name]
+            if anywhere(on):
+                state = state - scenario.step_h * unit.burn.per_hour(on, power_kw)
+        return np.maximum(state, 0.0)
+
+    def ceilings_kw(self, scenario: "Scenario", state: Array) -> dict[str, Values]:
+        """By user in the `scenario`: its most kW on the litres of a `state`, the first first."""
+        users = self.users(scenario)
+        plenty_l = scenario.step_h * sum(unit.burn.per_hour(1, unit.max_kw) for unit in users)
+        if state.min() >= plenty_l:
+            return {}
+        ceilings_kw: dict[str, Values] = {}
+        left_l = state + self.tolerance_l
+        for unit in users:
+            burn = _Burn(unit, scenario.step_h)
+            can_run = (left_l >= burn.litres[0]) & (left_l > 2 * self.tolerance_l)
+            ceilings_kw[unit.name] = can_run * burn.most_kw(left_l)
+            left_l = left_l - burn.of(can_run, ceilings_kw[unit.name])
+        return ceilings_kw
 
 
 class TankDevice(Device[Tank]):
