@@ -1,7 +1,6 @@
 """Whether equipment is in service, step by step."""
 
 from collections.abc import Iterator
-from typing import NamedTuple
 
 import numpy as np
 
@@ -10,15 +9,7 @@ from mgsim.model import Scenario
 from mgsim.model.devices.protocol import Equipment
 from mgsim.model.outages import Outages
 from mgsim.model.spec import Array, Flags, Integers
-from mgsim.uncertainty.streams import BLOCK, Block, Stream
-
-
-class _BlockState(NamedTuple):
-    """Where the outage process stands, for each replication of a block."""
-
-    up: Flags
-    jumps: Array
-    """The steps from midnight to the next failure or repair."""
+from mgsim.uncertainty.streams import BLOCK, Stream
 
 
 def days_in_service(
@@ -69,23 +60,31 @@ def _chain(scenario: Scenario, outages: Outages, stream: Stream) -> Iterator[Fla
     for block in stream.blocks:
         up = block.generator.random(BLOCK) >= (outages.unavailability or failing)
         waits = block.generator.standard_exponential(BLOCK) / rates[up.astype(int)]
-        states.append(_BlockState(up, 1 + np.floor(waits)))
+        states.append((up, 1 + np.floor(waits)))
     while True:
         day = np.empty((scenario.steps_per_day, stream.size), bool)
-        for block, state in zip(stream.blocks, states, strict=True):
-            _advance(block, state, rates, day)
+        for block, (up, jumps) in zip(stream.blocks, states, strict=True):
+            _advance(*block, up, jumps, rates, day)
         yield day
 
 
 @kernel
-def _advance(block: Block, state: _BlockState, rates: Array, day: Flags) -> None:
+def _advance(
+    generator: np.random.Generator,
+    places: Integers,
+    start: int,
+    up: Flags,
+    jumps: Array,
+    rates: Array,
+    day: Flags,
+) -> None:
     """Take a block through one `day`, and fill in the columns of its wanted replications.
 
     At each jump the state flips, and the next jump comes 1 + floor(E / rates[up]) steps later,
-    where E is a standard exponential number.
+    where E is a standard exponential number. `jumps` counts the steps from midnight to the next.
+
+    The arguments come one by one, since numba is slower to take them in tuples.
     """
-    generator, places, start = block
-    up, jumps = state
     columns = np.full(BLOCK, -1)
     columns[places] = start + np.arange(len(places))
     day[:, start : start + len(places)] = up[places]
