@@ -82,6 +82,7 @@ nav:
       - Commands: commands.md
       - Scenario keys: scenario-reference.md
       - Equipment: equipment.md
+      - What works with what: what-works.md
       - Input tables: tables.md
       - Studies: studies.md
       - Campaigns: campaigns.md

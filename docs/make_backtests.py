@@ -5,12 +5,15 @@ import tempfile
 from concurrent.futures import ProcessPoolExecutor
 from pathlib import Path
 
+import numpy as np
 import pandas as pd
 
 import mgsim
 from mgsim.forecast.measured import MeasuredDays
 from mgsim.forecast.past_days import PastDays
 from mgsim.simulation import Simulation, plan_for
+
+ONE_PLAN = {"operation.replan": False, "operation.scheduler": "dynamic"}
 
 
 def turbine_kw(speed_at_10_m: pd.Series) -> pd.Series:
@@ -64,7 +67,7 @@ def forecast_row(site: str, source: mgsim.Load | mgsim.Renewable) -> tuple:
 
 def one_plan(data: Path) -> str:
     """Rye's year on the plan that all replications share: drawn errors, and the measured ones."""
-    past = PastDays(mgsim.load_scenario("rye", data=data, fit=False), None)
+    past = PastDays(mgsim.load_scenario("rye", ONE_PLAN, data=data, fit=False), None)
     with tempfile.TemporaryDirectory() as folder:
         results = mgsim.run(past.scenario, 1000, 1, output=Path(folder, "rye.h5"), workers=1)
         drawn = 100 * results.metrics.loc["step_reliability", "estimate"]
@@ -80,8 +83,10 @@ def replanned(data: Path) -> str:
     """The same year, with each day of each replication planned from its own state."""
     keys = {"period": "history", "operation.scheduler": "dynamic", "operation.replan": True}
     scenario = mgsim.load_scenario("rye", keys, data=data)
-    failed = Simulation(scenario, plan_for(scenario), 1).run(range(100)).rows["failed_steps"]
-    return f"replanned {100 * (1 - failed.mean() / scenario.steps):.1f} %"
+    failed = Simulation(scenario, plan_for(scenario), 1).run(range(1000)).rows["failed_steps"]
+    balanced = 100 * (1 - failed / scenario.steps)
+    low, high = np.quantile(balanced, [0.025, 0.975])
+    return f"replanned {balanced.mean():.1f} % (years: {low:.1f} to {high:.1f})"
 
 
 if __name__ == "__main__":

@@ -34,6 +34,10 @@ ROUNDED_IN_FORMAT_2 = {("dynamic", "follow"), ("dynamic", "lookahead")}
 """The schedulers and controllers whose replanning rounded the state in format 2 of the results."""
 
 
+class Chosen(str):
+    """The name of a method that was chosen for the user, who has been told so."""
+
+
 def method_name(method: Any) -> str:
     """A method as it is written in a scenario: its name, or a plug-in's `module:Class`."""
     if isinstance(method, str):

@@ -41,7 +41,6 @@ USUAL = {
         "gap": 0.02,
         "genetic": {"population": 40, "generations": 30},
         "swarm": {"particles": 8, "iterations": 4},
-        "scenarios": {"count": 2},
         "mpc": {"horizon_h": 6},
     },
 }

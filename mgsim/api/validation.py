@@ -13,7 +13,7 @@ from mgsim.api.plans import Plan
 from mgsim.api.plans import schedule as optimise
 from mgsim.api.runs import Results
 from mgsim.campaign import Campaign, Workers, default_path
-from mgsim.errors import InputError
+from mgsim.errors import InputError, note
 from mgsim.inputs.messages import validated
 from mgsim.inputs.schedule_file import read_schedule
 from mgsim.inputs.schedules import as_schedule
@@ -124,7 +124,10 @@ def validate(
         False
     """
     scenario = resolved(scenario)
-    if scenario.operation.replan:
+    # Over a history that is only the default, which a result's own scenario spells out.
+    if scenario.operation.replan and scenario.period == "history":
+        note("operation.replan: the given schedule is kept to, and no day is planned again")
+    elif scenario.operation.replan:
         raise InputError("operation.replan: a given schedule cannot be planned again")
     scenario = scenario.model_copy(update={"operation": scenario.operation.replace(replan=False)})
     if not controller_of(scenario).needs_plan(scenario):

@@ -13,8 +13,7 @@ _SOLVED_PLANS_PER_SECOND = 4
 _UNBATCHED_DAYS_PER_SECOND = 64
 _LEAST_REPLANNED = 16
 """The default number of replications never falls below this for the sake of their plans alone."""
-_WITH_PLANS_TO_SOLVE = 64
-"""A batch's size while plans take long. It is small, since only finished batches survive a kill."""
+_DAYS_WITH_SHARED_PLANS = 400
 _SHARING_TABLES = 1024
 """A smaller batch would build nearly as many tables, so to split it further saves no time."""
 
@@ -65,6 +64,8 @@ def default_replications(scenario: Scenario) -> int:
     rate = solved_days_per_second(scenario)
     if rate is None:
         return max(100_000 // scenario.days, 2)
+    if plans_on_workers(scenario):
+        return max(_DAYS_WITH_SHARED_PLANS // scenario.days, _LEAST_REPLANNED)
     least = 2 if controller_of(scenario).days_per_second(scenario) else _LEAST_REPLANNED
     return max(max(8 * rate, 20) // scenario.days, least)
 
@@ -74,9 +75,13 @@ def batches(
 ) -> Iterator[range]:
     """The replications from `start` on, in batches of which one ends at each of the `stops`."""
     size = _batch_size(scenario, math.ceil((stops[-1] - start) / workers))
+    # Early batches solve most plans, and only finished ones survive a kill. So they begin small.
+    doubles = plans_on_workers(scenario)
     for stop in stops:
         while start < stop:
             end = min((start // size + 1) * size, stop)
+            if doubles:
+                end = min(end, start + max(start, 2 * workers))
             yield range(start, end)
             start = end
 
@@ -87,7 +92,8 @@ def _batch_size(scenario: Scenario, per_worker: int) -> int:
     Long replications are spread over the workers.
     """
     if plans_on_workers(scenario):
-        return _WITH_PLANS_TO_SOLVE
+        is_exact = scenario.operation.dynamic.replan_levels == "exact"
+        return _LEAST_REPLANNED if is_exact else _SHARING_TABLES
     rate = solved_days_per_second(scenario)
     if rate and not controller_of(scenario).serves_mixed_batches(scenario):
         return max(rate // scenario.days, 1)

@@ -1,5 +1,6 @@
 """How long the plans of a replanned campaign will take, told before it begins."""
 
+import statistics
 import time
 from typing import NamedTuple, Self
 
@@ -8,9 +9,10 @@ import numpy as np
 from mgsim.errors import plural
 from mgsim.model import Scenario
 from mgsim.scheduling import Planner
-from mgsim.simulation import Simulation
+from mgsim.uncertainty import uncertainty_of
 
 _DAYS_TIMED = 3
+_LONG_S = 60
 _UNIT_STATES = 2
 """In how many states the generators usually meet each level of the stores at midnight."""
 
@@ -22,34 +24,48 @@ class PlanningTime(NamedTuple):
     seconds_each: float
     states: int
     """Of a day. No more workers than that can be busy at once."""
+    serial_plans: int
+    """Those for the forecast, each of which has to wait for the one before."""
 
     @classmethod
-    def of(cls, simulation: Simulation, replications: int) -> Self:
-        """For so many `replications` of a `simulation`. It solves a few plans to time them."""
-        scenario = simulation.scenario
-        planner = Planner(scenario, simulation.uncertainty)
+    def of(cls, scenario: Scenario, replications: int, *, has_schedule: bool) -> Self:
+        """For so many `replications` of a `scenario`. It solves a few plans to time them.
+
+        Unless it `has_schedule`, the plans for the forecast are yet to be made too.
+        """
+        planner = Planner(scenario, uncertainty_of(scenario))
         days = _distinct_days(scenario)
-        timed = np.unique(np.linspace(0, days - 1, _DAYS_TIMED + 2)[1:-1].astype(int))
-        began = time.monotonic()
-        for day in timed.tolist():
-            planner.plan(planner.window(day * scenario.steps_per_day, {}))
-        seconds_each = (time.monotonic() - began) / len(timed)
+        timed_s = []
+        for day in np.linspace(0, days, _DAYS_TIMED + 2)[1:-1].astype(int).tolist():
+            window = planner.window(day * scenario.steps_per_day, {})
+            began = time.monotonic()
+            planner.solver(window)
+            timed_s.append(time.monotonic() - began)
         states = _states_reached(scenario, replications)
         plans = min(days * states, (scenario.days - 1) * replications)
         if scenario.operation.dynamic.replan_levels == "exact":
             plans = (scenario.days - 1) * replications
-        return cls(plans, seconds_each, states)
+        # The median leaves out the solver's loading, which only the first plan waits for.
+        return cls(plans, statistics.median(timed_s), states, 0 if has_schedule else days + 1)
 
     def seconds(self, workers: int) -> float:
         """On so many `workers`."""
-        return self.plans * self.seconds_each / min(workers, self.states)
+        return (self.serial_plans + self.plans / min(workers, self.states)) * self.seconds_each
 
     def sentence(self, workers: int) -> str:
         """The estimate in words."""
+        seconds = self.seconds(workers)
+        sentence = (
+            f"replanning solves up to about {plural(self.serial_plans + self.plans, 'plan')} of "
+            f"{self.seconds_each:.2g} s each, which takes up to about {_roughly(seconds)} on "
+            f"{plural(workers, 'worker')}"
+        )
+        if seconds < _LONG_S:
+            return sentence
         return (
-            f"replanning solves up to about {plural(self.plans, 'plan')} of "
-            f"{self.seconds_each:.2g} s each, which takes about {_roughly(self.seconds(workers))} "
-            f"on {plural(workers, 'worker')}"
+            f"{sentence}. It is quicker with fewer days, a wider operation.gap or fewer "
+            "operation.dynamic.replan_levels, and far quicker with operation.replan = false or a "
+            "controller that needs no plan. Further replications, by -n, add ever fewer plans"
         )
 
 

@@ -99,6 +99,8 @@ class Campaign:
         if not self.until_decided:
             done = stored.replications if stored else 0
             require_room(self.path, self.scenario, count, done, self.all_traces)
+        if not (stored or self.schedule):
+            workers.foretell(self.scenario, count, has_schedule=False)
         simulation = self._simulation(stored, progress)
         if stored:
             require_same_code(stored, simulation)

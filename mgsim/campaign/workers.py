@@ -17,6 +17,7 @@ from mgsim.campaign.planning_time import PlanningTime
 from mgsim.campaign.processes import Processes
 from mgsim.campaign.tasks import VersionMismatch, task_of
 from mgsim.errors import InputError, MgsimError, missing_extra, note
+from mgsim.model import Scenario
 from mgsim.progress import Progress, silent
 from mgsim.simulation import BatchResults, Simulation
 
@@ -39,6 +40,7 @@ class Workers:
         self._client: Any = None
         self._processes: Processes | None = None
         self._exits = ExitStack()
+        self._foretold_workers = 0
 
     def __enter__(self) -> Self:
         if self._cluster is not None:
@@ -83,21 +85,36 @@ class Workers:
         else:
             yield from self._spread(simulation, batches, total)
 
+    def foretell(self, scenario: Scenario, total: int, *, has_schedule: bool) -> int:
+        """Say how long the plans of the next `run` will take, if they are solved one by one.
+
+        Args:
+            total: How many replications it will have.
+            has_schedule: Whether the plans for the forecast have been made already.
+
+        Returns:
+            How many workers will share them, or 0 if there are no such plans.
+        """
+        self._foretold_workers = 0
+        if total and solves_plans(scenario):
+            estimate = PlanningTime.of(scenario, total, has_schedule=has_schedule)
+            is_worth_it = estimate.seconds(1) > 4 * _WORTH_STARTING_S
+            are_wanted = self._client or self._processes or self._count or is_worth_it
+            self._foretold_workers = self.size if are_wanted else 1
+            note(estimate.sentence(self._foretold_workers))
+        return self._foretold_workers
+
     def _replanned(
         self, simulation: Simulation, batches: Iterator[range], total: int
     ) -> Iterator[BatchResults]:
         """Plans that take long are shared among the workers, so that none is solved twice."""
         scenario = simulation.scenario
-        if solves_plans(scenario):
-            estimate = PlanningTime.of(simulation, total)
-            is_worth_it = estimate.seconds(1) > 4 * _WORTH_STARTING_S
-            wanted = self._client or self._processes or self._count or is_worth_it
-            workers = self.size if wanted else 1
-            note(estimate.sentence(workers))
-            if plans_on_workers(scenario):
-                if self._client or workers > 1:
-                    simulation.replanner.solving = self._in_order
-                return map(simulation.run, batches)
+        workers = self._foretold_workers or self.foretell(scenario, total, has_schedule=True)
+        self._foretold_workers = 0
+        if plans_on_workers(scenario):
+            if self._client or workers > 1:
+                simulation.replanner.solving = self._in_order
+            return map(simulation.run, batches)
         first = next(batches)
         if len(first) == total and not self._client:  # Here, its plans serve its traces too.
             return map(simulation.run, [first])

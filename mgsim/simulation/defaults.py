@@ -77,8 +77,12 @@ def _with_quickest_scheduler(scenario: Scenario) -> Scenario:
     else:
         scheduler = quick
         why = f'which solves the problem of "{general}" far more quickly'
+        ignored = registry.scheduler_class(quick).ignores
+        needless = [key for key in ignored if key in scenario.operation.model_fields_set]
+        if needless:
+            why += f", and with no {' or '.join(needless)}"
     note(f'operation.scheduler is unset, so "{scheduler}" plans, {why}')
-    return _with(scenario, scheduler=scheduler)
+    return _with(scenario, scheduler=registry.Chosen(scheduler))
 
 
 def _has_chance(scenario: Scenario) -> bool:

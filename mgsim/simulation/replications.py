@@ -76,7 +76,8 @@ def _idle_settings(scenario: Scenario) -> Iterator[str]:
     ):
         if f"operation.{table}" not in reads:
             yield f"operation.{table} has no effect with this dispatch, scheduler and replan"
-    if not controller_of(scenario).days_per_second(scenario):  # It calls no solver of its own.
+    calls_solver = controller_of(scenario).days_per_second(scenario)
+    if not (calls_solver or isinstance(operation.scheduler, registry.Chosen)):
         ignored = set(registry.scheduler_class(operation.scheduler).ignores)
         for key in operation.model_dump(include=ignored, exclude_defaults=True):
             yield f"operation.{key} has no effect with this scheduler"
