@@ -29,8 +29,8 @@ class Replay(Trace, Drawn):
             "surplus_kw": self.surplus_kw.tolist(),
         }
         head: dict[str, Any] = {"replication": self.replication, **self.row}
-        for key in ("tank_l", "device_state"):
-            head[key] = {name: values.tolist() for name, values in getattr(self, key).items()}
+        for channel, by_name in self.states.items():
+            head[channel] = {name: values.tolist() for name, values in by_name.items()}
         return head | failures | {"causes": self.causes} | series_dict(self)
 
     def _summary(self) -> tuple[list[str], TextTable | None]:

@@ -12,6 +12,7 @@ from scipy import special
 from mgsim.errors import InputError
 from mgsim.forecast.cache import Arrays, cached
 from mgsim.forecast.fit import Fit, fit_source
+from mgsim.forecast.sizes import as_measured
 from mgsim.model import Scenario, Source
 from mgsim.model.history import HistorySummary
 from mgsim.model.shapes import KNOTS
@@ -108,7 +109,7 @@ def diagnose(scenario: Scenario) -> dict[str, Diagnostics]:
 
 def _cached_diagnostics(scenario: Scenario, source: Source, conditional: bool) -> Diagnostics:
     """Every run asks for these, and the tests of normality take a second with their import."""
-    fit = fit_source(scenario, source)
+    fit = fit_source(scenario, as_measured(source))
 
     def work_out() -> Arrays:
         found = Diagnostics.of(fit, conditional)

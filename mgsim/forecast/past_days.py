@@ -23,6 +23,7 @@ from mgsim.forecast.first_day import from_start, starts_before
 from mgsim.forecast.fit import LEAST_DAYS, Fit
 from mgsim.forecast.joint import LinkKeys
 from mgsim.forecast.pattern import past_mean
+from mgsim.forecast.sizes import as_measured, at_sizes_of, scaled_error
 from mgsim.model import Scenario, Source
 from mgsim.model.spec import Array, Flags, Integers
 
@@ -42,12 +43,14 @@ class PastDays:
     """The days that every history has mostly measured, and has enough past to forecast."""
 
     def __init__(self, scenario: Scenario, last_days: int | None) -> None:
-        self._given, step_minutes = scenario, scenario.step_minutes
+        self._given, step_minutes = scenario.with_sources(as_measured), scenario.step_minutes
+        self._size_factors = {source.name: source.size_factor for source in scenario.sources}
         self.fits: dict[str, Fit] = {
             source.name: _PastFit(source.history, step_minutes, limit_kw=source.limit_kw)
-            for source in scenario.sources
+            for source in self._given.sources
             if source.history
         }
+        """By source: the fit of its history as it was measured, whatever its `size_factor`."""
         self._wanted = {s.name: wanted_error(s) for s in scenario.sources if s.history}
         self._link_blocks: dict[int, list[dict[str, LinkKeys]]] = {}
         dates = self._usable(_LEARNING_DAYS)
@@ -64,7 +67,7 @@ class PastDays:
         self.dates = dates[-last_days:] if last_days else dates
         if skipped := (self.dates[-1] - self.dates[0]).days + 1 - len(self.dates):
             note(f"skipped {plural(skipped, 'day')} with too few measurements")
-        self.scenario = self._end_to_end()
+        self.scenario = at_sizes_of(scenario, self._end_to_end())
         """All the days as one replication. Errors are joined as they were known on the last."""
 
     def _usable(self, learning_days: int) -> pd.DatetimeIndex:
@@ -157,7 +160,8 @@ class PastDays:
                 return source
             half_life_days = self._half_lives_days[source.name][index]
             errors = fit.errors_before(self._rows(source.name)[index], half_life_days)
-            return source.model_copy(update={"error": errors.normal_model()})
+            error = scaled_error(errors.normal_model(), source.size_factor)
+            return source.model_copy(update={"error": error})
 
         return self.scenario.day(index).with_sources(normal)
 
@@ -167,7 +171,7 @@ class PastDays:
 
     def measured_kw(self, name: str) -> Array:
         """By day and step, with NaN where nothing was measured."""
-        return self.fits[name].measured_kw[self._rows(name)]
+        return self._size_factors[name] * self.fits[name].measured_kw[self._rows(name)]
 
     def scored(self) -> Flags:
         """By day and step: whether every history has a measurement."""

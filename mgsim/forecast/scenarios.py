@@ -9,6 +9,7 @@ from mgsim.forecast.errors import distribution_of, fitted_error, links_before, w
 from mgsim.forecast.first_day import from_the_next_day, with_own_forecasts_laid
 from mgsim.forecast.fit import Fit, fit_source
 from mgsim.forecast.past_days import PastDays
+from mgsim.forecast.sizes import as_measured, at_sizes_of
 from mgsim.model import ErrorModel, Scenario, Source
 
 
@@ -21,8 +22,11 @@ def with_forecasts(scenario: Scenario) -> Scenario:
                 past.fits[source.name].report_doubts(distribution_of(wanted_error(source)))
         return past.scenario
     scenario = with_own_forecasts_laid(scenario)
-    fits = {s.name: fit_source(scenario, s) for s in scenario.sources if s.needs_fit}
-    return _for_the_days_ahead(scenario, fits) if fits else scenario
+    if not any(source.needs_fit for source in scenario.sources):
+        return scenario
+    measured = scenario.with_sources(as_measured)
+    fits = {s.name: fit_source(measured, s) for s in measured.sources if s.needs_fit}
+    return at_sizes_of(scenario, _for_the_days_ahead(measured, fits))
 
 
 def _for_the_days_ahead(scenario: Scenario, fits: dict[str, Fit]) -> Scenario:

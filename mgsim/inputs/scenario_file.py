@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Iterable, Mapping
+from numbers import Real
 from os import PathLike
 from pathlib import Path
 from typing import Any
@@ -76,6 +77,7 @@ def varied(
     scenario = source if source.awaits_history else with_forecasts(source)
     if _outdates_the_fit(scenario, overrides):
         scenario = without_fit(scenario, keep_forecasts=all(".error" in key for key in overrides))
+    scenario = scenario.as_stated()  # An override means what it would in a file.
     document = scenario.model_dump(mode="json", by_alias=True, exclude_none=True)
     keep_origins(scenario, document)
     if scenario.stated_start is None:
@@ -108,9 +110,15 @@ def _outdates_the_fit(scenario: Scenario, overrides: Mapping[str, Any]) -> bool:
         return True
     if not (walks or any(s.history and s.error and s.error.shapes for s in scenario.sources)):
         return False
+    if any(re.fullmatch(r"(load|renewable)\..*\.size_factor", k) for k in _zeros(overrides)):
+        return True  # The errors of the sources that are left are joined anew.
     of_all = ("period", "days", "step_minutes", *["operation.overlap_h"] * walks)
     of_sources = re.compile(r"(load|renewable)\..*\.(name|rated_kw|error|error\.distribution)")
     return any(key in of_all or of_sources.fullmatch(key) for key in overrides)
+
+
+def _zeros(overrides: Mapping[str, Any]) -> list[str]:
+    return [key for key, value in overrides.items() if isinstance(value, Real) and not value]
 
 
 def list_scenarios() -> dict[str, str]:

@@ -11,6 +11,7 @@ from mgsim.model import Scenario
 
 def scenario_text(scenario: Scenario) -> str:
     """TOML that stands alone, with every series and fitted error written out."""
+    scenario = scenario.as_stated()
     keys = scenario.model_dump(mode="json", by_alias=True, exclude_none=True, exclude_defaults=True)
     # What these mean when they are unset depends on the study, so a stated default is kept.
     operation = scenario.operation

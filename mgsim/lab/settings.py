@@ -155,15 +155,7 @@ def errors_of(scenario: mgsim.Scenario) -> list[mgsim.ErrorModel]:
 
 def resized(battery: mgsim.Battery, factor: float) -> mgsim.Battery:
     """A battery with `factor` times the energy and the power."""
-    if factor == 1:
-        return battery
-    keys = ("min_kwh", "max_kwh", "initial_kwh", "final_kwh", "charge_kw", "discharge_kw")
-    sizes = {key: getattr(battery, key) for key in keys}
-    changes = {key: factor * size for key, size in sizes.items() if size is not None}
-    if taper := battery.charge_controller:
-        larger = taper.replace(capacity_kwh=factor * taper.capacity_kwh) if factor else None
-        changes["charge_controller"] = larger
-    return battery.replace(**changes)
+    return battery.scaled(factor)
 
 
 def _has_stated_correlation(error: mgsim.ErrorModel) -> bool:

@@ -2,11 +2,12 @@
 
 from collections.abc import Mapping, Sequence
 from itertools import pairwise
-from typing import Annotated, Any, NamedTuple, Self
+from typing import Annotated, Any, ClassVar, NamedTuple, Self
 
 import numpy as np
 from pydantic import Discriminator, Field, Tag, field_validator, model_validator
 
+from mgsim.model.scaling import Scale
 from mgsim.model.spec import Amount, Number, Positive, Spec, Values, require_order
 
 HOURS_TOLERANCE = 1e-9
@@ -22,6 +23,12 @@ class FuelCost(Spec):
     """Cost per kWh."""
     quadratic: Number = 0.0
     """Cost per kW² and hour. It may be negative, as long as more output never costs less."""
+
+    other_size_keys: ClassVar[tuple[str, ...]] = ("fixed",)
+
+    def scaled_keys(self, scale: Scale) -> dict[str, object]:
+        """After a change of size, `scale`, a kWh costs the same at the same share of the rating."""
+        return super().scaled_keys(scale) | {"quadratic": scale.inverse(self.quadratic)}
 
 
 class CostCurve(NamedTuple):
@@ -107,6 +114,8 @@ class HotColdStart(Spec):
     cold_after_h: Amount
     """The longest stop after which a start is still hot."""
 
+    other_size_keys: ClassVar[tuple[str, ...]] = ("hot", "cold")
+
     @model_validator(mode="after")
     def _cold_is_dearer(self) -> Self:
         require_order(self, "hot", "cold")
@@ -131,6 +140,8 @@ class CoolingStart(Spec):
     """What a start from fully cold costs on top of that."""
     cooling_h: Positive
     """Time constant of the cooling."""
+
+    other_size_keys: ClassVar[tuple[str, ...]] = ("hot", "extra")
 
     @property
     def cold_h(self) -> float:

@@ -9,7 +9,8 @@ from pydantic import AfterValidator, ConfigDict, Field, model_validator
 from mgsim import deferred_pandas as pd
 from mgsim.model.calendar import seconds_of, utc_offsets_s
 from mgsim.model.error_model import ErrorModel
-from mgsim.model.spec import Spec
+from mgsim.model.scaling import Scale
+from mgsim.model.spec import Array, Spec
 
 Lags = Annotated[int, Field(ge=0, le=48)]
 
@@ -82,6 +83,9 @@ class History(Method):
     """What an index without time zone holds. A scenario's `timezone` gives UTC its local clock,
     and dates are made up for a table that has none."""
 
+    _stated_kw: dict[str, Array] = {}
+    """By key: the values before they were scaled. Fits are cached by these, to the last bit."""
+
     @model_validator(mode="before")
     @classmethod
     def _from_series(cls, value: Any) -> Any:
@@ -97,6 +101,26 @@ class History(Method):
         if self.forecast_kw is not None and (self.order or self.method != "seasonal"):
             raise ValueError("method and order do not apply to a forecast of your own")
         return self
+
+    def _resized(self, scale: Scale) -> Self:
+        changes = {}
+        stated_kw = {}
+        for key in ("measured_kw", "forecast_kw"):
+            series = getattr(self, key)
+            if series is not None:
+                stated_kw[key] = self._before_scaling_kw(key, scale.old)
+                changes[key] = pd.Series(stated_kw[key] * scale.new, series.index, name=series.name)
+        resized = self.model_copy(update=changes)
+        resized._stated_kw = stated_kw
+        return resized
+
+    def _before_scaling_kw(self, key: str, factor: float) -> Array:
+        """The values of a `key` as they were before they were multiplied by `factor`."""
+        values_kw = getattr(self, key).astype(float).to_numpy()
+        kept_kw = self._stated_kw.get(key)
+        if kept_kw is None or kept_kw.shape != values_kw.shape:
+            return values_kw / factor
+        return np.where(kept_kw * factor == values_kw, kept_kw, values_kw / factor)
 
     def on_the_clock_of(self, timezone: str) -> Self:
         """With the local clock of a `timezone`, if its times are in UTC or have a zone.

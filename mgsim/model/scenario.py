@@ -141,6 +141,14 @@ class Scenario(Devices):
         require_possible_correlations(self)
         return self
 
+    def _without(self, names: set[str]) -> Self:
+        left = super()._without(names)
+        if self.stress is None or not self.stress.components:
+            return left
+        stressed = tuple(name for name in self.stress.components if name not in names)
+        stress = self.stress.replace(components=stressed) if stressed else None
+        return left.model_copy(update={"stress": stress})
+
     @property
     def awaits_history(self) -> bool:
         """Whether it is to walk through a history, whose days have not been fitted yet."""

@@ -1,11 +1,12 @@
 """The base of all specs, and the kinds of value that their keys take."""
 
 import math
+import re
 from collections.abc import Mapping
 from functools import cache
 from numbers import Real
 from types import UnionType
-from typing import Annotated, Any, Self, TypeAlias, Union, get_args, get_origin
+from typing import Annotated, Any, ClassVar, Self, TypeAlias, Union, get_args, get_origin
 
 import numpy as np
 from numpy.typing import NDArray
@@ -25,6 +26,7 @@ from mgsim.limits import LARGEST_NUMBER, MOST_KW
 from mgsim.model.calendar import Traced
 from mgsim.model.placing import Dated
 from mgsim.model.readings import Readings
+from mgsim.model.scaling import Scale
 
 Array: TypeAlias = NDArray[Any]
 """Of floats."""
@@ -33,6 +35,11 @@ Integers: TypeAlias = NDArray[np.int64]
 
 Values: TypeAlias = float | Array
 """One value per replication, or a single number while the whole batch shares it."""
+Truths: TypeAlias = np.bool_ | Flags
+"""The same for a yes or no."""
+
+_ENDS_IN_A_SIZE = re.compile(r".*(?<!per)_(kw|kwh|l)(_per_h)?")
+"""A power, an energy or a volume, or so much of one an hour, but not a price for each."""
 
 
 class Spec(BaseModel):
@@ -46,14 +53,16 @@ class Spec(BaseModel):
         validate_by_name=True,
     )
 
+    other_size_keys: ClassVar[tuple[str, ...]] = ()
+    """The keys that grow with its size, besides those in kW, kWh or litres."""
+
     @model_validator(mode="after")
     def _power_is_within_its_limit(self) -> Self:
         for key in _power_keys(type(self)):
             value = getattr(self, key)
             numbers = value if isinstance(value, tuple) else (value,)
-            if (
-                most := max((abs(x) for x in numbers if isinstance(x, float)), default=0)
-            ) > MOST_KW:
+            most = max((abs(x) for x in numbers if isinstance(x, float)), default=0)
+            if most > MOST_KW:
                 raise ValueError(f"{key}: is {most:g}, beyond the limit of {MOST_KW:g}")
         return self
 
@@ -64,6 +73,26 @@ class Spec(BaseModel):
     def replace(self, **changes: Any) -> Self:
         """A validated copy in which the keys in `changes` have their new values."""
         return type(self)(**self.as_given() | changes)
+
+    def scaled_keys(self, scale: Scale) -> dict[str, object]:
+        """Those of its given keys that a change of size, `scale`, alters, with their new values.
+
+        They are the keys whose names end in kW, kWh or litres, the `other_size_keys`, and the
+        same within each table that it holds.
+        """
+        changes: dict[str, object] = {}
+        for key, value in self.as_given().items():
+            if value is None or key not in type(self).model_fields:
+                continue
+            if isinstance(value, Spec):
+                changes[key] = value._resized(scale)
+            elif key in self.other_size_keys or _ENDS_IN_A_SIZE.fullmatch(key):
+                changes[key] = scale.amounts(value)
+        return changes
+
+    def _resized(self, scale: Scale) -> Self:
+        """This table, as part of a component whose size changes."""
+        return self.replace(**self.scaled_keys(scale))
 
     def traced(self) -> dict[str, Traced]:
         """By key: its series that come from a table, from stamps or from the weather."""

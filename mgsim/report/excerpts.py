@@ -10,7 +10,6 @@ from mgsim.model.spec import Array
 from mgsim.results import Trace
 from mgsim.results.spread import Sample
 from mgsim.scheduling import Checked, check
-from mgsim.simulation import Traces
 
 LONG_DAYS, _WEEK = 14, 7
 
@@ -45,10 +44,11 @@ class Week:
         return replace(week, violations=own)
 
     def of_trace(self, trace: Trace) -> Trace:
-        series: dict[str, Any] = {
-            key: {name: values[self._steps] for name, values in getattr(trace, key).items()}
-            for key in ("commitment", "power_kw", "energy_kwh", "tank_l", "device_state")
-        }
+        def cut(by_name: dict[str, Array]) -> dict[str, Array]:
+            return {name: values[self._steps] for name, values in by_name.items()}
+
+        states = {channel: cut(by_name) for channel, by_name in trace.states.items()}
+        series: dict[str, Any] = {"power_kw": cut(trace.power_kw), "states": states}
         series |= {
             k: getattr(trace, k)[self._steps] for k in ("shortfall_kw", "surplus_kw", "causes")
         }
@@ -64,6 +64,6 @@ class Week:
         """Its bands of stored energy begin from their mean."""
         means_kwh = sample.traces.energy_kwh.mean(axis=0).T
         energy_kwh = dict(zip((s.name for s in self._whole.stores), means_kwh, strict=True))
-        traces = Traces(*(values[:, self._steps] for values in vars(sample.traces).values()))
+        traces = sample.traces.during(self._steps)
         plan = sample.plan.part(self._steps) if sample.plan else None
         return Sample(self._scenario(sample.plan, energy_kwh), plan, traces)

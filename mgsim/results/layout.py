@@ -1,37 +1,50 @@
 """The building blocks of a result file. `docs/result-format.md` describes the whole."""
 
 from collections.abc import Sequence
-from typing import Any
+from typing import NamedTuple, Self
 
 import h5py
 import numpy as np
+from numpy.typing import DTypeLike
 from pydantic import TypeAdapter
 
 from mgsim.forecast.diagnostics import Diagnostics
+from mgsim.model.devices.channels import COMMITMENT, STORED_ENERGY, Channel
 
 FORMAT = "mgsim-results"
 FORMAT_VERSION = 3
 
 FORECASTS = TypeAdapter(dict[str, Diagnostics])
 
+
+class Variable(NamedTuple):
+    """How a series that is stored step by step is labelled."""
+
+    dimension: str | None
+    """The one that it has besides the steps and any replications."""
+    unit: str
+    meaning: str
+
+    @classmethod
+    def of(cls, channel: Channel) -> Self:
+        """That which holds a `channel` of the devices' states."""
+        return cls(channel.dimension, channel.unit, channel.meaning)
+
+
 SERIES = {
-    "power_kw": ("component", "kW", "Power: a load's demand, a battery's discharge, else output"),
-    "commitment": ("generator", "1", "Whether the generator is on"),
-    "energy_kwh": ("battery", "kWh", "Stored energy at the end of the step"),
-    "shortfall_kw": (None, "kW", "Load shed"),
-    "surplus_kw": (None, "kW", "Power dumped"),
-    "cause": (None, "1", "Why the step failed, as an index into /steps/cause, or -1"),
-    "device_state": ("device", "1", "The state of a user's own device at the end of the step"),
-    "tank_l": (
-        "tank",
-        "l",
-        "Fuel at the end of the step, with any refill that the next begins with",
+    "power_kw": Variable(
+        "component", "kW", "Power: a load's demand, a battery's discharge, else output"
     ),
+    "shortfall_kw": Variable(None, "kW", "Load shed"),
+    "surplus_kw": Variable(None, "kW", "Power dumped"),
+    "cause": Variable(None, "1", "Why the step failed, as an index into /steps/cause, or -1"),
+    COMMITMENT.name: Variable.of(COMMITMENT),
+    STORED_ENERGY.name: Variable.of(STORED_ENERGY),
 }
-"""Of what is stored step by step: its further dimension, its unit and its meaning."""
+"""The series of the bus, and those of a plan. Traces also have each of a scenario's `channels`."""
 
 
-def add_dimension(group: h5py.Group, name: str, labels: Sequence[Any] | np.ndarray) -> None:
+def add_dimension(group: h5py.Group, name: str, labels: Sequence[str] | np.ndarray) -> None:
     """A coordinate, as an HDF5 dimension scale, which is what netCDF readers expect."""
     dtype = None if isinstance(labels, np.ndarray) else h5py.string_dtype()
     data = labels if dtype is None else np.array(labels, dtype=object)
@@ -39,7 +52,12 @@ def add_dimension(group: h5py.Group, name: str, labels: Sequence[Any] | np.ndarr
 
 
 def add_variable(
-    group: h5py.Group, name: str, dimensions: Sequence[str], dtype: Any, unit: str, meaning: str
+    group: h5py.Group,
+    name: str,
+    dimensions: Sequence[str],
+    dtype: DTypeLike,
+    unit: str,
+    meaning: str,
 ) -> h5py.Dataset:
     """An empty dataset over dimensions of its group. Flags are stored as 0 and 1."""
     shape = tuple(len(group[dimension]) for dimension in dimensions)

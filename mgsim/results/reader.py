@@ -6,14 +6,15 @@ from functools import cached_property
 from os import PathLike
 from typing import Any
 
+import h5py
 import numpy as np
 
 from mgsim import deferred_pandas as pd
 from mgsim.errors import InputError, note
+from mgsim.model import Scenario
 from mgsim.results import seasons
 from mgsim.results.files import opened
 from mgsim.results.intervals import Interval
-from mgsim.results.layout import SERIES
 from mgsim.results.metrics import StepReliability, estimate_metrics, metrics_frame
 from mgsim.results.pools import by_pool, pool_labels, pool_reliability
 from mgsim.results.selection import most_traces
@@ -22,6 +23,7 @@ from mgsim.results.trace import Trace
 from mgsim.results.verdict import Guarantee, judge
 from mgsim.simulation import CAUSES, Simulation, Traces
 from mgsim.simulation.live import Live
+from mgsim.simulation.traces import BUS_SERIES
 
 
 class ResultFile(Stored):
@@ -121,7 +123,7 @@ class ResultFile(Stored):
         with opened(self._file) as file:
             numbers = file["traces/replication"][: most_traces(self.scenario)]
             count = int((numbers == np.arange(len(numbers))).sum())
-            return _traces(file["traces"], slice(count)) if count else None
+            return _traces(file["traces"], self.scenario, slice(count)) if count else None
 
     def live(self, replication: int, **plugins: Any) -> Live:
         """Simulate one replication again, a step at a time.
@@ -155,8 +157,9 @@ class ResultFile(Stored):
                     for name, data in columns
                     if name != "replication"
                 }
-            for index in np.flatnonzero(file["traces/replication"][()] == replication):
-                traces = _traces(file["traces"], slice(index, index + 1))
+            places = np.flatnonzero(file["traces/replication"][()] == replication)
+            if len(places):
+                traces = _traces(file["traces"], self.scenario, slice(places[0], places[0] + 1))
         if traces is None:
             results, traces = self.simulation(**plugins).trace([replication])
             stored, row = row, {name: values.item() for name, values in results.rows.items()}
@@ -168,10 +171,15 @@ class ResultFile(Stored):
         return Trace.of(self.scenario, self.schedule, replication, row, traces)
 
 
-def _traces(group: Any, rows: slice) -> Traces:
-    series = {name: group[name][rows] for name in SERIES if name in group}
-    none = np.zeros((*series["cause"].shape, 0))  # Format 1 has no tanks or devices.
-    return Traces(**dict.fromkeys(SERIES, none) | series)
+def _traces(group: h5py.Group, scenario: Scenario, rows: slice) -> Traces:
+    """Some `rows` of the traces that are stored in a `group`."""
+    series = {name: group[name][rows] for name in BUS_SERIES}
+    for name, recorded in scenario.channels.items():
+        if name in group:
+            series[name] = group[name][rows]
+        else:  # The file is older than this channel.
+            series[name] = np.full((*series["cause"].shape, len(recorded.names)), np.nan)
+    return Traces.from_series(series)
 
 
 def _reliability_frame(

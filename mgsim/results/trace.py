@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass, field
+from collections.abc import Mapping
+from dataclasses import dataclass
 from typing import Self
 
 from mgsim import deferred_pandas as pd
@@ -20,17 +21,14 @@ class Trace:
     replication: int
     row: dict[str, float]
     """Its summary, with the columns of `/replications`."""
-    commitment: dict[str, Flags]
     power_kw: dict[str, Array]
-    energy_kwh: dict[str, Array]
     shortfall_kw: Array
     surplus_kw: Array
     causes: list[str | None]
     """Why each step failed, or None."""
-    tank_l: dict[str, Array] = field(default_factory=dict)
-    """Each tank's fuel at the end of each step."""
-    device_state: dict[str, Array] = field(default_factory=dict)
-    """The `state` of each of the user's own devices at the end of each step."""
+    states: dict[str, dict[str, Array]]
+    """What the devices have recorded at the end of each step: by channel, such as `tank_l`, and
+    then by component."""
 
     @classmethod
     def of(
@@ -45,40 +43,72 @@ class Trace:
 
         `row` is its row of results, and `one` holds the traces of it as a batch of one.
         """
-        units = [unit.name for unit in scenario.generators]
-        batteries = [store.name for store in scenario.stores]
+        states = {}
+        for name, recorded in scenario.channels.items():
+            # A result file holds flags as 0 and 1.
+            columns: Array = one.states[name][0].T.astype(recorded.channel.dtype, copy=False)
+            states[name] = dict(zip(recorded.names, columns, strict=True))
+        causes = list(CAUSES)
         return cls(
             scenario,
             plan,
             replication,
             row,
-            dict(zip(units, one.commitment[0].T.astype(bool), strict=True)),
-            dict(zip(scenario.names, one.power_kw[0].T, strict=True)),
-            dict(zip(batteries, one.energy_kwh[0].T, strict=True)),
-            one.shortfall_kw[0],
-            one.surplus_kw[0],
-            [None if index < 0 else list(CAUSES)[index] for index in one.cause[0]],
-            dict(zip((tank.name for tank in scenario.tanks), one.tank_l[0].T, strict=True)),
-            dict(zip((d.name for d in scenario.devices), one.device_state[0].T, strict=True)),
+            power_kw=dict(zip(scenario.names, one.power_kw[0].T, strict=True)),
+            shortfall_kw=one.shortfall_kw[0],
+            surplus_kw=one.surplus_kw[0],
+            causes=[None if index < 0 else causes[index] for index in one.cause[0]],
+            states=states,
         )
 
     @property
     def cost(self) -> float:
         return self.row["cost"]
 
+    @property
+    def commitment(self) -> dict[str, Flags]:
+        """Whether each generator is on in each step."""
+        return self.states["commitment"]
+
+    @property
+    def energy_kwh(self) -> dict[str, Array]:
+        """Each store's energy at the end of each step."""
+        return self.states["energy_kwh"]
+
+    @property
+    def tank_l(self) -> dict[str, Array]:
+        """Each tank's fuel at the end of each step."""
+        return self.states["tank_l"]
+
+    @property
+    def device_state(self) -> dict[str, Array]:
+        """The `state` of each of the user's own devices at the end of each step."""
+        return self.states["device_state"]
+
     def to_frame(self) -> pd.DataFrame:
         """One row per step: each component's kW, each battery's kWh, fuel, and what failed."""
-        failures = {"shortfall_kw": self.shortfall_kw, "surplus_kw": self.surplus_kw}
-        frame = step_frame(self.scenario, self.power_kw, self.energy_kwh)
-        states = {f"{name}_l": litres for name, litres in self.tank_l.items()}
-        states |= {f"{name}_state": values for name, values in self.device_state.items()}
-        failed = pd.DataFrame(states | failures | {"cause": self.causes}, frame.index)
-        return pd.concat([frame, failed], axis=1)
+        states = {}
+        for channel, names in self.scenario.channels.values():
+            if channel.suffix is not None:
+                for name in names:
+                    states[f"{name}_{channel.suffix}"] = self.states[channel.name][name]
+        failures = {
+            "shortfall_kw": self.shortfall_kw,
+            "surplus_kw": self.surplus_kw,
+            "cause": self.causes,
+        }
+        return _side_by_side(self.scenario, self.power_kw, states, failures)
 
 
 def step_frame(
     scenario: Scenario, power_kw: dict[str, Array], energy_kwh: dict[str, Array]
 ) -> pd.DataFrame:
-    index = pd.Index(map(scenario.clock, range(scenario.steps)), name="time")
+    """One row per step of a `scenario`, with each component's power and each store's energy."""
     stored = {f"{name}_kwh": kwh for name, kwh in energy_kwh.items()}
-    return pd.concat([pd.DataFrame(power_kw, index), pd.DataFrame(stored, index)], axis=1)
+    return _side_by_side(scenario, power_kw, stored)
+
+
+def _side_by_side(scenario: Scenario, *tables: Mapping[str, object]) -> pd.DataFrame:
+    """Every column is kept, even if a component happens to have the name of another column."""
+    index = pd.Index(map(scenario.clock, range(scenario.steps)), name="time")
+    return pd.concat([pd.DataFrame(table, index) for table in tables], axis=1)

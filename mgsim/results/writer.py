@@ -14,6 +14,7 @@ import numpy as np
 from mgsim import __version__
 from mgsim.forecast.diagnostics import Diagnostics
 from mgsim.model import Scenario, Schedule
+from mgsim.model.devices.channels import COMMITMENT, STORED_ENERGY, Recorded
 from mgsim.model.spec import Integers
 from mgsim.results.files import created
 from mgsim.results.layout import (
@@ -21,6 +22,7 @@ from mgsim.results.layout import (
     FORMAT,
     FORMAT_VERSION,
     SERIES,
+    Variable,
     add_dimension,
     add_variable,
 )
@@ -159,15 +161,23 @@ def _add_steps(group: h5py.Group, scenario: Scenario, steps: int | None = None) 
     group["step"].attrs["step_minutes"] = scenario.step_minutes
 
 
-def _add_components(group: h5py.Group, scenario: Scenario) -> None:
-    add_dimension(group, "component", scenario.names)
-    add_dimension(group, "generator", [unit.name for unit in scenario.generators])
-    add_dimension(group, "battery", [store.name for store in scenario.stores])
+def _add_components(group: h5py.Group, scenario: Scenario, channels: Iterable[Recorded]) -> None:
+    """The dimension of all components, and that of each of some `channels`."""
+    labels = {"component": scenario.names}
+    for channel, names in channels:
+        if labels.setdefault(channel.dimension, names) != names:
+            raise ValueError(
+                f"channel {channel.name}: other components lie along '{channel.dimension}'; "
+                "give it a dimension of its own"
+            )
+    for dimension, names in labels.items():
+        add_dimension(group, dimension, names)
 
 
 def _write_schedule(group: h5py.Group, scenario: Scenario, schedule: Schedule) -> None:
     _add_steps(group, scenario, _length(schedule))
-    _add_components(group, scenario)
+    channels = scenario.channels
+    _add_components(group, scenario, [channels[COMMITMENT.name], channels[STORED_ENERGY.name]])
     for name, dtype in (("power_kw", float), ("commitment", bool), ("energy_kwh", float)):
         dimension, unit, meaning = SERIES[name]
         dataset = add_variable(group, name, ("step", str(dimension)), dtype, unit, meaning)
@@ -249,15 +259,17 @@ def _write_traces(
 ) -> None:
     add_dimension(group, "replication", numbers)
     _add_steps(group, scenario)
-    _add_components(group, scenario)
-    add_dimension(group, "tank", [tank.name for tank in scenario.tanks])
-    add_dimension(group, "device", [device.name for device in scenario.devices])
+    channels = scenario.channels
+    _add_components(group, scenario, channels.values())
+    variables = SERIES | {name: Variable.of(own.channel) for name, own in channels.items()}
     start = 0
     for traces in parts:
-        for name, values in vars(traces).items():
-            dimension, unit, meaning = SERIES[name]
+        for name, values in traces.series().items():
             if name not in group:
-                dimensions = ["replication", "step", *filter(None, [dimension])]
+                dimension, unit, meaning = variables[name]
+                dimensions = ["replication", "step"]
+                if dimension is not None:
+                    dimensions.append(dimension)
                 add_variable(group, name, dimensions, values.dtype, unit, meaning)
             if values.size:
                 group[name][start : start + len(values)] = values

@@ -1,14 +1,23 @@
 """Step-by-step records of a few replications."""
 
-from collections.abc import Sequence
+from typing import NamedTuple
 
 import numpy as np
 
 from mgsim.model import Scenario
-from mgsim.model.devices.protocol import Component
 from mgsim.model.spec import Array, Values
 from mgsim.simulation.ledger import StepResult
 from mgsim.simulation.traces import Traces
+
+
+class _StateColumn(NamedTuple):
+    """Where one channel of one device is written."""
+
+    device: str
+    field: str | None
+    """Of the device's state, or None for the whole of it."""
+    values: Array
+    """A view of the traces, by step and replication."""
 
 
 class Recorder:
@@ -17,34 +26,35 @@ class Recorder:
     def __init__(self, scenario: Scenario, size: int) -> None:
         self._size = size
         shape = size, scenario.steps
-        traces = Traces(
+        channels = scenario.channels
+        states: dict[str, Array] = {
+            name: np.zeros((*shape, len(recorded.names)), recorded.channel.dtype)
+            for name, recorded in channels.items()
+        }
+        self.traces = Traces(
             power_kw=np.zeros((*shape, len(scenario.names))),
-            commitment=np.zeros((*shape, len(scenario.generators)), bool),
-            energy_kwh=np.zeros((*shape, len(scenario.stores))),
             shortfall_kw=np.zeros(shape),
             surplus_kw=np.zeros(shape),
             cause=np.full(shape, -1, np.int8),
-            tank_l=np.zeros((*shape, len(scenario.tanks))),
-            device_state=np.zeros((*shape, len(scenario.devices))),
+            states=states,
         )
-        self.traces = traces
-        self._powers = _columns(scenario.components, traces.power_kw)
-        self._commitments = _columns(scenario.generators, traces.commitment)
-        self._states = [
-            *_columns(scenario.stores, traces.energy_kwh),
-            *_columns(scenario.tanks, traces.tank_l),
-            *_columns(scenario.devices, traces.device_state),
-        ]
+        # Transposed, an array runs by component, step and replication.
+        self._powers = list(zip(scenario.names, self.traces.power_kw.T, strict=True))
+        self._states = []
+        for part in scenario.parts:
+            for channel in part.channels:
+                column = channels[channel.name].names.index(part.name)
+                values = states[channel.name].T[column]
+                self._states.append(_StateColumn(part.name, channel.field, values))
 
     def __call__(self, result: StepResult) -> None:
         step = result.observation.step
         delivered = result.deliveries
-        for name, column in self._powers:
-            column[step] = self._first(delivered[name].power_kw)
-        for name, column in self._commitments:
-            column[step] = self._first(delivered[name].state.on)
-        for name, column in self._states:
-            column[step] = self._first(delivered[name].state)
+        for name, values in self._powers:
+            values[step] = self._first(delivered[name].power_kw)
+        for name, field, values in self._states:
+            state = delivered[name].state
+            values[step] = self._first(state if field is None else getattr(state, field))
         if len(result.failed) and result.failed[0] < self._size:
             count = result.failed.searchsorted(self._size)
             failed = result.failed[:count]
@@ -54,9 +64,5 @@ class Recorder:
             self.traces.cause[failed, step] = result.causes[:count]
 
     def _first(self, values: Values) -> Values:
+        """Those of the recorded replications. A number that the batch shares stays one."""
         return values[: self._size] if isinstance(values, np.ndarray) and values.ndim else values
-
-
-def _columns(parts: Sequence[Component], table: Array) -> list[tuple[str, Array]]:
-    """Each part's name, with a view of its column of a `table`, by step and replication."""
-    return [(part.name, table[:, :, column].T) for column, part in enumerate(parts)]

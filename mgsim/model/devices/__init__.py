@@ -2,18 +2,19 @@
 
 from collections import Counter
 from collections.abc import Callable, Iterator
-from typing import Any, Self
+from typing import Any, Self, get_args
 
 from pydantic import Field, model_validator
 
 from mgsim.errors import suggestion
 from mgsim.limits import MOST_COMPONENTS
 from mgsim.model.devices.battery import Battery
+from mgsim.model.devices.channels import Recorded
 from mgsim.model.devices.generator import Generator
 from mgsim.model.devices.grid import Grid
 from mgsim.model.devices.own import OwnDevice
 from mgsim.model.devices.protocol import Component, Resource
-from mgsim.model.devices.sources import Load, Renewable
+from mgsim.model.devices.sources import Load, Renewable, Source
 from mgsim.model.devices.tank import Tank
 from mgsim.model.spec import Spec
 
@@ -45,23 +46,43 @@ class Devices(Spec):
             if tank is not None and tank not in tanks:
                 hint = suggestion(tank, tanks)
                 raise ValueError(f"generator.{name}.fuel.tank: there is no tank '{tank}'; {hint}")
-        for tank in sorted(set(tanks) - set(used.values())):
+        unused = set(tanks) - set(used.values())
+        if unused:
+            tank = min(unused)
             raise ValueError(f"tank.{tank}: no generator uses it; name it in one's fuel.tank")
         return self
 
     @model_validator(mode="after")
     def _without_the_absent(self) -> Self:
-        if any(part.is_absent for part in self.parts):
-            left = self.with_components(lambda part: None if part.is_absent else part)
-            used = {unit.fuel.tank for unit in left.generators if unit.fuel}
-            vars(self).update(vars(left), tanks=tuple(t for t in self.tanks if t.name in used))
+        absent = {part.name for part in self.parts if part.is_absent}
+        if absent:
+            # A validator cannot return another object to `__init__`.
+            vars(self).update(vars(self._without(absent)))
+        if not self.loads:
+            raise ValueError("load: each has a size_factor of 0, but a scenario needs one")
         return self
+
+    def _without(self, names: set[str]) -> Self:
+        """A copy without the components of some `names`, and without what only they needed."""
+
+        def remaining(part: Component) -> Component | None:
+            if part.name in names:
+                return None
+            return part.apart_from(names) if isinstance(part, Source) else part
+
+        left = self.with_components(remaining)
+        used = {unit.fuel.tank for unit in left.generators if unit.fuel}
+        tanks = tuple(tank for tank in left.tanks if tank.name in used)
+        return left.model_copy(update={"tanks": tanks})
 
     def _by_kind(self) -> Iterator[tuple[str, Component]]:
         for key, kind in _KINDS.items():
             value = getattr(self, key)
-            for component in value if isinstance(value, tuple) else filter(None, [value]):
-                yield kind, component
+            if isinstance(value, tuple):
+                for component in value:
+                    yield kind, component
+            elif value is not None:
+                yield kind, value
 
     @property
     def components(self) -> tuple[Component, ...]:
@@ -78,6 +99,25 @@ class Devices(Spec):
         """Both."""
         return (*self.components, *self.resources)
 
+    @property
+    def channels(self) -> dict[str, Recorded]:
+        """By name: each state that is recorded, and the components that have it.
+
+        That of a kind which the scenario lacks is there too, with no components.
+        """
+        recorded: dict[str, Recorded] = {}
+        for kind in _CLASSES:
+            for channel in kind.channels:
+                recorded.setdefault(channel.name, Recorded(channel, []))
+        for part in self.parts:
+            for channel in part.channels:
+                recorded.setdefault(channel.name, Recorded(channel, [])).names.append(part.name)
+        return recorded
+
+    def as_stated(self) -> Self:
+        """A copy to write into a file: no component's keys include its `size_factor` yet."""
+        return self.with_components(lambda part: part.as_stated())
+
     def kind_of(self, component: Component) -> str:
         """The heading of a `component` in a scenario file, such as `battery`."""
         return next(kind for kind, other in self._by_kind() if other.name == component.name)
@@ -91,7 +131,8 @@ class Devices(Spec):
         """A copy with `change` applied to every component. To return None removes one."""
         changed = {}
         for key in _KINDS:
-            if isinstance(value := getattr(self, key), tuple):
+            value = getattr(self, key)
+            if isinstance(value, tuple):
                 changed[key] = tuple(filter(None, map(change, value)))
             else:
                 changed[key] = value and change(value)
@@ -99,6 +140,9 @@ class Devices(Spec):
 
 
 _KINDS = {key: field.alias or key for key, field in Devices.model_fields.items()}
+_CLASSES: list[type[Component]] = [
+    get_args(field.annotation)[0] for field in Devices.model_fields.values()
+]
 
 LISTED_KINDS = tuple(field.alias for field in Devices.model_fields.values() if field.alias)
 """The kinds of which a scenario may have several, each under a heading in double brackets."""

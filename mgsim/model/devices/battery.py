@@ -65,20 +65,17 @@ class Battery(Store):
     """A taper of the charge, in the simulation only."""
 
     limit_causes: ClassVar[tuple[str, str]] = ("battery_empty", "battery_full")
-    _overruled: dict[str, Any] = {}
+    rating_key: ClassVar[str] = "max_kwh"
 
     @model_validator(mode="after")
     def _consistent(self) -> Self:
-        idle: dict[str, Any] = {}
+        idle: dict[str, object] = {}
         if not (self.max_kwh and (self.charge_kw or self.discharge_kw)):
             idle = {"self_discharge_per_h": 0.0, "cycle_life": None, "converter": None}
         if not self.max_kwh:  # As in a sweep of sizes, whatever its other keys say.
             idle |= dict.fromkeys(("min_kwh", "initial_kwh", "charge_kw", "discharge_kw"), 0.0)
             idle["final_kwh"] = self.final_kwh and 0.0
-        self._overruled = {
-            k: getattr(self, k) for k in idle.keys() & self.model_fields_set
-        } | self._overruled
-        vars(self).update(idle)
+        self._overrule(idle)
         require_order(self, "min_kwh", "max_kwh")
         require_order(self, "min_kwh", "initial_kwh")
         require_order(self, "initial_kwh", "max_kwh")
@@ -87,8 +84,10 @@ class Battery(Store):
             raise ValueError("charge_controller.capacity_kwh is below max_kwh")
         return self
 
-    def as_given(self) -> dict[str, Any]:
-        return super().as_given() | self._overruled
+    @property
+    def is_absent(self) -> bool:
+        """Never. One of 0 kWh stays, so that all sizes of a sweep can share a batch."""
+        return False
 
     @property
     def target_kwh(self) -> float:

@@ -11,6 +11,7 @@ from pydantic import Field, model_validator
 from mgsim.compiler import at, in_place
 from mgsim.model.costs import CostCurve, Fuel, FuelCost, StartCost, start_cost_after
 from mgsim.model.devices.bus import OperatingRange
+from mgsim.model.devices.channels import COMMITMENT, Channel
 from mgsim.model.devices.protocol import Device, Equipment, nearest
 from mgsim.model.minimum_times import steps_held
 from mgsim.model.spec import (
@@ -93,6 +94,9 @@ class Generator(Equipment):
 
     limit_causes: ClassVar[tuple[str, str]] = ("ramp_limit", "ramp_limit")
     starts_and_stops: ClassVar[bool] = True
+    rating_key: ClassVar[str] = "max_kw"
+    other_size_keys: ClassVar[tuple[str, ...]] = ("start_cost",)
+    channels: ClassVar[tuple[Channel, ...]] = (COMMITMENT,)
 
     @model_validator(mode="after")
     def _consistent(self) -> Self:

@@ -11,6 +11,7 @@ from mgsim.model.devices.bus import TOLERANCE_KW, Delivery, OperatingRange
 from mgsim.model.devices.generator import Pollutant
 from mgsim.model.devices.protocol import Accounts, Device, Equipment, emissions
 from mgsim.model.placing import Dated
+from mgsim.model.scaling import unscaled_origin
 from mgsim.model.spec import Amount, AmountSeries, Array, Integers, Name, Series, Values, expand
 from mgsim.model.wording import VISIBLE_KW, amount, span
 
@@ -50,8 +51,10 @@ class Grid(Equipment):
 
     @property
     def is_absent(self) -> bool:
+        if self.size_factor == 0:
+            return True
         for limit_kw in (self.import_kw, self.export_kw):
-            if isinstance(limit_kw, Traced) and isinstance(limit_kw.origin, Dated):
+            if isinstance(limit_kw, Traced) and isinstance(unscaled_origin(limit_kw.origin), Dated):
                 return False  # On other days the line may carry power.
         return not (np.any(self.import_kw) or np.any(self.export_kw))
 

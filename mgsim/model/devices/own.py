@@ -1,7 +1,8 @@
 """A user's own device: its keys, and how its class is called and its answers are checked."""
 
+import inspect
 import re
-from collections.abc import Iterable, Mapping
+from collections.abc import Hashable, Iterable, Mapping
 from copy import deepcopy
 from dataclasses import replace
 from typing import TYPE_CHECKING, Annotated, Any, ClassVar
@@ -24,6 +25,7 @@ from mgsim.blame import blamed
 from mgsim.errors import PluginError
 from mgsim.model.calendar import Traced
 from mgsim.model.devices.bus import Action, Bus, Derating, OperatingRange, Process
+from mgsim.model.devices.channels import Channel
 from mgsim.model.devices.protocol import Accounts, Device, Equipment
 from mgsim.model.placing import Dated
 from mgsim.model.spec import Amount, Array, Series, Values, expand, with_stamps
@@ -31,6 +33,14 @@ from mgsim.registry import method_name
 
 if TYPE_CHECKING:
     from mgsim.model.scenario import Scenario
+
+OWN_STATE = Channel(
+    name="device_state",
+    dimension="device",
+    unit="1",
+    meaning="The state of a user's own device at the end of the step",
+    suffix="state",
+)
 
 
 class OwnDevice(Equipment):
@@ -52,6 +62,7 @@ class OwnDevice(Equipment):
 
     keeps_to_plan: ClassVar[bool] = False
     runs_user_code: ClassVar[bool] = True
+    channels: ClassVar[tuple[Channel, ...]] = (OWN_STATE,)
 
     @field_validator("model")
     @classmethod
@@ -102,9 +113,14 @@ class OwnDevice(Equipment):
     def rounded(self, state: Array, levels: int, window: "Scenario") -> None:
         """Nothing, whatever the `levels`, since no plan for a `window` looks at its `state`."""
 
+    def layout(self) -> Hashable:
+        # The keys for the class are not scaled, so only the factor tells its size.
+        return super().layout(), self.size_factor
+
     def describe(self, scenario: "Scenario") -> tuple[str, str]:
         keys = ", ".join(f"{key} = {value}" for key, value in (self.model_extra or {}).items())
-        return "as it offers", f"{method_name(self.model)}({keys})"
+        power = "as it offers" if self.size_factor == 1 else f"{self.size_factor:g} × its offer"
+        return power, f"{method_name(self.model)}({keys})"
 
     def device(self, scenario: "Scenario", size: int) -> "PluggedDevice":
         return PluggedDevice(self, scenario, size)
@@ -146,7 +162,11 @@ class DeviceNow:
 
 
 class PluggedDevice(Device[OwnDevice]):
-    """Has an instance of the class for each replication or, if that is `batched`, one for all."""
+    """Has an instance of the class for each replication or, if that is `batched`, one for all.
+
+    With a `size_factor` of k it acts as k such devices in step. The class is not told: its offers
+    and costs are multiplied by k, it follows a k-th of the power, and its state is that of one.
+    """
 
     derates = True
     takes_commands = True  # So that its own processes have their turn before it offers.
@@ -163,6 +183,11 @@ class PluggedDevice(Device[OwnDevice]):
             for method, call in (("offer", "self, now"), ("follow", "self, now, power_kw")):
                 if not callable(getattr(spec.model, method, None)):
                     raise PluginError(f"needs a method {method}({call})")
+            if spec.size_factor != 1 and "size_factor" in inspect.signature(spec.model).parameters:
+                raise PluginError(
+                    "takes a size_factor of its own, but mgsim applies that key itself; "
+                    "give the class's another name"
+                )
             self._instances = [spec.model(**deepcopy(spec.model_extra or {})) for _ in self._nows]
             self.state = self._states()
 
@@ -214,7 +239,8 @@ class PluggedDevice(Device[OwnDevice]):
                     "power that it takes is negative"
                 )
             self.state = self._states()
-        return OperatingRange(low_kw * drawn, high_kw * drawn, drawn, self.state)
+        working = self.spec.size_factor * drawn
+        return OperatingRange(low_kw * working, high_kw * working, drawn, self.state)
 
     def derating(
         self, ranges: Mapping[str, OperatingRange], action: Action | None
@@ -232,7 +258,8 @@ class PluggedDevice(Device[OwnDevice]):
 
     def follow(self, offered: OperatingRange, action: Action) -> Values:
         power_kw = np.full(self._size, super().follow(offered, action))
-        each_kw = [power_kw.copy()] if self._batched else power_kw.tolist()
+        own_kw = power_kw / self.spec.size_factor
+        each_kw = [own_kw] if self._batched else own_kw.tolist()
         with self._blamed():
             calls = zip(self._instances, self._nows, each_kw, strict=True)
             costs = [one.follow(now, kw) for one, now, kw in calls]
@@ -241,7 +268,7 @@ class PluggedDevice(Device[OwnDevice]):
         return power_kw
 
     def totals(self, given_kwh: Array) -> Accounts:
-        return {"cost": self._cost + self.spec.price() * given_kwh}
+        return {"cost": self.spec.size_factor * self._cost + self.spec.price() * given_kwh}
 
     def _states(self) -> Array:
         return self._joined("state is", [getattr(one, "state", 0.0) for one in self._instances])

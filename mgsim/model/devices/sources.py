@@ -1,7 +1,7 @@
 """Loads and renewables: power that is forecast rather than chosen."""
 
 import math
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Collection, Iterable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING, Any, ClassVar, Self
 
@@ -126,6 +126,19 @@ class Source(Component):
         shapes = np.resize(error.shapes, (steps, len(KNOTS))) if error.shapes else None
         return Profile(centre_kw, sigma_kw, self.limit_kw, error, first_step, shapes)
 
+    def apart_from(self, names: Collection[str]) -> Self:
+        """A copy whose error is not correlated with those of the sources with some `names`."""
+        if self.error is None:
+            return self
+        changes = {}
+        for key in ("correlated_with", "links"):
+            by_source = getattr(self.error, key)
+            if by_source.keys() & names:
+                changes[key] = {name: by_source[name] for name in by_source if name not in names}
+        if not changes:
+            return self
+        return self.model_copy(update={"error": self.error.model_copy(update=changes)})
+
     def varying_keys(self) -> tuple[str, ...]:
         return "forecast_kw", "error", "later_kw", "rated_kw"
 
@@ -170,6 +183,7 @@ class Renewable(Source):
     """In place of `forecast_kw`: a wind turbine and its wind."""
 
     sign: ClassVar[int] = -1
+    rating_key: ClassVar[str] = "rated_kw"
 
     def model_post_init(self, context: Any) -> None:
         """Turn the weather into a forecast, which keeps it as its origin."""

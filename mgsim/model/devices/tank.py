@@ -1,13 +1,14 @@
 """A fuel tank that generators share: its keys, its place in a plan, and its device."""
 
 from collections.abc import Iterator, Mapping, Sequence
-from typing import TYPE_CHECKING, Any, Self
+from typing import TYPE_CHECKING, Any, ClassVar, Self
 
 import numpy as np
 from pydantic import model_validator
 
 from mgsim.model.costs import HOURS_TOLERANCE
 from mgsim.model.devices.bus import Action, Delivery, Derating, DeratingCause, OperatingRange
+from mgsim.model.devices.channels import Channel
 from mgsim.model.devices.generator import Generator
 from mgsim.model.devices.protocol import Device, Resource, nearest
 from mgsim.model.spec import Amount, Array, Flags, Integers, Positive, Values, require_order
@@ -16,6 +17,14 @@ from mgsim.model.wording import amount
 if TYPE_CHECKING:
     from mgsim.model.scenario import Scenario
     from mgsim.model.schedule import Schedule
+
+FUEL = Channel(
+    name="tank_l",
+    dimension="tank",
+    unit="l",
+    meaning="Fuel at the end of the step, with any refill that the next begins with",
+    suffix="l",
+)
 
 
 class Tank(Resource):
@@ -30,11 +39,19 @@ class Tank(Resource):
     first_refill_h: Positive | None = None
     """When it is first filled up. Unset: after `refill_every_h`."""
 
+    rating_key: ClassVar[str] = "capacity_l"
+    channels: ClassVar[tuple[Channel, ...]] = (FUEL,)
+
     @model_validator(mode="after")
     def _consistent(self) -> Self:
         if self.capacity_l:
             require_order(self, "initial_l", "capacity_l")
         return self
+
+    @property
+    def is_absent(self) -> bool:
+        """Never. One of 0 litres stays, since its generators must go without fuel."""
+        return False
 
     @property
     def start_l(self) -> float:
