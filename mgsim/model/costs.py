@@ -8,10 +8,12 @@ import numpy as np
 from pydantic import Discriminator, Field, Tag, field_validator, model_validator
 
 from mgsim.model.scaling import Scale
-from mgsim.model.spec import Amount, Number, Positive, Spec, Values, require_order
+from mgsim.model.spec import Amount, Array, Number, Positive, Spec, Truths, Values, require_order
 
 HOURS_TOLERANCE = 1e-9
 """Clocks add up steps such as 1/3 h, so they are compared with this much slack."""
+
+Points = tuple[tuple[Amount, Amount], ...]
 
 
 class FuelCost(Spec):
@@ -41,7 +43,7 @@ class CostCurve(NamedTuple):
     """Each output at which the slope changes, and by how much. Such a curve has no square."""
 
     @classmethod
-    def through(cls, points_kw: Sequence[float], values: Any) -> Self:
+    def through(cls, points_kw: Sequence[float], values: Array) -> Self:
         """Straight between some points, whose outputs rise."""
         slopes = (np.diff(values) / np.diff(points_kw)).tolist() or [0.0]
         changes = zip(points_kw[1:-1], np.diff(slopes).tolist(), strict=True)
@@ -49,7 +51,11 @@ class CostCurve(NamedTuple):
         kinks = tuple((float(kw), change) for kw, change in changes if abs(change) > noise)
         return cls(float(values[0] - slopes[0] * points_kw[0]), slopes[0], 0.0, kinks)
 
-    def per_hour(self, on: Any, power_kw: Any) -> Any:
+    def per_hour(self, on: Values | Truths, power_kw: Values) -> Any:
+        """The amount for a unit that is `on` (1) or off (0) and gives `power_kw`.
+
+        Both are numbers or arrays, and so is the result.
+        """
         amount = self.fixed * on + power_kw * (self.linear + self.quadratic * power_kw)
         for kw, change in self.kinks:
             amount = amount + change * np.maximum(power_kw - kw, 0.0)
@@ -79,7 +85,7 @@ class CostCurve(NamedTuple):
 class Fuel(Spec):
     """Consumption as a datasheet gives it."""
 
-    curve_l_per_h: tuple[tuple[Amount, Amount], ...] = Field(min_length=1)
+    curve_l_per_h: Points = Field(min_length=1)
     """Points `[kW, litres an hour]` that span `min_kw` to `max_kw`. It is straight between them,
     and need not be convex."""
     price_per_l: Amount = 0.0
@@ -89,7 +95,7 @@ class Fuel(Spec):
 
     @field_validator("curve_l_per_h")
     @classmethod
-    def _in_order(cls, points: Any) -> Any:
+    def _in_order(cls, points: Points) -> Points:
         for (last_kw, last_l), (kw, litres) in pairwise(points):
             if kw <= last_kw:
                 raise ValueError(f"is out of order: {kw:g} kW comes after {last_kw:g} kW")
@@ -153,7 +159,7 @@ class CoolingStart(Spec):
         return self.hot + self.extra * (1 - np.exp(-off_h / self.cooling_h))
 
 
-def _form(value: Any) -> str:
+def _form(value: object) -> str:
     if not isinstance(value, Mapping | Spec):
         return "<flat>"
     return "<cooling>" if {"extra", "cooling_h"} & dict(value).keys() else "<hot-cold>"

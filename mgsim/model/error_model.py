@@ -6,7 +6,7 @@ without correlation are independent.
 """
 
 from functools import cache
-from typing import Annotated, Any, Literal, Self
+from typing import Annotated, Literal, Self
 
 import numpy as np
 from pydantic import BeforeValidator, Field, model_validator
@@ -20,7 +20,7 @@ SCORES = np.linspace(-8.0, 8.0, 2**14 + 1)
 """Normal scores at which a Student-t shape is tabulated; linear in between."""
 
 
-def _correlation(value: Any) -> float | Matrix:
+def _correlation(value: object) -> float | Matrix:
     if isinstance(value, bool | str | dict):
         raise ValueError(f"must be a number between -1 and 1, not {value!r}")
     try:

@@ -15,7 +15,7 @@ from mgsim.model.spec import Array, Spec
 Lags = Annotated[int, Field(ge=0, le=48)]
 
 
-def _a_series(value: Any) -> Any:
+def _a_series(value: object) -> object:
     if not isinstance(value, pd.Series):
         raise ValueError("must be a pandas series")
     return value
@@ -88,7 +88,7 @@ class History(Method):
 
     @model_validator(mode="before")
     @classmethod
-    def _from_series(cls, value: Any) -> Any:
+    def _from_series(cls, value: object) -> object:
         return {"measured_kw": value} if isinstance(value, pd.Series) else value
 
     @model_validator(mode="after")
@@ -164,7 +164,8 @@ class History(Method):
         usual = float(np.nanmedian(steps)) if len(steps) > 1 else 60.0
         # Each value counts for its interval. A step that is longer than the one before is a gap.
         weights = np.fmin(steps, np.append(usual, steps[:-1])[: len(steps)]) + 1e-9
-        known = np.isfinite(values_kw := measured_kw.to_numpy())
+        values_kw = measured_kw.to_numpy()
+        known = np.isfinite(values_kw)
         mean_kw = peak_kw = None
         if known.any():
             mean_kw = float(np.average(values_kw[known], weights=weights[known]))

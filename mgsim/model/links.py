@@ -25,12 +25,15 @@ class Link(NamedTuple):
     def lag_one(cls, correlation: float) -> "Link":
         """A source's own, if its score is a plain AR(1) process."""
         correlation = min(max(correlation, -1 + 1e-6), 1 - 1e-6)
-        return cls(*(correlation, 0.0, 1 - correlation**2) * 2)
+        noise = 1 - correlation**2
+        return cls(correlation, 0.0, noise, correlation, 0.0, noise)
 
     def anew_at_midnight(self, noise: float) -> "Link":
+        """With a first step of the day that has only `noise`, and no memory of the day before."""
         return self._replace(midnight_last=0.0, midnight_memory=0.0, midnight_noise=noise)
 
     def only_noise(self) -> "Link":
+        """With no dependence on the past."""
         return Link(0.0, 0.0, self.noise, 0.0, 0.0, self.midnight_noise)
 
 

@@ -4,9 +4,10 @@ import math
 from typing import Any
 
 from mgsim.model.costs import HOURS_TOLERANCE
+from mgsim.model.spec import Values
 
 
-def is_held(minimum_h: float, elapsed_h: Any) -> Any:
+def is_held(minimum_h: float, elapsed_h: Values) -> Any:
     """Whether a unit that has been on, or off, for `elapsed_h` may not switch yet."""
     return elapsed_h < minimum_h - HOURS_TOLERANCE
 

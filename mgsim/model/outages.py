@@ -44,12 +44,19 @@ class Outages(Spec):
         """Whether it fails at random whatever it does, so that its outages can be drawn ahead."""
         return bool(self.mttf_h) and self.clock == "calendar"
 
+    def unscripted(self) -> Self | None:
+        """Those that come at random, or None if all are scripted."""
+        if not (self.mttf_h or self.mttr_h):
+            return None
+        return self.model_copy(update={"scripted_h": ()})
+
     def chances(self, step_h: float) -> tuple[float, float]:
         """The chances of failing, and of being repaired, by the next step `step_h` hours later.
 
         They are those of the two-state Markov process.
         """
-        failing, repair = (1 / hours if hours else 0.0 for hours in (self.mttf_h, self.mttr_h))
+        failing = 1 / self.mttf_h if self.mttf_h else 0.0
+        repair = 1 / self.mttr_h if self.mttr_h else 0.0
         if not failing + repair:
             return 0.0, 0.0
         mixed = -math.expm1(-step_h * (failing + repair)) / (failing + repair)
@@ -58,7 +65,8 @@ class Outages(Spec):
     def scripted(self, steps: slice, step_h: float) -> Flags:
         """Which of some `steps`, each of `step_h` hours, a scripted outage touches."""
         starts_h = np.arange(steps.start, steps.stop) * step_h
-        ends_h, out = starts_h + step_h, np.zeros(len(starts_h), bool)
+        ends_h = starts_h + step_h
+        out = np.zeros(len(starts_h), bool)
         for start, end in self.scripted_h:
             out |= (ends_h > start + HOURS_TOLERANCE) & (starts_h < end - HOURS_TOLERANCE)
         return out
@@ -70,8 +78,8 @@ class Outages(Spec):
             first = math.floor((start + HOURS_TOLERANCE) / step_h) * step_h
             last = math.ceil((end - HOURS_TOLERANCE) / step_h) * step_h
             if (last - first) - (end - start) > 2 * HOURS_TOLERANCE:
-                fitting = (m for m in range(step_minutes, 0, -1) if _fits(m, start, end))
-                advice = next((f"; step_minutes = {m} would fit it" for m in fitting), "")
+                fitting = [m for m in range(1, step_minutes + 1) if _fits(m, start, end)]
+                advice = f"; step_minutes = {max(fitting)} would fit it" if fitting else ""
                 yield (
                     f"the outage [{start:g}, {end:g}] does not fit steps of {step_minutes} "
                     f"minutes, so it is widened to [{first:g}, {last:g}]{advice}"

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from typing import Any, NamedTuple, Self
 
 from mgsim.model.scenario import Scenario
+from mgsim.model.spec import Values
 
 
 class Tier(NamedTuple):
@@ -14,7 +15,8 @@ class Tier(NamedTuple):
     shares: dict[str, float]
     """Of each load's demand."""
 
-    def size_kw(self, demand_kw: Mapping[str, Any]) -> Any:
+    def size_kw(self, demand_kw: Mapping[str, Values]) -> Values:
+        """The power in it, given each load's `demand_kw`."""
         return sum(share * demand_kw[name] for name, share in self.shares.items())
 
 
@@ -43,10 +45,12 @@ class Penalties:
 
     @classmethod
     def of(cls, scenario: Scenario) -> Self:
+        """Those that a `scenario` states, and for the rest what follows from its dearest supply."""
         dearest = _dearest(scenario)
         usual = scenario.operation.shedding_cost_per_kwh or max(10.0, 20 * dearest)
         shedding = {load.name: load.shedding_cost_per_kwh or usual for load in scenario.loads}
-        dumping, tiers = scenario.operation.dump_cost_per_kwh, _tiers(scenario, shedding)
+        dumping = scenario.operation.dump_cost_per_kwh
+        tiers = _tiers(scenario, shedding)
         dearest = dearest or tiers[0].price / 20
         refill = {b.name: dearest / b.charge_efficiency for b in scenario.batteries}
         stored = [
@@ -63,13 +67,16 @@ class Penalties:
         """Whether some load costs more to shed than `value_of_lost_load`."""
         return max(self.shedding.values()) > self.value_of_lost_load
 
-    def surcharges(self, demand_kw: Mapping[str, Any]) -> tuple[Surcharge, ...]:
+    def surcharges(self, demand_kw: Mapping[str, Values]) -> tuple[Surcharge, ...]:
         """On `value_of_lost_load`, given each load's demand. No tier counts as a cheaper one."""
-        surcharges, price, before_kw = [], self.value_of_lost_load, 0.0
+        surcharges = []
+        price = self.value_of_lost_load
+        before_kw: Values = 0.0
         for tier in self.tiers:
             if tier.price > price:
                 surcharges.append(Surcharge(before_kw, tier.price - price))
-            price, before_kw = max(price, tier.price), before_kw + tier.size_kw(demand_kw)
+            price = max(price, tier.price)
+            before_kw = before_kw + tier.size_kw(demand_kw)
         return tuple(surcharges)
 
 
@@ -79,18 +86,17 @@ def _dearest(scenario: Scenario) -> float:
     for unit in scenario.generators:
         curve = scenario.objective_curve(unit)
         marginals += map(curve.marginal, curve.corners_kw(unit.min_kw, unit.max_kw))
-    if grid := scenario.grid:
-        marginals += [p.max() + grid.imbalance_cost_per_kwh for p in scenario.trade_prices()]
+    if scenario.grid:
+        for prices in scenario.trade_prices():
+            marginals.append(prices.max() + scenario.grid.imbalance_cost_per_kwh)
     return float(max(marginals))
 
 
 def _tiers(scenario: Scenario, prices: Mapping[str, float]) -> tuple[Tier, ...]:
     shares: dict[tuple[bool, float], dict[str, float]] = {}
     for load in scenario.loads:
-        for critical, share in (
-            (False, 1 - load.critical_fraction),
-            (True, load.critical_fraction),
-        ):
+        share_by_criticality = {False: 1 - load.critical_fraction, True: load.critical_fraction}
+        for critical, share in share_by_criticality.items():
             if share:
                 shares.setdefault((critical, prices[load.name]), {})[load.name] = share
     return tuple(Tier(price, shares[critical, price]) for critical, price in sorted(shares))

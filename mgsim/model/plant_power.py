@@ -10,7 +10,7 @@ import numpy as np
 from mgsim.model.calendar import HOUR_S, Calendar, FirstDay, Floats, Laid, Traced
 from mgsim.model.laying import checked
 from mgsim.model.placing import Dated
-from mgsim.model.spec import series_keys
+from mgsim.model.spec import stepwise_series
 from mgsim.model.weather import Pv, Turbine
 
 
@@ -68,9 +68,7 @@ class PlantPower:
         return Laid(means_kw.clip(max=self.limit_kw), tuple(notes))
 
     def _weather(self) -> dict[str, tuple[float, ...]]:
-        """Its series that are given step by step."""
-        values = {key: getattr(self.plant, key) for key in series_keys(type(self.plant))}
-        return {key: series for key, series in values.items() if isinstance(series, tuple)}
+        return stepwise_series(self.plant)
 
     def _power_kw(self, plant: Pv | Turbine) -> Floats:
         return plant.power_kw().clip(max=self.limit_kw)

@@ -37,7 +37,7 @@ class Reserve(Spec):
 
     @field_validator("directions", mode="before")
     @classmethod
-    def _one_direction(cls, directions: Any) -> Any:
+    def _one_direction(cls, directions: object) -> object:
         return [directions] if isinstance(directions, str) else directions
 
     @model_validator(mode="after")
@@ -48,7 +48,7 @@ class Reserve(Spec):
 
 
 def _known_or_plugin(known: Collection[str]) -> AfterValidator:
-    def check(method: Any) -> Any:
+    def check(method: object) -> object:
         written = isinstance(method, str | int | float | list | dict)
         if written and str(method) not in known and not re.fullmatch(r"[\w.]+:\w+", str(method)):
             hint = suggestion(str(method), [*known, "module:Class"])

@@ -3,7 +3,7 @@
 import math
 from collections.abc import Callable
 from datetime import date, timedelta
-from typing import Annotated, Any, Literal, Self, TypeVar
+from typing import Annotated, Literal, Self, TypeVar
 
 import numpy as np
 from pydantic import Field, field_validator, model_validator
@@ -16,11 +16,11 @@ from mgsim.model.costs import HOURS_TOLERANCE, CostCurve
 from mgsim.model.devices import Devices
 from mgsim.model.devices.generator import Generator
 from mgsim.model.devices.grid import Grid
-from mgsim.model.devices.protocol import Equipment, Store
+from mgsim.model.devices.protocol import Component, Equipment, Store
 from mgsim.model.devices.sources import Source
 from mgsim.model.rules import Operation, Reserve
 from mgsim.model.scenario_days import on_its_calendar, series_holders
-from mgsim.model.spec import Amount, Array, Count, Integers, Name, Spec, expand, series_keys
+from mgsim.model.spec import Amount, Array, Count, Integers, Name, Spec, expand, stepwise_series
 from mgsim.model.stress import Stress
 
 S = TypeVar("S", bound=Spec)
@@ -73,7 +73,7 @@ class Scenario(Devices):
             return self
         calendar = Calendar(self.days, 60 * self.step_minutes)
         for place, spec in series_holders(self):
-            for key, series in _lists(spec).items():
+            for key, series in stepwise_series(spec).items():
                 if not isinstance(series, Traced):  # That is checked as it is laid.
                     calendar.require_length(len(series), f"{place}.{key}")
             if np.shape(getattr(spec, "correlation", 0)) not in ((), (self.steps_per_day,) * 2):
@@ -90,7 +90,9 @@ class Scenario(Devices):
             return self
         if not emitted:
             raise ValueError("operation.objective: no generator has emissions_kg_per_kwh")
-        for name in sorted(emitted - self.emission_cost_per_kg.keys()):
+        unpriced = emitted - self.emission_cost_per_kg.keys()
+        if unpriced:
+            name = min(unpriced)
             unused = self.emission_cost_per_kg.keys() - emitted
             hint = f"; {suggestion(name, sorted(unused))}" if unused else ""
             raise ValueError(f"emission_cost_per_kg: has no price for '{name}'{hint}")
@@ -142,12 +144,8 @@ class Scenario(Devices):
         return self
 
     def _without(self, names: set[str]) -> Self:
-        left = super()._without(names)
-        if self.stress is None or not self.stress.components:
-            return left
-        stressed = tuple(name for name in self.stress.components if name not in names)
-        stress = self.stress.replace(components=stressed) if stressed else None
-        return left.model_copy(update={"stress": stress})
+        stress = self.stress and self.stress.without(names)
+        return super()._without(names).model_copy(update={"stress": stress})
 
     @property
     def awaits_history(self) -> bool:
@@ -171,13 +169,10 @@ class Scenario(Devices):
     def unforeseen(self) -> Self:
         """The scenario as an operator knows it: with no stress, scripted outage or history."""
 
-        def unscripted(part: Any) -> Any:
-            if not getattr(part, "outages", None):
+        def unscripted(part: Component) -> Component:
+            if not isinstance(part, Equipment) or part.outages is None:
                 return part
-            random = part.outages.model_copy(update={"scripted_h": ()})
-            return part.model_copy(
-                update={"outages": random if random.mttf_h or random.mttr_h else None}
-            )
+            return part.model_copy(update={"outages": part.outages.unscripted()})
 
         unknown = {"history": None, "later_kw": None}
         known = self.with_sources(lambda source: source.model_copy(update=unknown))
@@ -237,9 +232,10 @@ class Scenario(Devices):
     @property
     def days_are_alike(self) -> bool:
         """Whether all its series repeat each day, and nothing else keeps a timetable."""
-        series = (values for _, spec in series_holders(self) for values in _lists(spec).values())
-        repeat = all(len(values) == self.steps_per_day for values in series)
-        return repeat and not self.resources
+        for _, spec in series_holders(self):
+            if any(len(series) != self.steps_per_day for series in stepwise_series(spec).values()):
+                return False
+        return not self.resources
 
     @property
     def plan_ends(self) -> tuple[int, ...]:
@@ -280,7 +276,7 @@ class Scenario(Devices):
 
     @property
     def emitters(self) -> tuple[Generator | Grid, ...]:
-        return (*self.generators, *filter(None, [self.grid]))
+        return (*self.generators, self.grid) if self.grid else self.generators
 
     @property
     def pollutants(self) -> list[str]:
@@ -354,7 +350,8 @@ class Scenario(Devices):
 
     def with_sources(self, change: Callable[[Source], Source]) -> Self:
         """A copy with `change` applied to every load and renewable."""
-        loads, renewables = tuple(map(change, self.loads)), tuple(map(change, self.renewables))
+        loads = tuple(map(change, self.loads))
+        renewables = tuple(map(change, self.renewables))
         return self.model_copy(update={"loads": loads, "renewables": renewables})
 
     def day(self, index: int, count: int = 1) -> Self:
@@ -363,7 +360,8 @@ class Scenario(Devices):
         It still has the first day's initial state.
         """
         steps = slice(index * self.steps_per_day, (index + count) * self.steps_per_day)
-        cut = self.with_series(lambda v: v[steps] if len(v) > self.steps_per_day else v)
+        one_day = self.steps_per_day  # A series of this length repeats, and so is kept whole.
+        cut = self.with_series(lambda series: series[steps] if len(series) > one_day else series)
         days = slice(index, index + count)
         cut = cut.with_sources(
             lambda s: s.model_copy(update={"later_kw": s.later_kw and s.later_kw[days]})
@@ -383,14 +381,11 @@ class Scenario(Devices):
         """
 
         def changed(spec: S) -> S:
-            changes: dict[str, Any] = {k: tuple(change(v)) for k, v in _lists(spec).items()}
+            changes: dict[str, object] = {}
+            for key, series in stepwise_series(spec).items():
+                changes[key] = tuple(change(series))
             if isinstance(spec, Source) and spec.error is not None:
                 changes["error"] = changed(spec.error)
             return spec.model_copy(update=changes) if changes else spec
 
         return self.with_components(changed).model_copy(update={"reserve": changed(self.reserve)})
-
-
-def _lists(spec: Spec) -> dict[str, tuple[float, ...]]:
-    """The series of a spec that are given step by step."""
-    return {k: v for k in series_keys(type(spec)) if isinstance(v := getattr(spec, k), tuple)}

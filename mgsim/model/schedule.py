@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field
-from typing import Any, Self
+from typing import Self
 
 import numpy as np
 
@@ -32,7 +32,7 @@ class Schedule:
     def join(cls, days: Sequence["Schedule"]) -> Self:
         """The schedules of several `days`, end to end."""
 
-        def joined(key: str) -> dict[str, Any]:
+        def joined(key: str) -> dict[str, Array]:
             tables = [getattr(day, key) for day in days]
             return {name: np.concatenate([table[name] for table in tables]) for name in tables[0]}
 
@@ -52,6 +52,6 @@ class Schedule:
         )
 
 
-def shifted(values: Any, initial: float | None) -> Any:
+def shifted(values: Array, initial: float | None) -> Array:
     """Each step's previous value. An unknown initial value becomes NaN."""
     return np.concatenate([[np.nan if initial is None else initial], values[:-1]])

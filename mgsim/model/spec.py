@@ -100,7 +100,7 @@ class Spec(BaseModel):
         return {key: series for key, series in values.items() if isinstance(series, Traced)}
 
 
-def _number(value: Any) -> Any:
+def _number(value: object) -> object:
     if isinstance(value, bool | str):
         raise ValueError(f"must be a number, not {value!r}")
     if isinstance(value, int | float) and LARGEST_NUMBER < abs(value) < math.inf:
@@ -204,7 +204,7 @@ def _power_keys(kind: type[Spec]) -> tuple[str, ...]:
 def series_keys(kind: type[Spec]) -> tuple[str, ...]:
     """The keys of a kind of spec that take a series."""
 
-    def takes_series(annotation: Any) -> bool:
+    def takes_series(annotation: object) -> bool:
         wraps = get_origin(annotation) in (Annotated, Union, UnionType)
         inner = get_args(annotation) if wraps else ()
         by_step = BY_STEP in getattr(annotation, "__metadata__", ())
@@ -213,14 +213,21 @@ def series_keys(kind: type[Spec]) -> tuple[str, ...]:
     return tuple(key for key, field in kind.model_fields.items() if takes_series(field.annotation))
 
 
+def stepwise_series(spec: Spec) -> dict[str, tuple[float, ...]]:
+    """By key: the series of a `spec` that are given step by step, and not as one number."""
+    values = {key: getattr(spec, key) for key in series_keys(type(spec))}
+    return {key: series for key, series in values.items() if isinstance(series, tuple)}
+
+
 def expand(series: float | tuple[float, ...], steps: int) -> Array:
-    """One value per step: a number or a single day repeats."""
+    """A `series` with a value for each of so many `steps`. A number or a single day repeats."""
     values = np.atleast_1d(np.asarray(series, dtype=float))
     return np.tile(values, steps // len(values))
 
 
 def require_order(spec: Spec, lower: str, upper: str) -> None:
     """Refuse a spec whose `lower` key is above its `upper` key."""
-    low, high = getattr(spec, lower), getattr(spec, upper)
+    low = getattr(spec, lower)
+    high = getattr(spec, upper)
     if low is not None and high is not None and low > high:
         raise ValueError(f"{lower} ({low:g}) is above {upper} ({high:g})")

@@ -1,7 +1,8 @@
 """Errors that are not what the scheduler assumes."""
 
+from collections.abc import Collection
 from dataclasses import replace
-from typing import Annotated, Any
+from typing import Annotated, Self
 
 import numpy as np
 from pydantic import Field
@@ -26,13 +27,21 @@ class Stress(Spec):
     components: tuple[str, ...] = ()
     """The loads and renewables that it applies to. Unset: all."""
 
+    def without(self, names: Collection[str]) -> Self | None:
+        """For a scenario that has lost the sources of some `names`. None if it named no other."""
+        if not self.components:
+            return self
+        left = tuple(name for name in self.components if name not in names)
+        return self.replace(components=left) if left else None
+
     def applied(self, source: Source, profile: Profile) -> Profile:
         """The `profile` of a load or renewable `source`, with its error changed by this stress."""
         if self.components and source.name not in self.components:
             return profile
-        error, changes = profile.error, dict[str, Any]()
         if profile.shapes is not None:
             return self._applied_to_conditional(source, profile)
+        error = profile.error
+        changes: dict[str, object] = {}
         if error.samples and (self.dof or self.correlation is not None):  # No longer whole days.
             samples = np.array(error.samples)
             matrix = samples.T @ samples / len(samples)
@@ -52,7 +61,7 @@ class Stress(Spec):
 
     def _applied_to_conditional(self, source: Source, profile: Profile) -> Profile:
         """Its shape is kept, and `dof` fattens its tails. Only the bias may move its mean."""
-        changes: dict[str, Any] = {"dof": self.dof}
+        changes: dict[str, object] = {"dof": self.dof}
         if self.correlation is not None:
             changes["own_link"] = Link.lag_one(self.correlation)
             changes["links"] = {
@@ -69,9 +78,11 @@ class Stress(Spec):
 def _with_mean(profile: Profile, mean_kw: Array) -> Profile:
     """Shifted until it has this mean, although it is cut off at zero and its rating."""
     errors_kw = profile.sigma_kw[:, None] * profile.shape_at(NODES)
-    low_kw, high_kw = mean_kw - errors_kw[:, -1], mean_kw - errors_kw[:, 0]
-    for _ in range(30):
+    low_kw = mean_kw - errors_kw[:, -1]
+    high_kw = mean_kw - errors_kw[:, 0]
+    for _ in range(30):  # Bisection, to a billionth of the errors' range.
         centre_kw = (low_kw + high_kw) / 2
         above = (centre_kw[:, None] + errors_kw).clip(0, profile.limit_kw) @ WEIGHTS > mean_kw
-        low_kw, high_kw = np.where(above, low_kw, centre_kw), np.where(above, centre_kw, high_kw)
+        low_kw = np.where(above, low_kw, centre_kw)
+        high_kw = np.where(above, centre_kw, high_kw)
     return replace(profile, centre_kw=low_kw)

@@ -7,7 +7,8 @@ from pydantic import Field, model_validator
 
 from mgsim.model.spec import Amount, AmountSeries, Array, Number, Positive, Series, Spec
 
-_STANDARD_W_M2, _STANDARD_C = 1000.0, 25.0
+_STANDARD_W_M2 = 1000.0
+_STANDARD_C = 25.0
 
 
 class Pv(Spec):
@@ -26,7 +27,8 @@ class Pv(Spec):
 
     def power_kw(self) -> Array:
         """The plant's output in each step of its weather."""
-        sun, air_c = np.array(self.irradiance_w_m2) / _STANDARD_W_M2, np.array(self.temperature_c)
+        sun = np.array(self.irradiance_w_m2) / _STANDARD_W_M2
+        air_c = np.array(self.temperature_c)
         if sun.ndim and air_c.ndim and len(sun) != len(air_c):
             raise ValueError("irradiance_w_m2 and temperature_c need the same length")
         warmth_c = air_c + self.heating_c * sun - _STANDARD_C

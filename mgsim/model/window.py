@@ -47,7 +47,8 @@ class Window(Scenario):
         Neither `stop` nor the `kept` steps reach past its end. By default all are kept.
         """
         stop = scenario.steps if stop is None else min(stop, scenario.steps)
-        length, begins = stop - start, (scenario.first_step + start) % scenario.steps_per_day
+        length = stop - start
+        begins = (scenario.first_step + start) % scenario.steps_per_day
 
         def in_window(values: tuple[float, ...]) -> tuple[float, ...]:
             if stop <= len(values):

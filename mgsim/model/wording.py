@@ -1,8 +1,7 @@
 """How devices put power into words."""
 
-from typing import Any
-
 import numpy as np
+from numpy.typing import ArrayLike
 
 VISIBLE_KW = 0.05
 """Less than this does not show in tenths of a kW."""
@@ -13,7 +12,8 @@ def amount(kw: float) -> str:
     return f"{kw:,.1f}" if kw >= VISIBLE_KW or kw <= 1e-6 else f"{kw:.1g}"
 
 
-def span(*values: Any, unit: str) -> str:
+def span(*values: ArrayLike, unit: str) -> str:
     """The least and the most of some numbers or series, as in `5 to 80 kW`."""
-    ends = (f"{end + 0:,.6g}" for end in np.percentile(np.hstack(values), [0, 100]).round(2))
-    return f"{' to '.join(dict.fromkeys(ends))}{unit}"
+    ends = np.percentile(np.hstack(values), [0, 100]).round(2) + 0  # That turns -0 into 0.
+    least, most = (f"{end:,.6g}" for end in ends)
+    return f"{least}{unit}" if least == most else f"{least} to {most}{unit}"

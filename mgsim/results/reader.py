@@ -96,7 +96,8 @@ class ResultFile(Stored):
     @property
     def spells(self) -> pd.DataFrame:
         """The five stretches in which most hours fail: when, for how long, how surely, and why."""
-        clock, causes = self.scenario.clock, list(CAUSES)
+        clock = self.scenario.clock
+        causes = list(CAUSES)
         rows = [
             (clock(spell.first), clock(spell.last), spell.failed_h, spell.peak, causes[spell.cause])
             for spell in seasons.worst_spells(self.scenario, self.failures / self.replications)
@@ -148,22 +149,21 @@ class ResultFile(Stored):
     def replay(self, replication: int, **plugins: Any) -> Trace:
         """One replication step by step, counted from 0: from its trace, or else simulated again."""
         self._require(replication)
-        row, traces = {}, None
+        stored_row = {}
+        traces = None
         with opened(self._file) as file:
             if replication < self.filed:
-                columns = file["replications"].items()
-                row = {
-                    name: data[replication].item()
-                    for name, data in columns
-                    if name != "replication"
-                }
+                for name, column in file["replications"].items():
+                    if name != "replication":
+                        stored_row[name] = column[replication].item()
             places = np.flatnonzero(file["traces/replication"][()] == replication)
             if len(places):
                 traces = _traces(file["traces"], self.scenario, slice(places[0], places[0] + 1))
+        row = stored_row
         if traces is None:
             results, traces = self.simulation(**plugins).trace([replication])
-            stored, row = row, {name: values.item() for name, values in results.rows.items()}
-            if not all(np.isclose(row[name], stored[name], 1e-9, 1e-6) for name in stored):
+            row = {name: values.item() for name, values in results.rows.items()}
+            if not all(np.isclose(row[name], stored_row[name], 1e-9, 1e-6) for name in stored_row):
                 note(
                     f"{self.path}: replication {replication} now runs differently than it did "
                     f"with mgsim {self.versions['mgsim']} and numba {self.versions['numba']}"

@@ -6,7 +6,7 @@ import zlib
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from importlib.metadata import version
 from pathlib import Path
-from typing import Any, TypeVar
+from typing import TypeVar
 
 import h5py
 import numpy as np
@@ -51,9 +51,19 @@ def write_results(
     *,
     all_traces: bool = False,
     forecasts: Mapping[str, Diagnostics] | None = None,
-    **attributes: Any,
+    **attributes: object,
 ) -> None:
-    """Write the finished, which must hold replications 0 to `replications - 1` in order."""
+    """Write a result file, which appears whole or not at all.
+
+    Args:
+        path: The file.
+        simulation: What was run. It simulates again the traces that were not recorded.
+        finished: Batches that hold replications 0 to `replications - 1`, in order.
+        replications: How many there are.
+        all_traces: Store every replication step by step, and not only a few.
+        forecasts: By source: how well its fitted forecast has done.
+        **attributes: Further attributes of the file.
+    """
     scenario = simulation.scenario
     at_once = most_traces(scenario)
     with created(path) as (file, checksums, raise_any_error):
@@ -62,7 +72,7 @@ def write_results(
         if forecasts:
             file["forecasts"] = FORECASTS.dump_json(dict(forecasts)).decode()
         if simulation.proposal:
-            _write_tilt(file.create_group("tilt"), simulation.proposal)
+            _write_proposal(file.create_group("tilt"), simulation.proposal)
         if simulation.schedule:
             _write_schedule(file.create_group("schedule"), scenario, simulation.schedule)
         recorded: list[Traces] = []
@@ -70,7 +80,8 @@ def write_results(
         failing = _write_batches(file, scenario, batches, replications, checksums)
         first = np.arange(replications if all_traces else min(replications, _leading(simulation)))
         if not all_traces:
-            first, failing = first[: at_once // 2], failing[: at_once // 2]
+            first = first[: at_once // 2]
+            failing = failing[: at_once // 2]
         numbers = np.union1d(first, failing)
         parts = _each_after(raise_any_error, _traces(simulation, numbers, recorded))
         _write_traces(file.create_group("traces"), scenario, numbers, parts)
@@ -141,19 +152,20 @@ def _write_header(file: h5py.File, simulation: Simulation) -> None:
     file["scenario"] = simulation.scenario.model_dump_json(by_alias=True, exclude_none=True)
 
 
-def _write_tilt(group: h5py.Group, tilt: Proposal) -> None:
-    add_dimension(group, "part", np.arange(len(tilt.day)))
-    add_dimension(group, "innovation", np.arange(tilt.shift.shape[1]))
+def _write_proposal(group: h5py.Group, proposal: Proposal) -> None:
+    """The proposal distribution of importance sampling."""
+    add_dimension(group, "part", np.arange(len(proposal.day)))
+    add_dimension(group, "innovation", np.arange(proposal.shift.shape[1]))
     for name, values, meaning in (
-        ("day", tilt.day, "The day whose innovations this part of the mixture moves"),
-        ("probability", tilt.probability, "The chance of this part"),
-        ("shift", tilt.shift, "The mean of the innovations"),
+        ("day", proposal.day, "The day whose innovations this part of the mixture moves"),
+        ("probability", proposal.probability, "The chance of this part"),
+        ("shift", proposal.shift, "The mean of the innovations"),
     ):
         dimensions = ("part", "innovation")[: values.ndim]
         dataset = add_variable(group, name, dimensions, values.dtype, "1", meaning)
         if values.size:
             dataset[...] = values
-    group.attrs["baseline"] = json.dumps(tilt.baseline)
+    group.attrs["baseline"] = json.dumps(proposal.baseline)
 
 
 def _add_steps(group: h5py.Group, scenario: Scenario, steps: int | None = None) -> None:
@@ -212,12 +224,16 @@ def _write_batches(
     """Write the rows and the counts by step, and give the worst and the first that failed."""
     rows = file.create_group("replications")
     rows.create_dataset("replication", (replications,), np.int64).make_scale("replication")
-    datasets, meanings = {"replication": rows["replication"]}, columns(scenario) | WEIGHT
+    datasets = {"replication": rows["replication"]}
+    meanings = columns(scenario) | WEIGHT
     counts = BatchResults.no_counts(scenario)
-    failing, worst, start = np.empty(0, np.int64), list[Worst](), 0
+    failing = np.empty(0, np.int64)
+    worst: list[Worst] = []  # One, once there is any replication.
+    start = 0
     for results in finished:
         numbers = np.arange(start, start + len(results), dtype=np.int64)
-        in_memory, in_file = map(h5py.h5s.create_simple, [(len(results),), (replications,)])
+        in_memory = h5py.h5s.create_simple((len(results),))
+        in_file = h5py.h5s.create_simple((replications,))
         in_file.select_hyperslab((start,), (len(results),))  # Once, since all columns share it.
         for name, values in sorted((results.rows | {"replication": numbers}).items()):
             if name not in datasets:
@@ -229,9 +245,8 @@ def _write_batches(
             checksums[place] = zlib.crc32(values.data, checksums[place])
         counts = counts.counts_with(results)
         if len(failing) < _FAILING_TRACES:
-            failing = np.append(failing, numbers[results.rows["failed_steps"] > 0])[
-                :_FAILING_TRACES
-            ]
+            failed = numbers[results.rows["failed_steps"] > 0]
+            failing = np.append(failing, failed)[:_FAILING_TRACES]
         worst = [max([*worst, worst_of(results.rows, start)])]
         start += len(results)
 

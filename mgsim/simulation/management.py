@@ -10,6 +10,7 @@ from mgsim.control.protocol import Switches, total
 from mgsim.control.rebalancing import rebalanced
 from mgsim.model import Generator, Scenario
 from mgsim.model.devices.bus import Action, Bus, Command, Derating, OperatingRange, Process
+from mgsim.model.devices.generator_device import GeneratorDevice
 from mgsim.model.devices.protocol import Device
 from mgsim.model.spec import Array, Flags
 from mgsim.model.window import States
@@ -40,6 +41,9 @@ class EnergyManagement:
         """Takes the place of the controller's action in this step."""
         self.first_commands: dict[str, Command] | None = None
         """Take the place of those of the first step."""
+        self._units = {
+            name: device for name, device in devices.items() if isinstance(device, GeneratorDevice)
+        }
         self._last_commands = {
             unit.name: Command(np.bool_(unit.initially_on | unit.must_run), unit.max_kw, np.False_)
             for unit in scenario.generators
@@ -84,7 +88,7 @@ class EnergyManagement:
         for unit in self._scenario.generators:
             command = self._last_commands[unit.name]
             if contexts.has_plan:
-                command = contexts.command(unit, step_in_plan, self._devices[unit.name].state)
+                command = contexts.command(unit, step_in_plan, self._units[unit.name].state)
             if unit.name in self._switches:
                 command = _overruled(unit, command, self._switches[unit.name])
             commands[unit.name] = command

@@ -66,9 +66,15 @@ export_kw = 5
 import_price = 0.9
 export_price = 0.1
 """
-PLACES = (
-    "load.town renewable.sun generator.diesel generator.gas battery.store tank.tank grid"
-).split()
+PLACES = [
+    "load.town",
+    "renewable.sun",
+    "generator.diesel",
+    "generator.gas",
+    "battery.store",
+    "tank.tank",
+    "grid",
+]
 UNSCALED_COLUMNS = ("failed_steps", "starts", "run_hours", "battery_life_used")
 
 
@@ -106,6 +112,22 @@ def test_every_power_energy_and_cost_scales_and_the_same_steps_fail(site, factor
     assert (after.commitment == before.commitment).all()
     for name in ("power_kw", "energy_kwh", "tank_l"):
         assert getattr(after, name) == pytest.approx(factor * getattr(before, name), abs=1e-6)
+
+
+def test_a_sweep_and_the_command_line(site, cli):
+    settings = ["--set", "load.town.size_factor=2", "--set", "battery.store.size_factor=0.5"]
+    cli("run", site, "-n", 2, "-o", "run.h5", "--no-page", *settings)
+    stored = mgsim.open_results("run.h5").scenario
+    assert (stored.loads[0].forecast_kw, stored.batteries[0].max_kwh) == (180, 50)
+    swept = mgsim.sweep(stored, 2, seed=1, grid={"battery.store.size_factor": [0, 2]})
+    assert [case.scenario.batteries[0].max_kwh for case in swept.results] == [0, 200]
+
+
+def test_a_plan_costs_k_times_as_much(site):
+    plain = {"operation.dispatch": "follow", "days": 1, "load.town.error.sigma_kw": 2}
+    small = mgsim.schedule(mgsim.load_scenario(site, plain))
+    large = mgsim.schedule(mgsim.load_scenario(site, plain | sized(2.5)))
+    assert large.cost == pytest.approx(2.5 * small.cost, rel=1e-5)
 
 
 def test_a_typed_generator():

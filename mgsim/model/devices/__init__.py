@@ -35,7 +35,8 @@ class Devices(Spec):
 
     @model_validator(mode="after")
     def _names_fit_together(self) -> Self:
-        if (count := len(self.parts)) > MOST_COMPONENTS:
+        count = len(self.parts)
+        if count > MOST_COMPONENTS:
             raise ValueError(f"has {count:,} components, beyond the limit of {MOST_COMPONENTS:,}")
         for name, count in Counter(part.name for part in self.parts).items():
             if count > 1:
@@ -133,7 +134,7 @@ class Devices(Spec):
         for key in _KINDS:
             value = getattr(self, key)
             if isinstance(value, tuple):
-                changed[key] = tuple(filter(None, map(change, value)))
+                changed[key] = tuple(part for part in map(change, value) if part is not None)
             else:
                 changed[key] = value and change(value)
         return self.model_copy(update=changed)

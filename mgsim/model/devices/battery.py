@@ -14,7 +14,16 @@ from mgsim.model.devices.bus import TOLERANCE_KW, Action, Delivery, OperatingRan
 from mgsim.model.devices.converter import ChargeController, Converter
 from mgsim.model.devices.protocol import Accounts, Device, Store, exchange
 from mgsim.model.devices.rainflow import CycleLife, Rainflow
-from mgsim.model.spec import Amount, Array, Efficiency, Fraction, Integers, Values, require_order
+from mgsim.model.spec import (
+    Amount,
+    Array,
+    Efficiency,
+    Fraction,
+    Integers,
+    Truths,
+    Values,
+    require_order,
+)
 from mgsim.model.wording import span
 
 if TYPE_CHECKING:
@@ -122,10 +131,15 @@ class Battery(Store):
         return -self.charge_kw, self.discharge_kw
 
     def stored_kwh(self, power_kw: Array, step_h: float) -> Array:
-        storage, energy_kwh = self.over(step_h), self.initial_kwh
+        storage = self.over(step_h)
+        energy_kwh = self.initial_kwh
         if not self.self_discharge_per_h:
             return energy_kwh + np.cumsum(energy_after(storage, 0.0, power_kw))
-        return np.array([energy_kwh := energy_after(storage, energy_kwh, kw) for kw in power_kw])
+        stored_kwh = []
+        for step_kw in power_kw:
+            energy_kwh = energy_after(storage, energy_kwh, step_kw)
+            stored_kwh.append(energy_kwh)
+        return np.array(stored_kwh)
 
     def resumed(self, state: float) -> Self:
         return super().resumed(state).model_copy(update={"final_kwh": self.target_kwh})
@@ -145,8 +159,12 @@ class Battery(Store):
         return BatteryDevice(self, scenario, size)
 
 
-def power_range(storage: Storage, energy_kwh: Any) -> tuple[Any, Any]:
-    """Least (charging) and most power that the ratings and the stored energy allow."""
+def power_range(storage: Storage, energy_kwh: Values) -> tuple[Any, Any]:
+    """Least (charging) and most kW of a step that a `storage` begins with `energy_kwh`.
+
+    With r the share retained, it takes at most (max_kwh − r·E) / (η_c·Δt) and gives at most
+    (r·E − min_kwh)·η_d / Δt, each within its rating.
+    """
     left_kwh = storage.retained * energy_kwh
     room_kw = (storage.max_kwh - left_kwh) * storage.charge_kw_per_kwh
     floor_kwh = np.minimum(energy_kwh, storage.min_kwh)  # Self-discharge stops there.
@@ -154,8 +172,12 @@ def power_range(storage: Storage, energy_kwh: Any) -> tuple[Any, Any]:
     return -np.minimum(room_kw, storage.charge_kw), np.minimum(stock_kw, storage.discharge_kw)
 
 
-def energy_after(storage: Storage, energy_kwh: Any, power_kw: Any) -> Any:
-    """Stored energy at the end of a step (Alvarado-Barrios et al. 2020, eq. 9)."""
+def energy_after(storage: Storage, energy_kwh: Values, power_kw: Values) -> Any:
+    """The kWh in a `storage` after a step that begins with `energy_kwh` and gives `power_kw`.
+
+    E' = r·E − Δt·P⁺ / η_d + Δt·P⁻·η_c (Alvarado-Barrios et al. 2020, eq. 9), where P⁺ is the
+    discharge, P⁻ the charge and r the share retained. Self-discharge stops at `min_kwh`.
+    """
     taken_kwh = np.maximum(power_kw, 0.0) * (1 / storage.discharge_kw_per_kwh)
     stored_kwh = np.maximum(-power_kw, 0.0) * (1 / storage.charge_kw_per_kwh)
     lossless_kwh = energy_kwh - taken_kwh + stored_kwh
@@ -163,8 +185,11 @@ def energy_after(storage: Storage, energy_kwh: Any, power_kw: Any) -> Any:
     return np.maximum(lossless_kwh - (1 - storage.retained) * energy_kwh, floor_kwh)
 
 
-def power_to_reach(storage: Storage, energy_kwh: Any, target_kwh: Any) -> Any:
-    """The power that moves the stored energy to a target in one step, whatever the ratings."""
+def power_to_reach(storage: Storage, energy_kwh: Values, target_kwh: Values) -> Any:
+    """The kW that take a `storage` from `energy_kwh` to `target_kwh` in a step, at any rating.
+
+    It is `energy_after` solved for the power.
+    """
     excess_kwh = storage.retained * energy_kwh - target_kwh
     above_floor = target_kwh > storage.min_kwh * (1 + 1e-9)  # To stay there takes no power.
     return (
@@ -197,6 +222,7 @@ def _power_ranges(storage: Storage, energy_kwh: Array) -> tuple[Array, Array]:
 def _fill_power_ranges(
     storage: tuple[Any, ...], energy_kwh: Array, low_kw: Array, high_kw: Array
 ) -> None:
+    """`power_range` in each replication."""
     for i in range(len(energy_kwh)):
         low_kw[i], high_kw[i] = scalar_power_range(storage_at(storage, i), energy_kwh[i])
 
@@ -210,14 +236,18 @@ def compiled_energy_after(storage: Storage, energy_kwh: Array, power_kw: Values)
 
 @in_place
 def _fill_energy_after(
-    storage: tuple[Any, ...], energy_kwh: Array, power_kw: Any, after_kwh: Array
+    storage: tuple[Any, ...], energy_kwh: Array, power_kw: Values, after_kwh: Array
 ) -> None:
+    """`energy_after` in each replication."""
     for i in range(len(after_kwh)):
         after_kwh[i] = scalar_energy_after(storage_at(storage, i), energy_kwh[i], at(power_kw, i))
 
 
 class BatteryDevice(Device[Battery]):
     """Follows each set-point as far as outages, the ratings and the stored energy allow."""
+
+    state: Array
+    """The stored energy in kWh."""
 
     def __init__(self, spec: Battery, scenario: "Scenario", size: int) -> None:
         super().__init__(spec, scenario, size)
@@ -226,23 +256,28 @@ class BatteryDevice(Device[Battery]):
         self._rated_kw = np.maximum(spec.charge_kw, spec.discharge_kw)
         self._cycles = spec.cycle_life and Rainflow(self.state, spec.cycle_life.exponent)
 
-    def operating_range(self, step: int, drawn: Any, command: Any) -> OperatingRange:
+    def operating_range(self, step: int, drawn: Truths, command: None) -> OperatingRange:
         low_kw, high_kw = self._range_at_bus()
         if self.spec.outages:
-            low_kw, high_kw = low_kw * drawn, high_kw * drawn
+            low_kw = low_kw * drawn
+            high_kw = high_kw * drawn
         return OperatingRange(low_kw, high_kw, in_service=drawn, state=self.state)
 
     def _range_at_bus(self) -> tuple[Array, Array]:
         """Least and most power, through the charge controller and the converter, if any."""
-        spec, storage = self.spec, self._storage
+        spec = self.spec
+        storage = self._storage
+        # Behind a converter the rating holds at the bus, so the cells may give more.
         cells = storage._replace(discharge_kw=np.inf) if spec.converter else storage
         low_kw, high_kw = _power_ranges(cells, self.state)
-        if controller := spec.charge_controller:
+        controller = spec.charge_controller
+        if controller:
             room_kwh = spec.max_kwh - storage.retained * self.state
             low_kw = -controller.most_kw(room_kwh, spec.charge_kw, storage.charge_kw_per_kwh)
         if spec.converter:
-            at_bus = (spec.converter.to_bus(kw, self._rated_kw) for kw in (low_kw, high_kw))
-            low_kw, high_kw = (kw.clip(-spec.charge_kw, spec.discharge_kw) for kw in at_bus)
+            ratings_kw = -spec.charge_kw, spec.discharge_kw
+            low_kw = spec.converter.to_bus(low_kw, self._rated_kw).clip(*ratings_kw)
+            high_kw = spec.converter.to_bus(high_kw, self._rated_kw).clip(*ratings_kw)
         return low_kw, high_kw
 
     def follow(self, offered: OperatingRange, action: Action) -> Values:
@@ -258,7 +293,8 @@ class BatteryDevice(Device[Battery]):
         totals = {"discharged_kwh": given_kwh / self.spec.discharge_efficiency}
         if self.spec.wear_cost_per_kwh:
             totals |= super().totals(given_kwh)
-        if self._cycles and (life := self.spec.cycle_life):
+        life = self.spec.cycle_life
+        if self._cycles and life:
             whole_life = life.cycles * self.spec.max_kwh**life.exponent
             totals["battery_life_used"] = self._cycles.damage() / whole_life
         return totals

@@ -26,11 +26,13 @@ class Breakdowns:
         failing, self._repair = outages.chances(step_h) if outages else (0.0, 0.0)
         self._start_failure = start_failure
         self._failing = failing if outages and outages.clock == "running" else 0.0
-        self._out, self._derating_cause = np.zeros(size, bool), np.zeros(size, np.int8)
+        self._out = np.zeros(size, bool)
+        self._derating_cause = np.zeros(size, np.int8)
 
     def begin_step(self, offered: OperatingRange, luck: Array) -> OperatingRange:
         """Repair some, and take those that are still out from what is offered."""
-        starts, was_out = ~offered.state.on, self._out
+        starts = ~offered.state.on
+        was_out = self._out
         self._will_not_start = starts & (luck < self._start_failure)
         wears_out = luck >= 1 - self._failing * (1 - self._start_failure * starts)
         self._doomed = self._will_not_start | wears_out
@@ -46,7 +48,8 @@ class Breakdowns:
         self, offered: OperatingRange, to_run: Flags
     ) -> tuple[OperatingRange, Flags] | None:
         """If it fails in some of the replications in which it is to run: its range, and where."""
-        if not (fails := self._doomed & to_run).any():
+        fails = self._doomed & to_run
+        if not fails.any():
             return None
         self._out = self._out | fails
         self._derating_cause[fails] = DeratingCause.FAILED_START * self._will_not_start[fails]

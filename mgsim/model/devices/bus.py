@@ -13,7 +13,7 @@ import numpy as np
 import simpy
 
 from mgsim.compiler import at, in_place
-from mgsim.model.spec import Array, Flags, Values
+from mgsim.model.spec import Array, Flags, Truths, Values
 
 Process: TypeAlias = Generator[simpy.Event, Any, None]
 T = TypeVar("T")
@@ -37,7 +37,7 @@ class Command(NamedTuple):
     ceiling_kw: Values
     """The most that it may give, so that it can still make a planned stop."""
     by_plan: Any
-    """Whether this is the plan's word, and not the controller's."""
+    """Whether this comes from the plan, and not from the controller."""
 
 
 class OperatingRange(NamedTuple):
@@ -48,7 +48,7 @@ class OperatingRange(NamedTuple):
     in_service: Any = True
     """False during a forced outage."""
     state: Any = None
-    """As the step begins: a generator's `UnitState`, or a store's energy in kWh."""
+    """The device's `state` as the step begins, in the type that its kind of device declares."""
     on: Any = True
     """Whether a generator runs in this step, quick starts apart."""
     standby: "OperatingRange | None" = None
@@ -63,9 +63,10 @@ class OperatingRange(NamedTuple):
         _clip(requested_kw, self.low_kw, self.high_kw, clipped_kw)
         return clipped_kw
 
-    def started(self, start: Any) -> "OperatingRange":
+    def started(self, start: bool | Truths) -> "OperatingRange":
         """The range once a quick-start unit has been started in some replications."""
-        if (standby := self.standby) is None:
+        standby = self.standby
+        if standby is None:
             return self
         start = start & standby.on
         waits = standby.on & ~start
@@ -76,7 +77,7 @@ class OperatingRange(NamedTuple):
             standby=OperatingRange(standby.low_kw * waits, standby.high_kw * waits, on=waits),
         )
 
-    def stopped(self, where: Any, derating_cause: Any) -> "OperatingRange":
+    def stopped(self, where: Flags, derating_cause: DeratingCause | Array) -> "OperatingRange":
         """The range once a unit has gone out of service in some replications."""
         left = ~where
         return OperatingRange(
@@ -92,9 +93,8 @@ class OperatingRange(NamedTuple):
     def capped(self, most_kw: Array, derating_cause: DeratingCause) -> "OperatingRange":
         """The range with a further ceiling, which never goes below its floor."""
         standby = self.standby and self.standby.capped(most_kw, derating_cause)
-        binds = (most_kw < self.high_kw) | (
-            standby is not None and standby.derating_cause == derating_cause
-        )
+        binds_standby = standby is not None and standby.derating_cause == derating_cause
+        binds = (most_kw < self.high_kw) | binds_standby
         return self._replace(
             high_kw=np.clip(most_kw, self.low_kw, self.high_kw),
             standby=standby,
@@ -110,7 +110,8 @@ class Derating(NamedTuple):
 
 
 @in_place
-def _clip(values: Array, low: Any, high: Any, clipped: Array) -> None:
+def _clip(values: Array, low: Values, high: Values, clipped: Array) -> None:
+    """clipped = min(max(value, low), high), in each replication."""
     for i in range(len(values)):
         clipped[i] = min(max(values[i], at(low, i)), at(high, i))
 
@@ -127,7 +128,7 @@ class Action:
     on: Mapping[str, Any] = field(default_factory=dict)
     """Whether each generator is to run in the next step.
 
-    One that is left out follows the plan or, if there is no plan, the last word that it was given.
+    One that is left out follows the plan or, if there is no plan, the last command that it had.
     """
     start: Mapping[str, Any] = field(default_factory=dict)
     """Whether each `quick_start` unit is to run in this very step."""
@@ -152,6 +153,7 @@ class Mailbox(Generic[T]):
         self._missing = len(self.messages)
 
     def post(self, name: str, message: T) -> None:
+        """Leave the `message` of the sender with a `name`."""
         self.messages[name] = message
         self._missing -= 1
         if not self._missing:
@@ -178,7 +180,9 @@ class Bus:
     """The present step's messages."""
 
     def __init__(self, names: list[str], step_minutes: int) -> None:
-        self.env, self._names, self._step_minutes = simpy.Environment(), names, step_minutes
+        self.env = simpy.Environment()
+        self._names = names
+        self._step_minutes = step_minutes
         self._begin_step()
 
     def _begin_step(self, *_: simpy.Event) -> None:

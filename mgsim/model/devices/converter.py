@@ -1,10 +1,8 @@
 """What lies between a real battery and the bus (Osório et al. 2015). Plans know nothing of it."""
 
-from typing import Any
-
 import numpy as np
 
-from mgsim.model.spec import Fraction, Positive, Spec
+from mgsim.model.spec import Array, Fraction, Positive, Spec, Values
 
 
 class Converter(Spec):
@@ -15,18 +13,20 @@ class Converter(Spec):
     load_loss: Fraction = 0.0155
     """m1: lost in proportion to the power that comes out."""
 
-    def to_bus(self, inner_kw: Any, rated_kw: float) -> Any:
+    def to_bus(self, inner_kw: Array, rated_kw: Values) -> Array:
         """The kW at the bus that go with `inner_kw` at the battery, at the rating `rated_kw`.
 
         Discharge is positive.
         """
-        idle_kw, gain = self.idle_loss * rated_kw, 1 + self.load_loss
+        idle_kw = self.idle_loss * rated_kw
+        gain = 1 + self.load_loss
         given_kw = np.maximum(inner_kw - idle_kw, 0) / gain
         return np.where(inner_kw < -1e-9, gain * inner_kw - idle_kw, given_kw)
 
-    def from_bus(self, power_kw: Any, rated_kw: float) -> Any:
+    def from_bus(self, power_kw: Values, rated_kw: Values) -> Array:
         """The kW at the battery that go with `power_kw` at the bus, at the rating `rated_kw`."""
-        idle_kw, gain = self.idle_loss * rated_kw, 1 + self.load_loss
+        idle_kw = self.idle_loss * rated_kw
+        gain = 1 + self.load_loss
         stored_kw = np.minimum(power_kw + idle_kw, 0) / gain
         return np.where(power_kw > 1e-9, gain * power_kw + idle_kw, stored_kw)
 
@@ -41,7 +41,7 @@ class ChargeController(Spec):
     m3: Positive = 0.55
     """The lower, the more the taper depends on the power."""
 
-    def most_kw(self, room_kwh: Any, charge_kw: float, kw_per_kwh: float) -> Any:
+    def most_kw(self, room_kwh: Array, charge_kw: float, kw_per_kwh: float) -> Array:
         """The charging power that it lets through, in kW.
 
         F depends on the energy at the step's end, so the power is found by bisection.
@@ -52,9 +52,11 @@ class ChargeController(Spec):
             kw_per_kwh: The charging power that stores one kWh in a step.
         """
         steepness = self.m2 / (1 + self.m3) / self.capacity_kwh
-        low_kw, width_kw = np.zeros_like(room_kwh), charge_kw
+        low_kw = np.zeros_like(room_kwh)
+        width_kw = charge_kw
         for _ in range(36):
-            trial_kw = low_kw + (width_kw := width_kw / 2)
+            width_kw = width_kw / 2
+            trial_kw = low_kw + width_kw
             left_kwh = np.maximum(room_kwh - trial_kw / kw_per_kwh, 0)
             passed_kw = -charge_kw * np.expm1(-steepness * left_kwh)
             low_kw = np.where(trial_kw <= passed_kw, trial_kw, low_kw)

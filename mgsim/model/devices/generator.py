@@ -22,6 +22,7 @@ from mgsim.model.spec import (
     Integers,
     Number,
     Positive,
+    Truths,
     Values,
     require_order,
 )
@@ -105,7 +106,10 @@ class Generator(Equipment):
         require_order(self, "min_kw", "max_kw")
         if self.fuel:
             self._require_spanned(self.fuel)
-        for key in ("start_kw", "stop_kw", *(["initial_kw"] if self.initially_on else [])):
+        outputs = ["start_kw", "stop_kw"]
+        if self.initially_on:
+            outputs.append("initial_kw")
+        for key in outputs:
             require_order(self, "min_kw", key)
             require_order(self, key, "max_kw")
         if self.running_cost.marginal(self.max_kw) < 0 and not self.fuel:
@@ -121,7 +125,8 @@ class Generator(Equipment):
     def _require_spanned(self, fuel: Fuel) -> None:
         if self.fuel_cost != FuelCost():
             raise ValueError("give fuel or fuel_cost, not both")
-        first_kw, last_kw = fuel.curve_l_per_h[0][0], fuel.curve_l_per_h[-1][0]
+        first_kw = fuel.curve_l_per_h[0][0]
+        last_kw = fuel.curve_l_per_h[-1][0]
         if first_kw > self.min_kw or last_kw < self.max_kw:
             raise ValueError(
                 f"fuel.curve_l_per_h: runs from {first_kw:g} to {last_kw:g} kW, but must span "
@@ -158,7 +163,9 @@ class Generator(Equipment):
         last_kw = np.nan if self.initial_kw is None else self.initial_kw
         return UnitState(np.bool_(self.initially_on), self.initial_hours, last_kw)
 
-    def after(self, offered: OperatingRange, on: Any, power_kw: Values, step_h: float) -> UnitState:
+    def after(
+        self, offered: OperatingRange, on: Truths, power_kw: Values, step_h: float
+    ) -> UnitState:
         """The state that a step leaves.
 
         Args:
@@ -242,7 +249,7 @@ class Generator(Equipment):
         return ceiling
 
     def output_range(
-        self, was_on: Any, last_kw: Any, ceiling_kw: Any, step_h: float
+        self, was_on: Truths, last_kw: Values, ceiling_kw: Values, step_h: float
     ) -> tuple[Any, Any]:
         """Least and most output, in kW, of a step in which the unit runs.
 
@@ -252,7 +259,8 @@ class Generator(Equipment):
             ceiling_kw: The most from which its next stop can still be made.
             step_h: The step's length in hours.
         """
-        low_kw, high_kw = self.min_kw, ceiling_kw
+        low_kw: Values = self.min_kw
+        high_kw = ceiling_kw
         if self.start_kw is not None:
             high_kw = np.where(was_on, high_kw, np.minimum(high_kw, self.start_kw))
         if self.has_ramp:
@@ -266,10 +274,13 @@ class Generator(Equipment):
 
     def state_after(self, plan: "Schedule", step_h: float) -> UnitState:
         on = plan.commitment[self.name]
-        if (changes := np.flatnonzero(on != on[-1])).size:
-            hours = (len(on) - 1 - changes[-1]) * step_h
+        unlike_the_last = np.flatnonzero(on != on[-1])
+        if unlike_the_last.size:
+            hours = (len(on) - 1 - unlike_the_last[-1]) * step_h
+        elif self.initially_on == on[-1]:
+            hours = len(on) * step_h + self.initial_hours
         else:
-            hours = len(on) * step_h + (self.initial_hours if self.initially_on == on[-1] else 0)
+            hours = len(on) * step_h
         return UnitState(bool(on[-1]), hours, plan.power_kw[self.name][-1])
 
     def resumed(self, state: UnitState) -> Self:
@@ -327,14 +338,15 @@ class Generator(Equipment):
             curve = f"{span(litres, unit=' l')} an hour, at {self.fuel.price_per_l:g} a litre"
         return span(self.min_kw, self.max_kw, unit=" kW"), curve
 
-    def device(self, scenario: "Scenario", size: int) -> Device[Any]:
+    def device(self, scenario: "Scenario", size: int) -> "Device[Generator]":
         from mgsim.model.devices.generator_device import GeneratorDevice  # It imports this.
 
         return GeneratorDevice(self, scenario, size)
 
 
 @in_place
-def _fill_hours(on: Flags, was_on: Any, hours: Any, step_h: float, after: Array) -> None:
+def _fill_hours(on: Flags, was_on: Truths, hours: Values, step_h: float, after: Array) -> None:
+    """The hours on, or off, after a step: `hours` + Δt, or Δt alone if the unit has switched."""
     for i in range(len(on)):
         so_far = at(hours, i)
         after[i] = (so_far if on[i] == at(was_on, i) else 0.0) + step_h

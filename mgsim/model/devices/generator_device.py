@@ -19,9 +19,9 @@ from mgsim.model.devices.bus import (
     OperatingRange,
 )
 from mgsim.model.devices.generator import Generator, UnitState
-from mgsim.model.devices.protocol import Accounts, Device, emissions, in_replication
+from mgsim.model.devices.protocol import Accounts, Device, RandomStream, emissions, in_replication
 from mgsim.model.minimum_times import is_held
-from mgsim.model.spec import Array, Flags, Values
+from mgsim.model.spec import Array, Flags, Integers, Truths, Values
 from mgsim.model.variants import among, anywhere
 
 if TYPE_CHECKING:
@@ -49,8 +49,10 @@ class GeneratorDevice(Device[Generator]):
         self._may_be_held = spec.min_up_h > shortest_run_h or spec.stop_kw is not None
         self._breakdowns = Breakdowns(spec.start_failure, spec.outages, self.step_h, size)
 
-    def operating_range(self, step: int, drawn: Any, command: Command) -> OperatingRange:
-        spec, last, may_run = self.spec, self.state, drawn
+    def operating_range(self, step: int, drawn: Truths, command: Command) -> OperatingRange:
+        spec = self.spec
+        last = self.state
+        may_run = drawn
         if spec.min_down_h:
             may_run = drawn & (last.on | last.tripped | np.invert(self._rests()))
         all_on = command.on.ndim == 0 and command.on
@@ -68,23 +70,34 @@ class GeneratorDevice(Device[Generator]):
         return offered
 
     @cached_property
-    def _stream(self) -> Any:
-        return self.streams and self.streams("device")
+    def _stream(self) -> RandomStream:
+        assert self.streams
+        return self.streams("device")
 
     def derating(
         self, ranges: Mapping[str, OperatingRange], action: Action | None
     ) -> Derating | None:
-        name, start = self.spec.name, action.start if action else {}
-        to_run = ranges[name].started(start[name]).on if name in start else ranges[name].on
-        failed = self._breakdowns.attempt(ranges[name], to_run) if self.streams else None
-        return failed and Derating({name: failed[0]}, failed[1])
+        if not self.streams:
+            return None
+        name = self.spec.name
+        offered = ranges[name]
+        to_run = offered.on
+        if action and name in action.start:
+            to_run = offered.started(action.start[name]).on
+        failure = self._breakdowns.attempt(offered, to_run)
+        if failure is None:
+            return None
+        stopped, where = failure
+        return Derating({name: stopped}, where)
 
-    def _rests(self) -> Any:
+    def _rests(self) -> Truths:
+        """Whether a unit that is off has not been so for long enough to start."""
         return is_held(self.spec.min_down_h, self.state.hours)
 
-    def _must_stay(self) -> Any:
+    def _must_stay(self) -> Truths:
         """Whether a running unit has run too briefly, or too high, to stop."""
-        spec, last = self.spec, self.state
+        spec = self.spec
+        last = self.state
         stays = is_held(spec.min_up_h, last.hours)
         if spec.stop_kw is not None:
             stays = stays | (last.last_kw > spec.stop_kw + 1e-6 * spec.max_kw)
@@ -93,9 +106,9 @@ class GeneratorDevice(Device[Generator]):
     def follow(self, offered: OperatingRange, action: Action) -> Values:
         if self.spec.name in action.start:
             offered = offered.started(action.start[self.spec.name])
-        power_kw = (
-            offered.clip(action.power_kw.get(self.spec.name, 0.0)) if anywhere(offered.on) else 0.0
-        )
+        power_kw: Values = 0.0
+        if anywhere(offered.on):
+            power_kw = offered.clip(action.power_kw.get(self.spec.name, 0.0))
         self._before = self.state
         self.state = self.spec.after(offered, offered.on, power_kw, self.step_h)
         return power_kw
@@ -116,7 +129,9 @@ class GeneratorDevice(Device[Generator]):
             return
         starts = _both(on, ~was_on)
         if anywhere(starts):
-            where = starts.nonzero()[0] if starts.ndim else slice(None)
+            where: Integers | slice = slice(None)
+            if starts.ndim:
+                where = starts.nonzero()[0]  # type: ignore[misc]  # With an axis it is no scalar.
             accounts["starts"][where] += 1
             off_h = in_replication(self._before.hours, where)
             start_cost = among(self.spec.start_cost, where)
@@ -127,13 +142,16 @@ class GeneratorDevice(Device[Generator]):
         totals = emissions(self.scenario, spec, given_kwh)
         totals["run_hours"] = self.step_h * self._steps_on
         if spec.fuel:
-            totals["fuel_l"] = litres = self.step_h * np.asarray(self._litres_per_h)
+            litres = self.step_h * np.asarray(self._litres_per_h)
+            totals["fuel_l"] = litres
             maintenance = spec.maintenance_cost_per_kwh * given_kwh
             totals["cost"] = spec.fuel.price_per_l * litres + maintenance
         return totals
 
     def events(self, offered: OperatingRange, delivery: Delivery) -> Iterator[str]:
-        name, on, power_kw = self.spec.name, delivery.state.on, float(delivery.power_kw)
+        name = self.spec.name
+        on = delivery.state.on
+        power_kw = float(delivery.power_kw)
         high_kw = float(offered.high_kw)
         if on != offered.state.on:
             yield f"{name} {'starts' if on else 'stops'}"
@@ -146,12 +164,13 @@ class GeneratorDevice(Device[Generator]):
             yield f"{name} at its minimum"
 
 
-def _both(flags: Any, others: Any) -> Any:
+def _both(flags: Truths, others: Truths) -> Truths:
     """`&`, which between an array and a NumPy scalar is slow."""
     if flags.ndim == others.ndim:
         return flags & others
-    shared, each = (others, flags) if flags.ndim else (flags, others)
-    return each if shared else shared
+    if flags.ndim:
+        return flags if others else others
+    return others if flags else flags
 
 
 def _where(on: Any, power_kw: Values) -> Values:
@@ -166,14 +185,17 @@ def _where(on: Any, power_kw: Values) -> Values:
 
 
 @in_place
-def _fill_where(on: Flags, power_kw: Any, result_kw: Array) -> None:
-    """NumPy would first turn the flags into numbers, which takes longer than the product."""
+def _fill_where(on: Flags, power_kw: Values, result_kw: Array) -> None:
+    """on · power. NumPy would first turn the flags into numbers, which takes longer than that."""
     for i in range(len(on)):
         result_kw[i] = at(power_kw, i) if on[i] else 0.0
 
 
 @in_place
-def _spend(cost: Array, curve: tuple[float, ...], step_h: float, on: Any, power_kw: Any) -> None:
+def _spend(
+    cost: Array, curve: tuple[float, ...], step_h: float, on: Truths, power_kw: Values
+) -> None:
+    """Add Δt·(fixed·on + linear·P + quadratic·P²) to each replication's cost."""
     fixed, linear, quadratic = curve
     for i in range(len(cost)):
         power = at(power_kw, i)

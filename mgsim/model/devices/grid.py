@@ -12,7 +12,17 @@ from mgsim.model.devices.generator import Pollutant
 from mgsim.model.devices.protocol import Accounts, Device, Equipment, emissions
 from mgsim.model.placing import Dated
 from mgsim.model.scaling import unscaled_origin
-from mgsim.model.spec import Amount, AmountSeries, Array, Integers, Name, Series, Values, expand
+from mgsim.model.spec import (
+    Amount,
+    AmountSeries,
+    Array,
+    Integers,
+    Name,
+    Series,
+    Truths,
+    Values,
+    expand,
+)
 from mgsim.model.wording import VISIBLE_KW, amount, span
 
 if TYPE_CHECKING:
@@ -76,8 +86,8 @@ class Grid(Equipment):
         return GridDevice(self, scenario, size)
 
 
-def trade_cost(power_kw: Any, import_price: Any, export_price: Any) -> Any:
-    """Per hour. Sales count against it."""
+def trade_cost(power_kw: Values, import_price: Values, export_price: Values) -> Any:
+    """What an hour of `power_kw` costs: imports at `import_price`, less sales at `export_price`."""
     return import_price * np.maximum(power_kw, 0) + export_price * np.minimum(power_kw, 0)
 
 
@@ -94,7 +104,7 @@ class GridDevice(Device[Grid]):
         self._terms = _terms(scenario)
         self._index: Integers | None = None
         self.pays_for_straying = spec.imbalance_cost_per_kwh > 0
-        self._in_service: Any = True
+        self._in_service: bool | Truths = True
 
     def mix(self, scenarios: Sequence["Scenario"], index: Integers) -> None:
         variants = [_terms(scenario) for scenario in scenarios]
@@ -102,7 +112,7 @@ class GridDevice(Device[Grid]):
             self._terms = np.stack(variants, axis=-1)
             self._index = index
 
-    def operating_range(self, step: int, drawn: Any, command: Any) -> OperatingRange:
+    def operating_range(self, step: int, drawn: Truths, command: None) -> OperatingRange:
         terms = self._terms[step]
         if self._index is not None:
             terms = terms.take(self._index, axis=-1)
@@ -125,7 +135,8 @@ class GridDevice(Device[Grid]):
         return emissions(self.scenario, self.spec, given_kwh)
 
     def events(self, offered: OperatingRange, delivery: Delivery) -> Iterator[str]:
-        if abs(power_kw := float(delivery.power_kw)) >= VISIBLE_KW:
+        power_kw = float(delivery.power_kw)
+        if abs(power_kw) >= VISIBLE_KW:
             room_kw = min(float(offered.high_kw) - power_kw, power_kw - float(offered.low_kw))
-            limit = ", the line's limit" * (room_kw < TOLERANCE_KW)
+            limit = ", the line's limit" if room_kw < TOLERANCE_KW else ""
             yield f"{amount(abs(power_kw))} kW {'bought' if power_kw > 0 else 'sold'}{limit}"

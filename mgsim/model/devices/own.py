@@ -3,12 +3,14 @@
 import inspect
 import re
 from collections.abc import Hashable, Iterable, Mapping
+from contextlib import AbstractContextManager
 from copy import deepcopy
 from dataclasses import replace
 from typing import TYPE_CHECKING, Annotated, Any, ClassVar
 
 import numpy as np
 import simpy
+from numpy.typing import ArrayLike
 from pydantic import (
     ConfigDict,
     Field,
@@ -28,7 +30,7 @@ from mgsim.model.devices.bus import Action, Bus, Derating, OperatingRange, Proce
 from mgsim.model.devices.channels import Channel
 from mgsim.model.devices.protocol import Accounts, Device, Equipment
 from mgsim.model.placing import Dated
-from mgsim.model.spec import Amount, Array, Series, Values, expand, with_stamps
+from mgsim.model.spec import Amount, Array, Series, Truths, Values, expand, with_stamps
 from mgsim.registry import method_name
 
 if TYPE_CHECKING:
@@ -66,17 +68,17 @@ class OwnDevice(Equipment):
 
     @field_validator("model")
     @classmethod
-    def _names_a_class(cls, model: Any) -> Any:
+    def _names_a_class(cls, model: object) -> object:
         if not (isinstance(model, type) or re.fullmatch(r"[\w.]+:[\w.]+", str(model))):
             raise ValueError(f'must name a class, as in "pump:WaterPump", not {model!r}')
         return model
 
     @model_validator(mode="before")
     @classmethod
-    def _plain_keys(cls, keys: Any) -> Any:
+    def _plain_keys(cls, keys: object) -> object:
         """Result files store those for the class, so they become plain numbers and lists."""
 
-        def plain(value: Any) -> Any:
+        def plain(value: object) -> object:
             if not hasattr(value, "tolist"):
                 raise ValueError(
                     f"takes numbers, text, lists and tables, not {type(value).__name__}"
@@ -105,7 +107,8 @@ class OwnDevice(Equipment):
         return super().traced() | self.dated_keys
 
     def limits_kw(self, scenario: "Scenario") -> tuple[Array, Array]:
-        return (expand(self.planned_kw, scenario.steps),) * 2
+        planned_kw = expand(self.planned_kw, scenario.steps)
+        return planned_kw, planned_kw
 
     def price(self) -> float:
         return self.price_per_kwh
@@ -130,8 +133,11 @@ class DeviceNow:
     """What a user's device knows: the time, and random numbers of its own."""
 
     def __init__(self, device: "PluggedDevice", place: int | slice) -> None:
-        self._device, self._place = device, place
-        self._drawn = -1, 0
+        self._device = device
+        self._place = place
+        self._step_of_draw = -1
+        self._draw = 0
+        """The place of the last random number among those of its step."""
         self.step_h = device.step_h
         """The length of a step in hours."""
 
@@ -151,9 +157,10 @@ class DeviceNow:
         It depends only on the seed, the replication, the device's name, the step, and how many
         have been drawn in this step.
         """
-        step, count = self._drawn
-        self._drawn = self.step, count + 1 if step == self.step else 0
-        numbers = self._device.numbers(self._drawn[1])[self._place]
+        step = self.step
+        self._draw = self._draw + 1 if step == self._step_of_draw else 0
+        self._step_of_draw = step
+        numbers = self._device.numbers(self._draw)[self._place]
         return numbers.copy() if numbers.ndim else float(numbers)
 
     def normal(self) -> Any:
@@ -168,15 +175,19 @@ class PluggedDevice(Device[OwnDevice]):
     and costs are multiplied by k, it follows a k-th of the power, and its state is that of one.
     """
 
+    state: Array
+    """The class's own `state`, in whatever unit it has."""
     derates = True
     takes_commands = True  # So that its own processes have their turn before it offers.
     _env: simpy.Environment
 
     def __init__(self, spec: OwnDevice, scenario: "Scenario", size: int) -> None:
         super().__init__(spec, scenario, size)
-        self._size, self._who = size, f"device {spec.name} ({method_name(spec.model)})"
+        self._size = size
+        self._who = f"device {spec.name} ({method_name(spec.model)})"
         self._batched = getattr(spec.model, "batched", False) is True
-        self._nows = [DeviceNow(self, i) for i in ([slice(None)] if self._batched else range(size))]
+        places: Iterable[int | slice] = [slice(None)] if self._batched else range(size)
+        self._nows = [DeviceNow(self, place) for place in places]
         self._numbers: dict[tuple[int, int], Array] = {}
         self._cost: Values = 0.0
         with blamed(self._who):
@@ -197,16 +208,19 @@ class PluggedDevice(Device[OwnDevice]):
 
     def numbers(self, draw: int) -> Array:
         """Each replication's uniform number for one draw of the present step."""
-        if (key := (self.step, draw)) not in self._numbers:
-            drawn = self.streams and self.streams(f"device {self.step} {draw}").uniforms()
-            self._numbers[key] = np.full(self._size, 0.5) if drawn is None else drawn
+        key = self.step, draw
+        if key not in self._numbers:
+            if self.streams:
+                self._numbers[key] = self.streams(f"device {self.step} {draw}").uniforms()
+            else:  # Nothing is left to chance, so each number is the median.
+                self._numbers[key] = np.full(self._size, 0.5)
         return self._numbers[key]
 
-    def _blamed(self) -> Any:
+    def _blamed(self) -> AbstractContextManager[None]:
         step = min(self.step, self.scenario.steps - 1)
         return blamed(f"{self._who}, step {step} ({self.scenario.clock(step)})")
 
-    def process(self, bus: Bus, draws: Iterable[Any]) -> Process:
+    def process(self, bus: Bus, draws: Iterable[Truths]) -> Process:
         self._env = bus.env
         if hasattr(self.spec.model, "process"):
             for instance, now in zip(self._instances, self._nows, strict=True):
@@ -223,17 +237,19 @@ class PluggedDevice(Device[OwnDevice]):
             with self._blamed():
                 raise
 
-    def operating_range(self, step: int, drawn: Any, command: Any) -> OperatingRange:
+    def operating_range(self, step: int, drawn: Truths, command: None) -> OperatingRange:
         self._numbers = {key: x for key, x in self._numbers.items() if key[0] >= step}
         with self._blamed():
             offers = [one.offer(now) for one, now in zip(self._instances, self._nows, strict=True)]
             for offer in offers:
                 if not (hasattr(offer, "__len__") and len(offer) == 2):
                     raise PluginError(f"offer returned {offer!r:.60}, not (low_kw, high_kw)")
-            low_kw, high_kw = (
-                self._joined("offer returned", kw) for kw in zip(*offers, strict=True)
-            )
-            for i in np.flatnonzero(low_kw > high_kw)[:1]:
+            lows, highs = zip(*offers, strict=True)
+            low_kw = self._joined("offer returned", lows)
+            high_kw = self._joined("offer returned", highs)
+            inverted = np.flatnonzero(low_kw > high_kw)
+            if len(inverted):
+                i = inverted[0]
                 raise PluginError(
                     f"offer returned a low of {low_kw[i]:g} above its high of {high_kw[i]:g}; "
                     "power that it takes is negative"
@@ -273,7 +289,7 @@ class PluggedDevice(Device[OwnDevice]):
     def _states(self) -> Array:
         return self._joined("state is", [getattr(one, "state", 0.0) for one in self._instances])
 
-    def _joined(self, what: str, answers: Iterable[Any]) -> Array:
+    def _joined(self, what: str, answers: Iterable[ArrayLike | None]) -> Array:
         """Each instance's answer, as one finite number for each replication."""
         answers = list(answers)
         if any(answer is None for answer in answers):
@@ -284,7 +300,7 @@ class PluggedDevice(Device[OwnDevice]):
             raise PluginError(f"{what} {answers[0]!r:.60}, not a number") from None
         if values.shape not in ((), (self._size,)):
             wanted = f"({self._size},) or a number" if self._batched else "a number"
-            raise PluginError(f"{what} shape {np.shape(answers[0])}, not {wanted}")
+            raise PluginError(f"{what} shape {np.asarray(answers[0]).shape}, not {wanted}")
         if not np.isfinite(values).all():
             raise PluginError(f"{what} {'NaN' if np.isnan(values).any() else 'infinity'}")
         return np.full(self._size, values)

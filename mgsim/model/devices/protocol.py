@@ -1,97 +1,50 @@
 """What every kind of device has: a `Component` of fixed keys, and a `Device` that runs."""
 
 from collections.abc import Callable, Hashable, Iterable, Iterator, Mapping, Sequence
-from typing import TYPE_CHECKING, Any, ClassVar, Generic, Self, TypeAlias, TypeVar
+from typing import TYPE_CHECKING, Any, ClassVar, Generic, Protocol, Self, TypeAlias, TypeVar
 
 import numpy as np
 from pydantic import Field, model_validator
 
 from mgsim.model.devices.bus import Action, Bus, Delivery, Derating, OperatingRange, Process
 from mgsim.model.devices.channels import STORED_ENERGY, Channel
+from mgsim.model.devices.sized import Sized
 from mgsim.model.outages import Outages
-from mgsim.model.scaling import Scale
-from mgsim.model.spec import Amount, Array, Flags, Integers, Name, Spec, Values
+from mgsim.model.spec import Amount, Array, Flags, Integers, Values
 from mgsim.model.variants import gathered
 from mgsim.model.wording import VISIBLE_KW, amount, span
 
 if TYPE_CHECKING:
     from mgsim.model.devices.generator import Generator
+    from mgsim.model.devices.grid import Grid
     from mgsim.model.penalties import Penalties
     from mgsim.model.scenario import Scenario
     from mgsim.model.schedule import Schedule
+    from mgsim.solvers.program import Program, Term
 
 Accounts: TypeAlias = dict[str, Array]
 """Columns of the batch's results, such as `cost`, with a value for each replication."""
 
 
-class Component(Spec):
+class Burner(Protocol):
+    """A generator as a unit commitment holds it."""
+
+    def litres(self, steps: slice) -> "Term":
+        """What it burns in some `steps`, in terms of the program's variables."""
+
+
+class RandomStream(Protocol):
+    """A device's own random numbers."""
+
+    def uniforms(self) -> Array:
+        """The next number from 0 to 1 of each replication."""
+
+
+class Component(Sized):
     """Anything that a scenario lists by name."""
 
-    name: Name
-    """Unique among all components."""
-    size_factor: Amount = 1.0
-    """Makes it this many times as large as its other keys say. At 0 it is absent."""
-    applied_factor: Amount = Field(default=1.0, repr=False)
-    """Written by mgsim, as in a result file: the `size_factor` that the other keys include
-    already."""
-
-    rating_key: ClassVar[str | None] = None
-    """The key that tells its size, and that a `size_factor` of 0 sets to 0."""
     channels: ClassVar[tuple[Channel, ...]] = ()
     """What is recorded of its device's state."""
-    _overruled: dict[str, object] = {}
-    """What was given for the keys that a lack of size has set aside."""
-
-    @model_validator(mode="after")
-    def _at_its_size(self) -> Self:
-        """Scale the keys, so that no other code needs to know of `size_factor`."""
-        if self.size_factor == self.applied_factor:
-            return self
-        if self.applied_factor == 0:
-            raise ValueError(
-                "size_factor: it was stored at a size of 0, which cannot be scaled; "
-                "set size_factor on the scenario from which it was made"
-            )
-        if self.size_factor == 0:
-            rating = {self.rating_key: 0.0} if self.rating_key else {}
-            self._overrule(rating | {"applied_factor": 0.0})
-            return self
-        # It is checked as it was given first, so that a message has the user's own numbers.
-        given = self.replace(size_factor=self.applied_factor)
-        changes = given.scaled_keys(Scale(self.applied_factor, self.size_factor))
-        changes |= {"size_factor": self.size_factor, "applied_factor": self.size_factor}
-        scaled = given.replace(**changes)
-        vars(self).update(vars(scaled))  # A validator cannot return another object to `__init__`.
-        self.model_fields_set.update(changes)
-        self._overruled = scaled._overruled
-        return self
-
-    def _overrule(self, values: Mapping[str, object]) -> None:
-        """Set some keys while it is validated. A copy made by `replace` has the given ones back."""
-        given = {key: getattr(self, key) for key in values.keys() & self.model_fields_set}
-        self._overruled = given | self._overruled
-        vars(self).update(values)
-
-    def as_given(self) -> dict[str, Any]:
-        return super().as_given() | self._overruled
-
-    def scaled(self, factor: float) -> Self:
-        """A copy that is `factor` times as large as this one, with a `size_factor` to match."""
-        if factor == 1:
-            return self
-        return self.replace(size_factor=self.size_factor * factor)
-
-    def as_stated(self) -> Self:
-        """A copy to write into a file: its keys are not yet multiplied by its `size_factor`."""
-        is_stored_at_zero = self.as_given().get("applied_factor") == 0
-        if self.size_factor == 1 or is_stored_at_zero:
-            return self
-        return self.replace(size_factor=1.0).model_copy(update={"size_factor": self.size_factor})
-
-    @property
-    def is_absent(self) -> bool:
-        """Whether it has no size, and so is left out of its scenario."""
-        return self.size_factor == 0
 
     def columns(self) -> dict[str, tuple[str, str]]:
         """The unit and meaning of each column that it adds to a replication's results."""
@@ -105,7 +58,7 @@ class Component(Spec):
         """Its power in the `scenario`, and what else is worth knowing, as text for the report."""
         raise NotImplementedError
 
-    def state_after(self, plan: "Schedule", step_h: float) -> Any:
+    def state_after(self, plan: "Schedule", step_h: float) -> object:
         """Its state once a `plan` with steps of `step_h` hours has been kept, or None."""
         return None
 
@@ -164,8 +117,8 @@ class Equipment(Component):
     def _outages_fit_the_kind(self) -> Self:
         if self.outages and self.outages.clock == "running" and not self.starts_and_stops:
             raise ValueError('outages.clock: only a generator has "running" hours')
-        idle = self.outages and self.outages.mttr_h and not self.outages.mttf_h
-        if idle and not getattr(self, "start_failure", 0):
+        only_repairs = self.outages and self.outages.mttr_h and not self.outages.mttf_h
+        if only_repairs and not getattr(self, "start_failure", 0):
             raise ValueError("outages: mttr_h needs mttf_h, or a generator's start_failure")
         return self
 
@@ -185,7 +138,7 @@ class Equipment(Component):
         """What each kWh that it gives costs."""
         return 0.0
 
-    def constrain(self, program: Any, scenario: "Scenario", power: list[Any]) -> None:
+    def constrain(self, program: "Program", scenario: "Scenario", power: list["Term"]) -> None:
         """Add to a unit commitment's `program` what else binds its `power` in each step.
 
         That is one variable, in kW, for each step of the `scenario`.
@@ -255,8 +208,12 @@ class Resource(Component):
         raise NotImplementedError
 
     def constrain(
-        self, program: Any, scenario: "Scenario", units: Mapping[str, Any], most_slack: float | None
-    ) -> list[Any]:
+        self,
+        program: "Program",
+        scenario: "Scenario",
+        units: Mapping[str, Burner],
+        most_slack: float | None,
+    ) -> list["Term"]:
         """Bind the `units` in the `program` that plans a `scenario`.
 
         It returns the slacks by which they may take too much, each at most `most_slack`.
@@ -299,19 +256,21 @@ class Device(Generic[C]):
     It enforces its own physics, so a wrong controller can lose load but never create energy.
     """
 
-    state: Any = None
-    """What it carries from one step to the next."""
+    state: object = None
+    """What it carries from one step to the next. Each kind that has a state declares its type."""
     takes_commands = False
     """Whether it waits for a `Command` before it offers its range."""
     derates = False
     """Whether `derating` is to be asked."""
     pays_for_straying = False
     """Whether `book` is to be told its planned power."""
-    streams: Callable[[str], Any] | None = None
+    streams: Callable[[str], RandomStream] | None = None
     """Gives its own random `Stream` of a kind. None in a run in which nothing is left to chance."""
 
     def __init__(self, spec: C, scenario: "Scenario", size: int) -> None:
-        self.spec, self.scenario, self.step_h = spec, scenario, scenario.step_h
+        self.spec = spec
+        self.scenario = scenario
+        self.step_h = scenario.step_h
 
     def mix(self, scenarios: Sequence["Scenario"], index: Integers) -> None:
         """Take up the series of several `scenarios`, of which `index` gives each replication's.
@@ -358,7 +317,9 @@ class Device(Generic[C]):
 
     def totals(self, given_kwh: Array) -> Accounts:
         """What to add to the accounts for all the energy that it has given so far."""
-        return {"cost": self.spec.price() * given_kwh} if isinstance(self.spec, Equipment) else {}
+        if isinstance(self.spec, Equipment):
+            return {"cost": self.spec.price() * given_kwh}
+        return {}
 
     def final_penalty(self, prices: "Penalties") -> Values:
         """What the state in which it ends a replication costs."""
@@ -376,21 +337,25 @@ def nearest(levels: Array, values: Values) -> Array:
 
 
 def exchange(name: str, power_kw: float) -> Iterator[str]:
+    """In words: what the device of a `name` gives or takes, if its `power_kw` is enough to show."""
     if abs(power_kw) >= VISIBLE_KW:
         yield f"{name} {'gives' if power_kw > 0 else 'takes'} {amount(abs(power_kw))} kW"
 
 
 def emissions_column(pollutant: str) -> str:
+    """The column of the results that holds the mass of a `pollutant`."""
     return f"emissions_{pollutant}_kg"
 
 
-def emissions(scenario: "Scenario", emitter: Any, given_kwh: Array) -> Accounts:
-    """The mass of each pollutant that goes with some energy, and their cost."""
-    masses = {emissions_column(n): kg * given_kwh for n, kg in emitter.emissions_kg_per_kwh.items()}
+def emissions(scenario: "Scenario", emitter: "Generator | Grid", given_kwh: Array) -> Accounts:
+    """The kg of each pollutant with an `emitter`'s `given_kwh`, and their cost in a `scenario`."""
+    masses = {}
+    for pollutant, kg_per_kwh in emitter.emissions_kg_per_kwh.items():
+        masses[emissions_column(pollutant)] = kg_per_kwh * given_kwh
     return masses | {"emission_cost": scenario.emission_cost_per_kwh(emitter) * given_kwh}
 
 
-def in_replication(value: Any, index: Any) -> Any:
+def in_replication(value: Any, index: int | Integers | slice) -> Any:
     """The part of a message or a state that belongs to one replication, or to an array of them."""
     if isinstance(value, tuple):
         return type(value)(*(in_replication(part, index) for part in value))

@@ -1,7 +1,5 @@
 """The life that a battery's cycles use up, by rainflow counting (ASTM E1049, 5.4.4)."""
 
-from typing import Any
-
 import numpy as np
 
 from mgsim.compiler import in_place
@@ -21,11 +19,14 @@ class Rainflow:
     """Counts many series a value at a time, and keeps only the reversals that are still open."""
 
     def __init__(self, first: Array, exponent: float) -> None:
-        self._exponent, self._closed = exponent, np.zeros(len(first))
-        self._open, self._counts = np.zeros((len(first), 8)), np.ones(len(first), np.intp)
+        self._exponent = exponent
+        self._closed = np.zeros(len(first))
+        self._open = np.zeros((len(first), 8))
+        self._counts = np.ones(len(first), np.intp)
         self._open[:, 0] = first
 
     def add(self, values: Array) -> None:
+        """Take the next of each series' `values`."""
         if _add(self._open, self._counts, self._closed, values, self._exponent):
             self._open = np.hstack([self._open, np.zeros_like(self._open)])
 
@@ -39,11 +40,17 @@ class Rainflow:
 
 
 @in_place
-def _add(reversals: Array, counts: Any, closed: Array, values: Array, exponent: float) -> bool:
-    """The last of a row is the latest value. Tells whether some row is now full."""
+def _add(reversals: Array, counts: Array, closed: Array, values: Array, exponent: float) -> bool:
+    """Add a value to each row of open reversals, and tell whether some row is now full.
+
+    The last of a row is the latest value. Once the newest range is as large as the one before it,
+    that one is a closed cycle: range^exponent is added to `closed`, and its two ends are dropped.
+    """
     full = False
     for i in range(len(values)):
-        row, count, value = reversals[i], counts[i], values[i]
+        row = reversals[i]
+        count = counts[i]
+        value = values[i]
         if value == row[count - 1]:
             continue
         if count > 1 and (value > row[count - 1]) == (row[count - 1] > row[count - 2]):
@@ -54,10 +61,12 @@ def _add(reversals: Array, counts: Any, closed: Array, values: Array, exponent: 
                 break
             if count == 2:  # A range that holds the starting point is half a cycle.
                 closed[i] += last_range**exponent / 2
-                row[0], count = row[1], 1
+                row[0] = row[1]
+                count = 1
             else:
                 closed[i] += last_range**exponent
                 count -= 2
-        row[count], counts[i] = value, count + 1
+        row[count] = value
+        counts[i] = count + 1
         full |= count + 1 == len(row)
     return full

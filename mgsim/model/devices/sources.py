@@ -3,7 +3,7 @@
 import math
 from collections.abc import Collection, Iterable, Iterator, Sequence
 from dataclasses import dataclass, replace
-from typing import TYPE_CHECKING, Any, ClassVar, Self
+from typing import TYPE_CHECKING, ClassVar, Self
 
 import numpy as np
 from pydantic import Field, model_validator
@@ -68,6 +68,7 @@ class Profile:
         return error if self.shapes is None else np.interp(error, self.shapes[0], KNOTS)
 
     def part(self, steps: slice) -> "Profile":
+        """That of some of its `steps`."""
         return replace(
             self,
             centre_kw=self.centre_kw[steps],
@@ -110,9 +111,10 @@ class Source(Component):
 
     @property
     def needs_fit(self) -> bool:
-        return self.history is not None and not (
-            self.forecast_kw is not None and self.error is not None and self.error.has_spread
-        )
+        """Whether it has a history, and still lacks the forecast or the error that comes of it."""
+        if self.history is None:
+            return False
+        return self.forecast_kw is None or self.error is None or not self.error.has_spread
 
     def profile(self, steps: int, first_step: int = 0) -> Profile:
         """Its forecast and error over `steps` steps, from the step of the day `first_step`."""
@@ -185,9 +187,10 @@ class Renewable(Source):
     sign: ClassVar[int] = -1
     rating_key: ClassVar[str] = "rated_kw"
 
-    def model_post_init(self, context: Any) -> None:
+    def model_post_init(self, context: object) -> None:
         """Turn the weather into a forecast, which keeps it as its origin."""
-        if (plant := self.pv or self.turbine) is None:
+        plant = self.pv or self.turbine
+        if plant is None:
             return
         if self.forecast_kw is not None or self.history or (self.pv and self.turbine):
             raise ValueError("give one of forecast_kw, history, pv and turbine")
@@ -201,7 +204,8 @@ class Renewable(Source):
 
     @model_validator(mode="after")
     def _within_rating(self) -> Self:
-        if (peak_kw := np.max(self.forecast_kw or 0.0)) > self.limit_kw:
+        peak_kw = np.max(self.forecast_kw or 0.0)
+        if peak_kw > self.limit_kw:
             raise ValueError(f"forecast_kw ({peak_kw:g}) is above rated_kw ({self.limit_kw:g})")
         return self
 
@@ -217,7 +221,7 @@ class Renewable(Source):
         return RenewableDevice(self, scenario, size)
 
 
-def _as_drawn(name: str, bus: Bus, draws: Iterable[Any]) -> Process:
+def _as_drawn(name: str, bus: Bus, draws: Iterable[Values]) -> Process:
     """The process of a source that no action can change, and which therefore waits for none."""
     for power_kw in draws:
         now = bus.now
@@ -229,7 +233,7 @@ def _as_drawn(name: str, bus: Bus, draws: Iterable[Any]) -> Process:
 class LoadDevice(Device[Load]):
     """Asks for the realised demand. What is not supplied, the ledger books as shed."""
 
-    def process(self, bus: Bus, draws: Iterable[Any]) -> Process:
+    def process(self, bus: Bus, draws: Iterable[Values]) -> Process:
         return _as_drawn(self.spec.name, bus, draws)
 
     def events(self, offered: OperatingRange, delivery: Delivery) -> Iterator[str]:
@@ -241,12 +245,12 @@ class RenewableDevice(Device[Renewable]):
 
     _offered_kw: Values
 
-    def process(self, bus: Bus, draws: Iterable[Any]) -> Process:
+    def process(self, bus: Bus, draws: Iterable[Values]) -> Process:
         if self.spec.curtailable:
             return super().process(bus, draws)
         return _as_drawn(self.spec.name, bus, draws)
 
-    def operating_range(self, step: int, drawn: Any, command: Any) -> OperatingRange:
+    def operating_range(self, step: int, drawn: Values, command: None) -> OperatingRange:
         self._offered_kw = drawn
         return OperatingRange(0.0, drawn)
 
@@ -262,5 +266,6 @@ class RenewableDevice(Device[Renewable]):
             accounts["curtailed_kwh"] += (self._offered_kw - power_kw) * self.step_h
 
     def events(self, offered: OperatingRange, delivery: Delivery) -> Iterator[str]:
-        if (curtailed_kw := float(offered.high_kw - delivery.power_kw)) > VISIBLE_KW:
+        curtailed_kw = float(offered.high_kw - delivery.power_kw)
+        if curtailed_kw > VISIBLE_KW:
             yield f"{self.spec.name} curtailed by {amount(curtailed_kw)} kW"

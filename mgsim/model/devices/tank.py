@@ -10,14 +10,15 @@ from mgsim.model.costs import HOURS_TOLERANCE
 from mgsim.model.devices.bus import Action, Delivery, Derating, DeratingCause, OperatingRange
 from mgsim.model.devices.channels import Channel
 from mgsim.model.devices.generator import Generator
-from mgsim.model.devices.protocol import Device, Resource, nearest
-from mgsim.model.spec import Amount, Array, Flags, Integers, Positive, Values, require_order
+from mgsim.model.devices.protocol import Burner, Device, Resource, nearest
+from mgsim.model.spec import Amount, Array, Flags, Integers, Positive, Truths, Values, require_order
 from mgsim.model.variants import anywhere
 from mgsim.model.wording import amount
 
 if TYPE_CHECKING:
     from mgsim.model.scenario import Scenario
     from mgsim.model.schedule import Schedule
+    from mgsim.solvers.program import Program, Term
 
 FUEL = Channel(
     name="tank_l",
@@ -68,9 +69,10 @@ class Tank(Resource):
     def users(self, scenario: "Scenario") -> tuple[Generator, ...]:
         return tuple(u for u in scenario.generators if u.fuel and u.fuel.tank == self.name)
 
-    def _refills_by(self, hours: Any) -> Any:
-        """How many there have been."""
-        since_h = hours + HOURS_TOLERANCE - (self.first_refill_h or self.refill_every_h or np.inf)
+    def _refills_by(self, hours: Values) -> Any:
+        """How many there have been after some `hours`, which are a number or an array."""
+        first_h = self.first_refill_h or self.refill_every_h or np.inf
+        since_h = hours + HOURS_TOLERANCE - first_h
         if self.refill_every_h is None:
             return 1.0 * (since_h >= 0)
         return np.maximum(np.floor(since_h / self.refill_every_h) + 1, 0)
@@ -81,7 +83,8 @@ class Tank(Resource):
         return np.append(False, np.diff(self._refills_by(hours)) > 0)
 
     def later(self, hours: float) -> Self:
-        first_h, past = self.first_refill_h or self.refill_every_h, self._refills_by(hours)
+        first_h = self.first_refill_h or self.refill_every_h
+        past = self._refills_by(hours)
         if first_h is None or (past and self.refill_every_h is None):
             return self.model_copy(update={"first_refill_h": None})
         next_h = first_h + past * (self.refill_every_h or 0) - hours
@@ -96,7 +99,8 @@ class Tank(Resource):
     def levels(self, scenario: "Scenario", plan: "Schedule") -> Array:
         burnt_l = np.zeros(scenario.steps)
         for unit in self.users(scenario):
-            on, power_kw = plan.commitment[unit.name], plan.power_kw[unit.name]
+            on = plan.commitment[unit.name]
+            power_kw = plan.power_kw[unit.name]
             burnt_l += scenario.step_h * unit.burn.per_hour(on, power_kw)[: scenario.steps]
         stretches = self._stretches(scenario)
         return np.concatenate([litres - burnt_l[steps].cumsum() for steps, litres in stretches])
@@ -106,15 +110,20 @@ class Tank(Resource):
 
         They last until each refill before which it leaves less than one step's fuel at full output.
         """
-        levels_l, scarce = self.levels(scenario, plan), np.zeros(scenario.steps, bool)
+        levels_l = self.levels(scenario, plan)
+        scarce = np.zeros(scenario.steps, bool)
         most_l_per_h = max(unit.burn.per_hour(1, unit.max_kw) for unit in self.users(scenario))
         for steps, _ in self._stretches(scenario):
             scarce[steps] = levels_l[steps][-1] < scenario.step_h * most_l_per_h
         return scarce
 
     def constrain(
-        self, program: Any, scenario: "Scenario", units: Mapping[str, Any], most_slack: float | None
-    ) -> list[Any]:
+        self,
+        program: "Program",
+        scenario: "Scenario",
+        units: Mapping[str, Burner],
+        most_slack: float | None,
+    ) -> list["Term"]:
         slacks = []
         for steps, litres in self._stretches(scenario):
             slacks.append(program.amount(0, most_slack))
@@ -201,18 +210,21 @@ class TankDevice(Device[Tank]):
     Its state is what the next step begins with, so a refill shows at the end of the step before.
     """
 
+    state: Array
+    """The fuel in litres."""
     derates = True
 
     def __init__(self, spec: Tank, scenario: "Scenario", size: int) -> None:
         super().__init__(spec, scenario, size)
-        self.state, self._refills = np.full(size, spec.start_l), spec.refills(scenario)
+        self.state = np.full(size, spec.start_l)
+        self._refills = spec.refills(scenario)
         self._burns = {unit.name: _Burn(unit, self.step_h) for unit in spec.users(scenario)}
         self._plenty_l = sum(burn.litres[-1] for burn in self._burns.values()) + spec.tolerance_l
         self._step = 0
         self._burnt_l: Values = 0.0
         """By the last action that was tried, which is the one that is carried out."""
 
-    def operating_range(self, step: int, drawn: Any, command: Any) -> OperatingRange:
+    def operating_range(self, step: int, drawn: object, command: None) -> OperatingRange:
         self._step = step
         return OperatingRange(0.0, 0.0, state=self.state)
 
@@ -222,9 +234,12 @@ class TankDevice(Device[Tank]):
         return self._shared(ranges, action) if action else self._each_alone(ranges)
 
     def _each_alone(self, ranges: Mapping[str, OperatingRange]) -> Derating | None:
-        if not (low := self.state < self._plenty_l).any():
+        """Before any action: each unit is held to what it could give on all the fuel."""
+        low = self.state < self._plenty_l
+        if not low.any():
             return None
-        left_l, derated = self.state + self.spec.tolerance_l, {}
+        left_l = self.state + self.spec.tolerance_l
+        derated = {}
         for name, burn in self._burns.items():
             least_l = burn.of(True, ranges[name].started(np.True_).low_kw)
             dry = (least_l > left_l) | (self.state <= self.spec.tolerance_l)
@@ -233,15 +248,18 @@ class TankDevice(Device[Tank]):
         return Derating(derated, low)
 
     def _shared(self, ranges: Mapping[str, OperatingRange], action: Action) -> Derating | None:
+        """If an `action` asks for more than is left, the units get it in their order."""
         asked_l = {}
         for name, burn in self._burns.items():
             offered = ranges[name].started(action.start.get(name, np.False_))
             if np.any(offered.on):
                 asked_l[name] = burn.of(offered.on, offered.clip(action.power_kw.get(name, 0.0)))
         self._burnt_l = sum(asked_l.values(), 0.0)
-        if not (over := self._burnt_l > self.state + 2 * self.spec.tolerance_l).any():
+        over = self._burnt_l > self.state + 2 * self.spec.tolerance_l
+        if not over.any():
             return None
-        left_l, derated = self.state + self.spec.tolerance_l, {}
+        left_l = self.state + self.spec.tolerance_l
+        derated = {}
         for name, burn in self._burns.items():
             offered = ranges[name].started(over & action.start.get(name, np.False_))
             given_l = np.minimum(asked_l.get(name, 0.0), left_l)
@@ -273,8 +291,10 @@ class _Burn:
         self.corners_kw = np.array(unit.burn.corners_kw(unit.min_kw, unit.max_kw))
         self.litres = step_h * unit.burn.per_hour(1, self.corners_kw)
 
-    def of(self, on: Any, power_kw: Values) -> Values:
+    def of(self, on: bool | Truths, power_kw: Values) -> Values:
+        """The litres that it burns."""
         return on * np.interp(power_kw, self.corners_kw, self.litres)
 
     def most_kw(self, litres: Array) -> Array:
+        """The most that it can give on some `litres`."""
         return np.interp(litres, self.litres, self.corners_kw)
