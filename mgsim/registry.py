@@ -38,7 +38,7 @@ class Chosen(str):
     """The name of a method that was chosen for the user, who has been told so."""
 
 
-def method_name(method: Any) -> str:
+def method_name(method: object) -> str:
     """A method as it is written in a scenario: its name, or a plug-in's `module:Class`."""
     if isinstance(method, str):
         return str(method)
@@ -46,7 +46,7 @@ def method_name(method: Any) -> str:
     return f"{kind.__module__}:{kind.__name__}"
 
 
-def is_plugin(method: Any) -> bool:
+def is_plugin(method: object) -> bool:
     """Whether a method is a user's own class, an instance of it, or its `module:Class`."""
     return ":" in method_name(method)
 

@@ -17,9 +17,11 @@ class Worst(NamedTuple):
     missed_kwh: float
     cost: float
     earliness: int
+    """Minus the replication's number."""
 
     @property
     def replication(self) -> int:
+        """Its number."""
         return -self.earliness
 
 
@@ -32,4 +34,5 @@ def worst_of(rows: Mapping[str, np.ndarray], start: int) -> Worst:
 
 
 def most_traces(scenario: Scenario) -> int:
+    """How many replications of a scenario can be traced at once."""
     return max(2, _TRACED_VALUES // (scenario.steps * len(scenario.names)))
