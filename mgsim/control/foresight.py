@@ -17,7 +17,13 @@ from mgsim.model.devices.bus import Action
 from mgsim.model.spec import Array, Flags
 from mgsim.scheduling.cases import Case, net_and_curtailable_kw
 from mgsim.scheduling.dynamic.fleet import Fleet
-from mgsim.scheduling.dynamic.program import MOST_STATES, MOST_VALUES, Program, levels_for, obstacle
+from mgsim.scheduling.dynamic.program import (
+    MOST_STATES,
+    MOST_VALUES,
+    CostToGo,
+    levels_for,
+    obstacle,
+)
 from mgsim.scheduling.dynamic.recursion import STORAGE_READINGS, Rules, Steps
 from mgsim.scheduling.dynamic.supply import Supply
 from mgsim.scheduling.milp.given import Given
@@ -140,7 +146,7 @@ def _by_recursion(scenario: Scenario, fleet: Fleet, draws: Mapping[str, Array]) 
         storage_reading=STORAGE_READINGS.index("energy"),
         n_minus_1=False,
     )
-    return Program(fleet, supply, levels, by_step, rules, successors).path(scenario)
+    return CostToGo(fleet, supply, levels, by_step, rules, successors).path(scenario)
 
 
 def _by_milp(scenario: Scenario, draws: Mapping[str, Array]) -> Path:

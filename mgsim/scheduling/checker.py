@@ -98,7 +98,8 @@ def _violations(scenario: Scenario, schedule: Schedule) -> list[Violation]:
     parts += [(unit.name, _generator(scenario, schedule, unit)) for unit in scenario.generators]
     parts += [(store.name, _battery(scenario, schedule, store)) for store in scenario.batteries]
     if grid := scenario.grid:
-        (low_kw, high_kw), traded_kw = scenario.line_kw(), schedule.power_kw[grid.name]
+        (low_kw, high_kw) = scenario.line_kw()
+        traded_kw = schedule.power_kw[grid.name]
         limits = {"import_kw": traded_kw - high_kw, "export_kw": low_kw - traded_kw}
         parts.append((grid.name, iter(limits.items())))
     parts += [(part.name, _other(scenario, schedule, part)) for part in scenario.other_equipment]
@@ -156,7 +157,8 @@ def _bus(scenario: Scenario, schedule: Schedule, net: NetDemand) -> Excesses:
     shortfall_kw = net.load_kw - sum(schedule.power_kw[name] for name in suppliers)
     yield "shortfall", shortfall_kw
     yield "surplus", -shortfall_kw
-    required, held = reserve_owed(scenario, schedule), reserve_held(scenario, schedule)
+    required = reserve_owed(scenario, schedule)
+    held = reserve_held(scenario, schedule)
     yield "reserve_up", required.up_kw - held.up_kw
     yield "reserve_down", required.down_kw - held.down_kw
 
@@ -167,9 +169,13 @@ def _within(power_kw: Array, least_kw: Values, most_kw: Values) -> Excesses:
 
 
 def _generator(scenario: Scenario, schedule: Schedule, unit: Generator) -> Excesses:
-    on, power_kw = schedule.commitment[unit.name], schedule.power_kw[unit.name]
-    was_on, last_kw = shifted(on, unit.initially_on), shifted(power_kw, unit.initial_kw)
-    starts, stops, runs_on = on & ~was_on, was_on & ~on, on & was_on
+    on = schedule.commitment[unit.name]
+    power_kw = schedule.power_kw[unit.name]
+    was_on = shifted(on, unit.initially_on)
+    last_kw = shifted(power_kw, unit.initial_kw)
+    starts = on & ~was_on
+    stops = was_on & ~on
+    runs_on = on & was_on
     hours = _hours_before(unit, on, scenario.step_h)
 
     yield from _within(power_kw * on, unit.min_kw * on, unit.max_kw * on)
@@ -188,7 +194,8 @@ def _generator(scenario: Scenario, schedule: Schedule, unit: Generator) -> Exces
 
 def _hours_before(unit: Generator, on: Flags, step_h: float) -> Array:
     """How long the unit has been in its last state as each step begins."""
-    hours, state = [unit.initial_hours], unit.initially_on
+    hours = [unit.initial_hours]
+    state = unit.initially_on
     for now in on[:-1].tolist():
         hours.append(hours[-1] + step_h if now == state else step_h)
         state = now
@@ -225,7 +232,8 @@ def _trade_cost(scenario: Scenario, schedule: Schedule) -> float:
 
 
 def _cost(scenario: Scenario, schedule: Schedule, unit: Generator) -> float:
-    on, power_kw = schedule.commitment[unit.name], schedule.power_kw[unit.name]
+    on = schedule.commitment[unit.name]
+    power_kw = schedule.power_kw[unit.name]
     cost = scenario.step_h * scenario.objective_curve(unit).per_hour(on, power_kw).sum()
     if scenario.operation.objective == "cost":
         headroom_kw = np.maximum(unit.max_kw * on - power_kw, 0)

@@ -71,7 +71,9 @@ def plan_days(scenario: Scenario, progress: Progress = silent) -> Schedule:
     planner = Planner(scenario, uncertainty_of(scenario))
     if isinstance(scenario, Window):  # A plug-in may hand its own window on to `mgsim.schedule`.
         return planner.plan(scenario)
-    parts, overlaps, per_day = list[Schedule](), list[Schedule](), scenario.steps_per_day
+    parts = list[Schedule]()
+    overlaps = list[Schedule]()
+    per_day = scenario.steps_per_day
     states: States = {}
     held_on: dict[str, int] = {}
     progress("Planning", 0, scenario.days)
@@ -83,7 +85,8 @@ def plan_days(scenario: Scenario, progress: Progress = silent) -> Schedule:
             raise type(error)(f"day {start // per_day + 1}: {error}") from error.__cause__
         parts.append(_kept_part(window, plan))
         overlaps.append(plan.part(slice(window.kept, None)))
-        states, held_on = window.states_after(plan), _counted_on(window, plan)
+        states = window.states_after(plan)
+        held_on = _counted_on(window, plan)
         progress("Planning", (start + window.kept) // per_day, scenario.days)
     renewed = scenario.period == "history" and planner.overlap > 0
     return replace(Schedule.join(parts), overlaps=tuple(overlaps) if renewed else ())
@@ -112,16 +115,19 @@ def _counted_on(window: Window, plan: Schedule) -> dict[str, int]:
     A unit with `stop_kw` gives up headroom as a stop nears. The next plan may not bring a stop so
     far forward that it takes away reserve on which this plan counted.
     """
-    held_on, last = {}, window.kept - 1
+    held_on = {}
+    last = window.kept - 1
     for unit in window.generators:
         if unit.stop_kw is None or not plan.commitment[unit.name][last]:
             continue
         owed_kw = reserve_owed(window, plan).up_kw[last]
         reach_kw = planned_range(window, plan, unit)[1][last]
         counted_kw = min(reach_kw, plan.power_kw[unit.name][last] + owed_kw)
-        steps, ceiling_kw = 0, unit.stop_kw
+        steps = 0
+        ceiling_kw = unit.stop_kw
         while owed_kw > 0 and ceiling_kw < counted_kw - 1e-6 * unit.max_kw:
-            steps, ceiling_kw = steps + 1, ceiling_kw + unit.fall_kw(window.step_h)
+            steps = steps + 1
+            ceiling_kw = ceiling_kw + unit.fall_kw(window.step_h)
         if steps:
             held_on[unit.name] = steps
     return held_on

@@ -17,17 +17,22 @@ def pin_concave(
     linear: Array, quadratic: Array, lows: Array, highs: Array, total_kw: Array
 ) -> None:
     """Narrow each replication's limits of the concave units to their optimal outputs."""
-    concave, convex = np.flatnonzero(quadratic < 0), np.flatnonzero(quadratic >= 0)
+    concave = np.flatnonzero(quadratic < 0)
+    convex = np.flatnonzero(quadratic >= 0)
     for i in range(len(total_kw)):
-        low, high = lows[i], highs[i]
+        low = lows[i]
+        high = highs[i]
         wanted = min(max(total_kw[i], low.sum()), high.sum())
         curve = _cost_curve(linear[convex], quadratic[convex], low[convex], high[convex])
-        least, best, outputs = np.inf, low[concave], low[concave]
+        least = np.inf
+        best = low[concave]
+        outputs = low[concave]
         for choice in range(2 ** len(concave)):
             for free in range(len(concave)):
                 if choice >> free & 1:
                     continue
-                cost, rest = 0.0, wanted
+                cost = 0.0
+                rest = wanted
                 for k, unit in enumerate(concave):
                     outputs[k] = high[unit] if choice >> k & 1 else low[unit]
                     if k != free:
@@ -38,24 +43,30 @@ def pin_concave(
                     curve, rest, linear[unit], quadratic[unit], low[unit], high[unit]
                 )
                 if cost + more < least:
-                    least, best = cost + more, outputs.copy()
-        low[concave], high[concave] = best, best
+                    least = cost + more
+                    best = outputs.copy()
+        low[concave] = best
+        high[concave] = best
 
 
 @kernel
 def _cost_curve(linear: Array, quadratic: Array, low: Array, high: Array) -> Array:
     """Price, total and cost (columns) at each corner of the convex units' supply."""
-    cheapest, dearest = linear + 2 * quadratic * low, linear + 2 * quadratic * high
+    cheapest = linear + 2 * quadratic * low
+    dearest = linear + 2 * quadratic * high
     prices = np.unique(np.concatenate((cheapest, dearest, np.zeros(1))))
     curve = np.empty((2 * len(prices), 3))
     for row in range(len(curve)):
-        price, total, cost = prices[row // 2], 0.0, 0.0
+        price = prices[row // 2]
+        total = 0.0
+        cost = 0.0
         for unit in range(len(low)):
             way = 1.0 if price > cheapest[unit] or (row % 2 and price == cheapest[unit]) else 0.0
             if dearest[unit] > cheapest[unit]:
                 way = min(max((price - cheapest[unit]) / (dearest[unit] - cheapest[unit]), 0), 1)
             output = low[unit] + way * (high[unit] - low[unit])
-            total, cost = total + output, cost + output * (linear[unit] + quadratic[unit] * output)
+            total = total + output
+            cost = cost + output * (linear[unit] + quadratic[unit] * output)
         curve[row] = price, total, cost
     return curve
 
@@ -65,11 +76,14 @@ def _split(
     curve: Array, wanted: float, linear: float, quadratic: float, low: float, high: float
 ) -> tuple[float, float]:
     """The least cost of one concave unit with the convex rest, and that unit's output then."""
-    least, best, slack = np.inf, low, 1e-12 * (abs(wanted) + high)
+    least = np.inf
+    best = low
+    slack = 1e-12 * (abs(wanted) + high)
     for row in range(len(curve) - 1):
         price, start, cost = curve[row]
         width = curve[row + 1, 1] - start
-        first, last = max(low, wanted - start - width), min(high, wanted - start)
+        first = max(low, wanted - start - width)
+        last = min(high, wanted - start)
         if first > last + slack:
             continue
         slope = (curve[row + 1, 0] - price) / width if width > slack else 0.0
@@ -81,5 +95,6 @@ def _split(
             own = output * (linear + quadratic * output)
             total = own + cost + rest * (price + slope * rest / 2)
             if total < least:
-                least, best = total, output
+                least = total
+                best = output
     return least, best

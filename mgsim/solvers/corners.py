@@ -9,7 +9,8 @@ import numpy as np
 from mgsim.compiler import at, in_place, kernel
 from mgsim.model.spec import Array, Flags, Values
 
-_MOST_SWITCHING, _CHUNK = 4, 1024
+_MOST_SWITCHING = 4
+_CHUNK = 1024
 
 
 @kernel
@@ -17,7 +18,8 @@ def output_at(
     price: float, linear: float, quadratic: float, low: float, high: float, eager: bool
 ) -> float:
     """A unit's output at a price. One whose cost is flat at that price is all in if `eager`."""
-    cheapest, dearest = linear + 2 * quadratic * low, linear + 2 * quadratic * high
+    cheapest = linear + 2 * quadratic * low
+    dearest = linear + 2 * quadratic * high
     if price >= dearest and (eager or price > cheapest):
         return high
     if price <= cheapest:
@@ -103,7 +105,8 @@ def corners_of(
     prices = np.unique([b + 2 * c * p for b, c, *ends_kw in units for p in ends_kw] or [0.0])
     outputs = np.zeros((len(units), 2 * len(prices)))
     for row, unit in zip(outputs, units, strict=True):
-        row[0::2], row[1::2] = outputs_at(prices, *unit, False), outputs_at(prices, *unit, True)
+        row[0::2] = outputs_at(prices, *unit, False)
+        row[1::2] = outputs_at(prices, *unit, True)
     totals, distinct = np.unique(outputs.sum(axis=0), return_index=True)
     outputs = outputs[:, distinct].copy()
     slopes = np.zeros_like(outputs)
@@ -123,7 +126,9 @@ def look_up(
         row = out[unit]
         row[:] = outputs[unit, first]
         for corner in range(first, last + 1):
-            start, output, slope = totals[corner], outputs[unit, corner], slopes[unit, corner]
+            start = totals[corner]
+            output = outputs[unit, corner]
+            slope = slopes[unit, corner]
             if slope == 0 and output == outputs[unit, first]:
                 continue
             for i in range(len(row)):
@@ -207,9 +212,12 @@ def look_up_each(
 def _follow_curve(
     curve: tuple[Array, Array, Array], patterns: Any, pattern: int, total_kw: Array, out: Array
 ) -> None:
-    (totals, outputs, slopes), own = curve, np.uint8(pattern)
+    (totals, outputs, slopes) = curve
+    own = np.uint8(pattern)
     for corner in range(len(totals)):
-        start, output, slope = totals[corner], outputs[corner], slopes[corner]
+        start = totals[corner]
+        output = outputs[corner]
+        slope = slopes[corner]
         if start == np.inf or (corner and slope == 0 and slopes[corner - 1] == 0):
             continue
         lowest_kw = start if corner else -np.inf

@@ -25,10 +25,14 @@ def search(
 
     The corner that bounded the last replication is tried first, which rules out most others.
     """
-    units, hint = len(linear), 0
+    units = len(linear)
+    hint = 0
     for i in range(len(total_kw)):
-        low, high, first = lows[i], highs[i], hint
-        below, above = -np.inf, np.inf  # Supply is short at `below`, and enough at `above`.
+        low = lows[i]
+        high = highs[i]
+        first = hint
+        below = -np.inf
+        above = np.inf  # Supply is short at `below`, and enough at `above`.
         for turn in range(2 * units):
             corner = (first + turn) % (2 * units)
             unit = corner // 2
@@ -37,7 +41,8 @@ def search(
                 if _supply(price, linear, quadratic, low, high, True) < total_kw[i]:
                     below = price
                 else:
-                    above, hint = price, corner
+                    above = price
+                    hint = corner
         # The total lies on the slope up to `above`, or on the step at it.
         on_step = _supply(above, linear, quadratic, low, high, False) < total_kw[i]
         start = above if on_step else below

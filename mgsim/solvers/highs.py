@@ -23,7 +23,8 @@ _OPTIONS = {
     "mip_heuristic_run_root_reduced_cost": False,
     "mip_pscost_minreliable": 0,
 }
-_FIRST_WORD_S, _MOST_SILENCE_S = 2.0, 20.0
+_FIRST_WORD_S = 2.0
+_MOST_SILENCE_S = 20.0
 
 
 class HardToProve(SolverError):
@@ -34,7 +35,8 @@ class Watch:
     """Says how far a long search has come, at ever longer intervals."""
 
     def __init__(self) -> None:
-        self._next_s, self.earlier_s = _FIRST_WORD_S, 0.0
+        self._next_s = _FIRST_WORD_S
+        self.earlier_s = 0.0
         """The time spent in the solver's earlier calls."""
 
     def report(self, running_s: float, best: float, bound: float) -> None:
@@ -51,7 +53,8 @@ class Highs(pulp.HiGHS):  # type: ignore[misc]
         """It looks only for solutions whose objective is below `cutoff`."""
         bound = {"objective_bound": cutoff} if cutoff < math.inf else {}
         super().__init__(gapRel=gap, gapAbs=0, **bound, **options, **_OPTIONS)
-        self._watch, self._cutoff = watch, cutoff
+        self._watch = watch
+        self._cutoff = cutoff
 
     def callSolver(self, lp: Any, **_: Any) -> None:
         def at_a_node(event: Any) -> None:

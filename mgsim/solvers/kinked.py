@@ -39,12 +39,19 @@ class Kinked(NamedTuple):
 @kernel
 def share_kinked(curves: Kinked, lows: Array, highs: Array, total_kw: Array, out: Array) -> None:
     """Write each unit's output (rows), given its limits (columns) in each replication."""
-    units, pieces = len(curves.kind), len(curves.slopes)
-    open_lows, open_highs = np.empty((pieces + 1, units)), np.empty((pieces + 1, units))
-    hull, low, high = np.empty(pieces), np.empty((1, pieces)), np.empty((1, pieces))
-    filled, outputs, wanted = np.empty((pieces, 1)), np.empty(units), np.empty(1)
+    units = len(curves.kind)
+    pieces = len(curves.slopes)
+    open_lows = np.empty((pieces + 1, units))
+    open_highs = np.empty((pieces + 1, units))
+    hull = np.empty(pieces)
+    low = np.empty((1, pieces))
+    high = np.empty((1, pieces))
+    filled = np.empty((pieces, 1))
+    outputs = np.empty(units)
+    wanted = np.empty(1)
     for i in range(len(total_kw)):
-        movable, beyond_kw = 0, total_kw[i]
+        movable = 0
+        beyond_kw = total_kw[i]
         for unit in range(units):
             movable += lows[i, unit] < highs[i, unit]
             beyond_kw -= lows[i, unit]
@@ -54,11 +61,15 @@ def share_kinked(curves: Kinked, lows: Array, highs: Array, total_kw: Array, out
             continue
         wanted[0] = min(max(total_kw[i], lows[i].sum()), highs[i].sum())
         for unit in range(units):
-            open_lows[0, unit], open_highs[0, unit] = lows[i, unit], highs[i, unit]
-        least, nodes, slack = np.inf, 1, 1e-12 * (highs[i].sum() - lows[i].sum() + abs(wanted[0]))
+            open_lows[0, unit] = lows[i, unit]
+            open_highs[0, unit] = highs[i, unit]
+        least = np.inf
+        nodes = 1
+        slack = 1e-12 * (highs[i].sum() - lows[i].sum() + abs(wanted[0]))
         while nodes:
             nodes -= 1
-            node_low, node_high = open_lows[nodes], open_highs[nodes]
+            node_low = open_lows[nodes]
+            node_high = open_highs[nodes]
             if not node_low.sum() - slack <= wanted[0] <= node_high.sum() + slack:
                 continue
             if not _relax(curves, node_low, node_high, hull, low[0], high[0]):
@@ -78,24 +89,34 @@ def share_kinked(curves: Kinked, lows: Array, highs: Array, total_kw: Array, out
 def _relax(curves: Kinked, lows: Array, highs: Array, hull: Array, low: Array, high: Array) -> bool:
     """Write each piece's limits, and its slope on the hull. Tells whether the ranges exist."""
     for unit in range(len(lows)):
-        first, stop, reached_kw = curves.first[unit], curves.first[unit + 1], lows[unit]
+        first = curves.first[unit]
+        stop = curves.first[unit + 1]
+        reached_kw = lows[unit]
         if lows[unit] > highs[unit]:
             return False
         for piece in range(first, stop):
             end_kw = curves.starts_kw[piece + 1] if piece + 1 < stop else np.inf
             end_kw = min(max(end_kw, lows[unit]), highs[unit])
-            low[piece], high[piece], reached_kw = 0.0, end_kw - reached_kw, end_kw
+            low[piece] = 0.0
+            high[piece] = end_kw - reached_kw
+            reached_kw = end_kw
         piece = first
         while piece < stop:  # The hull goes on along the flattest chord.
-            last, flattest, rise, width_kw = piece, curves.slopes[piece], 0.0, 0.0
+            last = piece
+            flattest = curves.slopes[piece]
+            rise = 0.0
+            width_kw = 0.0
             for later in range(piece, stop if high[piece] > 0 else piece):
-                rise, width_kw = rise + curves.slopes[later] * high[later], width_kw + high[later]
+                rise = rise + curves.slopes[later] * high[later]
+                width_kw = width_kw + high[later]
                 if later > piece and high[later] > 0 and rise < flattest * width_kw:
-                    last, flattest = later, rise / width_kw
+                    last = later
+                    flattest = rise / width_kw
             for spanned in range(piece, last + 1):
                 hull[spanned] = flattest
             piece = last + 1
-        low[first], high[first] = lows[unit], lows[unit] + high[first]
+        low[first] = lows[unit]
+        high[first] = lows[unit] + high[first]
     return True
 
 
@@ -114,17 +135,23 @@ def _price(
     curves: Kinked, lows: Array, hull: Array, low: Array, filled: Array, outputs: Array
 ) -> tuple[float, float, int]:
     """Write the outputs. Gives their cost, that on the hulls, and who is furthest above one."""
-    cost, bound, worst, widest = 0.0, 0.0, -1, 0.0
+    cost = 0.0
+    bound = 0.0
+    worst = -1
+    widest = 0.0
     for unit in range(len(outputs)):
-        outputs[unit], on_hull = 0.0, _cost(curves, unit, lows[unit])
+        outputs[unit] = 0.0
+        on_hull = _cost(curves, unit, lows[unit])
         for piece in range(curves.first[unit], curves.first[unit + 1]):
             outputs[unit] += filled[piece]
             on_hull += hull[piece] * (filled[piece] - low[piece])
         own = _cost(curves, unit, outputs[unit])
         above = own - on_hull if curves.first[unit + 1] > curves.first[unit] + 1 else 0.0
-        cost, bound = cost + own, bound + own - above
+        cost = cost + own
+        bound = bound + own - above
         if above > widest:
-            worst, widest = unit, above
+            worst = unit
+            widest = above
     return cost, bound, worst
 
 
@@ -141,16 +168,19 @@ def _split(
 
     Units that are alike can swap, so the earlier of them is taken to give no less.
     """
-    (node_lows, node_highs), at_kw = limits, np.inf
+    (node_lows, node_highs) = limits
+    at_kw = np.inf
     for piece in range(curves.first[unit] + 1, curves.first[unit + 1]):
-        kw, concave = curves.starts_kw[piece], curves.slopes[piece] < curves.slopes[piece - 1]
+        kw = curves.starts_kw[piece]
+        concave = curves.slopes[piece] < curves.slopes[piece - 1]
         inside = node_lows[0, unit] < kw < node_highs[0, unit]
         if concave and inside and abs(kw - output_kw) < abs(at_kw - output_kw):
             at_kw = kw
     for other in range(len(lows) if at_kw < np.inf else 0):
         same_limits = lows[other] == lows[unit] and highs[other] == highs[unit]
         alike = same_limits and curves.kind[other] == curves.kind[unit]
-        node_lows[1, other], node_highs[1, other] = node_lows[0, other], node_highs[0, other]
+        node_lows[1, other] = node_lows[0, other]
+        node_highs[1, other] = node_highs[0, other]
         if alike and other >= unit:
             node_highs[0, other] = min(node_highs[0, other], at_kw)
         if alike and other <= unit:

@@ -60,7 +60,8 @@ class MeritOrder:
             return self._share(total_kw, low_kw, high_kw, bool(bends.any()))
         # The branch and bound is slow, so it gets only the replications that need it.
         held_kw = [low_kw[u] if u in self._kinked else kw for u, kw in enumerate(high_kw)]
-        output_kw, places = self._share(total_kw, low_kw, held_kw, False), np.flatnonzero(bends)
+        output_kw = self._share(total_kw, low_kw, held_kw, False)
+        places = np.flatnonzero(bends)
         theirs = ([in_replication(kw, places) for kw in limits] for limits in (low_kw, high_kw))
         output_kw[:, places] = self._share(total_kw[places], next(theirs), next(theirs), True)
         return output_kw
@@ -81,7 +82,8 @@ class MeritOrder:
         else:
             limits = np.empty((2, len(total_kw), len(self._terms)))
             for unit, (low, high) in enumerate(zip(low_kw, high_kw, strict=True)):
-                limits[0, :, unit], limits[1, :, unit] = low, high
+                limits[0, :, unit] = low
+                limits[1, :, unit] = high
             if self._concave:
                 pin_concave(self._linear, self._quadratic, limits[0], limits[1], total_kw)
             if bends:

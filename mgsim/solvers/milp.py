@@ -10,7 +10,7 @@ import pulp
 from mgsim.errors import InputError, SolverError, suggestion
 from mgsim.model import Operation
 from mgsim.solvers.highs import Highs, Watch
-from mgsim.solvers.program import Program, value
+from mgsim.solvers.program import LinearProgram, value
 
 _WITHOUT_INTEGERS = ("CLARABEL",)
 
@@ -36,7 +36,8 @@ class Solver:
 
     def __init__(self, operation: Operation) -> None:
         self._name = _installed(operation.solver)
-        self._watch, self._limit_s = Watch(), operation.time_limit_s
+        self._watch = Watch()
+        self._limit_s = operation.time_limit_s
         self._deadline = time.monotonic() + operation.time_limit_s
 
     @property
@@ -49,7 +50,7 @@ class Solver:
 
     def solve(
         self,
-        program: Program,
+        program: LinearProgram,
         gap: float,
         time_share: float | None = 1.0,
         *,
@@ -105,7 +106,8 @@ class Solver:
             feasible = optimal or problem.sol_status == pulp.LpSolutionIntegerFeasible
             infeasible = outcome == pulp.LpStatusInfeasible
         else:
-            feasible, infeasible = outcome.has_solution, outcome.status.name == "Infeasible"
+            feasible = outcome.has_solution
+            infeasible = outcome.status.name == "Infeasible"
             optimal = feasible and outcome.status.name in ("Optimal", "GapLimit")
         found = value(problem.objective)
         return feasible, infeasible, found - gap * abs(found) if optimal else -math.inf
@@ -113,7 +115,8 @@ class Solver:
 
 def _read_highs(problem: Any) -> tuple[bool, bool, float]:
     """Ask HiGHS itself whether it has a solution, whether there is none, and for its bound."""
-    info, status = problem.solverModel.getInfo(), problem.solverModel.getModelStatus().name
+    info = problem.solverModel.getInfo()
+    status = problem.solverModel.getModelStatus().name
     bound = info.objective_function_value if status == "kOptimal" else -math.inf
     return (
         info.primal_solution_status == 2,  # kSolutionStatusFeasible

@@ -15,7 +15,7 @@ Term: TypeAlias = Any
 """A number, a PuLP variable or a PuLP expression."""
 
 
-class Program:
+class LinearProgram:
     """A thin layer over a PuLP problem, which is written in kW and money and solved per unit.
 
     Users' names never reach the solver.
@@ -23,7 +23,8 @@ class Program:
 
     def __init__(self, steps: int, base: Base) -> None:
         self.problem = pulp.LpProblem("plan", pulp.LpMinimize)
-        self.steps, self.base = range(steps), base
+        self.steps = range(steps)
+        self.base = base
         self.objective_unit = base.money
         """What one unit of the solver's objective stands for."""
         self.presolves = True
@@ -34,7 +35,8 @@ class Program:
 
     def _add(self, low: float, high: float | None, unit: float, category: str) -> Term:
         name = f"x{len(self._limits):07}"
-        low, high = low / unit, None if high is None else high / unit
+        low = low / unit
+        high = None if high is None else high / unit
         self._limits.append((low, np.inf if high is None else high))
         self._units.append(unit)
         variable = self.problem.add_variable(name, low, high, category)

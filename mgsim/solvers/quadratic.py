@@ -41,7 +41,8 @@ class QuadraticProgram(NamedTuple):
         x = np.where(free, 0.0, limits[0])
         if not free.any():
             return x
-        fixed_part, rows = rows @ x, rows[:, free]
+        fixed_part = rows @ x
+        rows = rows[:, free]
         in_play = np.diff(rows.indptr) > 0
         matrix = sparse.vstack([rows[in_play], sparse.eye_array(free.sum(), format="csr")], "csr")
         low, high = (
@@ -49,10 +50,12 @@ class QuadraticProgram(NamedTuple):
             for of_rows, of_x in zip(row_limits, limits, strict=True)
         )
         equal = low == high
-        above, below = ~equal & np.isfinite(low), ~equal & np.isfinite(high)
+        above = ~equal & np.isfinite(low)
+        below = ~equal & np.isfinite(high)
 
         settings = clarabel.DefaultSettings()
-        settings.verbose, settings.max_threads = False, 1
+        settings.verbose = False
+        settings.max_threads = 1
         settings.tol_feas = settings.tol_gap_abs = settings.tol_gap_rel = tolerance
         solution = clarabel.DefaultSolver(
             sparse.csc_matrix(sparse.diags_array(2 * squares[free])),

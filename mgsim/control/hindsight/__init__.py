@@ -67,7 +67,8 @@ class Hindsight(Controller):
 
     def _optimise(self, now: Observation) -> None:
         """Find each replication's best path through the context that begins now."""
-        context, known = now.context, futures(now, self.future)
+        context = now.context
+        known = futures(now, self.future)
         if is_convex(context.window):
             known = [with_best_starts(context, future) for future in known]
             self._paths = Paths.stacked(list(map(DispatchProblem(context).solve, known)))

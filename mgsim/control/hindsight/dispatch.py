@@ -51,8 +51,10 @@ class DispatchProblem:
     """The part that all replications share. Each column stands for a variable in every step."""
 
     def __init__(self, context: PlanningContext) -> None:
-        self._context, self._window = context, context.window
-        self._base, columns = Base.of(context.window), count()
+        self._context = context
+        self._window = context.window
+        self._base = Base.of(context.window)
+        columns = count()
         self._units = {unit.name: next(columns) for unit in self._window.generators}
         self._trade = list(islice(columns, 3 if context.trade else 0))
         self._batteries = {name: _BatteryColumns(*islice(columns, 4)) for name in context.storage}
@@ -62,12 +64,15 @@ class DispatchProblem:
         self._constraints = self._matrix()
 
     def _costs(self) -> tuple[Array, Array]:
-        window, prices = self._window, self._context.penalties
+        window = self._window
+        prices = self._context.penalties
         linear, squares = np.zeros((2, *self._shape))
         for unit in window.generators:
-            curve, column = window.objective_curve(unit), self._units[unit.name]
+            curve = window.objective_curve(unit)
+            column = self._units[unit.name]
             chord = min(curve.quadratic, 0) * (unit.min_kw + unit.max_kw)  # Of a concave curve.
-            linear[column], squares[column] = curve.linear + chord, max(curve.quadratic, 0)
+            linear[column] = curve.linear + chord
+            squares[column] = max(curve.quadratic, 0)
         if self._context.trade:
             linear[self._trade] = self._context.trade.prices.T
         for name, columns in self._batteries.items():
@@ -82,7 +87,8 @@ class DispatchProblem:
     def _matrix(self) -> sparse.csr_array:
         """The balance, each battery's energy and its final level, and the ramps."""
         steps = self._window.steps
-        same, before = sparse.eye_array(steps), sparse.eye_array(steps, k=-1)
+        same = sparse.eye_array(steps)
+        before = sparse.eye_array(steps, k=-1)
         supplies = [*self._units.values(), *self._trade, self._shed]
         balance = dict.fromkeys(supplies, same) | {self._curtailed: -same, self._dumped: -same}
         blocks = [balance]
@@ -111,7 +117,8 @@ class DispatchProblem:
             pieces_kw = trade.pieces(self._context.trade.edges_kw.T, *line_kw)
             low[self._trade], high[self._trade] = np.swapaxes(pieces_kw, 0, 1)
         battery_limits = self._limit_batteries(low, high, future)
-        high[self._curtailed], high[[self._shed, self._dumped]] = future.curtailable_kw, np.inf
+        high[self._curtailed] = future.curtailable_kw
+        high[[self._shed, self._dumped]] = np.inf
 
         balance_limits = future.net_kw, future.net_kw
         least, most = np.concatenate([balance_limits, *battery_limits, *ramp_limits], axis=1)
@@ -133,21 +140,26 @@ class DispatchProblem:
 
     def _limit_generators(self, low: Array, high: Array, future: Future) -> list[Array]:
         """Set the outputs' limits, and give those of the ramps."""
-        step_h, ramp_limits = self._window.step_h, []
+        step_h = self._window.step_h
+        ramp_limits = []
         for unit in self._window.generators:
-            on, column = future.on[unit.name], self._units[unit.name]
+            on = future.on[unit.name]
+            column = self._units[unit.name]
             ceiling_kw = self._context.ceiling_kw(unit.name)
             runs_on = on & np.concatenate([[False], on[:-1]])
             least_kw, most_kw = unit.output_range(runs_on, np.nan, ceiling_kw, step_h)
-            low[column], high[column] = least_kw * on, most_kw * on
+            low[column] = least_kw * on
+            high[column] = most_kw * on
             first = future.first[unit.name].started(on[0])
-            low[column, 0], high[column, 0] = first.low_kw, first.high_kw
+            low[column, 0] = first.low_kw
+            high[column, 0] = first.high_kw
             if unit.has_ramp:
                 rise_kw = unit.rise_kw(step_h) * (1 - _MARGIN)
                 fall_kw = unit.fall_kw(step_h) * (1 - _MARGIN * (unit.stop_kw is None))
                 # A unit that begins too high to stop in time is not held to its ramp here.
                 in_time = first.low_kw <= ceiling_kw[0]
-                ramps_kw, free_kw = [[-fall_kw], [rise_kw]], [[-np.inf], [np.inf]]
+                ramps_kw = [[-fall_kw], [rise_kw]]
+                free_kw = [[-np.inf], [np.inf]]
                 ramp_limits.append(np.where(runs_on & in_time, ramps_kw, free_kw))
         return ramp_limits
 
@@ -156,26 +168,32 @@ class DispatchProblem:
 
         As under every controller, a battery neither feeds the dump nor charges from load shed.
         """
-        batteries, steps, limits = self._window.batteries, self._window.steps, []
+        batteries = self._window.batteries
+        steps = self._window.steps
+        limits = []
         supplies = [*self._units.values(), *self._trade]
         wanted_kw = future.net_kw + future.curtailable_kw - low[supplies].sum(axis=0)
         spare_kw = high[supplies].sum(axis=0) - future.net_kw
         for battery in batteries:
             discharge, charge, energy, lacking = self._batteries[battery.name]
-            others, up = [b for b in batteries if b is not battery], future.in_service[battery.name]
+            others = [b for b in batteries if b is not battery]
+            up = future.in_service[battery.name]
             could_give_kw = wanted_kw + sum(other.charge_kw for other in others)
             could_take_kw = spare_kw + sum(other.discharge_kw for other in others)
             high[discharge] = could_give_kw.clip(0, battery.discharge_kw) * up
             high[charge] = could_take_kw.clip(0, battery.charge_kw) * up
             margin_kwh = _MARGIN * (battery.max_kwh - battery.min_kwh)
-            low[energy], high[energy] = battery.min_kwh + margin_kwh, battery.max_kwh - margin_kwh
+            low[energy] = battery.min_kwh + margin_kwh
+            high[energy] = battery.max_kwh - margin_kwh
             if battery.self_discharge_per_h:  # It may leak through the margin.
                 low[energy] = battery.min_kwh
             high[lacking, -1] = np.inf
 
-            flow, final = np.zeros((2, steps)), np.full((2, steps), np.inf)
+            flow = np.zeros((2, steps))
+            final = np.full((2, steps), np.inf)
             flow[:, 0] = np.clip(future.first[battery.name].state, low[energy, 0], high[energy, 0])
             flow *= self._context.storage[battery.name].retained
-            final[0, :-1], final[0, -1] = -np.inf, self._context.aim_kwh(battery, steps - 1)
+            final[0, :-1] = -np.inf
+            final[0, -1] = self._context.aim_kwh(battery, steps - 1)
             limits += [flow, final]
         return limits

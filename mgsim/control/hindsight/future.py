@@ -27,7 +27,9 @@ class Future(NamedTuple):
 
 def futures(now: Observation, draws: Mapping[str, Array]) -> list[Future]:
     """Each replication's, from now on. `draws` are by name, step and replication."""
-    context, window, size = now.context, now.context.window, len(now.net_kw)
+    context = now.context
+    window = now.context.window
+    size = len(now.net_kw)
     ahead = {name: values[now.step : now.step + window.steps] for name, values in draws.items()}
     net_kw, curtailable_kw = np.zeros((2, window.steps, size))
     for source in window.sources:
@@ -53,7 +55,8 @@ def futures(now: Observation, draws: Mapping[str, Array]) -> list[Future]:
 def _as_commanded(now: Observation, unit: Generator, in_service: Flags) -> Flags:
     """When a unit would run with no quick start, given the plan, outages and its minimum times."""
     device = unit.device(now.context.window, in_service.shape[1])
-    device.state, on = now.ranges[unit.name].state, np.empty_like(in_service)
+    device.state = now.ranges[unit.name].state
+    on = np.empty_like(in_service)
     for step, drawn in enumerate(in_service):
         offered = device.operating_range(
             step, drawn, now.contexts.command(unit, step, device.state)

@@ -40,7 +40,9 @@ def _free(context: PlanningContext, future: Future) -> set[str]:
 def best_plan(context: PlanningContext, future: Future) -> Schedule:
     """The unit commitment for the realised demand, with no reserve and with the penalties."""
     free = _free(context, future)
-    window, prices, steps = _window(context, future), context.penalties, context.window.steps
+    window = _window(context, future)
+    prices = context.penalties
+    steps = context.window.steps
     case = Case(
         1.0,
         future.net_kw,
@@ -69,7 +71,8 @@ def _is_firm(context: PlanningContext, name: str) -> Any:
 def _window(context: PlanningContext, future: Future) -> Window:
     """From the state reached, without the keys that only bind a plan or that `Given` replaces."""
     window = context.window.starting_from({name: r.state for name, r in future.first.items()})
-    last, others = window.steps - 1, {part.name for part in context.other_equipment}
+    last = window.steps - 1
+    others = {part.name for part in context.other_equipment}
     unbound = {"must_run": False, "stop_kw": None, "reserve_cost_per_kw": 0.0}
     changes = {
         "generators": tuple(unit.model_copy(update=unbound) for unit in window.generators),

@@ -5,7 +5,7 @@ from functools import partial
 
 from mgsim.errors import InputError
 from mgsim.model import Scenario, Schedule, Window
-from mgsim.scheduling.dynamic.program import Program, obstacle_to_reserve
+from mgsim.scheduling.dynamic.program import CostToGo, obstacle_to_reserve
 from mgsim.scheduling.protocol import Scheduler
 from mgsim.uncertainty import NetDemand
 
@@ -28,4 +28,4 @@ class DynamicProgramming(Scheduler):
         if obstacle:
             raise InputError(f'scheduler = "dynamic" cannot honour {obstacle}; use "suc"')
         net = NetDemand.of(window)
-        return partial(Program.of_plan(window, net).plan, net=net)
+        return partial(CostToGo.of_plan(window, net).plan, net=net)

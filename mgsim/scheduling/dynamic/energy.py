@@ -28,12 +28,14 @@ class Levels(NamedTuple):
     @classmethod
     def of(cls, scenario: Scenario, cells: int) -> Self:
         """Several batteries are pooled, with losses and wear that are weighted by capacity."""
-        batteries, step_h = scenario.batteries, scenario.step_h
+        batteries = scenario.batteries
+        step_h = scenario.step_h
         usable_kwh = np.array([b.max_kwh - b.min_kwh for b in batteries])
         if not usable_kwh.sum() > 0:
             return cls(1, float(sum(b.min_kwh for b in batteries)), 1.0, 0.0, 0.0, 1.0, 1.0)
         each: Any = Storage(*np.array([battery.over(step_h) for battery in batteries], float).T)
-        shares, prices = usable_kwh / usable_kwh.sum(), map(scenario.objective_price, batteries)
+        shares = usable_kwh / usable_kwh.sum()
+        prices = map(scenario.objective_price, batteries)
         return cls(
             cells,
             each.min_kwh.sum(),

@@ -64,19 +64,22 @@ class Clock(NamedTuple):
 
     def moves(self, unit: Generator, *, out: bool) -> tuple[Integers, Array]:
         """By state, and off or on in the next step: the state then or −1, and the start's cost."""
-        after, costs = np.full((self.size, 2), -1), np.zeros((self.size, 2))
+        after = np.full((self.size, 2), -1)
+        costs = np.zeros((self.size, 2))
         stopped, started = (self.state_of(UnitState(on, self.step_h, 0)) for on in (False, True))
         for left in range(self.on_states):
             after[left] = -1 if left else stopped, max(left - 1, 0)
         for left in range(self.off_states):
-            state, off_h = self.on_states + left, (self.cold_steps - left) * self.step_h
+            state = self.on_states + left
+            off_h = (self.cold_steps - left) * self.step_h
             rests = steps_held(self.min_down_h, off_h, self.step_h)
             after[state] = self.on_states + max(left - 1, 0), -1 if rests else started
             costs[state, 1] = unit.cost_of_start(off_h if left else math.inf)
         if out:  # It trips whatever its clock, and its repair stands in for its rest.
             tripped = self.state_of(UnitState(False, self.step_h, 0, tripped=True))
             after[: self.on_states, 0] = tripped
-            after[:, 0], after[:, 1] = np.minimum(after[:, 0], tripped), -1
+            after[:, 0] = np.minimum(after[:, 0], tripped)
+            after[:, 1] = -1
         return after, costs
 
 
@@ -117,7 +120,8 @@ class Fleet:
         patterns = np.ones((len(free) + 1, len(units)), bool)
         patterns[:, free] = np.tri(len(patterns), len(free), -1)
         cold = [u.cost_of_start(math.inf) * (scenario.operation.objective == "cost") for u in units]
-        levels, starts = np.arange(len(patterns)), patterns & ~patterns[:, None]
+        levels = np.arange(len(patterns))
+        starts = patterns & ~patterns[:, None]
         return cls(
             patterns, levels, np.tile(levels, (len(levels), 1)), starts @ np.array(cold), {}, False
         )
@@ -132,13 +136,16 @@ class Fleet:
     ) -> Self:
         patterns = np.ones((2 ** len(clocks), len(scenario.generators)), bool)
         patterns[:, list(clocks)] = list(product((False, True), repeat=len(clocks)))
-        pattern_of, successors, costs = np.zeros(1, np.intp), np.zeros((1, 1), np.intp), [[0.0]]
+        pattern_of = np.zeros(1, np.intp)
+        successors = np.zeros((1, 1), np.intp)
+        costs = [[0.0]]
         for index, clock in clocks.items():  # Each unit adds a last digit to states and patterns.
             after, own = clock.moves(scenario.generators[index], out=index in out)
             pattern_of = np.add.outer(
                 2 * pattern_of, np.arange(clock.size) < clock.on_states
             ).ravel()
-            before, after = successors[:, None, :, None], after[:, None]
+            before = successors[:, None, :, None]
+            after = after[:, None]
             successors = np.where((before < 0) | (after < 0), -1, clock.size * before + after)
             successors = successors.reshape(len(pattern_of), -1)
             costs = (np.array(costs)[:, None, :, None] + own[:, None]).reshape(successors.shape)

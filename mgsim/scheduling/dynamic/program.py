@@ -14,9 +14,15 @@ from mgsim.scheduling.protocol import OVERLAP_WEIGHT
 from mgsim.uncertainty import NetDemand
 from mgsim.uncertainty.reserve import reserve_required
 
-MOST_STATES, MOST_VALUES = 1500, 30_000_000
-_LEAST_CELLS, _MOST_CELLS, _CELLS_PER_STEP = 256, 16_384, 48
-_MIDNIGHT, _RESERVE, _FINAL, _BALANCE = 1e3, 1e4, 1e6, 1e8
+MOST_STATES = 1500
+MOST_VALUES = 30_000_000
+_LEAST_CELLS = 256
+_MOST_CELLS = 16_384
+_CELLS_PER_STEP = 48
+_MIDNIGHT = 1e3
+_RESERVE = 1e4
+_FINAL = 1e6
+_BALANCE = 1e8
 """The aims' prices, over that of the dearest kWh. They rank as in the mixed-integer program."""
 
 
@@ -52,7 +58,7 @@ def obstacle_to_reserve(scenario: Scenario) -> str | None:
     return None if Fleet.exact(scenario, MOST_STATES) else too_many
 
 
-class Program:
+class CostToGo:
     """The cost-to-go of every state in every step."""
 
     def __init__(
@@ -65,18 +71,21 @@ class Program:
         successors: Integers,
     ) -> None:
         """`successors` has the fleet's for each set of outages that `steps` refers to."""
-        self.fleet, self._problem = fleet, (steps, supply, levels, rules)
+        self.fleet = fleet
+        self._problem = (steps, supply, levels, rules)
         self._moves = successors, fleet.start_costs
         self._values = backward(*self._problem, fleet.pattern_of, *self._moves)
 
     @classmethod
     def of_plan(cls, window: Window, net: NetDemand) -> Self:
         """The SUC of a window in which there is no `obstacle_to_reserve`."""
-        fleet, order = Fleet.exact(window, MOST_STATES), np.arange(window.steps)
+        fleet = Fleet.exact(window, MOST_STATES)
+        order = np.arange(window.steps)
         assert fleet is not None
         out = np.zeros((window.steps, len(window.generators) + 1), bool)
         supply, conditions = Supply.of(window, fleet.patterns, order, out, planning=True)
-        levels, dearest = levels_for(window, fleet, net.load_kw.max()), _dearest(window)
+        levels = levels_for(window, fleet, net.load_kw.max())
+        dearest = _dearest(window)
         lacking = np.zeros(window.steps)
         for step in window.final_steps if window.batteries else ():
             aim = _FINAL if step == window.steps - 1 else _MIDNIGHT

@@ -22,7 +22,8 @@ from mgsim.scheduling.dynamic.energy import compiled_after_self_discharge as _le
 from mgsim.scheduling.dynamic.supply import Supply, cost_at, output_kw
 
 STORAGE_READINGS = ("none", "power", "energy")
-_NONE, _POWER = 0, 1
+_NONE = 0
+_POWER = 1
 _NOISE_KW = 1e-8
 
 
@@ -75,7 +76,8 @@ class _Case(NamedTuple):
 @inlined
 def _case(steps: Steps, supply: Supply, levels: Levels, t: int, pattern: int) -> _Case:
     top, min_kwh, cell_kwh, charge_kw, discharge_kw, charging, discharging, retained, wear = levels
-    up, row = steps.battery_in_service[t], steps.conditions[t]
+    up = steps.battery_in_service[t]
+    row = steps.conditions[t]
     return _Case(
         steps.net_kw[t],
         steps.curtailable_kw[t],
@@ -106,7 +108,8 @@ def _owed_kw(case: _Case, rules: Rules, level: float, power_kw: float) -> tuple[
     if rules.storage_reading == _NONE:
         low_kw = high_kw = power_kw
     elif rules.storage_reading == _POWER:
-        low_kw, high_kw = -case.levels.charge_kw, case.levels.discharge_kw
+        low_kw = -case.levels.charge_kw
+        high_kw = case.levels.discharge_kw
     loss_kw = rules.n_minus_1 * max(case.largest_kw, high_kw)
     return case.up_kw + loss_kw - (high_kw - power_kw), case.down_kw - (power_kw - low_kw)
 
@@ -123,7 +126,8 @@ def _served(
     case: _Case, rules: Rules, knots_kw: Array, costs: Array, level: float, power_kw: float
 ) -> tuple[float, float, float]:
     """At a battery power: the step's cost, and the reserve that all others hold up and down."""
-    rest_kw, total_kw = case.net_kw - power_kw, _others_kw(case, rules, knots_kw, level, power_kw)
+    rest_kw = case.net_kw - power_kw
+    total_kw = _others_kw(case, rules, knots_kw, level, power_kw)
     curtailed_kw = min(max(total_kw - rest_kw, 0.0), case.room_kw)
     cost = case.weight * (
         cost_at(knots_kw, costs, total_kw) + case.levels.wear * max(power_kw, 0.0)
@@ -153,7 +157,8 @@ def _corners_kw(case: _Case, rules: Rules, knots_kw: Array, powers_kw: Array) ->
     for knot in range(count):
         curtailed_kw = case.room_kw * (knots_kw[knot] < case.cheapest_kw)
         powers_kw[knot] = case.net_kw - knots_kw[knot] + curtailed_kw
-    powers_kw[count], powers_kw[count + 1] = 0.0, case.net_kw - case.cheapest_kw + case.room_kw
+    powers_kw[count] = 0.0
+    powers_kw[count + 1] = case.net_kw - case.cheapest_kw + case.room_kw
     if rules.storage_reading != _NONE:
         return count + 2
     spare_kw = knots_kw[-1] - case.up_kw - rules.n_minus_1 * case.largest_kw
@@ -173,13 +178,17 @@ def backward(
     start_costs: Array,
 ) -> Array:
     """By step, state and level: the least cost from the end of that step on."""
-    states, size = len(pattern_of), levels.top + 1
-    values, within = np.zeros((len(steps.net_kw), states, size)), np.empty((states, size))
+    states = len(pattern_of)
+    size = levels.top + 1
+    values = np.zeros((len(steps.net_kw), states, size))
+    within = np.empty((states, size))
     powers_kw = np.empty(supply.knots_kw.shape[2] + 4)
-    now, after = np.empty((len(powers_kw) + 3, size)), np.empty((len(powers_kw) + 3, size))
+    now = np.empty((len(powers_kw) + 3, size))
+    after = np.empty((len(powers_kw) + 3, size))
     for t in range(len(values) - 1, 0, -1):
         for pattern in range(successors.shape[2]):
-            case, row = _case(steps, supply, levels, t, pattern), steps.conditions[t]
+            case = _case(steps, supply, levels, t, pattern)
+            row = steps.conditions[t]
             knots_kw = supply.knots_kw[row, pattern, : supply.counts[row, pattern]]
             count = _options(
                 case, rules, knots_kw, supply.costs[row, pattern], powers_kw, now, after
@@ -214,7 +223,8 @@ def _options(
 
     An option is a corner of the cost, one of the battery's limits, or to end on the target.
     """
-    levels, count = case.levels, 0
+    levels = case.levels
+    count = 0
     for corner in range(_corners_kw(case, rules, knots_kw, powers_kw)):
         power_kw = powers_kw[corner]
         if -levels.charge_kw <= power_kw <= levels.discharge_kw:
@@ -289,15 +299,19 @@ def forward(
 ) -> tuple[Integers, Array, Array]:
     """From a state and a level. By step: the pattern, the battery's power, and the others'."""
     patterns = np.empty(len(values), np.intp)
-    battery_kw, others_kw = np.empty(len(values)), np.empty(len(values))
+    battery_kw = np.empty(len(values))
+    others_kw = np.empty(len(values))
     powers_kw = np.empty(supply.knots_kw.shape[2] + levels.top + 8)
     for t in range(len(values)):
-        least, row, level = np.inf, steps.conditions[t], _left(levels, level)
+        least = np.inf
+        row = steps.conditions[t]
+        level = _left(levels, level)
         for pattern in range(successors.shape[2]):
             following = successors[steps.outages[t], state, pattern]
             if following < 0:
                 continue
-            case, costs = _case(steps, supply, levels, t, pattern), supply.costs[row, pattern]
+            case = _case(steps, supply, levels, t, pattern)
+            costs = supply.costs[row, pattern]
             knots_kw = supply.knots_kw[row, pattern, : supply.counts[row, pattern]]
             count = _corners_kw(case, rules, knots_kw, powers_kw)
             low_kw, high_kw = limits_kw(case.levels, level)
@@ -315,7 +329,9 @@ def forward(
                 cost += case.weight * start_costs[state, pattern]
                 cost += value_at(values[t, following], level_after(levels, level, power_kw))
                 if cost < least:
-                    least, patterns[t], battery_kw[t] = cost, pattern, power_kw
+                    least = cost
+                    patterns[t] = pattern
+                    battery_kw[t] = power_kw
                     others_kw[t] = _others_kw(case, rules, knots_kw, level, power_kw)
         state = successors[steps.outages[t], state, patterns[t]]
         level = min(max(level - cells_taken(levels, battery_kw[t]), 0.0), float(levels.top))

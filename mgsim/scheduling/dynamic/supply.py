@@ -60,7 +60,8 @@ class Supply(NamedTuple):
         known: dict[tuple[float, ...], int] = {}
         cases = map(tuple, np.hstack([line, out[:, :-1]]).tolist())
         rows = np.array([known.setdefault(case, len(known)) for case in cases])
-        units, curves = _units(scenario, planning), []
+        units = _units(scenario, planning)
+        curves = []
         for low_kw, high_kw, buy, sell, *lost in known:
             trade = _trade(low_kw, high_kw, buy, sell)
             for running in (patterns & np.logical_not(lost)).tolist():
@@ -73,7 +74,9 @@ class Supply(NamedTuple):
         counts = np.array([len(curve) for curve in curves])
         rows = np.array([c[np.minimum(np.arange(counts.max()), len(c) - 1)] for c in curves])
         rows = rows.reshape(-1, patterns, *rows.shape[1:])
-        knots_kw, costs, outputs_kw = rows[..., 0].copy(), step_h * rows[..., 1], rows[..., 2:]
+        knots_kw = rows[..., 0].copy()
+        costs = step_h * rows[..., 1]
+        outputs_kw = rows[..., 2:]
         cheapest_kw = np.take_along_axis(knots_kw, costs.argmin(axis=2, keepdims=True), 2)[..., 0]
         largest_kw = outputs_kw[:, :, -1].max(axis=2)
         return cls(
@@ -87,7 +90,8 @@ class Supply(NamedTuple):
 
     def shared(self, rows: Integers, patterns: Integers, total_kw: Array) -> Array:
         """For each step (rows): the output of each generator, and then the trade."""
-        knots_kw, outputs_kw = self.knots_kw[rows, patterns], self.outputs_kw[rows, patterns]
+        knots_kw = self.knots_kw[rows, patterns]
+        outputs_kw = self.outputs_kw[rows, patterns]
         spans_kw = np.maximum(np.diff(knots_kw), 1e-300)
         passed = (total_kw[:, None] - knots_kw[:, :-1]).clip(0, spans_kw) / spans_kw
         return outputs_kw[:, 0] + np.einsum("tk,tkm->tm", passed, np.diff(outputs_kw, axis=1))
@@ -97,11 +101,13 @@ def exact_outputs_kw(
     scenario: Scenario, commitment: Mapping[str, Flags], power_kw: Mapping[str, Array]
 ) -> dict[str, Array]:
     """A plan's total shared anew, if curves have kinks: then outputs jump between two knots."""
-    names, line = list(commitment), np.zeros((scenario.steps, 4))
+    names = list(commitment)
+    line = np.zeros((scenario.steps, 4))
     if scenario.grid:
         names.append(scenario.grid.name)
         line = np.array([*scenario.line_kw(), *scenario.trade_prices()]).T
-    units, outputs_kw = _units(scenario, planning=True), []
+    units = _units(scenario, planning=True)
+    outputs_kw = []
     if not (any(curve.kinks for curve, *_ in units) or (line[:, 3] > line[:, 2]).any()):
         return {}
     for t, terms in enumerate(line.tolist()):

@@ -30,7 +30,8 @@ class GeneticAlgorithm(Scheduler):
     def _plan(self, window: Window) -> Schedule:
         settings = window.operation.genetic
         rng = np.random.Generator(np.random.SFC64(window.operation.seed))
-        problem, size = Problem.of(window), settings.population
+        problem = Problem.of(window)
+        size = settings.population
         most_kw = np.array([unit.max_kw for unit in window.generators], float)
         shape = (size, window.steps, len(most_kw))
         genes = np.empty((2 * size, *shape[1:]))
@@ -38,7 +39,8 @@ class GeneticAlgorithm(Scheduler):
         genes[:size] *= rng.random(shape) < rng.uniform(0.5, 1.5, (size, 1, 1))  # Some are off.
         genes[0] = most_kw / 2
         fitness = np.empty(2 * size)
-        parents, children = np.arange(size), np.arange(size, 2 * size)
+        parents = np.arange(size)
+        children = np.arange(size, 2 * size)
         evaluate(problem, genes, parents, fitness)
 
         flat = genes.reshape(2 * size, -1)
@@ -83,8 +85,11 @@ def _hand_over(rng: np.random.Generator, output_kw: Array) -> None:
     Single genes cannot move a run from one unit to another, since each step on the way costs more.
     """
     steps, units = output_kw.shape
-    giver, taker, kind = int(rng.random() * units), int(rng.random() * units), rng.random()
-    one, other = int((1.4 * rng.random() - 0.2) * steps), int((1.4 * rng.random() - 0.2) * steps)
+    giver = int(rng.random() * units)
+    taker = int(rng.random() * units)
+    kind = rng.random()
+    one = int((1.4 * rng.random() - 0.2) * steps)
+    other = int((1.4 * rng.random() - 0.2) * steps)
     for row in output_kw[max(min(one, other), 0) : max(one, other, -1) + 1]:
         moved_kw = row[giver] - row[taker] if kind < 0.4 else row[giver] * min(3 * (1 - kind), 1)
         row[giver] -= moved_kw
@@ -117,7 +122,8 @@ def _breed(
                 child[gene] += sigma_kw[gene] * rng.standard_normal()
             continue
         mate = genes[_tournament(rng, fitness, parents)]
-        one, other = int(rng.random() * (length + 1)), int(rng.random() * (length + 1))
+        one = int(rng.random() * (length + 1))
+        other = int(rng.random() * (length + 1))
         for gene in range(min(one, other), max(one, other)):
             if not sbx:
                 child[gene] = mate[gene]

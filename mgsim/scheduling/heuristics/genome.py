@@ -19,8 +19,10 @@ DEAD = 1e200
 _NOISE_KW = 1e-8
 _NO_BATTERY = Battery(name="none", max_kwh=0, initial_kwh=0, charge_kw=0, discharge_kw=0)
 
-_power_range, _energy_after = physics.scalar_power_range, physics.scalar_energy_after
-_power_to_reach, _is_held = physics.compiled_power_to_reach, kernel(minimum_times.is_held)
+_power_range = physics.scalar_power_range
+_energy_after = physics.scalar_energy_after
+_power_to_reach = physics.compiled_power_to_reach
+_is_held = kernel(minimum_times.is_held)
 
 _NUMBERS = (
     *("min_kw", "max_kw", "rise_kw", "fall_kw", "start_kw", "stop_kw", "min_up_h", "min_down_h"),
@@ -53,12 +55,14 @@ class Problem(NamedTuple):
 
     @classmethod
     def of(cls, window: Window) -> "Problem":
-        step_h, in_money = window.step_h, window.operation.objective == "cost"
+        step_h = window.step_h
+        in_money = window.operation.objective == "cost"
         starts = np.zeros((len(window.generators), 2, window.steps))
         for costs, unit in zip(starts, window.generators if in_money else (), strict=False):
             off_h = np.add.outer([0, unit.initial_hours], np.arange(window.steps) * step_h)
             costs[:] = unit.cost_of_start(off_h)
-        forecast, (battery,) = Case.forecast(window), window.batteries or (_NO_BATTERY,)
+        forecast = Case.forecast(window)
+        (battery,) = window.batteries or (_NO_BATTERY,)
         final_kwh = np.full(window.steps, -np.inf)
         final_kwh[list(window.final_steps)] = battery.target_kwh
         return cls(
@@ -96,8 +100,10 @@ def _record(window: Window, unit: Generator) -> tuple[float, ...]:
 @kernel
 def evaluate(problem: Problem, genes: Array, places: Integers, fitness: Array) -> None:
     """Mend and price some individuals. Among the dead, those that got further rank higher."""
-    low, high = np.empty_like(genes[0]), np.empty_like(genes[0])
-    stored, clocks = np.empty((genes.shape[1], 4)), np.empty((genes.shape[2], 3))
+    low = np.empty_like(genes[0])
+    high = np.empty_like(genes[0])
+    stored = np.empty((genes.shape[1], 4))
+    clocks = np.empty((genes.shape[2], 3))
     for place in places:
         cost, broken = _walk(problem, genes[place], low, high, stored, clocks)
         broken += _missing_reserve_kw(problem, genes[place], low, high, stored)
@@ -112,33 +118,49 @@ def _walk(
 
     Fills in each unit's range, and the battery's power and range with the curtailment.
     """
-    units, storage, step_h = problem.units, problem.storage, problem.step_h
-    cost, broken, energy, steps = 0.0, 0.0, problem.initial_kwh, len(output)
+    units = problem.units
+    storage = problem.storage
+    step_h = problem.step_h
+    cost = 0.0
+    broken = 0.0
+    energy = problem.initial_kwh
+    steps = len(output)
     for g in range(len(units)):
         clocks[g] = 1.0 * units[g].initially_on, units[g].initial_h, units[g].initial_kw
     for t in range(steps):
         least = most = asked = 0.0
         for g in range(len(units)):
-            unit, was_on, hours, last = units[g], clocks[g, 0] > 0, clocks[g, 1], clocks[g, 2]
+            unit = units[g]
+            was_on = clocks[g, 0] > 0
+            hours = clocks[g, 1]
+            last = clocks[g, 2]
             on = t < unit.forced or output[t, g] > unit.min_kw / 2
             if was_on:
                 on = on or _is_held(unit.min_up_h, hours) or last > unit.stop_kw
             else:
                 on = on and not _is_held(unit.min_down_h, hours)
-            floor, ceiling = max(unit.min_kw, _NOISE_KW), unit.max_kw if was_on else unit.start_kw
+            floor = max(unit.min_kw, _NOISE_KW)
+            ceiling = unit.max_kw if was_on else unit.start_kw
             if was_on and not np.isnan(last):
-                floor, ceiling = max(floor, last - unit.fall_kw), min(ceiling, last + unit.rise_kw)
-            low[t, g], high[t, g] = floor * on, max(ceiling, floor) * on
+                floor = max(floor, last - unit.fall_kw)
+                ceiling = min(ceiling, last + unit.rise_kw)
+            low[t, g] = floor * on
+            high[t, g] = max(ceiling, floor) * on
             output[t, g] = min(max(output[t, g], low[t, g]), high[t, g])
-            least, most, asked = least + low[t, g], most + high[t, g], asked + output[t, g]
+            least = least + low[t, g]
+            most = most + high[t, g]
+            asked = asked + output[t, g]
             if on and not was_on:
                 before = hours > t * step_h + HOURS_TOLERANCE
                 off_steps = t if before else round(hours / step_h)
                 cost += problem.start_costs[g, int(before), off_steps]
-            clocks[g, 0], clocks[g, 1] = on, hours + step_h if on == was_on else step_h
+            clocks[g, 0] = on
+            clocks[g, 1] = hours + step_h if on == was_on else step_h
 
         can_take, can_give = _power_range(storage, energy)
-        net, room, give = problem.net_kw[t], problem.curtailable_kw[t], can_give
+        net = problem.net_kw[t]
+        room = problem.curtailable_kw[t]
+        give = can_give
         if problem.final_kwh[t] > -np.inf:
             give = max(min(give, _power_to_reach(storage, energy, problem.final_kwh[t])), can_take)
         top = most - problem.up_kw[t] if problem.reading == 0 else most
@@ -147,7 +169,8 @@ def _walk(
         span = (most if total > asked else least) - asked
         way = (total - asked) / span if total != asked else 0.0
         for g in range(len(units)):
-            unit, limit = units[g], high[t, g] if total > asked else low[t, g]
+            unit = units[g]
+            limit = high[t, g] if total > asked else low[t, g]
             power = output[t, g] + way * (limit - output[t, g])
             output[t, g] = clocks[g, 2] = power
             fuel = unit.fixed * clocks[g, 0] + power * (unit.linear + unit.quadratic * power)
@@ -167,7 +190,8 @@ def _missing_reserve_kw(
     problem: Problem, output: Array, low: Array, high: Array, stored: Array
 ) -> float:
     for g in range(len(problem.units)):  # A stop ahead lowers what a unit may reach.
-        unit, ceiling = problem.units[g], np.inf
+        unit = problem.units[g]
+        ceiling = np.inf
         for t in range(len(output) - 2, -1, -1):
             ceiling = ceiling + unit.fall_kw if output[t + 1, g] > 0 else unit.stop_kw
             high[t, g] = max(min(high[t, g], ceiling), output[t, g])
@@ -177,10 +201,14 @@ def _missing_reserve_kw(
         if problem.reading == 0:
             bottom = top = power
         elif problem.reading == 1:
-            bottom, top = -problem.storage.charge_kw, problem.storage.discharge_kw
-        up, down, largest = top - power, power - bottom + problem.curtailable_kw[t] - curtailed, top
+            bottom = -problem.storage.charge_kw
+            top = problem.storage.discharge_kw
+        up = top - power
+        down = power - bottom + problem.curtailable_kw[t] - curtailed
+        largest = top
         for g in range(len(problem.units)):
-            up, down = up + high[t, g] - output[t, g], down + output[t, g] - low[t, g]
+            up = up + high[t, g] - output[t, g]
+            down = down + output[t, g] - low[t, g]
             largest = max(largest, high[t, g])
         up -= problem.n_minus_1 * max(largest, 0.0)
         missing += max(problem.up_kw[t] - up - 10 * _NOISE_KW, 0.0)

@@ -21,7 +21,9 @@ class Listing:
     """The generators' part of a day, round a battery's given power."""
 
     def __init__(self, window: Window, battery_kw: Array) -> None:
-        self._window, self._units, self._battery_kw = window, window.generators, battery_kw
+        self._window = window
+        self._units = window.generators
+        self._battery_kw = battery_kw
         forecast = Case.forecast(window)
         self._net_kw = forecast.net_kw - battery_kw
         self._most_kw = np.array([unit.max_kw for unit in self._units])
@@ -69,7 +71,8 @@ class Listing:
         on, tried = self._timed(on), np.zeros_like(on)
         names = [unit.name for unit in self._units]
         while True:
-            plan, more = self._dispatch(on), on.copy()
+            plan = self._dispatch(on)
+            more = on.copy()
             for violation in plan.violations:
                 step = violation.step
                 if violation.rule == "stop_kw":
@@ -83,7 +86,8 @@ class Listing:
 
     def _substituted(self, primary: Flags, on: Flags) -> Flags:
         """3.2.5: bar a unit from a run that only its minimum time made so long, if that saves."""
-        barred, best = np.zeros_like(on), self._score(on)
+        barred = np.zeros_like(on)
+        best = self._score(on)
         for unit, row in enumerate(on.copy()):
             for running, run in groupby(range(len(row)), row.__getitem__):
                 steps = list(run)
@@ -92,12 +96,15 @@ class Listing:
                     trial_bars[unit, steps] = True
                     trial = self._repaired(self._primary(trial_bars))
                     if (score := self._score(trial)) < best:
-                        on, barred, best = trial, trial_bars, score
+                        on = trial
+                        barred = trial_bars
+                        best = score
         return on
 
     def _without_excess(self, on: Flags) -> Flags:
         """3.2.6: stop the dearest units wherever the rules and the cost allow it."""
-        best, improved = self._score(on), True
+        best = self._score(on)
+        improved = True
         while improved:
             improved = False
             for unit in reversed(self._order):
@@ -108,7 +115,9 @@ class Listing:
                         continue
                     trial[unit] = with_minimum_times(self._window, self._units[unit], trial[unit])
                     if (trial != on).any() and (score := self._score(trial)) < best:
-                        on, best, improved = trial, score, True
+                        on = trial
+                        best = score
+                        improved = True
         return on
 
     def _score(self, on: Flags) -> tuple[float, float]:
@@ -116,13 +125,16 @@ class Listing:
 
     def _dispatch(self, on: Flags) -> Checked:
         """At equal incremental cost, step by step if ramps tie the steps together."""
-        window, units, outputs_kw = self._window, self._units, np.zeros(on.shape)
+        window = self._window
+        units = self._units
+        outputs_kw = np.zeros(on.shape)
         was_on = np.column_stack([np.array([u.initially_on for u in units], bool), on[:, :-1]])
         ceilings_kw = [u.ceiling_kw(row, window.step_h) for u, row in zip(units, on, strict=True)]
         last_kw = np.array([[np.nan if u.initial_kw is None else u.initial_kw] for u in units])
         tied = any(unit.has_ramp for unit in self._units)
         for steps in np.split(np.arange(window.steps), window.steps if tied else 1):
-            lows, highs = [], []
+            lows = []
+            highs = []
             for i, unit in enumerate(self._units):
                 ceiling_kw = ceilings_kw[i][steps]
                 low, high = unit.output_range(

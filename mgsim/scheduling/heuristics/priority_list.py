@@ -32,14 +32,17 @@ class PriorityList(Scheduler):
         plan = Listing(window, idle_kw).solve()  # Step 1.
         if not window.batteries:
             return plan
-        (battery,), net = window.batteries, NetDemand(window)
+        (battery,) = window.batteries
+        net = NetDemand(window)
         spare_kw = _wasted_kw(window, plan, net.expected_kw)  # Steps 2 and 3, eq. 16.
         peaks = (net.load_kw >= net.load_kw.mean()) & (spare_kw == 0)  # Step 4.
         reference_kw = np.where(peaks, net.expected_kw.clip(0), -spare_kw)  # Step 5.
 
         if not window.final_steps:
             battery = battery.model_copy(update={"final_kwh": battery.min_kwh})
-        plans, most_kw, last_kw = [plan], battery.discharge_kw, idle_kw
+        plans = [plan]
+        most_kw = battery.discharge_kw
+        last_kw = idle_kw
         for _ in range(_ROUNDS):
             requests_kw = _follow(battery, window.step_h, reference_kw, most_kw)  # Steps 6 and 7.
             battery_kw = _secured(window, battery, requests_kw)
@@ -63,7 +66,9 @@ def _wasted_kw(window: Window, plan: Schedule, net_kw: Array) -> Array:
 
 def _follow(battery: Battery, step_h: float, reference_kw: Array, most_kw: float) -> Array:
     """Charge with what is spare. Between charges, discharge at the one level that empties it."""
-    storage, energy_kwh, power_kw = battery.over(step_h), battery.initial_kwh, []
+    storage = battery.over(step_h)
+    energy_kwh = battery.initial_kwh
+    power_kw = []
     spare_kw = (-reference_kw).clip(0, battery.charge_kw)
     to_come_kwh = np.cumsum(spare_kw[::-1])[::-1] / storage.charge_kw_per_kwh
     for charging, period in groupby(range(len(reference_kw)), lambda t: reference_kw[t] < 0):
@@ -83,7 +88,8 @@ def _secured(window: Window, battery: Battery, requests_kw: Array) -> Array:
 
     Where the requests leave too little for that, the units charge the battery as late as they can.
     """
-    storage, forecast = battery.over(window.step_h), Case.forecast(window)
+    storage = battery.over(window.step_h)
+    forecast = Case.forecast(window)
     beyond_kw = forecast.net_kw - sum(unit.max_kw for unit in window.generators)
     with_reserve_kw = beyond_kw + forecast.required.up_kw
     least_kw = with_reserve_kw if window.reserve.storage == "none" else beyond_kw
@@ -99,7 +105,8 @@ def _secured(window: Window, battery: Battery, requests_kw: Array) -> Array:
         left_kwh = max(onward_kwh, battery.min_kwh + stocks_kwh[t])
         floor_kwh = max(left_kwh / storage.retained, finals_kwh[t - 1])
         floors_kwh.append(min(floor_kwh, battery.max_kwh))
-    energy_kwh, power_kw = battery.initial_kwh, []
+    energy_kwh = battery.initial_kwh
+    power_kw = []
     for request, least, floor_kwh in zip(requests_kw, least_kw, reversed(floors_kwh), strict=True):
         kw = max(min(request, power_to_reach(storage, energy_kwh, floor_kwh)), least)
         power_kw.append(np.clip(kw, *power_range(storage, energy_kwh)))

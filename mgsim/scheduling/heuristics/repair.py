@@ -12,8 +12,10 @@ def with_minimum_times(window: Window, unit: Generator, wanted: Flags) -> Flags:
 
     Only a rest that began before the window can keep it off (Osório et al. 2015, section 3.2.2).
     """
-    on, step_h = (wanted | window.must_run(unit)).tolist(), window.step_h
-    was_on, hours = unit.initially_on, unit.initial_hours
+    on = (wanted | window.must_run(unit)).tolist()
+    step_h = window.step_h
+    was_on = unit.initially_on
+    hours = unit.initial_hours
     rest = steps_held(unit.min_down_h, 0.0, step_h)
     for t in range(len(on)):
         if was_on:
@@ -21,7 +23,8 @@ def with_minimum_times(window: Window, unit: Generator, wanted: Flags) -> Flags:
             on[t] |= cannot_stop or _too_high_to_stop(unit, t, step_h)
         else:
             on[t] &= not is_held(unit.min_down_h, hours)
-        hours, was_on = hours + step_h if on[t] == was_on else step_h, on[t]
+        hours = hours + step_h if on[t] == was_on else step_h
+        was_on = on[t]
     return np.array(on)
 
 

@@ -19,9 +19,11 @@ from mgsim.solvers.program import column
 from mgsim.uncertainty import NetDemand
 from mgsim.uncertainty.reserve import UpDown
 
-_INERTIA, _TRUST = 0.9, 2.0
+_INERTIA = 0.9
+_TRUST = 2.0
 """The paper's ω, and its θ1 = θ2."""
-_STEEPNESS, _STAY = 4.0, 8.0
+_STEEPNESS = 4.0
+_STAY = 8.0
 """Of the sigmoid, and its shift towards a bit's present state. A bit with no pull keeps that."""
 _NUDGES = 30
 _STATES = 7
@@ -44,7 +46,8 @@ class BinarySwarm(Scheduler):
 
 def expected_cost_cases(window: Window) -> list[Case]:
     """Eq. 5 by quadrature: the batteries keep to the plan, and the units and the trade adjust."""
-    forecast, prices = Case.forecast(window), Penalties.of(window)
+    forecast = Case.forecast(window)
+    prices = Penalties.of(window)
     scores, chances = normal_states(_STATES if NetDemand(window).sigma_kw.any() else 1)
     errors_kw = NetDemand(window).error_quantiles_kw(scores).T
     other = replace(
@@ -96,7 +99,8 @@ class _Fitness:
 
 def _fly(window: Window, fitness: _Fitness) -> Flags:
     """Eq. 15, with each bit drawn by the sigmoid of its velocity (Kennedy and Eberhart 1997)."""
-    settings, rng = window.operation.swarm, np.random.default_rng(window.operation.seed)
+    settings = window.operation.swarm
+    rng = np.random.default_rng(window.operation.seed)
 
     def mended(wanted: Flags) -> tuple[Flags, float]:
         """With its minimum times mended, and nudged off a place where the swarm has been."""
@@ -112,7 +116,9 @@ def _fly(window: Window, fitness: _Fitness) -> Flags:
     position, cost = map(
         np.array, zip(*map(mended, _first_swarm(window, fitness, rng)), strict=True)
     )
-    velocity, own_best, own_cost = np.zeros(position.shape), position.copy(), cost
+    velocity = np.zeros(position.shape)
+    own_best = position.copy()
+    own_cost = cost
     for _ in range(settings.iterations):
         pulls = (best * 1.0 - position for best in (own_best, own_best[own_cost.argmin()]))
         velocity *= _INERTIA
@@ -121,13 +127,16 @@ def _fly(window: Window, fitness: _Fitness) -> Flags:
         moved = rng.random(velocity.shape) < chance
         position, cost = map(np.array, zip(*map(mended, moved), strict=True))
         better = cost < own_cost
-        own_best[better], own_cost[better] = position[better], cost[better]
+        own_best[better] = position[better]
+        own_cost[better] = cost[better]
     return own_best[own_cost.argmin()]
 
 
 def _nudged(particle: Flags, rng: np.random.Generator) -> Flags:
     """For a few steps one unit switches or two change places, or else two steps change places."""
-    (units, steps), moved, kind = particle.shape, particle.copy(), rng.random()
+    (units, steps) = particle.shape
+    moved = particle.copy()
+    kind = rng.random()
     one, other = rng.permutation(units)[[0, -1]]
     start = rng.integers(steps)
     span = slice(start, start + rng.geometric(0.6))
@@ -146,7 +155,8 @@ def _nudged(particle: Flags, rng: np.random.Generator) -> Flags:
 
 def _first_swarm(window: Window, fitness: _Fitness, rng: np.random.Generator) -> Flags:
     """From the relaxed optimum: half by rounding it, and half by listing. In one, all are on."""
-    shares, count = fitness.relaxed(), window.operation.swarm.particles
+    shares = fitness.relaxed()
+    count = window.operation.swarm.particles
     jitter = rng.uniform(0.5, 1.1, (count, *shares.shape))
     swarm = shares > np.geomspace(1e-3, 0.9, count)[:, None, None] * jitter
     most_kw = np.array([unit.max_kw for unit in window.generators])

@@ -5,7 +5,7 @@ import numpy as np
 from mgsim.model import Battery, Window
 from mgsim.model.spec import Flags
 from mgsim.scheduling.milp.given import Given
-from mgsim.solvers.program import Program, Term, total, values
+from mgsim.solvers.program import LinearProgram, Term, total, values
 
 
 class BatteryConstraints:
@@ -14,8 +14,11 @@ class BatteryConstraints:
     Until `forbid_waste` is called it may charge and discharge at once, which is a relaxation.
     """
 
-    def __init__(self, program: Program, window: Window, battery: Battery, given: Given) -> None:
-        self._program, self.battery = program, battery
+    def __init__(
+        self, program: LinearProgram, window: Window, battery: Battery, given: Given
+    ) -> None:
+        self._program = program
+        self.battery = battery
         self._storage = storage = battery.over(window.step_h)
         in_service = given.in_service(battery.name, window.steps).tolist()
         self._charge = [program.amount(0, battery.charge_kw * up) for up in in_service]
@@ -40,8 +43,10 @@ class BatteryConstraints:
 
     def _spared_at_the_floor(self, t: int) -> Term:
         """Self-discharge stops at `min_kwh`. Plans that can charge leave that out, for speed."""
-        program, battery = self._program, self.battery
-        spared, at_floor = program.amount(0, self._floor_loss_kwh), program.switch()
+        program = self._program
+        battery = self.battery
+        spared = program.amount(0, self._floor_loss_kwh)
+        at_floor = program.switch()
         program.require(spared <= self._floor_loss_kwh * at_floor)
         program.require(self.discharge[t] <= battery.discharge_kw * (1 - at_floor))
         usable_kwh = battery.max_kwh - battery.min_kwh
@@ -50,7 +55,8 @@ class BatteryConstraints:
 
     def _reserve_range(self, reading: str) -> tuple[list[Term], list[Term]]:
         """The most and least power that the battery counts for in the reserve."""
-        program, storage = self._program, self._storage
+        program = self._program
+        storage = self._storage
         if reading == "none":
             return self.power, self.power
         highest = program.amounts(
@@ -58,7 +64,8 @@ class BatteryConstraints:
         )
         lowest = program.amounts(-storage.charge_kw, 0)
         for t in program.steps if reading == "energy" else ():
-            stock, room = self._before[t] - storage.min_kwh, storage.max_kwh - self._before[t]
+            stock = self._before[t] - storage.min_kwh
+            room = storage.max_kwh - self._before[t]
             program.require(highest[t] <= storage.discharge_kw_per_kwh * stock)
             program.require(lowest[t] >= -storage.charge_kw_per_kwh * room)
         return highest, lowest

@@ -9,7 +9,7 @@ from mgsim.model.costs import HOURS_TOLERANCE
 from mgsim.model.minimum_times import steps_held
 from mgsim.model.spec import Flags
 from mgsim.scheduling.milp.given import Given
-from mgsim.solvers.program import Program, Term, total
+from mgsim.solvers.program import LinearProgram, Term, total
 
 
 class Commitment:
@@ -19,8 +19,12 @@ class Commitment:
     start: list[Term]
     stop: list[Term]
 
-    def __init__(self, program: Program, window: Window, unit: Generator, given: Given) -> None:
-        self._program, self._step_h, self.unit = program, window.step_h, unit
+    def __init__(
+        self, program: LinearProgram, window: Window, unit: Generator, given: Given
+    ) -> None:
+        self._program = program
+        self._step_h = window.step_h
+        self.unit = unit
         self._in_service = given.in_service(unit.name, window.steps)
         self._fixed_per_hour = window.objective_curve(unit).fixed
         self._pays_starts = window.operation.objective == "cost"
@@ -47,9 +51,11 @@ class Commitment:
         return list(zip(self.on + self.start + self.stop, numbers, strict=True))
 
     def _choose(self, must_run: Flags) -> None:
-        program, unit = self._program, self.unit
+        program = self._program
+        unit = self.unit
         self.on = program.binaries()
-        self.start, self.stop = program.numbers(1), program.numbers(1)
+        self.start = program.numbers(1)
+        self.stop = program.numbers(1)
         for t, was_on in enumerate([float(unit.initially_on), *self.on[:-1]]):
             program.require(self.on[t] - was_on == self.start[t] - self.stop[t])
         self._minimum_times()
@@ -67,8 +73,11 @@ class Commitment:
 
         A forced outage ends both minimum times, so they look back no further than one.
         """
-        unit, require = self.unit, self._program.require
-        up, down, since = self._steps(unit.min_up_h), self._steps(unit.min_down_h), 0
+        unit = self.unit
+        require = self._program.require
+        up = self._steps(unit.min_up_h)
+        down = self._steps(unit.min_down_h)
+        since = 0
         for t in self._program.steps:
             if self._in_service[t]:
                 require(total(self.start[max(t - up + 1, since) : t + 1]) <= self.on[t])
@@ -99,7 +108,8 @@ class Commitment:
 
     def _hot_starts(self, cold_after_h: float) -> list[Term]:
         """A start is hot if a stop lies at most `cold_after_h` before it."""
-        unit, hot_h = self.unit, cold_after_h + HOURS_TOLERANCE
+        unit = self.unit
+        hot_h = cold_after_h + HOURS_TOLERANCE
         longest = int(hot_h / self._step_h)
         shortest = self._steps(unit.min_down_h) if self._in_service.all() else 1
         hot = self._program.numbers(1)
@@ -116,8 +126,10 @@ class Commitment:
         A stop adds one unit of heat, which decays step by step, and a start may take what is
         left. Heat that is not taken is worth less later, so the optimum takes it all.
         """
-        unit, program = self.unit, self._program
-        taken, left = program.numbers(), program.numbers()
+        unit = self.unit
+        program = self._program
+        taken = program.numbers()
+        left = program.numbers()
         heat: Term = 0.0 if unit.initially_on else math.exp(-unit.initial_hours / cooling_h)
         for t in program.steps:
             program.require(taken[t] <= self.start[t])

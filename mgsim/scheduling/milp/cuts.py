@@ -8,10 +8,10 @@ import numpy as np
 
 from mgsim.model import Window
 from mgsim.scheduling.milp.dispatch import Dispatch
-from mgsim.solvers.program import Program, total
+from mgsim.solvers.program import LinearProgram, total
 
 
-def add_cuts(program: Program, window: Window, dispatch: Dispatch) -> None:
+def add_cuts(program: LinearProgram, window: Window, dispatch: Dispatch) -> None:
     """For a dispatch that may not miss its demand."""
     free = [part.commitment for part in dispatch.units if part.commitment.is_free]
     for unit in free:  # To branch on these tells far more than to branch on any one step.
@@ -31,7 +31,8 @@ def add_cuts(program: Program, window: Window, dispatch: Dispatch) -> None:
 
 def _beyond_the_batteries(window: Window, net_kw: np.ndarray) -> list[tuple[int, int]]:
     """From each step, the shortest stretch that even full batteries cannot carry alone."""
-    stretches, stores = [], [battery.over(window.step_h) for battery in window.batteries]
+    stretches = []
+    stores = [battery.over(window.step_h) for battery in window.batteries]
     for first in range(window.steps):
         kwh = (b.initial_kwh if first == 0 else b.max_kwh for b in window.batteries)
         stock_kw = sum(

@@ -14,7 +14,7 @@ from mgsim.scheduling.milp.equipment import EquipmentConstraints
 from mgsim.scheduling.milp.generator import GeneratorConstraints
 from mgsim.scheduling.milp.given import Given
 from mgsim.scheduling.milp.grid import GridConstraints
-from mgsim.solvers.program import Program, Term, total, value, values
+from mgsim.solvers.program import LinearProgram, Term, total, value, values
 
 SlackLimits = Sequence[float | None]
 """By how much each of five aims may be missed in all. None sets no limit.
@@ -23,7 +23,8 @@ In order of importance they are the fuel in the tanks, which only units that mus
 the balance; the batteries' energy at the window's end; the reserve; and the batteries' energy at a
 midnight within it, which must not keep them from the next morning.
 """
-AIMS, BALANCE = 5, 1
+AIMS = 5
+BALANCE = 1
 
 
 class Dispatch:
@@ -35,14 +36,16 @@ class Dispatch:
 
     def __init__(
         self,
-        program: Program,
+        program: LinearProgram,
         window: Window,
         case: Case,
         slack_limits: SlackLimits,
         given: Given,
         base: "Dispatch | None",
     ) -> None:
-        self._program, self._window, self.case = program, window, case
+        self._program = program
+        self._window = window
+        self.case = case
         commitments = (
             (unit.commitment for unit in base.units)
             if base
@@ -138,7 +141,9 @@ class Dispatch:
         return total(slacks)
 
     def _reserve(self, most_slack: float | None) -> Term:
-        slacks, required, n_minus_1 = [], self.case.required, self._window.reserve.n_minus_1
+        slacks = []
+        required = self.case.required
+        n_minus_1 = self._window.reserve.n_minus_1
         for t in np.flatnonzero(n_minus_1 + required.up_kw + required.down_kw):
             up = total(part.highest[t] - part.power[t] for part in self._suppliers)
             down = total(part.power[t] - part.lowest[t] for part in self._suppliers)
@@ -155,7 +160,8 @@ class Dispatch:
         """Zein Alabedin et al. 2012, eq. 8, with a binary only where the solution needs one."""
         if not self.case.curtails_at_minimum:
             return False
-        net_kw, added = self.case.net_kw.tolist(), False
+        net_kw = self.case.net_kw.tolist()
+        added = False
         noise_kw = 1e-6 * self._program.base.power_kw
         curtailing = set(np.flatnonzero(values(self.curtailed) > noise_kw).tolist())
         for t in curtailing - self._conditioned:

@@ -4,13 +4,13 @@ import numpy as np
 
 from mgsim.model import Window
 from mgsim.model.devices.protocol import Equipment
-from mgsim.solvers.program import Program, Term, total
+from mgsim.solvers.program import LinearProgram, Term, total
 
 
 class EquipmentConstraints:
     """A power within its limits, and the constraints that it adds itself. It holds no reserve."""
 
-    def __init__(self, program: Program, window: Window, part: Equipment) -> None:
+    def __init__(self, program: LinearProgram, window: Window, part: Equipment) -> None:
         self.name = part.name
         limits_kw = (np.broadcast_to(kw, window.steps).tolist() for kw in part.limits_kw(window))
         self.power = [program.amount(*limits) for limits in zip(*limits_kw, strict=True)]

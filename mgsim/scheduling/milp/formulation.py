@@ -13,7 +13,7 @@ from mgsim.scheduling.milp.generator import GeneratorConstraints
 from mgsim.scheduling.milp.given import Given
 from mgsim.scheduling.protocol import OVERLAP_WEIGHT
 from mgsim.solvers.base import Base
-from mgsim.solvers.program import Program, Term, total, value, values
+from mgsim.solvers.program import LinearProgram, Term, total, value, values
 from mgsim.solvers.quadratic import QuadraticProgram
 from mgsim.uncertainty import NetDemand
 
@@ -27,7 +27,8 @@ class Formulation:
     def __init__(
         self, window: Window, cases: Sequence[Case], slack_limits: SlackLimits, given: Given
     ) -> None:
-        self._window, self.program = window, Program(window.steps, Base.of(window))
+        self._window = window
+        self.program = LinearProgram(window.steps, Base.of(window))
         self.base = base = Dispatch(self.program, window, cases[0], slack_limits, given, None)
         others = (Dispatch(self.program, window, c, slack_limits, given, base) for c in cases[1:])
         self._dispatches = dispatches = [base, *others]
@@ -99,7 +100,9 @@ class Formulation:
 
     def schedule(self) -> Schedule:
         """The base case's solution, with the solver's noise trimmed off at the limits."""
-        window, commitment, base = self._window, self.commitment(), self.base
+        window = self._window
+        commitment = self.commitment()
+        base = self.base
         net = NetDemand(window)
         power_kw = {name: profile.expected_kw for name, profile in net.profiles.items()}
         share = values(base.curtailed) / np.where(net.curtailable_kw > 0, net.curtailable_kw, 1)

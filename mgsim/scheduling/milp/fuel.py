@@ -6,7 +6,7 @@ import numpy as np
 
 from mgsim.model import Generator
 from mgsim.model.spec import Array
-from mgsim.solvers.program import Program, Term, total, values
+from mgsim.solvers.program import LinearProgram, Term, total, values
 
 
 class _Piece(NamedTuple):
@@ -22,9 +22,17 @@ class FuelConstraints:
     """Tangents bound a convex curve from below, and chords a concave one."""
 
     def __init__(
-        self, program: Program, unit: Generator, quadratic: float, on: list[Term], power: list[Term]
+        self,
+        program: LinearProgram,
+        unit: Generator,
+        quadratic: float,
+        on: list[Term],
+        power: list[Term],
     ) -> None:
-        self._program, self._unit, self._on, self._power = program, unit, on, power
+        self._program = program
+        self._unit = unit
+        self._on = on
+        self._power = power
         self.quadratic = quadratic
         self._square = program.amounts() if quadratic else []
         """Stands for power² / max_kw, which keeps it on the scale of the power."""
@@ -63,9 +71,12 @@ class FuelConstraints:
 
     def _split(self, t: int, at_kw: float) -> None:
         """Cut the piece that holds an output in two, and keep the square below their chords."""
-        program, pieces, margin_kw = self._program, self._pieces[t], 1e-7 * self._unit.max_kw
+        program = self._program
+        pieces = self._pieces[t]
+        margin_kw = 1e-7 * self._unit.max_kw
         for whole in [p for p in pieces if p.low_kw + margin_kw < at_kw < p.high_kw - margin_kw]:
-            on, power = program.binary(), program.amount(0, at_kw)
+            on = program.binary()
+            power = program.amount(0, at_kw)
             halves = [
                 _Piece(whole.low_kw, at_kw, on, power),
                 _Piece(at_kw, whole.high_kw, whole.on - on, whole.power - power),

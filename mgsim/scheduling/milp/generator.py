@@ -5,16 +5,18 @@ from mgsim.scheduling.milp.commitment import Commitment
 from mgsim.scheduling.milp.fuel import FuelConstraints
 from mgsim.scheduling.milp.given import Given
 from mgsim.scheduling.milp.segments import Segments
-from mgsim.solvers.program import Program, Term, total
+from mgsim.solvers.program import LinearProgram, Term, total
 
 
 class GeneratorConstraints:
     """One generator in one case. All cases share its `commitment`."""
 
     def __init__(
-        self, program: Program, window: Window, commitment: Commitment, given: Given
+        self, program: LinearProgram, window: Window, commitment: Commitment, given: Given
     ) -> None:
-        self._program, self._step_h, self.commitment = program, window.step_h, commitment
+        self._program = program
+        self._step_h = window.step_h
+        self.commitment = commitment
         self.unit, self.on = unit, on = commitment.unit, commitment.on
         spans = [(0, 1) if commitment.is_free else (state, state) for state in on]
         self.power = [program.amount(unit.min_kw * low, unit.max_kw * high) for low, high in spans]
@@ -44,15 +46,18 @@ class GeneratorConstraints:
 
     def _output_limits(self) -> tuple[list[Term], list[Term]]:
         """Bound the output, and give the most and the least that it could be moved to."""
-        unit, program = self.unit, self._program
+        unit = self.unit
+        program = self._program
         highest = [unit.max_kw * on for on in self.on]
         lowest = [unit.min_kw * on for on in self.on]
         if unit.has_ramp or unit.start_kw is not None or unit.stop_kw is not None:
-            up_to, down_to = program.amounts(), program.amounts()
+            up_to = program.amounts()
+            down_to = program.amounts()
             for t in program.steps:
                 program.require(up_to[t] <= highest[t])
                 program.require(down_to[t] >= lowest[t])
-            highest, lowest = up_to, down_to
+            highest = up_to
+            lowest = down_to
             self._ramps(highest, lowest)
             self._start_and_stop_limits(highest)
         elif not self.commitment.is_free:
@@ -64,8 +69,11 @@ class GeneratorConstraints:
 
     def _ramps(self, highest: list[Term], lowest: list[Term]) -> None:
         """Ramps bind between running steps only, so a start or stop lifts them."""
-        unit, state, require = self.unit, self.commitment, self._program.require
-        rise_kw, fall_kw = unit.rise_kw(self._step_h), unit.fall_kw(self._step_h)
+        unit = self.unit
+        state = self.commitment
+        require = self._program.require
+        rise_kw = unit.rise_kw(self._step_h)
+        fall_kw = unit.fall_kw(self._step_h)
         before: list[Term] = [unit.initial_kw if unit.initially_on else 0.0, *self.power[:-1]]
         for t in self._program.steps:
             if before[t] is not None and rise_kw < unit.max_kw:
@@ -76,7 +84,9 @@ class GeneratorConstraints:
                 require(lowest[t] >= before[t] - fall_kw * state.on[t] - lifted)
 
     def _start_and_stop_limits(self, highest: list[Term]) -> None:
-        unit, state, require = self.unit, self.commitment, self._program.require
+        unit = self.unit
+        state = self.commitment
+        require = self._program.require
         if unit.start_kw is not None:
             for t in self._program.steps:
                 held_back = (unit.max_kw - unit.start_kw) * state.start[t]
@@ -84,7 +94,9 @@ class GeneratorConstraints:
         if unit.stop_kw is None:
             return
         for stop in self._program.steps:
-            cap_kw, t = unit.stop_kw, stop - 1
+            cap_kw = unit.stop_kw
+            t = stop - 1
             while t >= 0 and cap_kw < unit.max_kw:
                 require(highest[t] <= unit.max_kw - (unit.max_kw - cap_kw) * state.stop[stop])
-                cap_kw, t = cap_kw + unit.fall_kw(self._step_h), t - 1
+                cap_kw = cap_kw + unit.fall_kw(self._step_h)
+                t = t - 1

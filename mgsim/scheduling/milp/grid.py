@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 from mgsim.model import Grid, Window
 from mgsim.scheduling.milp.given import Given
-from mgsim.solvers.program import Program, Term, total
+from mgsim.solvers.program import LinearProgram, Term, total
 
 
 class GridConstraints:
@@ -15,14 +15,15 @@ class GridConstraints:
 
     def __init__(
         self,
-        program: Program,
+        program: LinearProgram,
         window: Window,
         grid: Grid,
         given: Given,
         planned: Sequence[Term] | None,
     ) -> None:
         in_service = given.in_service(grid.name, window.steps)
-        self.name, self._step_h = grid.name, window.step_h
+        self.name = grid.name
+        self._step_h = window.step_h
         low_kw, high_kw = ((limit * in_service).tolist() for limit in window.line_kw())
         bought = [program.amount(0, kw) for kw in high_kw]
         sold = [program.amount(0, -kw) for kw in low_kw]
@@ -42,7 +43,8 @@ class GridConstraints:
             for t in program.steps
         ]
         if planned is not None and grid.imbalance_cost_per_kwh:
-            more, less = program.amounts(), program.amounts()
+            more = program.amounts()
+            less = program.amounts()
             for t in filter(in_service.__getitem__, program.steps):
                 program.require(self.power[t] - planned[t] == more[t] - less[t])
                 self._per_hour[t] += grid.imbalance_cost_per_kwh * (more[t] + less[t])

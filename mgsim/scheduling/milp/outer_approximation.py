@@ -14,7 +14,7 @@ import numpy as np
 from mgsim.errors import SolverError, note
 from mgsim.model import Schedule, Window
 from mgsim.scheduling.cases import Case
-from mgsim.scheduling.dynamic.program import Program, obstacle_to_reserve
+from mgsim.scheduling.dynamic.program import CostToGo, obstacle_to_reserve
 from mgsim.scheduling.milp.cuts import add_cuts
 from mgsim.scheduling.milp.dispatch import AIMS, BALANCE
 from mgsim.scheduling.milp.formulation import Formulation
@@ -38,9 +38,12 @@ class OuterApproximation:
     """The unit commitment of a window, for some `cases` or by default for the forecast."""
 
     def __init__(self, window: Window, cases: Sequence[Case] = (), given: Given = _NOTHING) -> None:
-        self._window, self._gap, self._given = window, window.operation.gap, given
+        self._window = window
+        self._gap = window.operation.gap
+        self._given = given
         self._cases = cases or [Case.forecast(window)]
-        self._solver, self._base = Solver(window.operation), Base.of(window)
+        self._solver = Solver(window.operation)
+        self._base = Base.of(window)
         self._can_be_helped = self._solver.takes_a_cutoff and not cases and given is _NOTHING
         self._slack_limits: list[float | None] = [0.0] * AIMS
         self.kept_cost = math.inf
@@ -84,8 +87,13 @@ class OuterApproximation:
 
     def _cheapest(self) -> Schedule | None:
         """The optimum within the present slack limits, or None if there is no schedule at all."""
-        master, tried, helped = self._first_master(), set[bytes](), False
-        best, least, whole_cost, bound = None, math.inf, 0.0, -math.inf
+        master = self._first_master()
+        tried = set[bytes]()
+        helped = False
+        best = None
+        least = math.inf
+        whole_cost = 0.0
+        bound = -math.inf
         while True:
             cutoff = least - self._gap / 2 * abs(least) if helped and best else math.inf
             nodes = _EASY_NODES if self._can_be_helped and not helped else None
@@ -145,7 +153,7 @@ class OuterApproximation:
         concave = master.program.switches or any(u.fuel.quadratic < 0 for u in master.units)
         if concave or obstacle_to_reserve(self._window):
             return None
-        commitment, _ = Program.of_plan(self._window, NetDemand(self._window)).path(self._window)
+        commitment, _ = CostToGo.of_plan(self._window, NetDemand(self._window)).path(self._window)
         start = Formulation(self._window, self._cases, self._slack_limits, Given(commitment))
         if not self._solve_exactly(start) or any(battery.wastes() for battery in start.batteries):
             return None
@@ -172,7 +180,8 @@ class OuterApproximation:
 
     def _find_least_slacks(self, margin: float) -> bool:
         """Find how little each aim can be missed by, the most important first."""
-        self._slack_limits, base_kw = [None] * AIMS, self._base.power_kw
+        self._slack_limits = [None] * AIMS
+        base_kw = self._base.power_kw
         for aim in range(AIMS):
             trial = self._formulate()
             if not trial.slacks[aim].items():

@@ -19,7 +19,8 @@ from mgsim.uncertainty import NetDemand, StatedDays
 from mgsim.uncertainty.reserve import UpDown, fixed_reserve_kw
 from mgsim.uncertainty.sampler import cholesky
 
-_MOST_SCENARIOS, _MOST_SAMPLES = 1000, 5000
+_MOST_SCENARIOS = 1000
+_MOST_SAMPLES = 5000
 
 Scenarios = Iterator[tuple[float, dict[str, Array]]]
 """Each scenario's probability and its sources' power. The forecast comes first."""
@@ -49,7 +50,8 @@ def _case(window: Window, probability: float, power_kw: dict[str, Array]) -> Cas
     A unit that can run out of fuel is not counted in that.
     """
     net_kw, curtailable_kw = net_and_curtailable_kw(window, power_kw)
-    reserve_kw, prices = fixed_reserve_kw(window, power_kw), Penalties.of(window)
+    reserve_kw = fixed_reserve_kw(window, power_kw)
+    prices = Penalties.of(window)
     import_kw = window.line_kw()[1] if window.grid else 0
     rationed = {unit.name for resource in window.resources for unit in resource.users(window)}
     capacity_kw = sum(u.max_kw for u in window.generators if u.name not in rationed) + import_kw
@@ -70,7 +72,8 @@ def _from_states(window: Window) -> Scenarios:
 
     Correlated sources have states of independent parts, which the correlation then mixes.
     """
-    states, net = window.operation.scenarios.states, NetDemand(window)
+    states = window.operation.scenarios.states
+    net = NetDemand(window)
     profiles = net.profiles
     for name in states.keys() - profiles.keys() if isinstance(states, dict) else ():
         raise InputError(
@@ -107,7 +110,8 @@ def _sampled(window: Window) -> Scenarios:
         raise InputError(f"operation.scenarios.samples: must be at most {_MOST_SAMPLES:,}")
     drawn_kw = _forecast_and_draws_kw(window, size)
     points = np.hstack(list(drawn_kw.values()))
-    distances, kept = scipy.spatial.distance.cdist(points, points[1:]), [0]
+    distances = scipy.spatial.distance.cdist(points, points[1:])
+    kept = [0]
     while len(kept) < settings.keep and (nearest := distances[kept].min(axis=0)).any():
         kept.append(int(np.minimum(distances, nearest).sum(axis=1).argmin()))
     counts = np.bincount(distances[kept].argmin(axis=0), minlength=len(kept)).clip(1)

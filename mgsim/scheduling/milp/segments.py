@@ -4,7 +4,7 @@ from itertools import pairwise
 
 from mgsim.model import Generator
 from mgsim.model.costs import CostCurve
-from mgsim.solvers.program import Program, Term, total
+from mgsim.solvers.program import LinearProgram, Term, total
 
 
 class Segments:
@@ -14,7 +14,7 @@ class Segments:
     """
 
     def __init__(
-        self, program: Program, unit: Generator, on: list[Term], power: list[Term]
+        self, program: LinearProgram, unit: Generator, on: list[Term], power: list[Term]
     ) -> None:
         kinks = unit.burn.kinks if unit.fuel else ()
         starts_kw = [kw for kw, _ in kinks]
