@@ -1,34 +1,82 @@
-"""The one way in which loops over a batch are compiled."""
+"""The one way in which loops over a batch are compiled.
+
+The cache on disk and two speed-ups rest on numba's internals. Kernels work without any of them.
+"""
 
 from collections.abc import Callable, Iterable
 from contextlib import suppress
+from functools import cache
 from typing import Any, TypeVar, cast
 
 import numba
-from numba.core import event
 from numba.extending import overload
 
 from mgsim.errors import note
-from mgsim.kernel_cache import KernelCache
 
 F = TypeVar("F", bound=Callable[..., Any])
 
 
-def kernel(function: F, **options: Any) -> F:
-    """Compile a function on first use and cache it on disk, if there is a place to write.
+class _Notice:
+    """Listens to numba's compilations, and says once why the first run is slow."""
 
-    NumPy's error model drops the test for division by zero, which lets loops use SIMD.
-    `fastmath` stays off: a replication must give the same bits alone as within a batch.
+    given = False
+
+    def notify(self, compilation: Any) -> None:
+        is_ours = str(compilation.data["dispatcher"].__module__).startswith("mgsim.")
+        if is_ours and not self.given:
+            self.given = True
+            note("compiling for this machine, which takes some seconds; later runs are spared it")
+
+
+notice = _Notice()
+with suppress(ImportError, AttributeError, ValueError):  # Then only the note is lost.
+    from numba.core import event
+
+    event.Listener.register(_Notice)
+    event.register("numba:compile", notice)
+
+
+def kernel(function: F, **options: object) -> F:
+    """Compile a `function` on first use and cache it on disk, if there is a place to write.
+
+    The `options` go to `numba.njit`. NumPy's error model drops the test for division by zero,
+    which lets loops use SIMD. `fastmath` stays off: a replication must give the same bits alone as
+    within a batch.
     """
     compiled = numba.njit(error_model="numpy", **options)(function)
-    with suppress(RuntimeError, OSError):
-        compiled._cache = KernelCache(function)
+    try:
+        from mgsim.kernel_cache import attach_cache
+
+        attach_cache(compiled, function)
+    except (ImportError, AttributeError, TypeError):  # Something internal has gone or changed.
+        _say_that_nothing_is_cached()
+    except (RuntimeError, OSError):  # No folder can be written to.
+        pass
     return cast(F, compiled)
+
+
+@cache  # So it is said once, however many kernels there are.
+def _say_that_nothing_is_cached() -> None:
+    notice.given = True  # That note would promise quicker runs later.
+    note(
+        f"numba {numba.__version__} lacks internals that mgsim's cache of compiled code needs, so "
+        "every run compiles afresh; reinstall mgsim to get a numba that it supports"
+    )
 
 
 def in_place(function: F) -> F:
     """A kernel that makes no array. It counts no references, which slices make costly in a loop."""
-    return kernel(function, _nrt=False)
+    if _can_skip_reference_counts():
+        return kernel(function, _nrt=False)
+    return kernel(function)
+
+
+def _can_skip_reference_counts() -> bool:
+    try:
+        from numba.core.cpu import CPUTargetOptions
+    except ImportError:
+        return False
+    return hasattr(CPUTargetOptions, "_nrt")
 
 
 def inlined(function: F) -> F:
@@ -38,24 +86,6 @@ def inlined(function: F) -> F:
 
 plain: Callable[[Iterable[Any]], tuple[Any, ...]] = tuple
 """For a named tuple that goes to a kernel in every step: numba is 2 µs slower to tell its type."""
-
-
-class _Notice(event.Listener):  # type: ignore[misc]
-    """Says once why the first run is slow."""
-
-    given = False
-
-    def on_start(self, compilation: Any) -> None:
-        if not self.given and str(compilation.data["dispatcher"].__module__).startswith("mgsim."):
-            self.given = True
-            note("compiling for this machine, which takes some seconds; later runs are spared it")
-
-    def on_end(self, compilation: Any) -> None:
-        """There is nothing more to say."""
-
-
-notice = _Notice()
-event.register("numba:compile", notice)
 
 
 def at(values: Any, index: int) -> float:

@@ -8,10 +8,11 @@ import hashlib
 import pickle
 import re
 import sys
+from collections.abc import Callable
 from contextlib import suppress
 from functools import cache
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import numba
 import numpy as np
@@ -25,40 +26,55 @@ _PACKAGE = Path(__file__).parent
 _IMPORT = re.compile(rb"^from mgsim\.?([\w.]*) import (\([^)]*|.*)", re.MULTILINE)
 
 
+def attach_cache(compiled: Any, function: Callable[..., object]) -> None:
+    """Let numba's `compiled` form of a `function` keep its code on disk.
+
+    Raises:
+        AttributeError: This numba's cache is built otherwise, so that every use would be a miss.
+    """
+    if not hasattr(compiled, "_cache"):
+        raise AttributeError("_cache")
+    compiled._cache = KernelCache(function)
+
+
 class KernelCache(FunctionCache):  # type: ignore[misc]
     """numba picks the folder, and turns compiled code into data and back."""
 
-    def __init__(self, function: Any) -> None:
+    def __init__(self, function: Callable[..., object]) -> None:
         super().__init__(function)
+        for name in ("_cache_file", "_load_overload", "cache_path"):
+            getattr(self, name)  # Later on, the lack of one would pass for a fault of the disk.
         self._source = Path(function.__code__.co_filename)
-        self._cache_file = self
+        self._cache_file = self  # So numba calls `load` and `save` below.
         self._stem = f"{self._source.stem}.{function.__name__}"
 
-    def load_overload(self, signature: Any, context: Any) -> Any:
+    def load_overload(self, signature: object, context: object) -> object:
         """Unlike numba's, without importing its whole compiler first, which only a miss needs."""
         with suppress(Exception):
             rtsys.initialize(context)
             return self._load_overload(signature, context)
         return None
 
-    def save_overload(self, signature: Any, compiled: Any) -> None:
+    def save_overload(self, signature: object, compiled: object) -> None:
         with suppress(Exception):
             super().save_overload(signature, compiled)
 
-    def _path(self, key: Any) -> Path:
+    def _path(self, key: tuple[object, ...]) -> Path:
         signature, processor, *_ = key
         form = _digest(
             repr((signature, processor, numba.__version__, np.__version__, sys.version)).encode()
         )
         return Path(self.cache_path, f"{self._stem}.{_stamp(self._source)}.{form}.nbc")
 
-    def load(self, key: Any) -> Any:
+    def load(self, key: tuple[object, ...]) -> object:
         stored = self._path(key).read_bytes()
-        checksum, data = stored[:32], stored[32:]
+        checksum = stored[:32]
+        data = stored[32:]
         return pickle.loads(data) if hashlib.sha256(data).digest() == checksum else None
 
-    def save(self, key: Any, compiled: Any) -> None:
-        path, data = self._path(key), dumps(compiled)
+    def save(self, key: tuple[object, ...], compiled: object) -> None:
+        path = self._path(key)
+        data = dumps(compiled)
         for other in path.parent.glob(f"{self._stem}.*.nbc"):
             if _stamp(self._source) not in other.name:
                 other.unlink(missing_ok=True)
@@ -72,22 +88,31 @@ def _digest(data: bytes) -> str:
 
 @cache
 def _stamp(source: Path) -> str:
-    """Of a file, and of all of mgsim's that it imports, whose constants a kernel may freeze."""
-    seen, waiting = set[Path](), [source]
+    """A digest of a file and of all of mgsim's that it imports, whose constants a kernel holds."""
+    seen: set[Path] = set()
+    waiting = [source]
     while waiting:
-        if (path := waiting.pop()) not in seen:
+        path = waiting.pop()
+        if path not in seen:
             seen.add(path)
-            waiting += _read(path)[1]
-    return _digest("".join(sorted(_read(path)[0] for path in seen)).encode())
+            waiting += _read(path).imported
+    digests = sorted(_read(path).digest for path in seen)
+    return _digest("".join(digests).encode())
+
+
+class _Source(NamedTuple):
+    digest: str
+    imported: list[Path]
+    """The files of mgsim that it imports from."""
 
 
 @cache
-def _read(path: Path) -> tuple[str, list[Path]]:
-    """A file's digest, and the files that it imports from."""
-    text, imported = path.read_bytes(), []
+def _read(path: Path) -> _Source:
+    text = path.read_bytes()
+    candidates = []
     for module, names in _IMPORT.findall(text):
         place = _PACKAGE.joinpath(*module.decode().split("."))
-        imported += [place.with_suffix(".py"), place / "__init__.py"]
+        candidates += [place.with_suffix(".py"), place / "__init__.py"]
         if place.is_dir():
-            imported += [place / f"{name}.py" for name in re.findall(r"\w+", names.decode())]
-    return _digest(text), [file for file in imported if file.is_file()]
+            candidates += [place / f"{name}.py" for name in re.findall(r"\w+", names.decode())]
+    return _Source(_digest(text), [file for file in candidates if file.is_file()])

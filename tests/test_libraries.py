@@ -21,6 +21,21 @@ from mgsim.limits import MOST_DAYS
 def doubled(x):
     return 2 * x * MOST_DAYS
 """
+TWO_KERNELS = """
+import numba.core.caching, numba.core.event, numba.core.ccallback
+{removal}
+from mgsim.compiler import in_place, kernel
+
+@kernel
+def doubled(x):
+    return 2 * x
+
+@in_place
+def tripled(x):
+    return 3 * x
+
+print(doubled(2), tripled(2))
+"""
 
 
 @pytest.mark.slow
@@ -44,6 +59,23 @@ def test_any_fault_of_the_kernels_cache_is_a_miss_and_no_code_is_stale():
     with Path("mgsim/limits.py").open("a") as file:
         file.write("MOST_DAYS = 7")
     assert call() == ["14", "0"]
+
+
+@pytest.mark.parametrize(
+    "removal",
+    [
+        "del numba.core.caching.FunctionCache",
+        "del numba.core.caching.Cache._load_overload",
+        "del numba.core.caching.FunctionCache, numba.core.event.Listener",
+    ],
+)
+def test_without_numbas_internals_kernels_compile_uncached_and_that_is_said_once(removal):
+    Path("two_kernels.py").write_text(TWO_KERNELS.format(removal=removal))
+    done = subprocess.run([sys.executable, "two_kernels.py"], capture_output=True, text=True)
+    assert done.stdout.split() == ["4", "6"]
+    (said,) = done.stderr.splitlines()
+    assert "every run compiles afresh" in said
+    assert not list(Path().rglob("*.nbc"))
 
 
 def test_a_terminal_without_greek_gets_it_spelt_out():

@@ -4,9 +4,9 @@ import math
 import signal
 import threading
 import time
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
-from typing import Any
+from typing import Any, NamedTuple
 
 import pulp
 
@@ -31,6 +31,19 @@ class HardToProve(SolverError):
     """The search needs more nodes than `mip_max_nodes`."""
 
 
+class SearchState(NamedTuple):
+    """How far branch and bound has come. The objectives are in the solver's own unit."""
+
+    nodes: int
+    best: float
+    """The objective to beat: that of the best solution, or else the cutoff or infinity."""
+    bound: float
+
+
+GiveUp = Callable[[SearchState], bool]
+"""Asked during a search whether to end it."""
+
+
 class Watch:
     """Says how far a long search has come, at ever longer intervals."""
 
@@ -40,7 +53,9 @@ class Watch:
         """The time spent in the solver's earlier calls."""
 
     def report(self, running_s: float, best: float, bound: float) -> None:
-        if (seconds := self.earlier_s + running_s) < self._next_s:
+        """Give a note of the gap, if one is due after `running_s` of the present call."""
+        seconds = self.earlier_s + running_s
+        if seconds < self._next_s:
             return
         self._next_s = seconds + min(seconds, _MOST_SILENCE_S)
         gap = max(best - bound, 0) / max(abs(best), 1e-100)
@@ -49,19 +64,28 @@ class Watch:
 
 
 class Highs(pulp.HiGHS):  # type: ignore[misc]
-    def __init__(self, watch: Watch, gap: float, cutoff: float, **options: Any) -> None:
+    def __init__(
+        self, watch: Watch, gap: float, cutoff: float, give_up: GiveUp | None, **options: object
+    ) -> None:
         """It looks only for solutions whose objective is below `cutoff`."""
-        bound = {"objective_bound": cutoff} if cutoff < math.inf else {}
-        super().__init__(gapRel=gap, gapAbs=0, **bound, **options, **_OPTIONS)
+        if cutoff < math.inf:
+            options["objective_bound"] = cutoff
+        super().__init__(gapRel=gap, gapAbs=0, **options, **_OPTIONS)
         self._watch = watch
         self._cutoff = cutoff
+        self._give_up = give_up
+        self.gave_up = False
 
-    def callSolver(self, lp: Any, **_: Any) -> None:
+    def callSolver(self, lp: pulp.LpProblem, **_: object) -> None:
         def at_a_node(event: Any) -> None:
             found = event.data_out
             best = min(found.mip_primal_bound, self._cutoff)
-            self._watch.report(time.monotonic() - began, best, found.mip_dual_bound)
-            event.interrupt(bool(signals) or math.inf > self._cutoff <= found.mip_dual_bound)
+            state = SearchState(found.mip_node_count, best, found.mip_dual_bound)
+            self._watch.report(time.monotonic() - began, state.best, state.bound)
+            if self._give_up and self._give_up(state):
+                self.gave_up = True
+            is_proved = self._cutoff < math.inf and state.bound >= self._cutoff
+            event.interrupt(bool(signals) or is_proved or self.gave_up)
 
         began = time.monotonic()
         with _held_back(signal.SIGINT) as signals:

@@ -3,13 +3,13 @@
 import math
 import time
 from dataclasses import dataclass
-from typing import Any
+from typing import NamedTuple
 
 import pulp
 
 from mgsim.errors import InputError, SolverError, suggestion
 from mgsim.model import Operation
-from mgsim.solvers.highs import Highs, Watch
+from mgsim.solvers.highs import GiveUp, Highs, Watch
 from mgsim.solvers.program import LinearProgram, value
 
 _WITHOUT_INTEGERS = ("CLARABEL",)
@@ -20,6 +20,18 @@ class OutOfTime(SolverError):
 
     bound = -math.inf
     """What it had proved by then."""
+
+
+class GaveUp(OutOfTime):
+    """The caller's own rule ended the search before it had any solution."""
+
+
+class _Outcome(NamedTuple):
+    has_solution: bool
+    is_infeasible: bool
+    """Whether it is proved that there is no solution."""
+    bound: float
+    """In the solver's own unit."""
 
 
 @dataclass(frozen=True)
@@ -56,72 +68,96 @@ class Solver:
         *,
         cutoff: float = math.inf,
         most_nodes: int | None = None,
+        give_up: GiveUp | None = None,
     ) -> Solved | None:
-        """Minimise, in a share of the time that is left. None means proved infeasible.
+        """Minimise a `program` to a relative `gap`. None means that it is proved infeasible.
 
-        One that `takes_a_cutoff` looks only below it, and raises `HardToProve` after `most_nodes`.
+        Args:
+            program: Its variables hold the solution afterwards.
+            gap: The share by which the solution may lie above the bound.
+            time_share: Of the time that is left. None sets no limit.
+            cutoff: Only objectives below it count. This and the rest need `takes_a_cutoff`.
+            most_nodes: After so many it raises `HardToProve`.
+            give_up: Can end the search early, with the best solution or else with `GaveUp`.
         """
         problem = program.problem
-        options: dict[str, Any] = {"msg": False}
-        until = math.inf
+        options: dict[str, float | str] = {"msg": False}
+        limit_s = math.inf
         if time_share is not None:
-            options["timeLimit"] = time_share * self.seconds_left
-            until = time.monotonic() + 0.9 * options["timeLimit"]
+            limit_s = time_share * self.seconds_left
+            options["timeLimit"] = limit_s
+        nearly_out_of_time = time.monotonic() + 0.9 * limit_s
+        gave_up = False
         if self._name == "HiGHS":
-            options |= {"mip_max_nodes": most_nodes} if most_nodes else {}
-            options |= {} if program.presolves else {"presolve": "off"}
-            problem.solve(Highs(self._watch, gap, cutoff / program.objective_unit, **options))
-            feasible, infeasible, bound = _read_highs(problem)
+            if most_nodes:
+                options["mip_max_nodes"] = most_nodes
+            if not program.presolves:
+                options["presolve"] = "off"
+            highs = Highs(self._watch, gap, cutoff / program.objective_unit, give_up, **options)
+            problem.solve(highs)
+            outcome = _read_highs(problem)
+            gave_up = highs.gave_up
         else:
-            feasible, infeasible, bound = self._solve_with_other(problem, gap, options)
-        if cutoff < math.inf and bound * program.objective_unit >= cutoff:
+            outcome = self._solve_with_other(problem, gap, options)
+
+        bound = outcome.bound * program.objective_unit
+        if cutoff < math.inf and bound >= cutoff:
             return None
-        if feasible:
-            return Solved(program.objective, bound * program.objective_unit)
-        if not infeasible and time.monotonic() >= until:
+        if outcome.has_solution:
+            return Solved(program.objective, bound)
+        if outcome.is_infeasible:
+            return None
+        if gave_up:
+            error: OutOfTime = GaveUp(f"{self._name} was stopped before it found a schedule")
+        elif time.monotonic() >= nearly_out_of_time:
             error = OutOfTime(
                 f"{self._name} found no schedule within {self._limit_s:g} s; "
                 "raise operation.time_limit_s"
             )
-            error.bound = bound * program.objective_unit
-            raise error
-        if not infeasible:
+        else:
             raise SolverError(
                 f"{self._name} stopped without a schedule or a proof that none exists"
             )
-        return None
+        error.bound = bound
+        raise error
 
     def _solve_with_other(
-        self, problem: Any, gap: float, options: dict[str, Any]
-    ) -> tuple[bool, bool, float]:
-        if "timeLimit" in options:
-            options["timeLimit"] = math.ceil(options["timeLimit"]) or 1
+        self, problem: pulp.LpProblem, gap: float, options: dict[str, float | str]
+    ) -> _Outcome:
+        if "timeLimit" in options:  # Some take only whole seconds.
+            options["timeLimit"] = max(math.ceil(float(options["timeLimit"])), 1)
         try:
             solver = pulp.getSolver(self._name, gapRel=gap, **options)
         except TypeError:  # It takes no gap, and solves to optimality.
             solver = pulp.getSolver(self._name, **options)
-        outcome = problem.solve(solver)
-        if isinstance(outcome, int):  # PuLP 3, whose status says "optimal" of any solution.
+        answer = problem.solve(solver)
+        if isinstance(answer, int):  # PuLP 3, whose status says "optimal" of any solution.
             optimal = problem.sol_status == pulp.LpSolutionOptimal
             feasible = optimal or problem.sol_status == pulp.LpSolutionIntegerFeasible
-            infeasible = outcome == pulp.LpStatusInfeasible
+            infeasible = answer == pulp.LpStatusInfeasible
         else:
-            feasible = outcome.has_solution
-            infeasible = outcome.status.name == "Infeasible"
-            optimal = feasible and outcome.status.name in ("Optimal", "GapLimit")
+            feasible = answer.has_solution
+            infeasible = answer.status.name == "Infeasible"
+            optimal = feasible and answer.status.name in ("Optimal", "GapLimit")
         found = value(problem.objective)
-        return feasible, infeasible, found - gap * abs(found) if optimal else -math.inf
+        bound = found - gap * abs(found) if optimal else -math.inf
+        return _Outcome(feasible, infeasible, bound)
 
 
-def _read_highs(problem: Any) -> tuple[bool, bool, float]:
-    """Ask HiGHS itself whether it has a solution, whether there is none, and for its bound."""
+def _read_highs(problem: pulp.LpProblem) -> _Outcome:
+    """Ask HiGHS itself, since PuLP's status loses the bound and why the search ended."""
     info = problem.solverModel.getInfo()
     status = problem.solverModel.getModelStatus().name
-    bound = info.objective_function_value if status == "kOptimal" else -math.inf
-    return (
-        info.primal_solution_status == 2,  # kSolutionStatusFeasible
-        status in ("kInfeasible", "kUnboundedOrInfeasible", "kObjectiveBound"),
-        info.mip_dual_bound if problem.isMIP() else bound,
+    if problem.isMIP():
+        bound = info.mip_dual_bound
+    elif status == "kOptimal":
+        bound = info.objective_function_value
+    else:
+        bound = -math.inf
+    return _Outcome(
+        has_solution=info.primal_solution_status == 2,  # kSolutionStatusFeasible
+        is_infeasible=status in ("kInfeasible", "kUnboundedOrInfeasible", "kObjectiveBound"),
+        bound=bound,
     )
 
 

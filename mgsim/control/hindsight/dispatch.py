@@ -12,6 +12,7 @@ from mgsim.control.context import PlanningContext
 from mgsim.control.hindsight.future import Future
 from mgsim.errors import SolverError
 from mgsim.model.spec import Array, Flags
+from mgsim.scheduling.battery_step import linear_energy_after
 from mgsim.solvers.base import Base
 from mgsim.solvers.quadratic import QuadraticProgram
 
@@ -64,6 +65,7 @@ class DispatchProblem:
         self._constraints = self._matrix()
 
     def _costs(self) -> tuple[Array, Array]:
+        """The objective's linear and quadratic weights, by column and step."""
         window = self._window
         prices = self._context.penalties
         linear, squares = np.zeros((2, *self._shape))
@@ -95,14 +97,15 @@ class DispatchProblem:
         for name, (discharge, charge, energy, lacking) in self._batteries.items():
             storage = self._context.storage[name]
             balance |= {discharge: same, charge: -same}
-            flows = {
-                discharge: same / storage.discharge_kw_per_kwh,
-                charge: -same / storage.charge_kw_per_kwh,
+            # The step is linear, so a unit of each variable alone gives its coefficient.
+            retained, per_charge, per_discharge = linear_energy_after(storage, *np.eye(3))
+            energy_balance = {
+                energy: same - retained * before,
+                charge: -per_charge * same,
+                discharge: -per_discharge * same,
             }
-            blocks += [
-                flows | {energy: same - storage.retained * before},
-                {energy: same, lacking: same},
-            ]
+            final_level = {energy: same, lacking: same}
+            blocks += [energy_balance, final_level]
         ramped = (unit for unit in self._window.generators if unit.has_ramp)
         blocks += [{self._units[unit.name]: same - before} for unit in ramped]
         blank = sparse.csr_array((steps, steps))
@@ -110,9 +113,11 @@ class DispatchProblem:
         return sparse.block_array(grid, format="csr")
 
     def solve(self, future: Future) -> Paths:
+        """The cheapest dispatch of one replication's `future`."""
         low, high = np.zeros((2, *self._shape))
         ramp_limits = self._limit_generators(low, high, future)
-        if self._context.trade and (grid := self._window.grid):
+        grid = self._window.grid
+        if self._context.trade and grid:
             line_kw = (kw * future.in_service[grid.name] for kw in self._window.line_kw())
             pieces_kw = trade.pieces(self._context.trade.edges_kw.T, *line_kw)
             low[self._trade], high[self._trade] = np.swapaxes(pieces_kw, 0, 1)
@@ -129,7 +134,8 @@ class DispatchProblem:
             (least, most),
             (low.ravel(), high.ravel()),
         )
-        if (per_unit := program.per_unit(self._base).solve()) is None:
+        per_unit = program.per_unit(self._base).solve()
+        if per_unit is None:
             raise SolverError("hindsight could not solve a day; check the scenario's magnitudes")
         x = self._base.power_kw * per_unit.reshape(self._shape)
         return Paths(
@@ -189,10 +195,11 @@ class DispatchProblem:
                 low[energy] = battery.min_kwh
             high[lacking, -1] = np.inf
 
+            # Each of these holds the least and the most of a row, by step.
             flow = np.zeros((2, steps))
+            first_kwh = np.clip(future.first[battery.name].state, low[energy, 0], high[energy, 0])
+            flow[:, 0] = linear_energy_after(self._context.storage[battery.name], first_kwh, 0, 0)
             final = np.full((2, steps), np.inf)
-            flow[:, 0] = np.clip(future.first[battery.name].state, low[energy, 0], high[energy, 0])
-            flow *= self._context.storage[battery.name].retained
             final[0, :-1] = -np.inf
             final[0, -1] = self._context.aim_kwh(battery, steps - 1)
             limits += [flow, final]

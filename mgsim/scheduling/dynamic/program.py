@@ -8,7 +8,8 @@ from mgsim.model import Penalties, Scenario, Schedule, Window
 from mgsim.model.spec import Array, Integers
 from mgsim.scheduling.dynamic.energy import Levels, cells_for
 from mgsim.scheduling.dynamic.fleet import MOST_UNITS, Fleet
-from mgsim.scheduling.dynamic.recursion import STORAGE_READINGS, Rules, Steps, backward, forward
+from mgsim.scheduling.dynamic.problem import STORAGE_READINGS, Problem, Rules, Steps
+from mgsim.scheduling.dynamic.recursion import backward, forward
 from mgsim.scheduling.dynamic.supply import Supply, exact_outputs_kw
 from mgsim.scheduling.protocol import OVERLAP_WEIGHT
 from mgsim.uncertainty import NetDemand
@@ -16,24 +17,28 @@ from mgsim.uncertainty.reserve import reserve_required
 
 MOST_STATES = 1500
 MOST_VALUES = 30_000_000
+"""In the table of steps, states and levels, which then takes 240 MB."""
 _LEAST_CELLS = 256
 _MOST_CELLS = 16_384
 _CELLS_PER_STEP = 48
+
+# The aims' prices, over that of the dearest kWh. They rank as in the mixed-integer program.
 _MIDNIGHT = 1e3
 _RESERVE = 1e4
 _FINAL = 1e6
 _BALANCE = 1e8
-"""The aims' prices, over that of the dearest kWh. They rank as in the mixed-integer program."""
 
 
 def obstacle(scenario: Scenario) -> str | None:
     """What dynamic programming cannot plan in a scenario, by name."""
-    if found := binding_ramp(scenario):
-        return found
+    ramp = binding_ramp(scenario)
+    if ramp:
+        return ramp
     if len(scenario.batteries) > 1:
         return "more than one [[battery]]"
-    for part in (*scenario.other_equipment, *scenario.resources):
-        return scenario.place_of(part)
+    unknown = (*scenario.other_equipment, *scenario.resources)
+    if unknown:
+        return scenario.place_of(unknown[0])
     if sum(not unit.must_run for unit in scenario.generators) > MOST_UNITS:
         return f"more than {MOST_UNITS} generators that start and stop"
     return None
@@ -49,17 +54,21 @@ def binding_ramp(scenario: Scenario) -> str | None:
 
 
 def obstacle_to_reserve(scenario: Scenario) -> str | None:
-    """The same for a plan, which also holds a reserve."""
-    if scenario.grid and (scenario.grid.reserve_cost_per_kw or not scenario.grid.reserve):
-        return "grid.reserve_cost_per_kw" if scenario.grid.reserve else "grid.reserve = false"
-    if found := obstacle(scenario):
+    """An `obstacle` to a plan, which also holds a reserve."""
+    if scenario.grid and not scenario.grid.reserve:
+        return "grid.reserve = false"
+    if scenario.grid and scenario.grid.reserve_cost_per_kw:
+        return "grid.reserve_cost_per_kw"
+    found = obstacle(scenario)
+    if found:
         return found
-    too_many = f"min_up_h and min_down_h that give the fleet over {MOST_STATES:,} states"
-    return None if Fleet.exact(scenario, MOST_STATES) else too_many
+    if Fleet.exact(scenario, MOST_STATES) is None:
+        return f"min_up_h and min_down_h that give the fleet over {MOST_STATES:,} states"
+    return None
 
 
 class CostToGo:
-    """The cost-to-go of every state in every step."""
+    """The least cost from every step, state of the fleet and stored energy to the window's end."""
 
     def __init__(
         self,
@@ -72,31 +81,40 @@ class CostToGo:
     ) -> None:
         """`successors` has the fleet's for each set of outages that `steps` refers to."""
         self.fleet = fleet
-        self._problem = (steps, supply, levels, rules)
-        self._moves = successors, fleet.start_costs
-        self._values = backward(*self._problem, fleet.pattern_of, *self._moves)
+        self._problem = Problem(
+            steps, supply, levels, rules, fleet.pattern_of, successors, fleet.start_costs
+        )
+        self._values = backward(self._problem)
 
     @classmethod
     def of_plan(cls, window: Window, net: NetDemand) -> Self:
-        """The SUC of a window in which there is no `obstacle_to_reserve`."""
+        """The SUC of a `window` with no `obstacle_to_reserve`, whose net demand is `net`."""
         fleet = Fleet.exact(window, MOST_STATES)
-        order = np.arange(window.steps)
         assert fleet is not None
+        steps = np.arange(window.steps)
         out = np.zeros((window.steps, len(window.generators) + 1), bool)
-        supply, conditions = Supply.of(window, fleet.patterns, order, out, planning=True)
+        supply, conditions = Supply.of(window, fleet.patterns, steps, out, planning=True)
+        return cls.of_supply(window, net, fleet, supply, conditions)
+
+    @classmethod
+    def of_supply(
+        cls, window: Window, net: NetDemand, fleet: Fleet, supply: Supply, conditions: Integers
+    ) -> Self:
+        """As `of_plan`, for a `fleet` that costs what `supply` says under each step's condition."""
         levels = levels_for(window, fleet, net.load_kw.max())
-        dearest = _dearest(window)
+        dearest = dearest_kwh(window)
         lacking = np.zeros(window.steps)
-        for step in window.final_steps if window.batteries else ():
-            aim = _FINAL if step == window.steps - 1 else _MIDNIGHT
-            lacking[step] = aim * dearest * levels.cell_kwh
+        if window.batteries:
+            for step in window.final_steps:
+                aim = _FINAL if step == window.steps - 1 else _MIDNIGHT
+                lacking[step] = aim * dearest * levels.cell_kwh
         required = reserve_required(window, net)
         steps = Steps(
             net.expected_kw,
             net.curtailable_kw,
             required.up_kw,
             required.down_kw,
-            weights=np.where(order < window.kept, 1.0, OVERLAP_WEIGHT),
+            weights=step_weights(window),
             lacking=lacking,
             battery_in_service=np.ones(window.steps),
             conditions=conditions,
@@ -114,27 +132,37 @@ class CostToGo:
         return cls(fleet, supply, levels, steps, rules, fleet.successors[None])
 
     def path(self, start: Scenario) -> tuple[dict[str, Array], dict[str, Array]]:
-        """From a scenario's initial state: each unit's commitment, and all equipment's power."""
-        steps, supply, levels, _ = self._problem
-        level = float(levels.level_of(sum(b.initial_kwh for b in start.batteries)))
-        patterns, battery_kw, others_kw = forward(
-            *self._problem, *self._moves, self._values, self.fleet.initial_state(start), level
-        )
-        *outputs_kw, trade_kw = supply.shared(steps.conditions, patterns, others_kw).T
+        """The best way on from the initial state of `start`.
+
+        Returns:
+            Each unit's commitment, and all equipment's kW. Both are by name and step.
+        """
+        problem = self._problem
+        state = self.fleet.initial_state(start)
+        level = float(problem.levels.level_of(sum(b.initial_kwh for b in start.batteries)))
+        patterns, battery_kw, others_kw = forward(problem, self._values, state, level)
+        shared_kw = problem.supply.shared(problem.steps.conditions, patterns, others_kw)
+        *outputs_kw, trade_kw = shared_kw.T
         names = [unit.name for unit in start.generators]
         power_kw = dict(zip(names, outputs_kw, strict=True))
-        power_kw |= {battery.name: battery_kw for battery in start.batteries}
-        power_kw |= {start.grid.name: trade_kw} if start.grid else {}
-        return dict(zip(names, self.fleet.patterns[patterns].T, strict=True)), power_kw
+        for battery in start.batteries:
+            power_kw[battery.name] = battery_kw
+        if start.grid:
+            power_kw[start.grid.name] = trade_kw
+        commitment = dict(zip(names, self.fleet.patterns[patterns].T, strict=True))
+        return commitment, power_kw
 
     def plan(self, window: Window, net: NetDemand) -> Schedule:
-        """For the same steps as `of_plan`, from this window's initial state."""
+        """The schedule for the steps and the `net` of `of_plan`, from this `window`'s state."""
         commitment, power_kw = self.path(window)
         power_kw |= exact_outputs_kw(window, commitment, power_kw)
         surplus_kw = sum(power_kw.values()) - net.expected_kw
-        used = 1 - surplus_kw.clip(0, net.curtailable_kw) / np.maximum(net.curtailable_kw, 1e-300)
+        curtailed_kw = surplus_kw.clip(0, net.curtailable_kw)
+        share_used = 1 - curtailed_kw / np.maximum(net.curtailable_kw, 1e-300)
         power_kw |= {name: profile.expected_kw for name, profile in net.profiles.items()}
-        power_kw |= {r.name: used * power_kw[r.name] for r in window.renewables if r.curtailable}
+        for renewable in window.renewables:
+            if renewable.curtailable:
+                power_kw[renewable.name] = share_used * power_kw[renewable.name]
         energy_kwh = {
             b.name: b.stored_kwh(power_kw[b.name], window.step_h).clip(b.min_kwh, b.max_kwh)
             for b in window.batteries
@@ -143,17 +171,24 @@ class CostToGo:
 
 
 def levels_for(scenario: Scenario, fleet: Fleet, peak_kw: float) -> Levels:
-    """A grid that is fine beside a step's energy, as far as memory allows."""
-    most = min(_MOST_CELLS, max(MOST_VALUES // (scenario.steps * len(fleet.pattern_of)), 32))
+    """A grid that is fine beside a step at `peak_kw`, as far as the `fleet` leaves memory."""
+    affordable = MOST_VALUES // (scenario.steps * len(fleet.pattern_of))
+    most = min(_MOST_CELLS, max(affordable, 32))
     cells = cells_for(scenario, peak_kw, _CELLS_PER_STEP, _LEAST_CELLS, most)
     return Levels.of(scenario, cells)
 
 
-def _dearest(window: Window) -> float:
+def step_weights(window: Window) -> Array:
+    """By step of a `window`: the weight of its cost in a plan's objective."""
+    return np.where(np.arange(window.steps) < window.kept, 1.0, OVERLAP_WEIGHT)
+
+
+def dearest_kwh(window: Window) -> float:
     """Roughly, the most that a kWh costs, with a unit's idling and its start."""
     costs = [
         (window.objective_curve(u).per_hour(1, u.max_kw) + u.cost_of_start(np.inf)) / u.max_kw
         for u in window.generators
     ]
-    costs += [np.abs(prices).max() for prices in window.trade_prices()] if window.grid else []
+    if window.grid:
+        costs += [np.abs(prices).max() for prices in window.trade_prices()]
     return float(max([0.0, *costs])) or Penalties.of(window).prohibitive

@@ -13,21 +13,33 @@ from mgsim.model.spec import Array, Flags, Integers
 from mgsim.solvers.merit_order import MeritOrder
 
 _PIECES = 16
-"""Into which the whole range is cut besides its corners."""
+"""Into how many even pieces the whole range is cut, besides at its corners."""
 
-Member = tuple[CostCurve, float, float]
-"""A cost curve, and the least and most power."""
-_IDLE = CostCurve(0, 0, 0), 0.0, 0.0
+
+class Member(NamedTuple):
+    """A running unit, or one direction of trade."""
+
+    curve: CostCurve
+    low_kw: float
+    high_kw: float
+
+
+_IDLE = Member(CostCurve(0, 0, 0), 0.0, 0.0)
 
 
 class Supply(NamedTuple):
-    """By condition of prices and outages, and by pattern of running units."""
+    """The least cost of each total output, which is straight between knots.
+
+    Every field is by condition, which is a set of prices and outages, and then by pattern of
+    running units.
+    """
 
     knots_kw: Array
-    """The last is repeated to fill the row."""
+    """The total output at each knot. The last is repeated to fill the row."""
     costs: Array
     """Of a step, at each knot."""
     counts: Integers
+    """How many knots there are without the repeats."""
     cheapest_kw: Array
     """The knot that costs least. It is not the first if the grid pays for what is taken."""
     largest_kw: Array
@@ -46,33 +58,48 @@ class Supply(NamedTuple):
         planning: bool,
         always_cut: bool = True,
     ) -> tuple[Self, Integers]:
-        """For some cases, and the condition of each.
+        """The curves for some cases, and the condition of each case.
 
         Args:
+            scenario: Whose generators and grid supply.
+            patterns: By pattern and generator: whether it runs.
             steps: Each case's step.
             out: By case: which generators, and last whether the grid, are out of service.
             planning: Whether `reserve_cost_per_kw` counts, as it does only in a plan.
             always_cut: Whether straight costs are cut too, for a search that tries only knots.
         """
-        line = np.zeros((len(steps), 4))
-        if scenario.grid:
-            line = np.array([*scenario.line_kw(), *scenario.trade_prices()]).T[steps] * ~out[:, -1:]
-        known: dict[tuple[float, ...], int] = {}
-        cases = map(tuple, np.hstack([line, out[:, :-1]]).tolist())
-        rows = np.array([known.setdefault(case, len(known)) for case in cases])
-        units = _units(scenario, planning)
+        line = line_terms(scenario)[steps] * ~out[:, -1:]
+        distinct, conditions = _distinct_rows(np.hstack([line, out[:, :-1]]))
+        units = unit_members(scenario, planning)
         curves = []
-        for low_kw, high_kw, buy, sell, *lost in known:
-            trade = _trade(low_kw, high_kw, buy, sell)
+        for low_kw, high_kw, buy, sell, *lost in distinct:
+            trade = trade_members(low_kw, high_kw, buy, sell)
             for running in (patterns & np.logical_not(lost)).tolist():
-                members = (unit if on else _IDLE for unit, on in zip(units, running, strict=True))
-                curves.append(_curve((*members, *trade), always_cut))
-        return cls._stacked(curves, len(patterns), scenario.step_h), rows
+                curves.append(_curve((*_running(units, running), *trade), always_cut))
+        return cls._stacked(curves, len(patterns), scenario.step_h), conditions
+
+    @classmethod
+    def with_fuel_prices(
+        cls, scenario: Scenario, patterns: Flags, fuel_prices: Array
+    ) -> tuple[Self, Integers]:
+        """The curves for a plan of a `scenario`, and the condition of each step.
+
+        `fuel_prices` is what a litre costs on top of its own price, by step and generator.
+        """
+        distinct, conditions = _distinct_rows(np.hstack([line_terms(scenario), fuel_prices]))
+        curves = []
+        for low_kw, high_kw, buy, sell, *prices in distinct:
+            units = priced_members(scenario, prices)
+            trade = trade_members(low_kw, high_kw, buy, sell)
+            for running in patterns.tolist():
+                curves.append(_curve((*_running(units, running), *trade), True))
+        return cls._stacked(curves, len(patterns), scenario.step_h), conditions
 
     @classmethod
     def _stacked(cls, curves: Sequence[Array], patterns: int, step_h: float) -> Self:
         counts = np.array([len(curve) for curve in curves])
-        rows = np.array([c[np.minimum(np.arange(counts.max()), len(c) - 1)] for c in curves])
+        places = np.arange(counts.max())
+        rows = np.array([curve[np.minimum(places, len(curve) - 1)] for curve in curves])
         rows = rows.reshape(-1, patterns, *rows.shape[1:])
         knots_kw = rows[..., 0].copy()
         costs = step_h * rows[..., 1]
@@ -89,7 +116,11 @@ class Supply(NamedTuple):
         )
 
     def shared(self, rows: Integers, patterns: Integers, total_kw: Array) -> Array:
-        """For each step (rows): the output of each generator, and then the trade."""
+        """Share out each step's `total_kw`, given its condition in `rows` and its pattern.
+
+        Returns:
+            By step: the kW of each generator, and then of the trade.
+        """
         knots_kw = self.knots_kw[rows, patterns]
         outputs_kw = self.outputs_kw[rows, patterns]
         spans_kw = np.maximum(np.diff(knots_kw), 1e-300)
@@ -100,40 +131,83 @@ class Supply(NamedTuple):
 def exact_outputs_kw(
     scenario: Scenario, commitment: Mapping[str, Flags], power_kw: Mapping[str, Array]
 ) -> dict[str, Array]:
-    """A plan's total shared anew, if curves have kinks: then outputs jump between two knots."""
+    """The kW of the generators and the grid in a plan, with their total shared anew.
+
+    That is needed where curves have kinks, since outputs then jump between two knots. Without
+    kinks the result is empty.
+    """
+    line = line_terms(scenario)
+    _, _, buy, sell = line.T
+    units = unit_members(scenario, planning=True)
+    has_kinks = any(unit.curve.kinks for unit in units) or (sell > buy).any()
+    if not has_kinks:
+        return {}
     names = list(commitment)
-    line = np.zeros((scenario.steps, 4))
     if scenario.grid:
         names.append(scenario.grid.name)
-        line = np.array([*scenario.line_kw(), *scenario.trade_prices()]).T
-    units = _units(scenario, planning=True)
     outputs_kw = []
-    if not (any(curve.kinks for curve, *_ in units) or (line[:, 3] > line[:, 2]).any()):
-        return {}
     for t, terms in enumerate(line.tolist()):
-        running = (u if on[t] else _IDLE for u, on in zip(units, commitment.values(), strict=True))
-        curves, *limits_kw = zip(*running, *_trade(*terms), strict=True)
+        running = _running(units, [on[t] for on in commitment.values()])
+        curves, low_kw, high_kw = zip(*running, *trade_members(*terms), strict=True)
         total_kw = np.array([sum(power_kw[name][t] for name in names)])
-        *own_kw, sold_kw, bought_kw = MeritOrder(curves).share(total_kw, *limits_kw)[:, 0]
+        *own_kw, sold_kw, bought_kw = MeritOrder(curves).share(total_kw, low_kw, high_kw)[:, 0]
         outputs_kw.append([*own_kw, sold_kw + bought_kw])
     return dict(zip(names, np.transpose(outputs_kw), strict=False))
 
 
-def _trade(low_kw: float, high_kw: float, buy: float, sell: float) -> tuple[Member, Member]:
-    """Selling and buying, or both as one if apart they would be done at once."""
+def line_terms(scenario: Scenario) -> Array:
+    """By step: the grid's least and most kW, and its prices to buy and sell. An island has 0."""
+    if not scenario.grid:
+        return np.zeros((scenario.steps, 4))
+    return np.array([*scenario.line_kw(), *scenario.trade_prices()]).T
+
+
+def trade_members(low_kw: float, high_kw: float, buy: float, sell: float) -> tuple[Member, Member]:
+    """Selling and buying on one step's `line_terms`, or both as one if they would pay at once."""
     if sell > buy:
-        return (CostCurve(0, sell, 0, ((0.0, buy - sell),)), low_kw, high_kw), _IDLE
-    return (CostCurve(0, sell, 0), low_kw, 0.0), (CostCurve(0, buy, 0), 0.0, high_kw)
+        kink = (0.0, buy - sell)
+        return Member(CostCurve(0, sell, 0, (kink,)), low_kw, high_kw), _IDLE
+    return Member(CostCurve(0, sell, 0), low_kw, 0.0), Member(CostCurve(0, buy, 0), 0.0, high_kw)
 
 
-def _units(scenario: Scenario, planning: bool) -> list[Member]:
+def unit_members(scenario: Scenario, planning: bool) -> list[Member]:
+    """The generators of a `scenario`. In `planning`, their curves hold the cost of headroom."""
+    pays_reserve = planning and scenario.operation.objective == "cost"
     members = []
     for unit in scenario.generators:
         fixed, linear, quadratic, kinks = scenario.objective_curve(unit)
-        price = unit.reserve_cost_per_kw * (planning and scenario.operation.objective == "cost")
+        price = unit.reserve_cost_per_kw if pays_reserve else 0.0
         curve = CostCurve(fixed + price * unit.max_kw, linear - price, quadratic, kinks)
-        members.append((curve, unit.min_kw, unit.max_kw))
+        members.append(Member(curve, unit.min_kw, unit.max_kw))
     return members
+
+
+def priced_members(scenario: Scenario, fuel_prices: Sequence[float]) -> list[Member]:
+    """The generators in a plan, if each pays its entry of `fuel_prices` more for a litre."""
+    members = unit_members(scenario, planning=True)
+    for index, price in enumerate(fuel_prices):
+        if not price:
+            continue
+        own = members[index].curve
+        more = scenario.generators[index].burn.priced(price, 0.0)
+        changes = dict(own.kinks)
+        for kw, change in more.kinks:
+            changes[kw] = changes.get(kw, 0.0) + change
+        kinks = tuple(sorted(changes.items()))
+        curve = CostCurve(own.fixed + more.fixed, own.linear + more.linear, 0.0, kinks)
+        members[index] = members[index]._replace(curve=curve)
+    return members
+
+
+def _running(units: Sequence[Member], running: Sequence[bool]) -> list[Member]:
+    return [unit if on else _IDLE for unit, on in zip(units, running, strict=True)]
+
+
+def _distinct_rows(table: Array) -> tuple[list[tuple[float, ...]], Integers]:
+    """The distinct rows as they first appear, and the place of each row among them."""
+    places: dict[tuple[float, ...], int] = {}
+    found = [places.setdefault(tuple(row), len(places)) for row in table.tolist()]
+    return list(places), np.array(found)
 
 
 @lru_cache(maxsize=4096)
@@ -152,12 +226,18 @@ def _curve(members: tuple[Member, ...], always_cut: bool) -> Array:
 
 @inlined
 def output_kw(knots_kw: Array, cheapest_kw: float, rest_kw: float, room_kw: float) -> float:
-    """The best output for what the battery leaves of the demand, given the room to curtail."""
-    return min(max(min(max(cheapest_kw, rest_kw), rest_kw + room_kw), knots_kw[0]), knots_kw[-1])
+    """The best total output, where the battery leaves `rest_kw` of the demand.
+
+    It is `cheapest_kw`, held between `rest_kw` and that plus the `room_kw` to curtail, and then
+    between the first and last of the `knots_kw`.
+    """
+    balancing_kw = min(max(cheapest_kw, rest_kw), rest_kw + room_kw)
+    return min(max(balancing_kw, knots_kw[0]), knots_kw[-1])
 
 
 @inlined
 def cost_at(knots_kw: Array, costs: Array, total_kw: float) -> float:
+    """Linear interpolation of the `costs` at a `total_kw` that lies within the `knots_kw`."""
     knot = 0
     while total_kw > knots_kw[knot]:
         knot += 1

@@ -4,6 +4,7 @@ import numpy as np
 
 from mgsim.model import Battery, Window
 from mgsim.model.spec import Flags
+from mgsim.scheduling.battery_step import linear_energy_after
 from mgsim.scheduling.milp.given import Given
 from mgsim.solvers.program import LinearProgram, Term, total, values
 
@@ -19,26 +20,29 @@ class BatteryConstraints:
     ) -> None:
         self._program = program
         self.battery = battery
-        self._storage = storage = battery.over(window.step_h)
+        storage = battery.over(window.step_h)
+        self._storage = storage
         in_service = given.in_service(battery.name, window.steps).tolist()
         self._charge = [program.amount(0, battery.charge_kw * up) for up in in_service]
         self.discharge = [program.amount(0, battery.discharge_kw * up) for up in in_service]
         self._charging: list[Term] = []
+        """A binary for each step, once `forbid_waste` has been called."""
         self.power = [out - into for out, into in zip(self.discharge, self._charge, strict=True)]
         self.energy = program.amounts(battery.min_kwh, battery.max_kwh)
         self._wear = window.step_h * window.objective_price(battery)
-        self._before = [storage.retained * kwh for kwh in (battery.initial_kwh, *self.energy[:-1])]
+        at_start = [battery.initial_kwh, *self.energy[:-1]]
+        self._before = [storage.retained * kwh for kwh in at_start]
         """What self-discharge leaves of the energy that each step begins with."""
         self._floor_loss_kwh = (1 - storage.retained) * battery.min_kwh
         for t in program.steps:
-            stored = self._charge[t] * (1 / storage.charge_kw_per_kwh)
-            taken = self.discharge[t] * (1 / storage.discharge_kw_per_kwh)
+            after = linear_energy_after(storage, at_start[t], self._charge[t], self.discharge[t])
             if self._floor_loss_kwh and (given.knows_the_future or not battery.charge_kw):
-                stored += self._spared_at_the_floor(t)
-            program.require(self.energy[t] == self._before[t] + stored - taken)
+                after += self._spared_at_the_floor(t)
+            program.require(self.energy[t] == after)
         self.highest, self.lowest = self._reserve_range(window.reserve.storage)
 
     def cost(self, steps: slice) -> Term:
+        """The wear in some `steps`."""
         return self._wear * total(self.discharge[steps])
 
     def _spared_at_the_floor(self, t: int) -> Term:
@@ -63,7 +67,9 @@ class BatteryConstraints:
             -self._floor_loss_kwh * storage.discharge_kw_per_kwh, storage.discharge_kw
         )
         lowest = program.amounts(-storage.charge_kw, 0)
-        for t in program.steps if reading == "energy" else ():
+        if reading == "power":
+            return highest, lowest
+        for t in program.steps:
             stock = self._before[t] - storage.min_kwh
             room = storage.max_kwh - self._before[t]
             program.require(highest[t] <= storage.discharge_kw_per_kwh * stock)
@@ -78,6 +84,7 @@ class BatteryConstraints:
         return both_kw.max() > 1e-7 * self._program.base.power_kw
 
     def forbid_waste(self) -> None:
+        """Let each step either charge or discharge, at the price of a binary."""
         self._charging = self._program.binaries()
         for t, charging in enumerate(self._charging):
             self._program.require(self._charge[t] <= self.battery.charge_kw * charging)
@@ -90,5 +97,6 @@ class BatteryConstraints:
         return values(self.energy) >= values(self._before)
 
     def fix_directions(self, charging: Flags) -> None:
+        """Allow only charge in the steps flagged as `charging`, and only discharge in the rest."""
         for t in self._program.steps:
             self._program.fix(self.discharge[t] if charging[t] else self._charge[t], 0)

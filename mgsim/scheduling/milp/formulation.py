@@ -1,13 +1,13 @@
 """The unit commitment of a window as a mixed-integer linear program."""
 
 from collections.abc import Sequence
-from typing import Any
 
 import numpy as np
 
 from mgsim.model import Penalties, Schedule, Window
 from mgsim.model.spec import Flags
 from mgsim.scheduling.cases import Case
+from mgsim.scheduling.milp.battery import BatteryConstraints
 from mgsim.scheduling.milp.dispatch import Dispatch, SlackLimits
 from mgsim.scheduling.milp.generator import GeneratorConstraints
 from mgsim.scheduling.milp.given import Given
@@ -29,13 +29,21 @@ class Formulation:
     ) -> None:
         self._window = window
         self.program = LinearProgram(window.steps, Base.of(window))
-        self.base = base = Dispatch(self.program, window, cases[0], slack_limits, given, None)
-        others = (Dispatch(self.program, window, c, slack_limits, given, base) for c in cases[1:])
-        self._dispatches = dispatches = [base, *others]
-        self.units = [unit for dispatch in dispatches for unit in dispatch.units]
-        self.batteries = [b for d in dispatches if d.case.own_storage for b in d.batteries]
+        base = Dispatch(self.program, window, cases[0], slack_limits, given, None)
+        others = [Dispatch(self.program, window, c, slack_limits, given, base) for c in cases[1:]]
+        self.base = base
+        self._dispatches = [base, *others]
+        self.units: list[GeneratorConstraints] = []
+        """Of all cases, and so are the `batteries`."""
+        self.batteries: list[BatteryConstraints] = []
+        for dispatch in self._dispatches:
+            self.units += dispatch.units
+            if dispatch.case.own_storage:
+                self.batteries += dispatch.batteries
 
-        self.slacks = [total(aim) for aim in zip(*(d.slacks for d in dispatches), strict=True)]
+        by_case = [dispatch.slacks for dispatch in self._dispatches]
+        self.slacks = [total(of_aim) for of_aim in zip(*by_case, strict=True)]
+        """By aim: how far all cases together miss it."""
         for slack, limit in zip(self.slacks, slack_limits, strict=True):
             if limit:
                 self.program.require(slack <= limit)
@@ -43,9 +51,8 @@ class Formulation:
             unit.commitment.price_starts()
         # Slacks are priced too, or all that their limits allow would be spent.
         fuel_slack, *other_slacks = self.slacks
-        if (
-            window.resources
-        ):  # Fuel that is too little is burnt first, and not kept for the overlap.
+        if window.resources:
+            # Fuel that is too little is burnt first, and not kept for the overlap.
             sooner = np.linspace(1, 0, window.steps).tolist()
             other_slacks += [
                 weight * kw for weight, kw in zip(sooner, base.shortfalls, strict=True)
@@ -54,6 +61,7 @@ class Formulation:
             [_KWH_PER_L * fuel_slack, *other_slacks]
         )
         self._parts = [(1.0, slice(window.kept))]
+        """The kept steps and any overlap, each after its weight."""
         if window.kept < window.steps:
             self._parts.append((OVERLAP_WEIGHT, slice(window.kept, None)))
         self._costs = [self._cost(steps) for _, steps in self._parts]
@@ -70,13 +78,27 @@ class Formulation:
 
     def quadratic(self) -> QuadraticProgram:
         """The program with its convex fuel curves exact. It must have no tangents yet."""
-        return self.program.with_squares(
-            (power, part_weight * weight * unit.fuel.quadratic)
-            for weight, unit in self._weighted_units()
-            if unit.fuel.quadratic > 0
-            for part_weight, steps in self._parts
-            for power in unit.power[steps]
-        )
+        squares = []
+        for weight, unit in self._weighted_units():
+            if unit.fuel.quadratic > 0:
+                for part_weight, steps in self._parts:
+                    factor = part_weight * weight * unit.fuel.quadratic
+                    squares += [(power, factor) for power in unit.power[steps]]
+        return self.program.with_squares(squares)
+
+    def is_exact(self) -> bool:
+        """Whether it is a plain linear program, whose solution needs no dispatch of its own."""
+        is_curved = any(unit.fuel.quadratic > 0 for unit in self.units)
+        return not (self.program.problem.isMIP() or is_curved)
+
+    def tighten_at(self, solved: "Formulation") -> None:
+        """Make the bounds on the quadratic costs exact at the outputs of a `solved` program."""
+        for part, dispatched in zip(self.units, solved.units, strict=True):
+            part.fuel.tighten(values(dispatched.power))
+
+    def wasteful_batteries(self) -> list[BatteryConstraints]:
+        """Those that the solution charges and discharges at once."""
+        return [battery for battery in self.batteries if battery.wastes()]
 
     def _unseen(self, steps: slice) -> float:
         return sum(weight * unit.fuel.unseen(steps) for weight, unit in self._weighted_units())
@@ -96,6 +118,7 @@ class Formulation:
         return any(added)
 
     def commitment(self) -> dict[str, Flags]:
+        """By unit's name and step: whether the solution has it on."""
         return {part.unit.name: values(part.on) > 0.5 for part in self.base.units}
 
     def schedule(self) -> Schedule:
@@ -117,8 +140,8 @@ class Formulation:
             battery = stored.battery
             power_kw[battery.name] = values(stored.power)
             energy_kwh[battery.name] = values(stored.energy).clip(battery.min_kwh, battery.max_kwh)
-        rest: list[Any] = [*base.lines, *base.others]
-        power_kw |= {part.name: values(part.power) for part in rest}
+        power_kw |= {line.name: values(line.power) for line in base.lines}
+        power_kw |= {other.name: values(other.power) for other in base.others}
         for store in window.stores:
             if store.name not in energy_kwh:
                 energy_kwh[store.name] = store.stored_kwh(power_kw[store.name], window.step_h)

@@ -17,23 +17,27 @@ class GeneratorConstraints:
         self._program = program
         self._step_h = window.step_h
         self.commitment = commitment
-        self.unit, self.on = unit, on = commitment.unit, commitment.on
-        spans = [(0, 1) if commitment.is_free else (state, state) for state in on]
-        self.power = [program.amount(unit.min_kw * low, unit.max_kw * high) for low, high in spans]
+        unit = commitment.unit
+        self.unit = unit
+        self.on = commitment.on
+        if commitment.is_free:
+            self.power = program.amounts(0.0, unit.max_kw)
+        else:
+            self.power = [program.amount(unit.min_kw * on, unit.max_kw * on) for on in self.on]
         self.highest, self.lowest = self._output_limits()
         for power, ceiling_kw in zip(self.power, given.ceiling_kw.get(unit.name, ()), strict=False):
             if ceiling_kw < unit.max_kw:
                 program.require(power <= float(ceiling_kw))
         self._curve = window.objective_curve(unit)
         self._reserve_price = unit.reserve_cost_per_kw * (window.operation.objective == "cost")
-        self.fuel = FuelConstraints(program, unit, self._curve.quadratic, on, self.power)
-        self._segments = Segments(program, unit, on, self.power)
+        self.fuel = FuelConstraints(program, unit, self._curve.quadratic, self.on, self.power)
+        self.segments = Segments(program, unit, self.on, self.power)
 
     def cost(self, steps: slice) -> Term:
         """What the output costs in some steps."""
         output = total(self.power[steps])
         per_hour = (self._curve.linear - self._reserve_price) * output + self.fuel.cost(steps)
-        per_hour += self._segments.of_kinks(self._curve, steps)
+        per_hour += self.segments.of_kinks(self._curve, steps)
         if self._reserve_price:
             per_hour += self._reserve_price * self.unit.max_kw * total(self.on[steps])
         return self._step_h * per_hour
@@ -42,7 +46,7 @@ class GeneratorConstraints:
         """What a unit with a fuel curve burns in some steps."""
         burn = self.unit.burn
         straight = burn.fixed * total(self.on[steps]) + burn.linear * total(self.power[steps])
-        return self._step_h * (straight + self._segments.of_kinks(burn, steps))
+        return self._step_h * (straight + self.segments.of_kinks(burn, steps))
 
     def _output_limits(self) -> tuple[list[Term], list[Term]]:
         """Bound the output, and give the most and the least that it could be moved to."""
@@ -94,6 +98,7 @@ class GeneratorConstraints:
         if unit.stop_kw is None:
             return
         for stop in self._program.steps:
+            # The further ahead the stop, the higher the output from which it can be reached.
             cap_kw = unit.stop_kw
             t = stop - 1
             while t >= 0 and cap_kw < unit.max_kw:
