@@ -54,11 +54,12 @@ class Violation(NamedTuple):
     amount: float
 
     def describe(self, scenario: Scenario) -> str:
+        """One line that gives the time on the `scenario`'s clock, the component and the breach."""
         who = f"{self.component} " if self.component else ""
-        own = (
-            f"breaks {self.rule} by {self.amount:.4g}"  # A rule of some further kind of equipment.
-        )
-        what = RULES[self.rule].format(self.amount) if self.rule in RULES else own
+        if self.rule in RULES:
+            what = RULES[self.rule].format(self.amount)
+        else:  # A rule of some further kind of equipment.
+            what = f"breaks {self.rule} by {self.amount:.4g}"
         return f"{scenario.clock(self.step)} {who}{what}"
 
 
@@ -97,7 +98,8 @@ def _violations(scenario: Scenario, schedule: Schedule) -> list[Violation]:
     parts: list[tuple[str | None, Excesses]] = [(None, _bus(scenario, schedule, net))]
     parts += [(unit.name, _generator(scenario, schedule, unit)) for unit in scenario.generators]
     parts += [(store.name, _battery(scenario, schedule, store)) for store in scenario.batteries]
-    if grid := scenario.grid:
+    grid = scenario.grid
+    if grid:
         (low_kw, high_kw) = scenario.line_kw()
         traded_kw = schedule.power_kw[grid.name]
         limits = {"import_kw": traded_kw - high_kw, "export_kw": low_kw - traded_kw}
@@ -111,12 +113,12 @@ def _violations(scenario: Scenario, schedule: Schedule) -> list[Violation]:
         parts.append((renewable.name, _within(used_kw, least_kw, offered_kw)))
 
     noise = 1e-6 + 1e-7 * max(net.load_kw.max(), net.renewable_kw.max())
-    violations = [
-        Violation(int(step), name, rule, float(excess[step]))
-        for name, excesses in parts
-        for rule, excess in excesses
-        for step in (excess > _slack(scenario, schedule, name, rule, noise)).nonzero()[0]
-    ]
+    violations = []
+    for name, excesses in parts:
+        for rule, excess in excesses:
+            is_broken = excess > _slack(scenario, schedule, name, rule, noise)
+            for step in is_broken.nonzero()[0]:
+                violations.append(Violation(int(step), name, rule, float(excess[step])))
     return sorted(violations, key=lambda violation: violation.step)
 
 
@@ -126,7 +128,8 @@ def _slack(
     """By how much a rule may seem broken although the unrounded schedule keeps it."""
     if rule in ("must_run", "min_up_h", "min_down_h"):
         return HOURS_TOLERANCE
-    if not (rounding_kw := schedule.rounding_kw):
+    rounding_kw = schedule.rounding_kw
+    if not rounding_kw:
         return noise
     drift_kwh = {
         b.name: _drift_kwh(scenario, b, rounding_kw.get(b.name, 0)) for b in scenario.batteries
@@ -136,7 +139,8 @@ def _slack(
         return noise + (drift_kwh.get(name, own_kw) if rule.endswith("kwh") else own_kw)
     slack_kw: Values = noise + sum(rounding_kw.values())
     for unit in scenario.generators:
-        if unit.min_kw > (own_kw := rounding_kw.get(unit.name, 0)):  # Then its 0 is exact.
+        own_kw = rounding_kw.get(unit.name, 0)
+        if unit.min_kw > own_kw:  # Then its 0 is exact.
             slack_kw -= own_kw * (schedule.power_kw[unit.name] == 0)
     if rule.startswith("reserve") and scenario.reserve.storage == "energy":
         for battery in scenario.batteries:
@@ -222,7 +226,8 @@ def _other(scenario: Scenario, schedule: Schedule, part: Equipment) -> Excesses:
 
 
 def _trade_cost(scenario: Scenario, schedule: Schedule) -> float:
-    if not (grid := scenario.grid):
+    grid = scenario.grid
+    if not grid:
         return 0.0
     traded_kw = schedule.power_kw[grid.name]
     per_hour = trade_cost(traded_kw, *scenario.trade_prices())

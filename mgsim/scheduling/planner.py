@@ -50,7 +50,7 @@ class Planner:
 
     @property
     def solver(self) -> Callable[[Window], Schedule]:
-        """The same with no memory, which can be sent to a worker."""
+        """Like `plan`, but it remembers nothing, and so can be sent to a worker."""
         if self.scheduler.runs_user_code:
             return self.scheduler.schedule
         return partial(_checked, self.scheduler.schedule)
@@ -71,8 +71,8 @@ def plan_days(scenario: Scenario, progress: Progress = silent) -> Schedule:
     planner = Planner(scenario, uncertainty_of(scenario))
     if isinstance(scenario, Window):  # A plug-in may hand its own window on to `mgsim.schedule`.
         return planner.plan(scenario)
-    parts = list[Schedule]()
-    overlaps = list[Schedule]()
+    parts: list[Schedule] = []
+    overlaps: list[Schedule] = []
     per_day = scenario.steps_per_day
     states: States = {}
     held_on: dict[str, int] = {}

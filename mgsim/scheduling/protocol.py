@@ -1,7 +1,7 @@
 """What a scheduler is."""
 
 from collections.abc import Callable
-from typing import Any, ClassVar
+from typing import ClassVar
 
 from mgsim.model import Scenario, Schedule, Window
 
@@ -23,7 +23,7 @@ class Scheduler:
     ignores: ClassVar[tuple[str, ...]] = ()
     """The keys of `[operation]` that other schedulers read, and it does not."""
 
-    def __init__(self, method: Any = None) -> None:
+    def __init__(self, method: object = None) -> None:
         """`method` is the value of `operation.scheduler`, which only an adapter needs."""
 
     @classmethod

@@ -16,7 +16,11 @@ MOST_CONCAVE = 10
 def pin_concave(
     linear: Array, quadratic: Array, lows: Array, highs: Array, total_kw: Array
 ) -> None:
-    """Narrow each replication's limits of the concave units to their optimal outputs."""
+    """Narrow each replication's limits of the concave units to their optimal outputs.
+
+    Those minimise Σ (linear·P + quadratic·P²) with Σ P = the total. One concave unit is `free`,
+    and the bits of `choice` put each of the others at its high or its low limit.
+    """
     concave = np.flatnonzero(quadratic < 0)
     convex = np.flatnonzero(quadratic >= 0)
     for i in range(len(total_kw)):
@@ -75,7 +79,10 @@ def _cost_curve(linear: Array, quadratic: Array, low: Array, high: Array) -> Arr
 def _split(
     curve: Array, wanted: float, linear: float, quadratic: float, low: float, high: float
 ) -> tuple[float, float]:
-    """The least cost of one concave unit with the convex rest, and that unit's output then."""
+    """min over P of linear·P + quadratic·P² + the convex `curve`'s cost of (wanted − P), and P.
+
+    On each piece of the curve that is a parabola, whose least is at an end or where it is level.
+    """
     least = np.inf
     best = low
     slack = 1e-12 * (abs(wanted) + high)

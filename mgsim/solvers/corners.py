@@ -2,22 +2,31 @@
 
 from collections.abc import Sequence
 from functools import lru_cache
-from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from mgsim.compiler import at, in_place, kernel
 from mgsim.model.spec import Array, Flags, Values
 
 _MOST_SWITCHING = 4
 _CHUNK = 1024
+"""So many replications stay in the processor's cache from one pass to the next."""
+
+Patterns = NDArray[np.uint8]
+"""By replication: a bit for each unit that switches, which is set if it is on."""
+Corners = tuple[Array, Array, Array]
+"""The total kW at each corner, and each unit's kW there and slope after it."""
 
 
 @kernel
 def output_at(
     price: float, linear: float, quadratic: float, low: float, high: float, eager: bool
 ) -> float:
-    """A unit's output at a price. One whose cost is flat at that price is all in if `eager`."""
+    """The output P at which linear + 2·quadratic·P = `price`, within `low` and `high`.
+
+    A unit whose cost is flat at that price is all in if `eager`, and else at its least.
+    """
     cheapest = linear + 2 * quadratic * low
     dearest = linear + 2 * quadratic * high
     if price >= dearest and (eager or price > cheapest):
@@ -31,14 +40,14 @@ def output_at(
 def outputs_at(
     prices: Array, linear: float, quadratic: float, low: float, high: float, eager: bool
 ) -> Array:
+    """`output_at` for each of some `prices`."""
     outputs = [output_at(price, linear, quadratic, low, high, eager) for price in prices.ravel()]
     return np.array(outputs).reshape(prices.shape)
 
 
 @in_place
 def add_supply(
-    linear: Array,
-    quadratic: Array,
+    terms: tuple[Array, Array],
     counted: Flags,
     low_kw: Array,
     high_kw: Array,
@@ -48,7 +57,9 @@ def add_supply(
     """Add what the `counted` units give at each price. A concave curve is taken as its chord.
 
     This is the eager `output_at`, in a form with no branch, which is compiled to SIMD.
+    `terms` holds the units' linear and quadratic costs.
     """
+    linear, quadratic = terms
     for unit in range(len(linear)):
         low = low_kw[unit]
         high = high_kw[unit]
@@ -83,7 +94,10 @@ def cost_pieces(
 def cost_of_totals(
     first_cost: float, totals: Array, marginals: Array, curvatures: Array, total_kw: Array
 ) -> Array:
-    """By the pieces of `cost_pieces`, with a SIMD pass for each."""
+    """first cost + Σ over the `cost_pieces` of (marginal·x + curvature·x²), for each total.
+
+    x is how far the total reaches into the piece. Each piece takes one SIMD pass.
+    """
     cost = np.full(len(total_kw), first_cost)
     for piece in range(len(totals) - 1):
         start = totals[piece]
@@ -102,7 +116,10 @@ def corners_of(
 ) -> tuple[Array, Array, Array]:
     """The totals at the corners, and each unit's output at them and slope after them."""
     units = [(*term, low, high) for term, low, high in zip(terms, low_kw, high_kw, strict=True)]
-    prices = np.unique([b + 2 * c * p for b, c, *ends_kw in units for p in ends_kw] or [0.0])
+    marginals = []
+    for linear, quadratic, low, high in units:
+        marginals += [linear + 2 * quadratic * low, linear + 2 * quadratic * high]
+    prices = np.unique(marginals or [0.0])
     outputs = np.zeros((len(units), 2 * len(prices)))
     for row, unit in zip(outputs, units, strict=True):
         row[0::2] = outputs_at(prices, *unit, False)
@@ -115,13 +132,13 @@ def corners_of(
 
 
 @kernel
-def look_up(
-    totals: Array, outputs: Array, slopes: Array, first: int, last: int, total_kw: Array, out: Array
-) -> None:
-    """For limits that the whole batch shares, and totals between two corners.
+def look_up(corners: Corners, first: int, last: int, total_kw: Array, out: Array) -> None:
+    """out = output + slope · (total − corner's total), from the last corner below each total.
 
+    It serves limits that the whole batch shares, and tries the corners from `first` to `last`.
     A batch spans few corners, and a SIMD pass for each is ten times quicker than a search.
     """
+    totals, outputs, slopes = corners
     for unit in range(len(out)):
         row = out[unit]
         row[:] = outputs[unit, first]
@@ -137,7 +154,7 @@ def look_up(
 
 def patterns_of(
     terms: tuple[tuple[float, float], ...], low_kw: Sequence[Values], high_kw: Sequence[Values]
-) -> tuple[Any, Array, Array, Array] | None:
+) -> tuple[Patterns, Array, Array, Array] | None:
     """If a few units differ only in being on or off: each replication's pattern, and corners."""
     varying = tuple(unit for unit, high in enumerate(high_kw) if _is_batch(high))
     if not 0 < len(varying) <= _MOST_SWITCHING or sum(map(_is_batch, low_kw)) != len(varying):
@@ -146,7 +163,9 @@ def patterns_of(
     lows = tuple(map(_largest, low_kw))
     highs = tuple(map(_largest, high_kw))
     for bit, unit in enumerate(varying):
-        if not _add_bit(patterns, bit, low_kw[unit], high_kw[unit], lows[unit], highs[unit]):
+        if not _add_bit(
+            patterns, bit, low_kw[unit], np.asarray(high_kw[unit]), lows[unit], highs[unit]
+        ):
             return None
     return patterns, *_corners_by_pattern(terms, lows, highs, varying)
 
@@ -162,7 +181,9 @@ def _largest(limit_kw: Values) -> float:
 
 
 @kernel
-def _add_bit(patterns: Any, bit: int, lows: Any, highs: Any, low: float, high: float) -> bool:
+def _add_bit(
+    patterns: Patterns, bit: int, lows: Values, highs: Array, low: float, high: float
+) -> bool:
     """Set it where a unit has its usual limits, and tell whether it is off everywhere else."""
     others = 0
     for i in range(len(patterns)):
@@ -194,24 +215,27 @@ def _corners_by_pattern(
 
 @kernel
 def look_up_each(
-    patterns: Any, totals: Array, outputs: Array, slopes: Array, total_kw: Array, out: Array
+    patterns: Patterns, totals: Array, outputs: Array, slopes: Array, total_kw: Array, out: Array
 ) -> None:
     """As in `look_up`, with a SIMD pass for each corner of each pattern that the batch holds."""
-    held = 0
+    held = 0  # A bit for each pattern that occurs.
     for i in range(len(patterns)):
         held |= 1 << patterns[i]
     for first in range(0, len(patterns), _CHUNK):
         part = slice(first, first + _CHUNK)
         for pattern in range(len(totals)):
-            for unit in range(len(out) if held >> pattern & 1 else 0):
+            if not (held >> pattern) & 1:
+                continue
+            for unit in range(len(out)):
                 curve = totals[pattern], outputs[pattern, unit], slopes[pattern, unit]
                 _follow_curve(curve, patterns[part], pattern, total_kw[part], out[unit, part])
 
 
 @in_place
 def _follow_curve(
-    curve: tuple[Array, Array, Array], patterns: Any, pattern: int, total_kw: Array, out: Array
+    curve: tuple[Array, Array, Array], patterns: Patterns, pattern: int, total_kw: Array, out: Array
 ) -> None:
+    """`look_up` for one unit's `curve`, in the replications that have this `pattern`."""
     (totals, outputs, slopes) = curve
     own = np.uint8(pattern)
     for corner in range(len(totals)):

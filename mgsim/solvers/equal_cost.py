@@ -11,6 +11,7 @@ from mgsim.solvers.corners import output_at
 def _supply(
     price: float, linear: Array, quadratic: Array, low: Array, high: Array, eager: bool
 ) -> float:
+    """The sum of all units' `output_at` a price."""
     supply = 0.0
     for unit in range(len(low)):
         supply += output_at(price, linear[unit], quadratic[unit], low[unit], high[unit], eager)
@@ -21,8 +22,10 @@ def _supply(
 def search(
     linear: Array, quadratic: Array, lows: Array, highs: Array, total_kw: Array, out: Array
 ) -> None:
-    """Close in on the two corners round the total.
+    """Write into `out` the outputs at the price at which their sum is each total.
 
+    The sum is straight between corners, where a unit meets a limit, so it is enough to close in on
+    the two corners round the total. Limits are by replication and unit, and `out` is the reverse.
     The corner that bounded the last replication is tried first, which rules out most others.
     """
     units = len(linear)

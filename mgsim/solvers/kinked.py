@@ -66,7 +66,7 @@ def share_kinked(curves: Kinked, lows: Array, highs: Array, total_kw: Array, out
         least = np.inf
         nodes = 1
         slack = 1e-12 * (highs[i].sum() - lows[i].sum() + abs(wanted[0]))
-        while nodes:
+        while nodes:  # The open nodes are a stack of limits.
             nodes -= 1
             node_low = open_lows[nodes]
             node_high = open_highs[nodes]
@@ -122,6 +122,7 @@ def _relax(curves: Kinked, lows: Array, highs: Array, hull: Array, low: Array, h
 
 @in_place
 def _cost(curves: Kinked, unit: int, power_kw: float) -> float:
+    """slope·P + quadratic·P² + Σ over kinks of (change of slope) · max(P − kink, 0)."""
     first = curves.first[unit]
     cost = power_kw * (curves.slopes[first] + curves.quadratic[first] * power_kw)
     for piece in range(first + 1, curves.first[unit + 1]):
@@ -176,7 +177,9 @@ def _split(
         inside = node_lows[0, unit] < kw < node_highs[0, unit]
         if concave and inside and abs(kw - output_kw) < abs(at_kw - output_kw):
             at_kw = kw
-    for other in range(len(lows) if at_kw < np.inf else 0):
+    if at_kw == np.inf:
+        return False
+    for other in range(len(lows)):
         same_limits = lows[other] == lows[unit] and highs[other] == highs[unit]
         alike = same_limits and curves.kind[other] == curves.kind[unit]
         node_lows[1, other] = node_lows[0, other]
@@ -185,4 +188,4 @@ def _split(
             node_highs[0, other] = min(node_highs[0, other], at_kw)
         if alike and other <= unit:
             node_lows[1, other] = max(node_lows[1, other], at_kw)
-    return at_kw < np.inf
+    return True

@@ -52,7 +52,11 @@ class MeritOrder:
             )
 
     def share(self, total_kw: Array, low_kw: Sequence[Values], high_kw: Sequence[Values]) -> Array:
-        """Each unit's output (rows) in each replication. A total out of range is clipped."""
+        """The kW of each unit (rows) in each replication, at the least cost.
+
+        `total_kw` is by replication, and is clipped if out of range. `low_kw` and `high_kw` hold
+        each unit's limits, which are both 0 while it is off.
+        """
         if not self._kinked:
             return self._share(total_kw, low_kw, high_kw, bends=False)
         bends = reduce(np.logical_or, (low_kw[u] != high_kw[u] for u in self._kinked), np.False_)
@@ -62,8 +66,9 @@ class MeritOrder:
         held_kw = [low_kw[u] if u in self._kinked else kw for u, kw in enumerate(high_kw)]
         output_kw = self._share(total_kw, low_kw, held_kw, False)
         places = np.flatnonzero(bends)
-        theirs = ([in_replication(kw, places) for kw in limits] for limits in (low_kw, high_kw))
-        output_kw[:, places] = self._share(total_kw[places], next(theirs), next(theirs), True)
+        their_low_kw = [in_replication(kw, places) for kw in low_kw]
+        their_high_kw = [in_replication(kw, places) for kw in high_kw]
+        output_kw[:, places] = self._share(total_kw[places], their_low_kw, their_high_kw, True)
         return output_kw
 
     def _share(
@@ -74,23 +79,37 @@ class MeritOrder:
         convex = not (self._concave or bends)
         if convex and np.ndarray not in map(type, (*low_kw, *high_kw)):
             corners = corners_of(self._terms, tuple(map(float, low_kw)), tuple(map(float, high_kw)))
-            look_up(*corners, *_corners_spanned(corners[0], total_kw), total_kw, output_kw)
+            first, last = _corners_spanned(corners[0], total_kw)
+            look_up(corners, first, last, total_kw, output_kw)
         elif len(self._terms) == 1:
             np.minimum(np.maximum(total_kw, low_kw[0]), high_kw[0], out=output_kw[0])
-        elif convex and (found := patterns_of(self._terms, low_kw, high_kw)):
-            look_up_each(*found, total_kw, output_kw)
         else:
-            limits = np.empty((2, len(total_kw), len(self._terms)))
-            for unit, (low, high) in enumerate(zip(low_kw, high_kw, strict=True)):
-                limits[0, :, unit] = low
-                limits[1, :, unit] = high
-            if self._concave:
-                pin_concave(self._linear, self._quadratic, limits[0], limits[1], total_kw)
-            if bends:
-                share_kinked(self._table, limits[0], limits[1], total_kw, output_kw)
+            tables = patterns_of(self._terms, low_kw, high_kw) if convex else None
+            if tables:
+                look_up_each(*tables, total_kw, output_kw)
             else:
-                search(self._linear, self._quadratic, limits[0], limits[1], total_kw, output_kw)
+                self._search(total_kw, low_kw, high_kw, bends, output_kw)
         return output_kw
+
+    def _search(
+        self,
+        total_kw: Array,
+        low_kw: Sequence[Values],
+        high_kw: Sequence[Values],
+        bends: bool,
+        output_kw: Array,
+    ) -> None:
+        """Write `output_kw` where no table serves, by solving each replication alone."""
+        limits = np.empty((2, len(total_kw), len(self._terms)))
+        for unit, (low, high) in enumerate(zip(low_kw, high_kw, strict=True)):
+            limits[0, :, unit] = low
+            limits[1, :, unit] = high
+        if self._concave:
+            pin_concave(self._linear, self._quadratic, limits[0], limits[1], total_kw)
+        if bends:
+            share_kinked(self._table, limits[0], limits[1], total_kw, output_kw)
+        else:
+            search(self._linear, self._quadratic, limits[0], limits[1], total_kw, output_kw)
 
     @cached_property
     def _table(self) -> Kinked:
@@ -102,9 +121,8 @@ class MeritOrder:
             sums_kw = np.zeros(1)
             for curve, low, high in zip(self._curves, low_kw, high_kw, strict=True):
                 sums_kw = np.unique(np.add.outer(sums_kw, curve.corners_kw(low, high)))
-                sums_kw = sums_kw[
-                    np.unique(np.linspace(0, len(sums_kw) - 1, _MOST_CORNERS).round()).astype(int)
-                ]
+                evenly = np.linspace(0, len(sums_kw) - 1, _MOST_CORNERS).round()
+                sums_kw = sums_kw[np.unique(evenly).astype(int)]
             return sums_kw
         terms = tuple((linear, max(quadratic, 0.0)) for linear, quadratic in self._terms)
         return corners_of(terms, tuple(low_kw), tuple(high_kw))[0]
@@ -113,7 +131,7 @@ class MeritOrder:
         """The total output at each price per kWh. A concave curve is taken as its chord."""
         supply_kw = np.zeros(prices.shape)
         terms = self._linear, self._quadratic
-        add_supply(*terms, self._is_smooth, low_kw, high_kw, prices.ravel(), supply_kw.ravel())
+        add_supply(terms, self._is_smooth, low_kw, high_kw, prices.ravel(), supply_kw.ravel())
         for unit in self._kinked:
             curve = self._curves[unit]
             corners_kw = np.array(curve.corners_kw(low_kw[unit], high_kw[unit]))

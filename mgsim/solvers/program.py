@@ -1,4 +1,4 @@
-"""A linear program whose variables come one per step."""
+"""A mixed-integer linear program whose variables come one per step."""
 
 from collections.abc import Iterable, Sequence
 from typing import Any, TypeAlias
@@ -31,7 +31,7 @@ class LinearProgram:
         self.switches: list[Term] = []
         self._limits: list[tuple[float, float]] = []
         self._units: list[float] = []
-        self._constraints: list[Any] = []
+        self._constraints: list[pulp.LpConstraint] = []
 
     def _add(self, low: float, high: float | None, unit: float, category: str) -> Term:
         name = f"x{len(self._limits):07}"
@@ -55,6 +55,7 @@ class LinearProgram:
         return [self._add(0, high, 1.0, "Continuous") for _ in self.steps]
 
     def binary(self) -> Term:
+        """A variable that is 0 or 1."""
         return self._add(0, 1, 1.0, "Integer")
 
     def switch(self) -> Term:
@@ -68,23 +69,33 @@ class LinearProgram:
         return self._add(0, most, 1.0, "Integer")
 
     def binaries(self) -> list[Term]:
+        """A `binary` for each step."""
         return [self.binary() for _ in self.steps]
 
     def fix(self, term: Term, number: float) -> None:
         """Hold one of the program's own variables at a value."""
         variable = _variable(term)
         scaled = float(number) / self._units[column(variable)]
-        variable.lowBound = variable.upBound = scaled
+        variable.lowBound = scaled
+        variable.upBound = scaled
         self._limits[column(variable)] = (scaled, scaled)
 
-    def require(self, constraint: Any) -> None:
+    def require(self, constraint: pulp.LpConstraint) -> None:
         """Add a comparison of terms, such as `power[t] <= 80 * on[t]`."""
         if self.base.power_kw != 1:
-            unit = next((u for v, _ in constraint.items() if (u := self._units[column(v)]) != 1), 1)
+            unit = self._unit_of(constraint)
             left = total(weight / unit * variable for variable, weight in constraint.items())
             constraint = _compared(left, constraint.sense, -constraint.constant / unit)
         self._constraints.append(constraint)
         self.problem.addConstraint(constraint)
+
+    def _unit_of(self, constraint: pulp.LpConstraint) -> float:
+        """The base of power if a constraint holds any amount, and else 1."""
+        for variable, _ in constraint.items():
+            unit = self._units[column(variable)]
+            if unit != 1:
+                return unit
+        return 1
 
     def minimise(self, objective: Term, unit: float | None = None) -> None:
         """Set an objective in money, or else one whose base is `unit`."""
@@ -106,11 +117,9 @@ class LinearProgram:
             linear[column(variable)] = weight
         for term, weight in squares:
             quadratic[column(term)] = weight * self._units[column(term)] ** 2 / self.objective_unit
-        entries = [
-            (row, column(variable), weight)
-            for row, constraint in enumerate(self._constraints)
-            for variable, weight in constraint.items()
-        ]
+        entries = []
+        for row, constraint in enumerate(self._constraints):
+            entries += [(row, column(variable), weight) for variable, weight in constraint.items()]
         rows, columns, weights = zip(*entries, strict=True)
         matrix = sparse.csr_array((weights, (rows, columns)), (len(self._constraints), len(linear)))
         senses, limits = np.array([(c.sense, -c.constant) for c in self._constraints]).T
@@ -122,14 +131,18 @@ class LinearProgram:
         return QuadraticProgram(linear, quadratic, matrix, row_limits, (low, high))
 
 
-def _compared(left: Term, sense: int, right: float) -> Any:
+def _compared(left: Term, sense: int, right: float) -> pulp.LpConstraint:
     if sense == pulp.LpConstraintEQ:
         return left == right
     return left <= right if sense == pulp.LpConstraintLE else left >= right
 
 
-def _variable(term: Term) -> Any:
-    return term if isinstance(term, pulp.LpVariable) else next(iter(term.items()))[0]
+def _variable(term: Term) -> pulp.LpVariable:
+    """The variable in a term that is one, or a multiple of one."""
+    if isinstance(term, pulp.LpVariable):
+        return term
+    variable, _ = next(iter(term.items()))
+    return variable
 
 
 def column(term: Term) -> int:
@@ -138,6 +151,7 @@ def column(term: Term) -> int:
 
 
 def total(terms: Iterable[Term]) -> Term:
+    """The sum of some `terms`. Unlike `sum`, it does not copy the expression for each."""
     return pulp.lpSum(terms)
 
 
@@ -151,4 +165,5 @@ def value(term: Term) -> float:
 
 
 def values(terms: Sequence[Term]) -> Array:
+    """The solution's `value` of each of some `terms`."""
     return np.array([value(term) for term in terms])

@@ -37,6 +37,7 @@ class QuadraticProgram(NamedTuple):
         who needs a vertex must look for one.
         """
         linear, squares, rows, row_limits, limits = self
+        # Variables whose limits meet are taken out, and so are the rows that hold only those.
         free = limits[0] < limits[1]
         x = np.where(free, 0.0, limits[0])
         if not free.any():
@@ -45,10 +46,8 @@ class QuadraticProgram(NamedTuple):
         rows = rows[:, free]
         in_play = np.diff(rows.indptr) > 0
         matrix = sparse.vstack([rows[in_play], sparse.eye_array(free.sum(), format="csr")], "csr")
-        low, high = (
-            np.concatenate([(of_rows - fixed_part)[in_play], of_x[free]])
-            for of_rows, of_x in zip(row_limits, limits, strict=True)
-        )
+        low = np.concatenate([(row_limits[0] - fixed_part)[in_play], limits[0][free]])
+        high = np.concatenate([(row_limits[1] - fixed_part)[in_play], limits[1][free]])
         equal = low == high
         above = ~equal & np.isfinite(low)
         below = ~equal & np.isfinite(high)
@@ -56,7 +55,9 @@ class QuadraticProgram(NamedTuple):
         settings = clarabel.DefaultSettings()
         settings.verbose = False
         settings.max_threads = 1
-        settings.tol_feas = settings.tol_gap_abs = settings.tol_gap_rel = tolerance
+        settings.tol_feas = tolerance
+        settings.tol_gap_abs = tolerance
+        settings.tol_gap_rel = tolerance
         solution = clarabel.DefaultSolver(
             sparse.csc_matrix(sparse.diags_array(2 * squares[free])),
             linear[free],

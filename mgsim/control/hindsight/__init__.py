@@ -39,8 +39,9 @@ class Hindsight(Controller):
 
     @classmethod
     def obstacle(cls, scenario: Scenario) -> str | None:
-        for resource in scenario.resources:
-            return f'{scenario.place_of(resource)}, since it stops no unit; use "foresight"'
+        if scenario.resources:
+            place = scenario.place_of(scenario.resources[0])
+            return f'{place}, since it stops no unit; use "foresight"'
         return super().obstacle(scenario)
 
     def act(self, now: Observation) -> Action:
@@ -79,7 +80,8 @@ class Hindsight(Controller):
         self._on: dict[str, Flags] = {}
         self._bands: dict[str, tuple[Array, Array]] = {}
         for unit in context.window.generators:
-            self._on[unit.name] = on = np.array([future.on[unit.name] for future in known])
+            on = np.array([future.on[unit.name] for future in known])
+            self._on[unit.name] = on
             if unit.has_ramp:
                 output_kw = self._paths.output_kw[unit.name]
                 self._bands[unit.name] = ramp_band(unit, on, output_kw, context.window.step_h)

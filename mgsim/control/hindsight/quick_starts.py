@@ -1,13 +1,11 @@
 """The best quick starts and dispatch of a known future, as a mixed-integer program."""
 
-from typing import Any
-
 import numpy as np
 
 from mgsim.control.context import PlanningContext
 from mgsim.control.hindsight.future import Future
 from mgsim.model import Generator, Penalties, Scenario, Schedule, Window
-from mgsim.model.spec import Array
+from mgsim.model.spec import Array, Flags
 from mgsim.scheduling.cases import Case
 from mgsim.scheduling.milp.given import Given
 from mgsim.scheduling.milp.outer_approximation import OuterApproximation
@@ -30,6 +28,7 @@ def with_best_starts(context: PlanningContext, future: Future) -> Future:
 
 
 def _free(context: PlanningContext, future: Future) -> set[str]:
+    """The quick-start units that are off, and in service, in some step."""
     return {
         unit.name
         for unit in context.window.generators
@@ -58,12 +57,12 @@ def best_plan(context: PlanningContext, future: Future) -> Schedule:
         on_at_least={name: future.on[name] & _is_firm(context, name) for name in free},
         ceiling_kw={unit.name: _ceiling_kw(context, unit) for unit in window.generators},
         outages={name: ~flags for name, flags in future.in_service.items()},
-        trade_kw=window.grid and context.schedule.power_kw[window.grid.name],
+        trade_kw=context.schedule.power_kw[window.grid.name] if window.grid else None,
     )
     return OuterApproximation(window, [case], given).solve()
 
 
-def _is_firm(context: PlanningContext, name: str) -> Any:
+def _is_firm(context: PlanningContext, name: str) -> Flags:
     """The steps that no earlier quick start could change: the first, and those of the plan."""
     return context.schedule.commitment[name] | (np.arange(context.window.steps) == 0)
 

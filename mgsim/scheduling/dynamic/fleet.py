@@ -189,7 +189,7 @@ class Fleet:
         if not self.clocks:
             running_kw = sum(u.max_kw * state.on for u, state in zip(units, states, strict=True))
             capacities_kw = self.patterns @ [unit.max_kw for unit in units]
-            return capacities_kw[1:].searchsorted(running_kw * (1 + 1e-9), "right")
+            return np.asarray(capacities_kw[1:].searchsorted(running_kw * (1 + 1e-9), "right"))
         state = np.zeros((), np.intp)
         for index, clock in self.clocks.items():
             state = clock.size * state + clock.state_of(states[index])

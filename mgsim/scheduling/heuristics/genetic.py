@@ -3,6 +3,8 @@
 An individual is every generator's output in every step. The whole population is one array.
 """
 
+from typing import NamedTuple
+
 import numpy as np
 
 from mgsim.compiler import kernel
@@ -17,6 +19,20 @@ from mgsim.scheduling.protocol import Scheduler
 
 _HAND_OVER = 0.25
 """The share of mutations that move output between units for a span of steps."""
+
+
+class _Variation(NamedTuple):
+    """How children come to differ from their parents."""
+
+    sigma_kw: Array
+    """By gene: the standard deviation of a mutation."""
+    units: int
+    """How many genes each step has."""
+    crossover_probability: float
+    sbx: bool
+    """Whether crossover blends genes (simulated binary crossover), or only copies them."""
+    eta: float
+    """The larger, the nearer a blend stays to its parents."""
 
 
 class GeneticAlgorithm(Scheduler):
@@ -44,10 +60,16 @@ class GeneticAlgorithm(Scheduler):
         evaluate(problem, genes, parents, fitness)
 
         flat = genes.reshape(2 * size, -1)
-        sigma_kw = np.tile(settings.mutation_fraction * most_kw, window.steps)
-        variation = settings.crossover_probability, settings.crossover == "sbx", settings.eta
-        for _ in range(settings.generations if window.generators else 0):
-            _breed(rng, flat, fitness, parents, children, sigma_kw, len(most_kw), *variation)
+        variation = _Variation(
+            sigma_kw=np.tile(settings.mutation_fraction * most_kw, window.steps),
+            units=len(most_kw),
+            crossover_probability=settings.crossover_probability,
+            sbx=settings.crossover == "sbx",
+            eta=settings.eta,
+        )
+        generations = settings.generations if window.generators else 0
+        for _ in range(generations):
+            _breed(rng, flat, fitness, parents, children, variation)
             evaluate(problem, genes, children, fitness)
             parents, children = _survivors(fitness, size)
 
@@ -71,10 +93,12 @@ def _survivors(fitness: Array, size: int) -> tuple[Integers, Integers]:
 
 @kernel
 def _tournament(rng: np.random.Generator, fitness: Array, parents: Integers) -> int:
+    """The fittest of three `parents` that are drawn at random."""
     winner = parents[int(rng.random() * len(parents))]
     for _ in range(2):
         rival = parents[int(rng.random() * len(parents))]
-        winner = rival if fitness[rival] < fitness[winner] else winner
+        if fitness[rival] < fitness[winner]:
+            winner = rival
     return winner
 
 
@@ -88,10 +112,13 @@ def _hand_over(rng: np.random.Generator, output_kw: Array) -> None:
     giver = int(rng.random() * units)
     taker = int(rng.random() * units)
     kind = rng.random()
+    # The ends may fall outside the window, so that spans often reach its first or last step.
     one = int((1.4 * rng.random() - 0.2) * steps)
     other = int((1.4 * rng.random() - 0.2) * steps)
     for row in output_kw[max(min(one, other), 0) : max(one, other, -1) + 1]:
-        moved_kw = row[giver] - row[taker] if kind < 0.4 else row[giver] * min(3 * (1 - kind), 1)
+        swapping_kw = row[giver] - row[taker]
+        giving_kw = row[giver] * min(3 * (1 - kind), 1)
+        moved_kw = swapping_kw if kind < 0.4 else giving_kw
         row[giver] -= moved_kw
         row[taker] += moved_kw
 
@@ -103,12 +130,15 @@ def _breed(
     fitness: Array,
     parents: Integers,
     children: Integers,
-    sigma_kw: Array,
-    units: int,
-    crossover_probability: float,
-    sbx: bool,
-    eta: float,
+    variation: _Variation,
 ) -> None:
+    """Write into each place of `children` a copy of a tournament's winner, and vary it.
+
+    A mutation is a hand-over, or adds N(0, σ²) to one to four genes. A crossover takes a span of
+    genes from a second winner, or blends them: child = ((1 − β)·own + (1 + β)·mate) / 2, where
+    β = (2u)^(1 / (η + 1)) for a uniform u ≤ ½, and else (1 / (2 − 2u))^(1 / (η + 1)).
+    """
+    sigma_kw, units, crossover_probability, sbx, eta = variation
     length = genes.shape[1]
     for place in children:
         child = genes[place]

@@ -14,11 +14,16 @@ from mgsim.model.costs import HOURS_TOLERANCE
 from mgsim.model.devices import battery as physics
 from mgsim.model.spec import Array, Integers
 from mgsim.scheduling.cases import Case
+from mgsim.scheduling.dynamic.problem import STORAGE_READINGS
 
 DEAD = 1e200
+"""The least fitness of an individual that breaks a rule."""
+_NONE = STORAGE_READINGS.index("none")
+_POWER = STORAGE_READINGS.index("power")
 _NOISE_KW = 1e-8
 _NO_BATTERY = Battery(name="none", max_kwh=0, initial_kwh=0, charge_kw=0, discharge_kw=0)
 
+# The simulation's own rules, compiled.
 _power_range = physics.scalar_power_range
 _energy_after = physics.scalar_energy_after
 _power_to_reach = physics.compiled_power_to_reach
@@ -48,7 +53,7 @@ class Problem(NamedTuple):
     final_kwh: Array
     """By step: the least energy to be left at its end, or minus infinity."""
     reading: int
-    """Of the battery's reserve: 0 for none, 1 for its power, 2 for its energy."""
+    """How the battery counts in the reserve, as a place in `STORAGE_READINGS`."""
     n_minus_1: bool
     step_h: float
     wear_per_kwh: float
@@ -58,22 +63,28 @@ class Problem(NamedTuple):
         step_h = window.step_h
         in_money = window.operation.objective == "cost"
         starts = np.zeros((len(window.generators), 2, window.steps))
-        for costs, unit in zip(starts, window.generators if in_money else (), strict=False):
-            off_h = np.add.outer([0, unit.initial_hours], np.arange(window.steps) * step_h)
-            costs[:] = unit.cost_of_start(off_h)
+        if in_money:
+            for costs, unit in zip(starts, window.generators, strict=True):
+                off_h = np.add.outer([0, unit.initial_hours], np.arange(window.steps) * step_h)
+                costs[:] = unit.cost_of_start(off_h)
         forecast = Case.forecast(window)
         (battery,) = window.batteries or (_NO_BATTERY,)
         final_kwh = np.full(window.steps, -np.inf)
         final_kwh[list(window.final_steps)] = battery.target_kwh
         return cls(
-            np.array([_record(window, unit) for unit in window.generators], UNIT),
-            starts,
-            *(forecast.net_kw, forecast.curtailable_kw, *forecast.required),
-            *(battery.over(step_h), battery.initial_kwh, final_kwh),
-            ("none", "power", "energy").index(window.reserve.storage),
-            window.reserve.n_minus_1,
-            step_h,
-            window.objective_price(battery),
+            units=np.array([_record(window, unit) for unit in window.generators], UNIT),
+            start_costs=starts,
+            net_kw=forecast.net_kw,
+            curtailable_kw=forecast.curtailable_kw,
+            up_kw=forecast.required.up_kw,
+            down_kw=forecast.required.down_kw,
+            storage=battery.over(step_h),
+            initial_kwh=battery.initial_kwh,
+            final_kwh=final_kwh,
+            reading=STORAGE_READINGS.index(window.reserve.storage),
+            n_minus_1=window.reserve.n_minus_1,
+            step_h=step_h,
+            wear_per_kwh=window.objective_price(battery),
         )
 
     def storage_columns(self, window: Window, outputs_kw: Array) -> dict[str, Array]:
@@ -88,18 +99,32 @@ def _record(window: Window, unit: Generator) -> tuple[float, ...]:
     """In the order of `UNIT`. The cost of the headroom is folded into the curve."""
     fixed, linear, quadratic, _ = window.objective_curve(unit)
     idle = unit.reserve_cost_per_kw * (window.operation.objective == "cost")
-    return (
-        *(unit.min_kw, unit.max_kw, unit.rise_kw(window.step_h), unit.fall_kw(window.step_h)),
-        *(unit.max_kw if kw is None else kw for kw in (unit.start_kw, unit.stop_kw)),
-        *(unit.min_up_h, unit.min_down_h, fixed + idle * unit.max_kw, linear - idle, quadratic),
-        np.nan if unit.initial_kw is None else unit.initial_kw,
-        *(unit.initial_hours, unit.initially_on, window.must_run(unit).sum()),
-    )
+    fields = {
+        "min_kw": unit.min_kw,
+        "max_kw": unit.max_kw,
+        "rise_kw": unit.rise_kw(window.step_h),
+        "fall_kw": unit.fall_kw(window.step_h),
+        "start_kw": unit.max_kw if unit.start_kw is None else unit.start_kw,
+        "stop_kw": unit.max_kw if unit.stop_kw is None else unit.stop_kw,
+        "min_up_h": unit.min_up_h,
+        "min_down_h": unit.min_down_h,
+        "fixed": fixed + idle * unit.max_kw,
+        "linear": linear - idle,
+        "quadratic": quadratic,
+        "initial_kw": np.nan if unit.initial_kw is None else unit.initial_kw,
+        "initial_h": unit.initial_hours,
+        "initially_on": unit.initially_on,
+        "forced": window.must_run(unit).sum(),  # For how many steps it must stay on.
+    }
+    return tuple(fields[name] for name in (*_NUMBERS, "initially_on", "forced"))
 
 
 @kernel
 def evaluate(problem: Problem, genes: Array, places: Integers, fitness: Array) -> None:
-    """Mend and price some individuals. Among the dead, those that got further rank higher."""
+    """Mend the `genes` at some `places`, and write their `fitness`.
+
+    That is the cost, or DEAD · (1 + what is broken), so the nearly feasible rank above the rest.
+    """
     low = np.empty_like(genes[0])
     high = np.empty_like(genes[0])
     stored = np.empty((genes.shape[1], 4))
@@ -116,7 +141,11 @@ def _walk(
 ) -> tuple[float, float]:
     """Go through the day. Gives the cost, and the kW and kWh by which rules are broken.
 
-    Fills in each unit's range, and the battery's power and range with the curtailment.
+    cost = Σ starts + Δt · Σ (fixed·on + linear·P + quadratic·P² + wear · discharge)
+
+    `output` is mended in place, and `low` and `high` get its limits, by step and unit. Each row of
+    `stored` gets the battery's kW, its least and most kW, and the kW curtailed. Each row of
+    `clocks` holds whether a unit is on, for how many hours it has been so, and its last kW.
     """
     units = problem.units
     storage = problem.storage
@@ -128,7 +157,10 @@ def _walk(
     for g in range(len(units)):
         clocks[g] = 1.0 * units[g].initially_on, units[g].initial_h, units[g].initial_kw
     for t in range(steps):
-        least = most = asked = 0.0
+        # First each unit alone: whether it runs, and within which limits.
+        least = 0.0
+        most = 0.0
+        asked = 0.0
         for g in range(len(units)):
             unit = units[g]
             was_on = clocks[g, 0] > 0
@@ -157,15 +189,17 @@ def _walk(
             clocks[g, 0] = on
             clocks[g, 1] = hours + step_h if on == was_on else step_h
 
+        # Then the total that the battery can balance, and that comes nearest to the genes.
         can_take, can_give = _power_range(storage, energy)
         net = problem.net_kw[t]
         room = problem.curtailable_kw[t]
         give = can_give
         if problem.final_kwh[t] > -np.inf:
             give = max(min(give, _power_to_reach(storage, energy, problem.final_kwh[t])), can_take)
-        top = most - problem.up_kw[t] if problem.reading == 0 else most
+        top = most - problem.up_kw[t] if problem.reading == _NONE else most
         total = min(max(min(asked, top), net - give), net + room - can_take)
         total = min(max(total, least), most)
+        # All units go the same share of the way to their limit.
         span = (most if total > asked else least) - asked
         way = (total - asked) / span if total != asked else 0.0
         for g in range(len(units)):
@@ -175,6 +209,7 @@ def _walk(
             output[t, g] = clocks[g, 2] = power
             fuel = unit.fixed * clocks[g, 0] + power * (unit.linear + unit.quadratic * power)
             cost += step_h * fuel
+        # The battery does the rest, and then curtailment.
         power = min(max(net - total, can_take), can_give)
         cost += step_h * problem.wear_per_kwh * max(power, 0.0)
         curtailed = min(max(total + power - net, 0.0), room)
@@ -189,6 +224,7 @@ def _walk(
 def _missing_reserve_kw(
     problem: Problem, output: Array, low: Array, high: Array, stored: Array
 ) -> float:
+    """Σ over steps of max(required − held, 0), up and down, from what `_walk` has filled in."""
     for g in range(len(problem.units)):  # A stop ahead lowers what a unit may reach.
         unit = problem.units[g]
         ceiling = np.inf
@@ -198,9 +234,10 @@ def _missing_reserve_kw(
     missing = 0.0
     for t in range(len(output)):
         power, bottom, top, curtailed = stored[t]
-        if problem.reading == 0:
-            bottom = top = power
-        elif problem.reading == 1:
+        if problem.reading == _NONE:
+            bottom = power
+            top = power
+        elif problem.reading == _POWER:
             bottom = -problem.storage.charge_kw
             top = problem.storage.discharge_kw
         up = top - power

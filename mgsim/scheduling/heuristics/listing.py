@@ -1,6 +1,5 @@
 """Commitment by priority list, with its repairs (Osório et al. 2015, section 3.2)."""
 
-from functools import partial
 from itertools import groupby
 
 import numpy as np
@@ -47,6 +46,7 @@ class Listing:
         return round(sum(violation.amount for violation in checked.violations), 6), checked.cost
 
     def solve(self) -> Schedule:
+        """The day's plan, by the steps of the paper's section 3.2."""
         primary = self._primary()
         on = self._substituted(primary, self._repaired(primary))
         return self._dispatch(self._without_excess(on))
@@ -55,20 +55,26 @@ class Listing:
         """3.2.1: down the list, until the capacity covers the demand and the reserve."""
         on = np.zeros((len(self._units), self._window.steps), bool)
         for unit in self._order:
-            on[unit] = self._lacks_capacity(on) & (True if barred is None else ~barred[unit])
+            on[unit] = self._lacks_capacity(on)
+            if barred is not None:
+                on[unit] &= ~barred[unit]
         return on
 
     def _lacks_capacity(self, on: Flags) -> Flags:
         return self._most_kw @ on < self._needed_kw - 1e-9
 
     def _timed(self, on: Flags) -> Flags:
-        """3.2.2."""
-        rows = map(partial(with_minimum_times, self._window), self._units, on)
-        return np.array(list(rows), bool).reshape(on.shape)
+        """3.2.2: lengthen runs until they keep the minimum times."""
+        rows = [
+            with_minimum_times(self._window, unit, row)
+            for unit, row in zip(self._units, on, strict=True)
+        ]
+        return np.array(rows, bool).reshape(on.shape)
 
     def _repaired(self, on: Flags) -> Flags:
         """3.2.3 and 3.2.4: add the next unit wherever ramps leave too little, and delay stops."""
-        on, tried = self._timed(on), np.zeros_like(on)
+        on = self._timed(on)
+        tried = np.zeros_like(on)
         names = [unit.name for unit in self._units]
         while True:
             plan = self._dispatch(on)
@@ -79,7 +85,9 @@ class Listing:
                     more[names.index(str(violation.component)), step] = True
                 elif violation.rule in _NEED_MORE:
                     spare = [u for u in self._order if not (on[u, step] or tried[u, step])]
-                    more[spare[:1], step] = tried[spare[:1], step] = True
+                    if spare:
+                        more[spare[0], step] = True
+                        tried[spare[0], step] = True
             if (more == on).all():
                 return on
             on = self._timed(more)
@@ -95,7 +103,8 @@ class Listing:
                     trial_bars = barred.copy()
                     trial_bars[unit, steps] = True
                     trial = self._repaired(self._primary(trial_bars))
-                    if (score := self._score(trial)) < best:
+                    score = self._score(trial)
+                    if score < best:
                         on = trial
                         barred = trial_bars
                         best = score
@@ -114,7 +123,10 @@ class Listing:
                     if self._lacks_capacity(trial)[step]:
                         continue
                     trial[unit] = with_minimum_times(self._window, self._units[unit], trial[unit])
-                    if (trial != on).any() and (score := self._score(trial)) < best:
+                    if (trial == on).all():
+                        continue
+                    score = self._score(trial)
+                    if score < best:
                         on = trial
                         best = score
                         improved = True

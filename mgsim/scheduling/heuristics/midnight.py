@@ -12,7 +12,8 @@ def serving_first(window: Window, plan: Callable[[Window], Schedule]) -> Schedul
     last = window.steps - 1
     if not window.batteries or window.final_steps in ((), (last,)):
         return plan(window)
-    free = window.model_copy(update={"finals": (last,) * (last in window.final_steps)})
+    finals = (last,) if last in window.final_steps else ()
+    free = window.model_copy(update={"finals": finals})
     try:
         usual = plan(window)
     except SolverError:

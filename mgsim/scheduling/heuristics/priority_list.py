@@ -48,9 +48,12 @@ class PriorityList(Scheduler):
             battery_kw = _secured(window, battery, requests_kw)
             if np.allclose(battery_kw, last_kw):
                 break
-            plans.append(plan := Listing(window, last_kw := battery_kw).solve())  # Steps 8 and 9.
+            last_kw = battery_kw
+            plan = Listing(window, battery_kw).solve()  # Steps 8 and 9.
+            plans.append(plan)
             wasted_kw = _wasted_kw(window, plan, net.expected_kw)
-            if excess_kw := (wasted_kw * (battery_kw > 0)).max():
+            excess_kw = (wasted_kw * (battery_kw > 0)).max()
+            if excess_kw:
                 most_kw = max(min(most_kw, battery_kw.max()) - excess_kw, 0)  # Eq. 20.
             # Beyond the paper: what the new commitment wastes is offered to the battery too.
             offered = (wasted_kw > 0) & (battery_kw <= 0)
@@ -72,7 +75,8 @@ def _follow(battery: Battery, step_h: float, reference_kw: Array, most_kw: float
     spare_kw = (-reference_kw).clip(0, battery.charge_kw)
     to_come_kwh = np.cumsum(spare_kw[::-1])[::-1] / storage.charge_kw_per_kwh
     for charging, period in groupby(range(len(reference_kw)), lambda t: reference_kw[t] < 0):
-        wanted_kw = reference_kw[steps := list(period)]
+        steps = list(period)
+        wanted_kw = reference_kw[steps]
         if not charging:
             floor_kwh = max(battery.min_kwh, battery.target_kwh - to_come_kwh[steps[-1]])
             stock_kw = max(energy_kwh - floor_kwh, 0) * storage.discharge_kw_per_kwh  # Eq. 17.
@@ -99,7 +103,7 @@ def _secured(window: Window, battery: Battery, requests_kw: Array) -> Array:
 
     finals_kwh = np.full(window.steps, battery.min_kwh)
     finals_kwh[list(window.final_steps)] = battery.target_kwh
-    floors_kwh = [finals_kwh[-1]]
+    floors_kwh = [finals_kwh[-1]]  # The least energy after each step, from the last backwards.
     for t in range(window.steps - 1, 0, -1):
         onward_kwh = floors_kwh[-1] - energy_after(storage, 0.0, least_kw[t])
         left_kwh = max(onward_kwh, battery.min_kwh + stocks_kwh[t])
@@ -115,7 +119,7 @@ def _secured(window: Window, battery: Battery, requests_kw: Array) -> Array:
 
 
 def _level_kw(wanted_kw: Array, stock_kw: float, most_kw: float) -> float:
-    """Eq. 18."""
+    """Eq. 18: the cap on `wanted_kw` at which it uses up `stock_kw`, but at most `most_kw`."""
 
     def left_kw(level_kw: float) -> float:
         return stock_kw - wanted_kw.clip(max=level_kw).sum()

@@ -12,8 +12,9 @@ def require_plain_island(window: Window) -> None:
         raise InputError(f'{refusal} [grid]; use "suc" or "swarm"')
     if len(window.batteries) > 1:
         raise InputError(f"{refusal} more than one [[battery]]")
-    for part in (*window.other_equipment, *window.resources):
-        raise InputError(f'{refusal} {window.place_of(part)}; use "suc" or "swarm"')
+    unknown = (*window.other_equipment, *window.resources)
+    if unknown:
+        raise InputError(f'{refusal} {window.place_of(unknown[0])}; use "suc" or "swarm"')
 
 
 def require_smooth_costs(window: Window) -> None:

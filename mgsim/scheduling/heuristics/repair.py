@@ -10,6 +10,7 @@ from mgsim.model.spec import Flags
 def with_minimum_times(window: Window, unit: Generator, wanted: Flags) -> Flags:
     """Keep a unit on for longer wherever it would stop too soon, or rest too briefly.
 
+    `wanted` and the result tell whether the `unit` is on in each step of the `window`.
     Only a rest that began before the window can keep it off (Osório et al. 2015, section 3.2.2).
     """
     on = (wanted | window.must_run(unit)).tolist()
@@ -19,7 +20,8 @@ def with_minimum_times(window: Window, unit: Generator, wanted: Flags) -> Flags:
     rest = steps_held(unit.min_down_h, 0.0, step_h)
     for t in range(len(on)):
         if was_on:
-            cannot_stop = is_held(unit.min_up_h, hours) or any(on[t : t + rest])
+            is_needed_too_soon = any(on[t : t + rest])
+            cannot_stop = is_held(unit.min_up_h, hours) or is_needed_too_soon
             on[t] |= cannot_stop or _too_high_to_stop(unit, t, step_h)
         else:
             on[t] &= not is_held(unit.min_down_h, hours)

@@ -1,7 +1,6 @@
 """Binary particle swarm over the commitment, with a quadratic dispatch (Takano et al. 2020)."""
 
 from dataclasses import replace
-from typing import Any
 
 import numpy as np
 from scipy import special
@@ -20,11 +19,13 @@ from mgsim.uncertainty import NetDemand
 from mgsim.uncertainty.reserve import UpDown
 
 _INERTIA = 0.9
-_TRUST = 2.0
-"""The paper's ω, and its θ1 = θ2."""
+"""The paper's ω."""
+_ACCELERATION = 2.0
+"""The paper's θ1 = θ2."""
 _STEEPNESS = 4.0
+"""Of the sigmoid."""
 _STAY = 8.0
-"""Of the sigmoid, and its shift towards a bit's present state. A bit with no pull keeps that."""
+"""The sigmoid's shift towards a bit's present state, which a bit with no pull keeps."""
 _NUDGES = 30
 _STATES = 7
 """Of the error, in the expected cost."""
@@ -36,8 +37,10 @@ class BinarySwarm(Scheduler):
     def schedule(self, window: Window) -> Schedule:
         expected = window.operation.swarm.expected_cost
         cases = expected_cost_cases(window) if expected else [Case.forecast(window)]
-        best: Any = _fly(window, _Fitness(window, cases)) if window.generators else []
-        commitment = {unit.name: on for unit, on in zip(window.generators, best, strict=True)}
+        commitment = {}
+        if window.generators:
+            best = _fly(window, _Fitness(window, cases))
+            commitment = {unit.name: on for unit, on in zip(window.generators, best, strict=True)}
         solver = OuterApproximation(window, cases, Given(commitment))
         plan = solver.solve()
         details = {"expected_cost": solver.kept_cost} if expected else {}
@@ -90,11 +93,12 @@ class _Fitness:
 
     def relaxed(self) -> Array:
         """How far each unit would be on in each step, if it could be partly so."""
-        if (x := self._program.solve(tolerance=1e-6)) is None:
-            return np.ones((len(self._units), len(self._units[0].on)))
-        return np.array(
-            [[x[column(on)] if unit.is_free else 1 for on in unit.on] for unit in self._units]
-        )
+        x = self._program.solve(tolerance=1e-6)
+        shares = np.ones((len(self._units), len(self._units[0].on)))
+        for row, unit in zip(shares, self._units, strict=True):
+            if x is not None and unit.is_free:
+                row[:] = x[[column(on) for on in unit.on]]
+        return shares
 
 
 def _fly(window: Window, fitness: _Fitness) -> Flags:
@@ -113,19 +117,21 @@ def _fly(window: Window, fitness: _Fitness) -> Flags:
             particle = _nudged(wanted, rng)
         return place, fitness(place)
 
-    position, cost = map(
-        np.array, zip(*map(mended, _first_swarm(window, fitness, rng)), strict=True)
-    )
+    def all_mended(swarm: Flags) -> tuple[Flags, Array]:
+        places, costs = zip(*map(mended, swarm), strict=True)
+        return np.array(places), np.array(costs)
+
+    position, cost = all_mended(_first_swarm(window, fitness, rng))
     velocity = np.zeros(position.shape)
     own_best = position.copy()
     own_cost = cost
     for _ in range(settings.iterations):
         pulls = (best * 1.0 - position for best in (own_best, own_best[own_cost.argmin()]))
         velocity *= _INERTIA
-        velocity += sum(_TRUST * rng.random(velocity.shape) * pull for pull in pulls)
+        velocity += sum(_ACCELERATION * rng.random(velocity.shape) * pull for pull in pulls)
         chance = special.expit(_STEEPNESS * velocity + _STAY * (2.0 * position - 1))
         moved = rng.random(velocity.shape) < chance
-        position, cost = map(np.array, zip(*map(mended, moved), strict=True))
+        position, cost = all_mended(moved)
         better = cost < own_cost
         own_best[better] = position[better]
         own_cost[better] = cost[better]

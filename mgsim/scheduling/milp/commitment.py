@@ -29,7 +29,9 @@ class Commitment:
         self._fixed_per_hour = window.objective_curve(unit).fixed
         self._pays_starts = window.operation.objective == "cost"
         self._discounts: list[Term] = []
-        fixed = np.ones(window.steps, bool) if unit.must_run else given.commitment.get(unit.name)
+        fixed = given.commitment.get(unit.name)
+        if unit.must_run:
+            fixed = np.ones(window.steps, bool)
         self.is_free = fixed is None
         if fixed is None:
             self._choose(window.must_run(unit) | given.on_at_least.get(unit.name, False))
@@ -40,6 +42,7 @@ class Commitment:
         self.was_on: list[Term] = [float(unit.initially_on), *self.on[:-1]]
 
     def _states(self, on: Flags) -> tuple[np.ndarray, ...]:
+        """On, start and stop in each step, as 0 or 1."""
         change = np.diff(np.append(self.unit.initially_on, on).astype(float))
         return on.astype(float), change.clip(0), (-change).clip(0)
 
@@ -71,28 +74,36 @@ class Commitment:
     def _minimum_times(self) -> None:
         """Rajan and Takriti's inequalities. They look back, so they hold up to the last step.
 
+        This is the one statement of minimum times for optimisation: a start within the last
+        `min_up_h` means on, and a stop within the last `min_down_h` means off.
         A forced outage ends both minimum times, so they look back no further than one.
         """
         unit = self.unit
         require = self._program.require
-        up = self._steps(unit.min_up_h)
-        down = self._steps(unit.min_down_h)
-        since = 0
+        up_steps = self._steps(unit.min_up_h)
+        down_steps = self._steps(unit.min_down_h)
+        repaired = 0  # The first step after the last outage.
         for t in self._program.steps:
             if self._in_service[t]:
-                require(total(self.start[max(t - up + 1, since) : t + 1]) <= self.on[t])
-                require(total(self.stop[max(t - down + 1, since) : t + 1]) <= 1 - self.on[t])
+                recent_starts = self.start[max(t - up_steps + 1, repaired) : t + 1]
+                recent_stops = self.stop[max(t - down_steps + 1, repaired) : t + 1]
+                require(total(recent_starts) <= self.on[t])
+                require(total(recent_stops) <= 1 - self.on[t])
             else:
                 require(self.on[t] + self.start[t] == 0)
-                since = t + 1
+                repaired = t + 1
+        # The switch before the window holds it too.
         minimum_h = unit.min_up_h if unit.initially_on else unit.min_down_h
         held = steps_held(minimum_h, unit.initial_hours, self._step_h)
-        for t in np.flatnonzero(np.logical_and.accumulate(self._in_service)[:held]).tolist():
+        before_any_outage = np.logical_and.accumulate(self._in_service)
+        for t in np.flatnonzero(before_any_outage[:held]).tolist():
             require(self.on[t] == float(unit.initially_on))
 
     def price_starts(self) -> None:
         """Every start is charged as cold, less a discount for what is left of the heat."""
-        match self.unit.start_cost if self._pays_starts else None:
+        if not self._pays_starts:
+            return
+        match self.unit.start_cost:
             case HotColdStart(hot=hot, cold=cold, cold_after_h=cold_after_h):
                 self._discounts = [(cold - hot) * x for x in self._hot_starts(cold_after_h)]
             case CoolingStart(extra=extra, cooling_h=cooling_h):

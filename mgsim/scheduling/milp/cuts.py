@@ -12,7 +12,7 @@ from mgsim.solvers.program import LinearProgram, total
 
 
 def add_cuts(program: LinearProgram, window: Window, dispatch: Dispatch) -> None:
-    """For a dispatch that may not miss its demand."""
+    """Add them to the `program` of a `window`, whose `dispatch` may not miss its demand."""
     free = [part.commitment for part in dispatch.units if part.commitment.is_free]
     for unit in free:  # To branch on these tells far more than to branch on any one step.
         for terms in (unit.on, unit.start):
@@ -25,19 +25,20 @@ def add_cuts(program: LinearProgram, window: Window, dispatch: Dispatch) -> None
         given = total(battery.discharge[t] for battery in dispatch.batteries)
         program.require(given + float(net_kw[t]) * running >= float(net_kw[t]))
     for first, last in _beyond_the_batteries(window, net_kw):
-        starts = total(start for unit in free for start in unit.start[first + 1 : last + 1])
+        starts = total(total(unit.start[first + 1 : last + 1]) for unit in free)
         program.require(total(unit.on[first] for unit in free) + starts >= 1)
 
 
 def _beyond_the_batteries(window: Window, net_kw: np.ndarray) -> list[tuple[int, int]]:
     """From each step, the shortest stretch that even full batteries cannot carry alone."""
     stretches = []
-    stores = [battery.over(window.step_h) for battery in window.batteries]
     for first in range(window.steps):
-        kwh = (b.initial_kwh if first == 0 else b.max_kwh for b in window.batteries)
-        stock_kw = sum(
-            (e - s.min_kwh) * s.discharge_kw_per_kwh for e, s in zip(kwh, stores, strict=True)
-        )
-        if (beyond := np.flatnonzero(net_kw[first:].cumsum() > stock_kw * (1 + 1e-6) + 1e-9)).size:
+        stock_kw = 0.0  # For one step. Self-discharge is left out, which only weakens the cut.
+        for battery in window.batteries:
+            most_kwh = battery.initial_kwh if first == 0 else battery.max_kwh
+            kw_per_kwh = battery.over(window.step_h).discharge_kw_per_kwh
+            stock_kw += (most_kwh - battery.min_kwh) * kw_per_kwh
+        beyond = np.flatnonzero(net_kw[first:].cumsum() > stock_kw * (1 + 1e-6) + 1e-9)
+        if beyond.size:
             stretches.append((first, first + int(beyond[0])))
     return stretches

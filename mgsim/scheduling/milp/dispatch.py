@@ -84,7 +84,8 @@ class Dispatch:
             return self.case.curtailable_kw
         least_kw = np.zeros(self._window.steps)
         for part in self.units:
-            least_kw += part.unit.min_kw * (1 if part.commitment.is_free else np.array(part.on))
+            may_run = 1 if part.commitment.is_free else np.array(part.on)
+            least_kw += part.unit.min_kw * may_run
         noise_kw = 1e-6 * self._program.base.power_kw
         return self.case.curtailable_kw * (least_kw >= self.case.net_kw - noise_kw)
 
@@ -107,8 +108,11 @@ class Dispatch:
         return amounts
 
     def _balance(self, most_slack: float | None) -> Term:
-        short, over = (self._program.amounts(0, most_slack) for _ in range(2))
-        shed, dumped = map(self._at_a_price, (self.case.shedding, self.case.dumping))
+        """Supply meets demand in every step. Gives the slack by which it may not."""
+        short = self._program.amounts(0, most_slack)
+        over = self._program.amounts(0, most_slack)
+        shed = self._at_a_price(self.case.shedding)
+        dumped = self._at_a_price(self.case.dumping)
         for beyond_kw, price in self.case.surcharges:
             dearer = self._at_a_price(np.full(self._window.steps, price))
             for t, kw in enumerate(beyond_kw.tolist()):
@@ -121,7 +125,10 @@ class Dispatch:
 
     def _below_shedding(self) -> dict[str, float] | None:
         """Where load may be shed at a price, a stored kWh must be worth well below that."""
-        if self.case.shedding is None or np.isinf(price := self.case.shedding.min()):
+        if self.case.shedding is None:
+            return None
+        price = self.case.shedding.min()
+        if np.isinf(price):
             return None
         return {b.name: 0.5 * float(price) * b.discharge_efficiency for b in self._window.batteries}
 
@@ -129,8 +136,10 @@ class Dispatch:
         self, steps: Sequence[int], most_slack: float | None, prices: Mapping[str, float] | None
     ) -> Term:
         """Hold `final_kwh` after some steps, or else pay a price for what is lacking."""
+        if not self.case.own_storage:
+            return total([])
         slacks = []
-        for stored in self.batteries if self.case.own_storage else ():
+        for stored in self.batteries:
             for t in steps:
                 lacking = self._program.amount(0, None if prices else most_slack)
                 self._program.require(stored.energy[t] + lacking >= stored.battery.target_kwh)

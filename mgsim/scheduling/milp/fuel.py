@@ -36,9 +36,14 @@ class FuelConstraints:
         self.quadratic = quadratic
         self._square = program.amounts() if quadratic else []
         """Stands for power² / max_kw, which keeps it on the scale of the power."""
-        self._pieces = [[_Piece(unit.min_kw, unit.max_kw, *t)] for t in zip(on, power, strict=True)]
-        for t in program.steps if quadratic < 0 else ():
-            self._stay_below_chords(t)
+        self._pieces = [
+            [_Piece(unit.min_kw, unit.max_kw, is_on, output)]
+            for is_on, output in zip(on, power, strict=True)
+        ]
+        """By step. Only a concave curve is ever cut into more than one."""
+        if quadratic < 0:
+            for t in program.steps:
+                self._stay_below_chords(t)
 
     def cost(self, steps: slice) -> Term:
         """Per hour, summed over some steps, as far as the constraints see it."""
@@ -57,9 +62,12 @@ class FuelConstraints:
         return ((low_kw + high_kw) * power - low_kw * high_kw * on) * (1 / self._unit.max_kw)
 
     def add_tangents(self, points_kw: Array) -> None:
-        for t, x in enumerate(points_kw.tolist() if self.quadratic > 0 else ()):
-            if x > 0:
-                tangent = self._line(_Piece(x, x, self._on[t], self._power[t]))
+        """Bound a convex curve at each step's entry of `points_kw`. An entry of 0 adds none."""
+        if self.quadratic <= 0:
+            return
+        for t, kw in enumerate(points_kw.tolist()):
+            if kw > 0:
+                tangent = self._line(_Piece(kw, kw, self._on[t], self._power[t]))
                 self._program.require(self._square[t] >= tangent)
 
     def tighten(self, points_kw: Array) -> None:

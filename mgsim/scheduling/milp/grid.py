@@ -2,7 +2,10 @@
 
 from collections.abc import Sequence
 
+import numpy as np
+
 from mgsim.model import Grid, Window
+from mgsim.model.spec import Array
 from mgsim.scheduling.milp.given import Given
 from mgsim.solvers.program import LinearProgram, Term, total
 
@@ -19,7 +22,7 @@ class GridConstraints:
         window: Window,
         grid: Grid,
         given: Given,
-        planned: Sequence[Term] | None,
+        planned: Sequence[Term] | Array | None,
     ) -> None:
         in_service = given.in_service(grid.name, window.steps)
         self.name = grid.name
@@ -35,7 +38,7 @@ class GridConstraints:
         reserve_price = grid.reserve_cost_per_kw * (window.operation.objective == "cost")
         for t in program.steps:
             if sell[t] > buy[t] - reserve_price and high_kw[t] and low_kw[t]:
-                buying = program.switch()
+                buying = program.switch()  # Or else it would pay to buy and sell at once.
                 program.require(bought[t] <= high_kw[t] * buying)
                 program.require(sold[t] <= -low_kw[t] * (1 - buying))
         self._per_hour = [
@@ -45,7 +48,7 @@ class GridConstraints:
         if planned is not None and grid.imbalance_cost_per_kwh:
             more = program.amounts()
             less = program.amounts()
-            for t in filter(in_service.__getitem__, program.steps):
+            for t in np.flatnonzero(in_service).tolist():
                 program.require(self.power[t] - planned[t] == more[t] - less[t])
                 self._per_hour[t] += grid.imbalance_cost_per_kwh * (more[t] + less[t])
 

@@ -95,7 +95,8 @@ class OuterApproximation:
 
     def _cheapest(self) -> Schedule | None:
         """The optimum within the present slack limits, or None if no schedule turns up there."""
-        best = self._best = _Incumbent()
+        best = _Incumbent()
+        self._best = best
         self._is_helped = False
         self._has_stalled = False
         master = self._problem.master()

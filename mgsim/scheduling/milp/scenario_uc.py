@@ -75,16 +75,18 @@ def _from_states(window: Window) -> Scenarios:
     states = window.operation.scenarios.states
     net = NetDemand(window)
     profiles = net.profiles
-    for name in states.keys() - profiles.keys() if isinstance(states, dict) else ():
-        raise InputError(
-            f"operation.scenarios.states: no source '{name}'; {suggestion(name, profiles)}"
-        )
+    if isinstance(states, dict):
+        unknown = [name for name in states if name not in profiles]
+        if unknown:
+            hint = suggestion(unknown[0], profiles)
+            raise InputError(f"operation.scenarios.states: no source '{unknown[0]}'; {hint}")
     choices = []
     for name, profile in profiles.items():
         count = states.get(name, 5) if isinstance(states, dict) else states
         scores, chances = normal_states(count if profile.sigma_kw.any() else 1)
         choices.append(list(zip(chances, scores, strict=True)))
-    if (count := math.prod(map(len, choices))) > _MOST_SCENARIOS:
+    count = math.prod(map(len, choices))
+    if count > _MOST_SCENARIOS:
         raise InputError(
             f"operation.scenarios.states: make {count:,} scenarios; use samples instead"
         )
@@ -106,14 +108,19 @@ def _level_kw(profile: Profile, scores: Array) -> Array:
 def _sampled(window: Window) -> Scenarios:
     """Drawn days, reduced by fast forward selection (Heitsch and Römisch 2003)."""
     settings = window.operation.scenarios
-    if (size := settings.samples or 0) > _MOST_SAMPLES:
+    size = settings.samples or 0
+    if size > _MOST_SAMPLES:
         raise InputError(f"operation.scenarios.samples: must be at most {_MOST_SAMPLES:,}")
     drawn_kw = _forecast_and_draws_kw(window, size)
     points = np.hstack(list(drawn_kw.values()))
     distances = scipy.spatial.distance.cdist(points, points[1:])
-    kept = [0]
-    while len(kept) < settings.keep and (nearest := distances[kept].min(axis=0)).any():
-        kept.append(int(np.minimum(distances, nearest).sum(axis=1).argmin()))
+    kept = [0]  # The forecast.
+    while len(kept) < settings.keep:
+        nearest = distances[kept].min(axis=0)  # From each draw to a day that is kept.
+        if not nearest.any():
+            break
+        total_if_kept = np.minimum(distances, nearest).sum(axis=1)
+        kept.append(int(total_if_kept.argmin()))
     counts = np.bincount(distances[kept].argmin(axis=0), minlength=len(kept)).clip(1)
     for index, count in zip(kept, counts, strict=True):
         yield count / counts.sum(), {name: days_kw[index] for name, days_kw in drawn_kw.items()}

@@ -168,9 +168,8 @@ def _lower_to_best_move(
     top = values.shape[1] - 1
     longest = top - first_node  # No move beyond this many cells, up or down, changes anything.
     at_first = min(math.floor(gains[0] + _NOISE), longest)
-    pieces = [
-        (at_first, at_first, costs[0], 0.0)
-    ]  # The least and most n, the cost at 0, the slope.
+    # Each piece has its least and most n, its cost at n = 0, and its slope.
+    pieces = [(at_first, at_first, costs[0], 0.0)]
     for (low, low_cost), (high, high_cost) in pairwise(zip(gains, costs, strict=True)):
         if high - low > _NOISE:
             slope = (high_cost - low_cost) / (high - low)

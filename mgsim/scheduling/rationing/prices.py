@@ -60,10 +60,8 @@ def price_fuel(window: Window) -> FuelPrices:
     for _ in range(1 + _BISECTIONS):
         table = _by_step_and_unit(window, rations, prices)
         supply, conditions = Supply.with_fuel_prices(window, fleet.patterns, table)
-        commitment, power_kw = CostToGo.of_supply(window, net, fleet, supply, conditions).path(
-            window
-        )
-        proposal = Proposal(commitment, power_kw)
+        cost_to_go = CostToGo.of_supply(window, net, fleet, supply, conditions)
+        proposal = Proposal(*cost_to_go.path(window))
         overdrawn = np.array([_burnt_l(window, r, proposal) > r.litres for r in rations])
         latest[bool(overdrawn.any())] = proposal
         too_low = np.where(overdrawn, prices, too_low)
