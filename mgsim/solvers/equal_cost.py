@@ -11,6 +11,7 @@ from mgsim.solvers.corners import output_at
 def _supply(
     price: float, linear: Array, quadratic: Array, low: Array, high: Array, eager: bool
 ) -> float:
+    """The sum of all units' `output_at` a price."""
     supply = 0.0
     for unit in range(len(low)):
         supply += output_at(price, linear[unit], quadratic[unit], low[unit], high[unit], eager)
@@ -21,14 +22,20 @@ def _supply(
 def search(
     linear: Array, quadratic: Array, lows: Array, highs: Array, total_kw: Array, out: Array
 ) -> None:
-    """Close in on the two corners round the total.
+    """Write into `out` the outputs at the price at which their sum is each total.
 
+    The sum is straight between corners, where a unit meets a limit, so it is enough to close in on
+    the two corners round the total. Limits are by replication and unit, and `out` is the reverse.
     The corner that bounded the last replication is tried first, which rules out most others.
     """
-    units, hint = len(linear), 0
+    units = len(linear)
+    hint = 0
     for i in range(len(total_kw)):
-        low, high, first = lows[i], highs[i], hint
-        below, above = -np.inf, np.inf  # Supply is short at `below`, and enough at `above`.
+        low = lows[i]
+        high = highs[i]
+        first = hint
+        below = -np.inf
+        above = np.inf  # Supply is short at `below`, and enough at `above`.
         for turn in range(2 * units):
             corner = (first + turn) % (2 * units)
             unit = corner // 2
@@ -37,7 +44,8 @@ def search(
                 if _supply(price, linear, quadratic, low, high, True) < total_kw[i]:
                     below = price
                 else:
-                    above, hint = price, corner
+                    above = price
+                    hint = corner
         # The total lies on the slope up to `above`, or on the step at it.
         on_step = _supply(above, linear, quadratic, low, high, False) < total_kw[i]
         start = above if on_step else below

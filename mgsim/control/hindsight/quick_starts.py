@@ -1,13 +1,11 @@
 """The best quick starts and dispatch of a known future, as a mixed-integer program."""
 
-from typing import Any
-
 import numpy as np
 
 from mgsim.control.context import PlanningContext
 from mgsim.control.hindsight.future import Future
 from mgsim.model import Generator, Penalties, Scenario, Schedule, Window
-from mgsim.model.spec import Array
+from mgsim.model.spec import Array, Flags
 from mgsim.scheduling.cases import Case
 from mgsim.scheduling.milp.given import Given
 from mgsim.scheduling.milp.outer_approximation import OuterApproximation
@@ -30,6 +28,7 @@ def with_best_starts(context: PlanningContext, future: Future) -> Future:
 
 
 def _free(context: PlanningContext, future: Future) -> set[str]:
+    """The quick-start units that are off, and in service, in some step."""
     return {
         unit.name
         for unit in context.window.generators
@@ -40,7 +39,9 @@ def _free(context: PlanningContext, future: Future) -> set[str]:
 def best_plan(context: PlanningContext, future: Future) -> Schedule:
     """The unit commitment for the realised demand, with no reserve and with the penalties."""
     free = _free(context, future)
-    window, prices, steps = _window(context, future), context.penalties, context.window.steps
+    window = _window(context, future)
+    prices = context.penalties
+    steps = context.window.steps
     case = Case(
         1.0,
         future.net_kw,
@@ -56,12 +57,12 @@ def best_plan(context: PlanningContext, future: Future) -> Schedule:
         on_at_least={name: future.on[name] & _is_firm(context, name) for name in free},
         ceiling_kw={unit.name: _ceiling_kw(context, unit) for unit in window.generators},
         outages={name: ~flags for name, flags in future.in_service.items()},
-        trade_kw=window.grid and context.schedule.power_kw[window.grid.name],
+        trade_kw=context.schedule.power_kw[window.grid.name] if window.grid else None,
     )
     return OuterApproximation(window, [case], given).solve()
 
 
-def _is_firm(context: PlanningContext, name: str) -> Any:
+def _is_firm(context: PlanningContext, name: str) -> Flags:
     """The steps that no earlier quick start could change: the first, and those of the plan."""
     return context.schedule.commitment[name] | (np.arange(context.window.steps) == 0)
 
@@ -69,7 +70,8 @@ def _is_firm(context: PlanningContext, name: str) -> Any:
 def _window(context: PlanningContext, future: Future) -> Window:
     """From the state reached, without the keys that only bind a plan or that `Given` replaces."""
     window = context.window.starting_from({name: r.state for name, r in future.first.items()})
-    last, others = window.steps - 1, {part.name for part in context.other_equipment}
+    last = window.steps - 1
+    others = {part.name for part in context.other_equipment}
     unbound = {"must_run": False, "stop_kw": None, "reserve_cost_per_kw": 0.0}
     changes = {
         "generators": tuple(unit.model_copy(update=unbound) for unit in window.generators),

@@ -1,6 +1,5 @@
 """Commitment by priority list, with its repairs (Osório et al. 2015, section 3.2)."""
 
-from functools import partial
 from itertools import groupby
 
 import numpy as np
@@ -21,7 +20,9 @@ class Listing:
     """The generators' part of a day, round a battery's given power."""
 
     def __init__(self, window: Window, battery_kw: Array) -> None:
-        self._window, self._units, self._battery_kw = window, window.generators, battery_kw
+        self._window = window
+        self._units = window.generators
+        self._battery_kw = battery_kw
         forecast = Case.forecast(window)
         self._net_kw = forecast.net_kw - battery_kw
         self._most_kw = np.array([unit.max_kw for unit in self._units])
@@ -45,6 +46,7 @@ class Listing:
         return round(sum(violation.amount for violation in checked.violations), 6), checked.cost
 
     def solve(self) -> Schedule:
+        """The day's plan, by the steps of the paper's section 3.2."""
         primary = self._primary()
         on = self._substituted(primary, self._repaired(primary))
         return self._dispatch(self._without_excess(on))
@@ -53,37 +55,47 @@ class Listing:
         """3.2.1: down the list, until the capacity covers the demand and the reserve."""
         on = np.zeros((len(self._units), self._window.steps), bool)
         for unit in self._order:
-            on[unit] = self._lacks_capacity(on) & (True if barred is None else ~barred[unit])
+            on[unit] = self._lacks_capacity(on)
+            if barred is not None:
+                on[unit] &= ~barred[unit]
         return on
 
     def _lacks_capacity(self, on: Flags) -> Flags:
         return self._most_kw @ on < self._needed_kw - 1e-9
 
     def _timed(self, on: Flags) -> Flags:
-        """3.2.2."""
-        rows = map(partial(with_minimum_times, self._window), self._units, on)
-        return np.array(list(rows), bool).reshape(on.shape)
+        """3.2.2: lengthen runs until they keep the minimum times."""
+        rows = [
+            with_minimum_times(self._window, unit, row)
+            for unit, row in zip(self._units, on, strict=True)
+        ]
+        return np.array(rows, bool).reshape(on.shape)
 
     def _repaired(self, on: Flags) -> Flags:
         """3.2.3 and 3.2.4: add the next unit wherever ramps leave too little, and delay stops."""
-        on, tried = self._timed(on), np.zeros_like(on)
+        on = self._timed(on)
+        tried = np.zeros_like(on)
         names = [unit.name for unit in self._units]
         while True:
-            plan, more = self._dispatch(on), on.copy()
+            plan = self._dispatch(on)
+            more = on.copy()
             for violation in plan.violations:
                 step = violation.step
                 if violation.rule == "stop_kw":
                     more[names.index(str(violation.component)), step] = True
                 elif violation.rule in _NEED_MORE:
                     spare = [u for u in self._order if not (on[u, step] or tried[u, step])]
-                    more[spare[:1], step] = tried[spare[:1], step] = True
+                    if spare:
+                        more[spare[0], step] = True
+                        tried[spare[0], step] = True
             if (more == on).all():
                 return on
             on = self._timed(more)
 
     def _substituted(self, primary: Flags, on: Flags) -> Flags:
         """3.2.5: bar a unit from a run that only its minimum time made so long, if that saves."""
-        barred, best = np.zeros_like(on), self._score(on)
+        barred = np.zeros_like(on)
+        best = self._score(on)
         for unit, row in enumerate(on.copy()):
             for running, run in groupby(range(len(row)), row.__getitem__):
                 steps = list(run)
@@ -91,13 +103,17 @@ class Listing:
                     trial_bars = barred.copy()
                     trial_bars[unit, steps] = True
                     trial = self._repaired(self._primary(trial_bars))
-                    if (score := self._score(trial)) < best:
-                        on, barred, best = trial, trial_bars, score
+                    score = self._score(trial)
+                    if score < best:
+                        on = trial
+                        barred = trial_bars
+                        best = score
         return on
 
     def _without_excess(self, on: Flags) -> Flags:
         """3.2.6: stop the dearest units wherever the rules and the cost allow it."""
-        best, improved = self._score(on), True
+        best = self._score(on)
+        improved = True
         while improved:
             improved = False
             for unit in reversed(self._order):
@@ -107,8 +123,13 @@ class Listing:
                     if self._lacks_capacity(trial)[step]:
                         continue
                     trial[unit] = with_minimum_times(self._window, self._units[unit], trial[unit])
-                    if (trial != on).any() and (score := self._score(trial)) < best:
-                        on, best, improved = trial, score, True
+                    if (trial == on).all():
+                        continue
+                    score = self._score(trial)
+                    if score < best:
+                        on = trial
+                        best = score
+                        improved = True
         return on
 
     def _score(self, on: Flags) -> tuple[float, float]:
@@ -116,13 +137,16 @@ class Listing:
 
     def _dispatch(self, on: Flags) -> Checked:
         """At equal incremental cost, step by step if ramps tie the steps together."""
-        window, units, outputs_kw = self._window, self._units, np.zeros(on.shape)
+        window = self._window
+        units = self._units
+        outputs_kw = np.zeros(on.shape)
         was_on = np.column_stack([np.array([u.initially_on for u in units], bool), on[:, :-1]])
         ceilings_kw = [u.ceiling_kw(row, window.step_h) for u, row in zip(units, on, strict=True)]
         last_kw = np.array([[np.nan if u.initial_kw is None else u.initial_kw] for u in units])
         tied = any(unit.has_ramp for unit in self._units)
         for steps in np.split(np.arange(window.steps), window.steps if tied else 1):
-            lows, highs = [], []
+            lows = []
+            highs = []
             for i, unit in enumerate(self._units):
                 ceiling_kw = ceilings_kw[i][steps]
                 low, high = unit.output_range(

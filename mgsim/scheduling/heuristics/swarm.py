@@ -1,7 +1,6 @@
 """Binary particle swarm over the commitment, with a quadratic dispatch (Takano et al. 2020)."""
 
 from dataclasses import replace
-from typing import Any
 
 import numpy as np
 from scipy import special
@@ -19,10 +18,14 @@ from mgsim.solvers.program import column
 from mgsim.uncertainty import NetDemand
 from mgsim.uncertainty.reserve import UpDown
 
-_INERTIA, _TRUST = 0.9, 2.0
-"""The paper's ω, and its θ1 = θ2."""
-_STEEPNESS, _STAY = 4.0, 8.0
-"""Of the sigmoid, and its shift towards a bit's present state. A bit with no pull keeps that."""
+_INERTIA = 0.9
+"""The paper's ω."""
+_ACCELERATION = 2.0
+"""The paper's θ1 = θ2."""
+_STEEPNESS = 4.0
+"""Of the sigmoid."""
+_STAY = 8.0
+"""The sigmoid's shift towards a bit's present state, which a bit with no pull keeps."""
 _NUDGES = 30
 _STATES = 7
 """Of the error, in the expected cost."""
@@ -34,8 +37,10 @@ class BinarySwarm(Scheduler):
     def schedule(self, window: Window) -> Schedule:
         expected = window.operation.swarm.expected_cost
         cases = expected_cost_cases(window) if expected else [Case.forecast(window)]
-        best: Any = _fly(window, _Fitness(window, cases)) if window.generators else []
-        commitment = {unit.name: on for unit, on in zip(window.generators, best, strict=True)}
+        commitment = {}
+        if window.generators:
+            best = _fly(window, _Fitness(window, cases))
+            commitment = {unit.name: on for unit, on in zip(window.generators, best, strict=True)}
         solver = OuterApproximation(window, cases, Given(commitment))
         plan = solver.solve()
         details = {"expected_cost": solver.kept_cost} if expected else {}
@@ -44,7 +49,8 @@ class BinarySwarm(Scheduler):
 
 def expected_cost_cases(window: Window) -> list[Case]:
     """Eq. 5 by quadrature: the batteries keep to the plan, and the units and the trade adjust."""
-    forecast, prices = Case.forecast(window), Penalties.of(window)
+    forecast = Case.forecast(window)
+    prices = Penalties.of(window)
     scores, chances = normal_states(_STATES if NetDemand(window).sigma_kw.any() else 1)
     errors_kw = NetDemand(window).error_quantiles_kw(scores).T
     other = replace(
@@ -87,16 +93,18 @@ class _Fitness:
 
     def relaxed(self) -> Array:
         """How far each unit would be on in each step, if it could be partly so."""
-        if (x := self._program.solve(tolerance=1e-6)) is None:
-            return np.ones((len(self._units), len(self._units[0].on)))
-        return np.array(
-            [[x[column(on)] if unit.is_free else 1 for on in unit.on] for unit in self._units]
-        )
+        x = self._program.solve(tolerance=1e-6)
+        shares = np.ones((len(self._units), len(self._units[0].on)))
+        for row, unit in zip(shares, self._units, strict=True):
+            if x is not None and unit.is_free:
+                row[:] = x[[column(on) for on in unit.on]]
+        return shares
 
 
 def _fly(window: Window, fitness: _Fitness) -> Flags:
     """Eq. 15, with each bit drawn by the sigmoid of its velocity (Kennedy and Eberhart 1997)."""
-    settings, rng = window.operation.swarm, np.random.default_rng(window.operation.seed)
+    settings = window.operation.swarm
+    rng = np.random.default_rng(window.operation.seed)
 
     def mended(wanted: Flags) -> tuple[Flags, float]:
         """With its minimum times mended, and nudged off a place where the swarm has been."""
@@ -109,25 +117,32 @@ def _fly(window: Window, fitness: _Fitness) -> Flags:
             particle = _nudged(wanted, rng)
         return place, fitness(place)
 
-    position, cost = map(
-        np.array, zip(*map(mended, _first_swarm(window, fitness, rng)), strict=True)
-    )
-    velocity, own_best, own_cost = np.zeros(position.shape), position.copy(), cost
+    def all_mended(swarm: Flags) -> tuple[Flags, Array]:
+        places, costs = zip(*map(mended, swarm), strict=True)
+        return np.array(places), np.array(costs)
+
+    position, cost = all_mended(_first_swarm(window, fitness, rng))
+    velocity = np.zeros(position.shape)
+    own_best = position.copy()
+    own_cost = cost
     for _ in range(settings.iterations):
         pulls = (best * 1.0 - position for best in (own_best, own_best[own_cost.argmin()]))
         velocity *= _INERTIA
-        velocity += sum(_TRUST * rng.random(velocity.shape) * pull for pull in pulls)
+        velocity += sum(_ACCELERATION * rng.random(velocity.shape) * pull for pull in pulls)
         chance = special.expit(_STEEPNESS * velocity + _STAY * (2.0 * position - 1))
         moved = rng.random(velocity.shape) < chance
-        position, cost = map(np.array, zip(*map(mended, moved), strict=True))
+        position, cost = all_mended(moved)
         better = cost < own_cost
-        own_best[better], own_cost[better] = position[better], cost[better]
+        own_best[better] = position[better]
+        own_cost[better] = cost[better]
     return own_best[own_cost.argmin()]
 
 
 def _nudged(particle: Flags, rng: np.random.Generator) -> Flags:
     """For a few steps one unit switches or two change places, or else two steps change places."""
-    (units, steps), moved, kind = particle.shape, particle.copy(), rng.random()
+    (units, steps) = particle.shape
+    moved = particle.copy()
+    kind = rng.random()
     one, other = rng.permutation(units)[[0, -1]]
     start = rng.integers(steps)
     span = slice(start, start + rng.geometric(0.6))
@@ -146,7 +161,8 @@ def _nudged(particle: Flags, rng: np.random.Generator) -> Flags:
 
 def _first_swarm(window: Window, fitness: _Fitness, rng: np.random.Generator) -> Flags:
     """From the relaxed optimum: half by rounding it, and half by listing. In one, all are on."""
-    shares, count = fitness.relaxed(), window.operation.swarm.particles
+    shares = fitness.relaxed()
+    count = window.operation.swarm.particles
     jitter = rng.uniform(0.5, 1.1, (count, *shares.shape))
     swarm = shares > np.geomspace(1e-3, 0.9, count)[:, None, None] * jitter
     most_kw = np.array([unit.max_kw for unit in window.generators])

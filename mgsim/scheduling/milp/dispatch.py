@@ -14,7 +14,7 @@ from mgsim.scheduling.milp.equipment import EquipmentConstraints
 from mgsim.scheduling.milp.generator import GeneratorConstraints
 from mgsim.scheduling.milp.given import Given
 from mgsim.scheduling.milp.grid import GridConstraints
-from mgsim.solvers.program import Program, Term, total, value, values
+from mgsim.solvers.program import LinearProgram, Term, total, value, values
 
 SlackLimits = Sequence[float | None]
 """By how much each of five aims may be missed in all. None sets no limit.
@@ -23,7 +23,8 @@ In order of importance they are the fuel in the tanks, which only units that mus
 the balance; the batteries' energy at the window's end; the reserve; and the batteries' energy at a
 midnight within it, which must not keep them from the next morning.
 """
-AIMS, BALANCE = 5, 1
+AIMS = 5
+BALANCE = 1
 
 
 class Dispatch:
@@ -35,14 +36,16 @@ class Dispatch:
 
     def __init__(
         self,
-        program: Program,
+        program: LinearProgram,
         window: Window,
         case: Case,
         slack_limits: SlackLimits,
         given: Given,
         base: "Dispatch | None",
     ) -> None:
-        self._program, self._window, self.case = program, window, case
+        self._program = program
+        self._window = window
+        self.case = case
         commitments = (
             (unit.commitment for unit in base.units)
             if base
@@ -81,7 +84,8 @@ class Dispatch:
             return self.case.curtailable_kw
         least_kw = np.zeros(self._window.steps)
         for part in self.units:
-            least_kw += part.unit.min_kw * (1 if part.commitment.is_free else np.array(part.on))
+            may_run = 1 if part.commitment.is_free else np.array(part.on)
+            least_kw += part.unit.min_kw * may_run
         noise_kw = 1e-6 * self._program.base.power_kw
         return self.case.curtailable_kw * (least_kw >= self.case.net_kw - noise_kw)
 
@@ -104,8 +108,11 @@ class Dispatch:
         return amounts
 
     def _balance(self, most_slack: float | None) -> Term:
-        short, over = (self._program.amounts(0, most_slack) for _ in range(2))
-        shed, dumped = map(self._at_a_price, (self.case.shedding, self.case.dumping))
+        """Supply meets demand in every step. Gives the slack by which it may not."""
+        short = self._program.amounts(0, most_slack)
+        over = self._program.amounts(0, most_slack)
+        shed = self._at_a_price(self.case.shedding)
+        dumped = self._at_a_price(self.case.dumping)
         for beyond_kw, price in self.case.surcharges:
             dearer = self._at_a_price(np.full(self._window.steps, price))
             for t, kw in enumerate(beyond_kw.tolist()):
@@ -118,7 +125,10 @@ class Dispatch:
 
     def _below_shedding(self) -> dict[str, float] | None:
         """Where load may be shed at a price, a stored kWh must be worth well below that."""
-        if self.case.shedding is None or np.isinf(price := self.case.shedding.min()):
+        if self.case.shedding is None:
+            return None
+        price = self.case.shedding.min()
+        if np.isinf(price):
             return None
         return {b.name: 0.5 * float(price) * b.discharge_efficiency for b in self._window.batteries}
 
@@ -126,8 +136,10 @@ class Dispatch:
         self, steps: Sequence[int], most_slack: float | None, prices: Mapping[str, float] | None
     ) -> Term:
         """Hold `final_kwh` after some steps, or else pay a price for what is lacking."""
+        if not self.case.own_storage:
+            return total([])
         slacks = []
-        for stored in self.batteries if self.case.own_storage else ():
+        for stored in self.batteries:
             for t in steps:
                 lacking = self._program.amount(0, None if prices else most_slack)
                 self._program.require(stored.energy[t] + lacking >= stored.battery.target_kwh)
@@ -138,7 +150,9 @@ class Dispatch:
         return total(slacks)
 
     def _reserve(self, most_slack: float | None) -> Term:
-        slacks, required, n_minus_1 = [], self.case.required, self._window.reserve.n_minus_1
+        slacks = []
+        required = self.case.required
+        n_minus_1 = self._window.reserve.n_minus_1
         for t in np.flatnonzero(n_minus_1 + required.up_kw + required.down_kw):
             up = total(part.highest[t] - part.power[t] for part in self._suppliers)
             down = total(part.power[t] - part.lowest[t] for part in self._suppliers)
@@ -155,7 +169,8 @@ class Dispatch:
         """Zein Alabedin et al. 2012, eq. 8, with a binary only where the solution needs one."""
         if not self.case.curtails_at_minimum:
             return False
-        net_kw, added = self.case.net_kw.tolist(), False
+        net_kw = self.case.net_kw.tolist()
+        added = False
         noise_kw = 1e-6 * self._program.base.power_kw
         curtailing = set(np.flatnonzero(values(self.curtailed) > noise_kw).tolist())
         for t in curtailing - self._conditioned:
