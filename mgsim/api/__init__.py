@@ -6,7 +6,7 @@ matplotlib is slow to import, so figures and pages are imported only to draw.
 from functools import partial
 from os import PathLike
 from pathlib import Path
-from typing import TYPE_CHECKING, ClassVar, TypeAlias
+from typing import TYPE_CHECKING, Any, ClassVar, TypeAlias
 
 from mgsim.campaign import writable
 from mgsim.errors import InputError
@@ -21,6 +21,8 @@ if TYPE_CHECKING:
 
 PathName: TypeAlias = str | PathLike[str]
 ScenarioSource: TypeAlias = Scenario | PathName
+Document: TypeAlias = dict[str, Any]
+"""What is printed as JSON."""
 
 
 class Drawn:

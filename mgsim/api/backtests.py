@@ -3,37 +3,24 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
-from functools import cached_property
 from pathlib import Path
-from typing import Any
 
-import numpy as np
-
-from mgsim import deferred_pandas as pd
-from mgsim.api import Paged, PathName, ScenarioSource
+from mgsim.api import Document, Paged, PathName, ScenarioSource
 from mgsim.api.inspection import history_summaries
 from mgsim.campaign import writable
 from mgsim.inputs import load_scenario
 from mgsim.model import Scenario
-from mgsim.model.spec import Array, Flags, Integers
 from mgsim.progress import Progress, silent
 from mgsim.report import agreement, tables
 from mgsim.report.tables import TextTable
-from mgsim.results import Guarantee, Trace
-from mgsim.results.batch_means import in_blocks, share
-from mgsim.results.ceilings import ceilings
 from mgsim.results.export import write_table
-from mgsim.results.intervals import Interval, amount, effective_trials, signed
-from mgsim.results.metrics import StepReliability, metrics_frame, with_total
-from mgsim.results.pools import by_pool
-from mgsim.results.verdict import judge
-from mgsim.simulation import CAUSES
 from mgsim.studies.backtest import Walk
+from mgsim.studies.backtest_scores import BacktestScores
 from mgsim.studies.model_fit import ModelFit
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Backtest(Paged):
+class Backtest(BacktestScores, Paged):
     """The reliability achieved on measured days, beside what the Monte Carlo predicts.
 
     Its metrics are per day, and count only steps that were measured.
@@ -42,115 +29,7 @@ class Backtest(Paged):
     drawing = "draw_backtest"
     template = "backtest"
 
-    scenario: Scenario
-    dates: pd.DatetimeIndex
-    trace: Trace
-    """All the days end to end, with their plans."""
-    scored: Flags
-    daily_cost: Array
-    infeasible_days: int
-    predicted: pd.DataFrame
-    """The Monte Carlo's metrics for the same plans, from the same states."""
-    predicted_steps: StepReliability
-    daily_total_cost: Array | None = None
-    """With the penalties. That on `final_kwh` falls on the last day alone."""
-    fit: ModelFit | None = None
-    """How well the error model foretold the measured power."""
-
-    @property
-    def days(self) -> int:
-        return len(self.dates)
-
-    def _by_day(self, values: Array) -> Array:
-        return np.reshape(values, self.scored.shape) * self.scored
-
-    @cached_property
-    def failed(self) -> Flags:
-        """By day and step."""
-        return self._by_day(self.trace.shortfall_kw + self.trace.surplus_kw) > 0
-
-    @cached_property
-    def _failures(self) -> Integers:
-        causes = np.array(self.trace.causes)
-        return np.column_stack([self._by_day(causes == name).sum(axis=0) for name in CAUSES])
-
-    @property
-    def causes(self) -> dict[str, int]:
-        return dict(zip(CAUSES, self._failures.sum(axis=0).tolist(), strict=True))
-
-    @cached_property
-    def step_reliability(self) -> StepReliability:
-        return _reliability(self.failed.T, self.scored.T)
-
-    @cached_property
-    def pool_reliability(self) -> StepReliability:
-        """The same for what the verdict tests, which `reserve.pool` decides."""
-        return _reliability(
-            *(by_pool(self.scenario, flags.T) for flags in (self.failed, self.scored))
-        )
-
-    @cached_property
-    def _metrics(self) -> dict[str, Interval]:
-        steps, each, most = (
-            self.scored.sum(axis=1),
-            np.ones(self.days),
-            with_total(self.scenario, ceilings(self.scenario)),
-        )
-        shed_kwh = self._by_day(self.trace.shortfall_kw) * self.scenario.step_h
-        dumped_kwh = self._by_day(self.trace.surplus_kw) * self.scenario.step_h
-
-        def per_day(values: Array, column: str) -> Interval:
-            blocks = in_blocks(values, each)
-            length = self.days / blocks.count
-            estimate = signed if column.endswith("cost") and self.scenario.grid else amount
-            return estimate(blocks, most[column] * length).times(1 / length)
-
-        # The worst step is no better than the average one, which few days show far more sharply.
-        overall = share(self.failed.sum(axis=1), steps).complement()
-        worst = self.pool_reliability.worst()
-        totals = {}
-        if self.daily_total_cost is not None:
-            totals["total_cost"] = per_day(self.daily_total_cost, "total_cost")
-        return {
-            "step_reliability": overall,
-            "worst_step_reliability": worst._replace(high=min(worst.high, overall.high)),
-            "day_reliability": share(self.failed.max(axis=1), each).complement(),
-            "lole_h": share((shed_kwh > 0).sum(axis=1), steps).times(24),
-            "eens_kwh": per_day(shed_kwh.sum(axis=1), "unserved_kwh"),
-            "surplus_kwh": per_day(dumped_kwh.sum(axis=1), "surplus_kwh"),
-            "cost": per_day(self.daily_cost, "cost"),
-            **totals,
-        }
-
-    @property
-    def metrics(self) -> pd.DataFrame:
-        return metrics_frame(self._metrics)
-
-    @cached_property
-    def guarantee(self) -> Guarantee:
-        return judge(
-            self.scenario,
-            self.pool_reliability,
-            self._failures,
-            self._metrics,
-            self.trace.plan is not None,
-        )
-
-    @property
-    def agrees(self) -> bool:
-        """Whether the Monte Carlo's share of balanced steps lies in the measured one's interval."""
-        _, low, high = self.metrics.loc["step_reliability"]
-        return bool(low <= self.predicted.loc["step_reliability", "estimate"] <= high)
-
-    def to_frame(self) -> pd.DataFrame:
-        """Every step: each component's kW, each battery's kWh, what failed, and if it counts."""
-        within = pd.to_timedelta(np.arange(self.scenario.steps) * self.scenario.step_minutes, "min")
-        times = pd.Index(
-            np.add.outer(self.dates.to_numpy(), within.to_numpy()).ravel(), name="time"
-        )
-        return self.trace.to_frame().set_axis(times).assign(scored=self.scored.ravel())
-
-    def to_dict(self) -> dict[str, Any]:
+    def to_dict(self) -> Document:
         """What `mgsim backtest --json` prints."""
         return {
             "scenario": self.scenario.name,
@@ -187,15 +66,6 @@ class Backtest(Paged):
 
     def __repr__(self) -> str:
         return f"<Backtest of {self.scenario.name} on {self.days} days: {self.guarantee}>"
-
-
-def _reliability(failed: Array, scored: Array) -> StepReliability:
-    """From the failed and the measured steps of each pool (rows) on each day."""
-    chances, trials = np.maximum(scored.sum(axis=1), 1), []
-    for own_failed, own_scored, count in zip(failed, scored, chances, strict=True):
-        blocks = in_blocks(own_failed, own_scored)
-        trials.append(effective_trials(blocks, count / blocks.count))
-    return StepReliability.of(failed.sum(axis=1) / chances * trials, np.array(trials))
 
 
 def backtest(

@@ -7,10 +7,7 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-import numpy as np
-
-from mgsim import deferred_pandas as pd
-from mgsim.api import Drawn, PathName, ScenarioSource, resolved
+from mgsim.api import Document, Drawn, PathName, ScenarioSource, resolved
 from mgsim.campaign import Workers, pick_seed, writable
 from mgsim.campaign.batches import default_replications
 from mgsim.campaign.runner import require_size_and_seed
@@ -20,104 +17,43 @@ from mgsim.inputs.scenario_text import save_scenario
 from mgsim.model import Scenario
 from mgsim.progress import Progress, silent
 from mgsim.report import tables
+from mgsim.report.calibration import calibration_answer
 from mgsim.report.tables import TextTable
-from mgsim.results import Guarantee
-from mgsim.results.intervals import TAIL
-from mgsim.results.metrics import spells
-from mgsim.results.verdict import explain
-from mgsim.results.wording import percent
 from mgsim.simulation import settled
 from mgsim.simulation.replications import controller_of
 from mgsim.studies.calibration import ReserveSearch
+from mgsim.studies.trials import Calibrated, Trials
 from mgsim.studies.tuning import ParameterSearch
 
-_STEP, _MAX_SIGMAS = 0.1, 10.0
-_TESTED = {
-    "step": "in every step",
-    "hour-of-day": "in every hour of the day",
-    "all": "over all steps",
-}
+_STEP = 0.1
+_MAX_SIGMAS = 10.0
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Calibration(Drawn):
+class Calibration(Calibrated, Drawn):
     """The reserve found, its `metrics` on fresh draws, and the `trials` on the way."""
 
     drawing = "draw_calibration"
 
-    reached: bool
-    scenario: Scenario
-    """With the reserve found or, if the target is out of reach, the best one tried."""
-    plan_cost: float | None
-    three_sigma_cost: float | None
-    """Both None for a controller with no plan."""
-    metrics: pd.DataFrame
-    """On fresh draws, as are the guarantee and the causes."""
-    guarantee: Guarantee
-    causes: dict[str, float]
-    trials: pd.DataFrame
-    """Each plan that was tried: its largest `sigmas`, cost, and worst step's reliability."""
-    replications: int
-    seed: int
-    key: str | None = None
-    value: float | None = None
-    """For a controller with no plan: the key that was searched, and the value found."""
-
-    @property
-    def sigmas(self) -> float | tuple[float, ...] | None:
-        """None if the target was not reached, or if the controller has no plan."""
-        return self.scenario.reserve.sigmas if self.reached and not self.key else None
-
-    @property
-    def extra_cost(self) -> float | None:
-        """Over the plan with 3σ."""
-        if self.plan_cost is None or self.three_sigma_cost is None:
-            return None
-        return self.plan_cost - self.three_sigma_cost
-
-    @property
-    def dominant_cause(self) -> str | None:
-        return max(self.causes, key=self.causes.__getitem__) if any(self.causes.values()) else None
-
     @property
     def sentence(self) -> str:
-        target, size = self.guarantee.target, f"{self.key} = {self.value or 0:g}"
-        if not self.key:
-            sigmas = np.array(self.scenario.reserve.sigmas)
-            size = f"{sigmas.min():g}σ" + (f" to {sigmas.max():g}σ" if np.ptp(sigmas) else "")
-        delivers = (
-            f"delivers {100 * target:g} % {_TESTED[self.scenario.pool]}, confirmed on fresh days"
-        )
-        if self.reached and self.extra_cost is None:
-            return f"{size} {delivers}; it costs {self.metrics.loc['cost', 'estimate']:,.3f}."
-        if self.reached and self.extra_cost is not None:
-            usual = abs(self.three_sigma_cost or 0)
-            share = f" ({self.extra_cost / usual:+.2%})" if usual else ""
-            return (
-                f"A reserve of {size} {delivers}; its plan costs {self.extra_cost:+,.3f}{share} "
-                "beside the 3σ plan."
-            )
-        if self.dominant_cause is None:
-            needed = math.ceil(math.log(TAIL) / math.log(target) / spells(self.scenario))
-            return (
-                f"No step failed with {size}, but to show {100 * target:.10g} % takes at least "
-                f"{needed:,} replications."
-            )
-        worst, _, high = self.metrics.loc["worst_step_reliability"]
-        state = "is out of reach" if high < target else "could not be confirmed with this many days"
-        return (
-            f"The target of {100 * target:g} % {state}: at best, with {size}, the worst step "
-            f"balances {percent(worst)} of the time, and "
-            f"{explain(np.array(list(self.causes.values())))}."
-        )
+        """The answer in words."""
+        return calibration_answer(self)
 
-    def to_dict(self) -> dict[str, Any]:
+    def to_dict(self) -> Document:
         """What `mgsim calibrate --json` prints."""
-        keys = (
-            *("reached", "sigmas", "plan_cost", "three_sigma_cost", "extra_cost"),
-            *("dominant_cause", "sentence", "replications", "seed", "key", "value"),
-        )
-        return {key: getattr(self, key) for key in keys} | {
+        return {
+            "reached": self.reached,
+            "sigmas": self.sigmas,
+            "plan_cost": self.plan_cost,
+            "three_sigma_cost": self.three_sigma_cost,
+            "extra_cost": self.extra_cost,
+            "dominant_cause": self.dominant_cause,
+            "sentence": self.sentence,
+            "replications": self.replications,
+            "seed": self.seed,
+            "key": self.key,
+            "value": self.value,
             "best_sigmas": self.scenario.reserve.sigmas,
             "guarantee": vars(self.guarantee),
             "metrics": self.metrics.to_dict("index"),
@@ -188,36 +124,22 @@ def calibrate(
     scenario = settled(scenario)
     if not 0 < step <= max_sigmas < math.inf:
         raise InputError(f"step: must be above 0 and at most max_sigmas, but is {step}")
-    if replications is None:  # More for a stricter target, up to a hundred times the usual.
-        stricter = 0.001 / (1 - scenario.reserve.target)
-        replications = round(default_replications(scenario) * min(max(stricter, 1), 100))
-    seed = pick_seed() if seed is None else seed
+    if replications is None:
+        replications = _enough_for_the_target(scenario)
+    if seed is None:
+        seed = pick_seed()
     require_size_and_seed(replications, seed)
-    own: tuple[Any, ...]
     with Workers(workers, cluster) as pool:
+        trials = Trials(replications, seed, pool, progress)
         if parameter:
-            turning = ParameterSearch(scenario, parameter, replications, seed, pool, progress)
-            found, value = turning.run()
-            own = None, None, turning.table(), parameter.key, value
+            found = ParameterSearch(scenario, trials, parameter).run()
         else:
-            search = ReserveSearch(
-                scenario, replications, seed, by_hour, step, max_sigmas, pool, progress
-            )
-            found = search.run()
-            own = found.trial.cost, search.three_sigma_cost(), search.table(), None, None
-    progress("Searching", 1, 1)
-    plan_cost, three_sigma_cost, trials, key, setting = own
-    return Calibration(
-        reached=not found.short.any(),
-        scenario=found.trial.scenario,
-        plan_cost=plan_cost,
-        three_sigma_cost=three_sigma_cost,
-        metrics=found.metrics,
-        guarantee=found.guarantee,
-        causes=found.causes,
-        trials=trials,
-        replications=replications,
-        seed=seed,
-        key=key,
-        value=setting,
-    )
+            found = ReserveSearch(scenario, trials, by_hour, step, max_sigmas).run()
+    trials.report(1, 1)
+    return Calibration(**vars(found))
+
+
+def _enough_for_the_target(scenario: Scenario) -> int:
+    """The usual replications, and up to a hundred times as many for a target above 0.999."""
+    stricter = 0.001 / (1 - scenario.reserve.target)
+    return round(default_replications(scenario) * min(max(stricter, 1), 100))

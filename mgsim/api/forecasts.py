@@ -10,7 +10,7 @@ from typing import Any, TypeAlias
 import numpy as np
 
 from mgsim import deferred_pandas as pd
-from mgsim.api import Drawn, PathName
+from mgsim.api import Document, Drawn, PathName
 from mgsim.campaign import writable
 from mgsim.errors import InputError
 from mgsim.forecast import Fit
@@ -52,7 +52,7 @@ class Forecast(Fit, Drawn):
         }
         return pd.DataFrame(columns | band, times.strftime("%H:%M").rename("time"))
 
-    def to_dict(self) -> dict[str, Any]:
+    def to_dict(self) -> Document:
         """What `mgsim forecast --json` prints."""
         filled_kw, errors = self.timeline.filled_kw(), self.errors
         scores = ("mae_kw", "naive_mae_kw", "within_3_sigma")

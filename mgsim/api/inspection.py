@@ -13,7 +13,7 @@ from typing import Any
 import numpy as np
 
 from mgsim import deferred_pandas as pd
-from mgsim.api import PathName
+from mgsim.api import Document, PathName
 from mgsim.errors import InputError, note
 from mgsim.forecast.timeline import doubt_values
 from mgsim.inputs.columns import history_column
@@ -52,7 +52,7 @@ class Inspection:
     series: pd.Series
     """The values by the local time at which their intervals begin: power in kW, others as given."""
 
-    def to_dict(self) -> dict[str, Any]:
+    def to_dict(self) -> Document:
         """What `mgsim inspect --json` prints."""
         return {key.name: getattr(self, key.name) for key in fields(self) if key.name != "series"}
 

@@ -6,7 +6,7 @@ from pathlib import Path
 from typing import Any
 
 from mgsim import deferred_pandas as pd
-from mgsim.api import Drawn, PathName, ScenarioSource, resolved
+from mgsim.api import Document, Drawn, PathName, ScenarioSource, resolved
 from mgsim.campaign import writable
 from mgsim.inputs.schedules import flag_columns, plan_columns
 from mgsim.model import Window
@@ -28,7 +28,7 @@ class Plan(Checked, Drawn):
         """One row per step: each component's kW and each battery's kWh."""
         return step_frame(self.scenario, self.power_kw, self.energy_kwh)
 
-    def to_dict(self) -> dict[str, Any]:
+    def to_dict(self) -> Document:
         """What `mgsim schedule --json` prints."""
         return {
             "scenario": self.scenario.name,

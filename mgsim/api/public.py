@@ -2,6 +2,7 @@
 
 from mgsim.api.backtests import Backtest, backtest
 from mgsim.api.calibration import Calibration, calibrate
+from mgsim.api.capabilities import Capabilities, capabilities
 from mgsim.api.checks import PluginCheck, check_plugin
 from mgsim.api.comparisons import Comparison, compare
 from mgsim.api.files import list_columns, to_toml
@@ -11,8 +12,7 @@ from mgsim.api.plans import Plan, schedule
 from mgsim.api.reproduction import reproduce
 from mgsim.api.runs import Replay, Results, live, open_results, run
 from mgsim.api.survival import Survival, survive
-from mgsim.api.survival_sweeps import SurvivalSweep, sweep_survival
-from mgsim.api.sweeps import Sweep, sweep
+from mgsim.api.sweeps import SurvivalSweep, Sweep, sweep, sweep_survival
 from mgsim.api.validation import Validation, validate
 from mgsim.control.now import Now
 from mgsim.errors import InputError, MgsimError, PluginError, SolverError
@@ -54,6 +54,7 @@ __all__ = [
     "Backtest",
     "Battery",
     "Calibration",
+    "Capabilities",
     "ChargeController",
     "Comparison",
     "Converter",
@@ -98,6 +99,7 @@ __all__ = [
     "Validation",
     "backtest",
     "calibrate",
+    "capabilities",
     "check_plugin",
     "compare",
     "fit_forecast",

@@ -2,9 +2,6 @@
 
 from __future__ import annotations
 
-from pathlib import Path
-from tempfile import TemporaryDirectory
-
 from mgsim import deferred_pandas as pd
 from mgsim.campaign import Workers
 from mgsim.campaign.runner import require_size_and_seed
@@ -35,10 +32,12 @@ def reproduce(
     if name is not None and name not in PAPERS:
         raise InputError(f"{name}: is not one of the papers; {suggestion(name, PAPERS)}")
     require_size_and_seed(None, seed)
-    names, rows = [name] if name else list(PAPERS), list[tuple[str, ...]]()
-    with Workers(workers) as pool, TemporaryDirectory() as scratch:
+    names = [name] if name else list(PAPERS)
+    rows = []
+    with Workers(workers) as pool:
         for done, paper in enumerate(names):
             progress("Papers", done, len(names))
-            rows += [(paper, *found) for found in PAPERS[paper](Bench(seed, pool, Path(scratch)))]
+            for finding in PAPERS[paper](Bench(seed, pool)):
+                rows.append((paper, *finding))
     progress("Papers", len(names), len(names))
     return pd.DataFrame(rows, columns=["paper", *Finding._fields])

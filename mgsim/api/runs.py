@@ -1,20 +1,22 @@
 """Monte Carlo campaigns and their results."""
 
+from collections.abc import Iterable
 from functools import cached_property
 from pathlib import Path
 from typing import Any
 
-from mgsim.api import Drawn, Paged, PathName, ScenarioSource, resolved
+from mgsim.api import Document, Drawn, Paged, PathName, ScenarioSource, resolved
 from mgsim.api.plans import Plan, series_dict
 from mgsim.campaign import Campaign, Workers, default_path, pick_seed
 from mgsim.campaign.runner import require_size_and_seed
 from mgsim.errors import InputError, note
 from mgsim.progress import Progress, silent
-from mgsim.report import tables
+from mgsim.report import advice, tables
 from mgsim.report.tables import TextTable
-from mgsim.results import ResultFile, Trace
+from mgsim.results import Trace
 from mgsim.simulation import Simulation, plan_for, settled
 from mgsim.simulation.live import Live, Manual
+from mgsim.studies.case_files import CaseFile
 
 
 class Replay(Trace, Drawn):
@@ -22,7 +24,7 @@ class Replay(Trace, Drawn):
 
     drawing = "draw_trace"
 
-    def to_dict(self) -> dict[str, Any]:
+    def to_dict(self) -> Document:
         """What `mgsim replay --json` prints."""
         failures = {
             "shortfall_kw": self.shortfall_kw.tolist(),
@@ -41,7 +43,7 @@ class Replay(Trace, Drawn):
         return f"<Replication {self.replication} of {self.scenario.name}: {outcome}>"
 
 
-class Results(ResultFile, Paged):
+class Results(CaseFile, Paged):
     """A campaign's metrics, verdict, plan and replications, read from its HDF5 file."""
 
     drawing = "draw_reliability"
@@ -51,6 +53,17 @@ class Results(ResultFile, Paged):
     def plan(self) -> Plan | None:
         """The schedule as the checker finds it, or None if the controller ran with no plan."""
         return Plan.of(self.scenario, self.schedule) if self.schedule else None
+
+    def advice(self, *, commands: bool = True) -> str:
+        """Say what to try next, given the verdict and the commonest cause of failure.
+
+        Args:
+            commands: Whether to add the command, flag or key that carries out each idea.
+
+        Returns:
+            One or two sentences.
+        """
+        return advice.after_a_run(self, commands=commands)
 
     def replay(self, replication: int, **plugins: Any) -> Replay:
         """Show one replication step by step, from its stored trace or else by simulating it again.
@@ -65,7 +78,7 @@ class Results(ResultFile, Paged):
         """
         return Replay(**vars(super().replay(replication, **plugins)))
 
-    def to_dict(self) -> dict[str, Any]:
+    def to_dict(self) -> Document:
         """What `mgsim run --json` and `mgsim report --json` print."""
         plan = self.plan and self.plan.to_dict()
         return {
@@ -105,6 +118,11 @@ class Results(ResultFile, Paged):
 
     def __repr__(self) -> str:
         return f"<{self.replications:,} replications of {self.scenario.name}: {self.guarantee}>"
+
+
+def results_of(files: Iterable[CaseFile]) -> list[Results]:
+    """A study's result `files`, which have just been verified, with figures attached."""
+    return [Results(file.path, verify=False) for file in files]
 
 
 def run(

@@ -6,21 +6,18 @@ from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
-import numpy as np
-
 from mgsim import deferred_pandas as pd
-from mgsim.api import Paged, PathName, ScenarioSource, resolved
-from mgsim.campaign import Workers, pick_seed, writable
-from mgsim.campaign.runner import require_size_and_seed
+from mgsim.api import Document, Paged, PathName, ScenarioSource, resolved
+from mgsim.campaign import writable
 from mgsim.progress import Progress, silent
 from mgsim.report import survival as words
 from mgsim.report.tables import TextTable
 from mgsim.results.export import write_table
-from mgsim.results.survival import SimulatedOutages
-from mgsim.studies.survival import USUAL_HOURS, SurvivalStudy
+from mgsim.studies.evaluation import Effort, evaluate
+from mgsim.studies.survival import USUAL_HOURS, SurvivalStudy, SurvivedLoss
 
 
-class Survival(SimulatedOutages, Paged):
+class Survival(SurvivedLoss, Paged):
     """The `chance` of carrying the critical load through a loss, and its `curve` over the hours.
 
     `ended_by` says what ended the other outages, and `by_hour`, `by_month` and `by_month_and_hour`
@@ -30,11 +27,6 @@ class Survival(SimulatedOutages, Paged):
 
     drawing = "draw_survival"
     template = "survival"
-
-    def __init__(self, study: SurvivalStudy, seed: int, rows: dict[str, np.ndarray]) -> None:
-        super().__init__(study.scenario, study.hours, rows)
-        self.seed, self.lose, self.lost = seed, study.lose, study.lost
-        self.start_step, self.critical_only = study.start_step, study.critical_only
 
     @property
     def sentence(self) -> str:
@@ -58,7 +50,7 @@ class Survival(SimulatedOutages, Paged):
         """
         return write_table(self.to_frame(), writable(path, overwrite=overwrite))
 
-    def to_dict(self) -> dict[str, Any]:
+    def to_dict(self) -> Document:
         """What `mgsim survive --json` prints."""
         tables = {
             "survival": self.curve,
@@ -130,9 +122,7 @@ def survive(
         >>> len(survival.curve), list(survival.curve.columns)
         (6, ['estimate', 'low', 'high'])
     """
-    require_size_and_seed(replications, seed)
+    effort = Effort(replications, seed, workers, cluster, progress=progress)
     study = SurvivalStudy.of(resolved(scenario), lose, hours, start_step, critical_only)
-    seed = pick_seed() if seed is None else seed
-    with Workers(workers, cluster) as pool:
-        rows = study.run(replications or study.default_replications(), seed, pool, progress)
-    return Survival(study, seed, rows)
+    [outcome] = evaluate([study.case()], effort)
+    return Survival(study, outcome)

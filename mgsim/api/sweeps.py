@@ -1,90 +1,97 @@
-"""Sweeps over a scenario's keys."""
+"""Sweeps over a scenario's keys, in ordinary operation or through an outage."""
 
 from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from functools import cached_property
+from numbers import Real
 from pathlib import Path
 from typing import Any
 
-from mgsim import deferred_pandas as pd
-from mgsim.api import Paged, PathName, ScenarioSource
-from mgsim.api.runs import Results
+from mgsim.api import Document, Paged, PathName, ScenarioSource
+from mgsim.api.cases import SweepDesign, varying
+from mgsim.api.runs import Results, results_of
+from mgsim.api.survival import Survival
 from mgsim.campaign import default_path, writable
-from mgsim.campaign.output import stem_of
+from mgsim.campaign.output import table_path
 from mgsim.errors import InputError
-from mgsim.inputs.messages import validated
-from mgsim.inputs.scenario_file import varied
-from mgsim.inputs.sweep_file import Cases, cell, label, read_sweep
-from mgsim.model import Scenario
+from mgsim.progress import Progress, silent
 from mgsim.report import comparing
+from mgsim.report import survival as words
 from mgsim.report.tables import TextTable
 from mgsim.results.export import write_table
-from mgsim.studies.cases import Effort, run_cases
+from mgsim.studies.case_files import folder_beside
+from mgsim.studies.evaluation import Effort, evaluate
+from mgsim.studies.survival import USUAL_HOURS, SurvivalStudy
+from mgsim.studies.sweeps import OperationCases, OutageCases
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Sweep(Paged):
+class Sweep(OperationCases, Paged):
     """A `table` with one row per case, and each case's `results`."""
 
     drawing = "draw_sweep"
     template = "sweep"
 
-    name: str
-    cases: Sequence[Mapping[str, Any]]
     results: Sequence[Results]
-    alone: Sequence[str] = ()
-    """The keys that were varied one at a time."""
 
-    @property
-    def keys(self) -> list[str]:
-        return list(dict.fromkeys(key for case in self.cases for key in case if key != "name"))
-
-    @cached_property
-    def table(self) -> pd.DataFrame:
-        """One row per case: its keys, its plan, its verdict, and each metric with its bounds."""
-        rows = []
-        for case, result in zip(self.cases, self.results, strict=True):
-            plan = result.plan
-            row = {"case": label(case)} | {key: cell(case.get(key)) for key in self.keys}
-            row |= {
-                "feasible": plan is None or plan.feasible,
-                "plan_cost": plan.cost if plan else None,
-                "verdict": result.guarantee.verdict,
-            }
-            for name, (estimate, low, high) in result.metrics.iterrows():
-                row |= {name: estimate, f"{name}_low": low, f"{name}_high": high}
-            rows.append(row | {"replications": result.replications, "seed": result.seed})
-        return pd.DataFrame(rows)
-
-    @property
-    def limits(self) -> pd.DataFrame:
-        """Of each key varied alone: the value up to which all hold, and the first that fails."""
-        rows = {}
-        for key in self.alone:
-            own = self.table[self.table[key].notna()]
-            holding = own[key][(own["verdict"] == "holds").cummin()].tolist()
-            failing = own[key][own["verdict"] == "fails"].tolist()
-            rows[key] = (holding or [None])[-1], (failing or [None])[0]
-        return pd.DataFrame(
-            rows.values(), pd.Index(rows, name="key"), ["holds_to", "fails_from"], object
-        )
-
-    def to_dict(self) -> dict[str, Any]:
+    def to_dict(self) -> Document:
         """What `mgsim sweep --json` prints."""
-        table = self.table.astype(object).where(self.table.notna(), None)
-        return {"cases": table.to_dict("records"), "limits": self.limits.to_dict("index")}
+        return {"cases": self._records(), "limits": self.limits.to_dict("index")}
 
     def _summary(self) -> tuple[list[str], TextTable | None]:
-        return [
-            self.name,
-            *comparing.sweep_answer(self),
-            *comparing.sweep_caveats(self),
-        ], comparing.sweep_table(self)
+        sentences = [self.name, *comparing.sweep_answer(self), *comparing.sweep_caveats(self)]
+        return sentences, comparing.sweep_table(self)
 
     def __repr__(self) -> str:
         return f"<Sweep {self.name} of {len(self.cases)} cases>"
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class SurvivalSweep(OutageCases, Paged):
+    """A `table` with one row per case, each case's `results`, and the `least` size that will do.
+
+    A case `holds` if the whole interval of its survival is at or above the target, `fails` if it
+    is below, and is otherwise `undecided`.
+    """
+
+    drawing = "draw_survival_sweep"
+    template = "survival_sweep"
+
+    results: Sequence[Survival]
+
+    @property
+    def sentences(self) -> list[str]:
+        """The answer in words."""
+        return words.sweep_answer(self)
+
+    @property
+    def caveats(self) -> list[str]:
+        """What must be known before the answer is trusted."""
+        lines = []
+        for result in self.results:
+            lines += result.caveats
+        return list(dict.fromkeys(lines))
+
+    def to_dict(self) -> Document:
+        """What `mgsim sweep --survive H --json` prints."""
+        first = self.results[0]
+        return {
+            "lose": list(first.lose),
+            "hours": first.hours,
+            "start_step": first.start_step,
+            "critical_only": first.critical_only,
+            "target": self.target,
+            "cases": self._records(),
+            "least": self.least,
+            "caveats": self.caveats,
+        }
+
+    def _summary(self) -> tuple[list[str], TextTable | None]:
+        return [*self.sentences, *self.caveats], words.sweep_table(self)
+
+    def __repr__(self) -> str:
+        return f"<SurvivalSweep {self.name} of {len(self.cases)} cases>"
 
 
 def sweep(
@@ -104,8 +111,8 @@ def sweep(
 
     Args:
         source: A `Scenario`, or the path or bundled name of a scenario or a sweep file.
-        replications: How many for each case. By default as for `run`.
-        seed: Of the random numbers. By default one is picked, and kept in the result.
+        replications: How many for each case. By default a sweep file's, or else as for `run`.
+        seed: Of the random numbers. By default a sweep file's, or else one is picked.
         grid: Dotted keys, each with the values to try, in every combination.
         cases: Sets of keys, each of which may have a `name`. They are crossed with the grid.
         alone: Keys with values that are tried one at a time, with the others left as they are.
@@ -116,7 +123,8 @@ def sweep(
         **effort: `workers`, `cluster`, `resume`, `overwrite` and `progress`, as for `run`.
 
     Returns:
-        A `table` with one row for each case, and each case's `results`.
+        A `table` with each case's metrics and their paired differences from the first case, and
+        each case's `results`.
 
     Examples:
         >>> grid = {"reserve.storage": ["power", "energy"]}
@@ -125,41 +133,83 @@ def sweep(
         ['fails', 'holds']
     """
     how = Effort(replications, seed, **effort)
-    name, wanted, scenarios = swept_cases(source, grid, cases, alone, overrides, data)
-    again = {"resume": how.resume, "overwrite": how.overwrite}
-    path = Path(output or default_path(f"{name}-sweep", ".cases", **again).with_suffix(".csv"))
-    writable(path, overwrite=any(again.values()))
-    results = list(
-        map(Results, run_cases(scenarios, path.with_name(f"{stem_of(path)}.cases"), how))
-    )
-    outcome = Sweep(name, wanted.expanded(), results, list(wanted.alone))
-    write_table(outcome.table, path)
-    return outcome
+    design = SweepDesign.of(source, varying(grid, cases, alone), overrides, data, how)
+    if output:
+        path = Path(output)
+    else:
+        name = f"{design.name}-sweep"
+        folder = default_path(name, ".cases", resume=how.resume, overwrite=how.overwrite)
+        path = folder.with_suffix(".csv")
+    writable(path, overwrite=how.resume or how.overwrite)
+
+    files = evaluate(design.cases, design.effort, folder_beside(path))
+    swept = Sweep(design.name, design.keys, results_of(files), design.alone)
+    write_table(swept.table, path)
+    return swept
 
 
-def swept_cases(
+def sweep_survival(
     source: ScenarioSource,
-    grid: Mapping[str, Sequence[Any]] | None,
-    cases: Sequence[Mapping[str, Any]],
-    alone: Mapping[str, Sequence[Any]] | None,
-    overrides: Mapping[str, Any] | None,
-    data: PathName | None,
-) -> tuple[str, Cases, list[Scenario]]:
-    """A sweep's name, its cases with those of a sweep file, and each case's scenario."""
-    name = source.name if isinstance(source, Scenario) else Path(source).stem
-    wanted = validated(Cases, {"grid": grid or {}, "case": list(cases), "alone": alone or {}})
-    fixed = dict(overrides or {})
-    if not isinstance(source, Scenario) and (file := read_sweep(Path(source))):
-        source, fixed = file.scenario, file.set | fixed
-        wanted = Cases(
-            grid=file.grid | wanted.grid,
-            alone=file.alone | wanted.alone,
-            case=file.cases + wanted.cases,
-        )
-    for key in fixed.keys() & {*wanted.grid, *wanted.alone}:
-        raise InputError(f"{key}: is both set and varied")
-    scenarios = [
-        varied(source, fixed | {k: v for k, v in case.items() if k != "name"}, data)
-        for case in wanted.expanded()
+    replications: int | None = None,
+    seed: int | None = None,
+    *,
+    hours: int = USUAL_HOURS,
+    target: float = 0.99,
+    lose: str | Sequence[str] = (),
+    start_step: int | None = None,
+    critical_only: bool = False,
+    grid: Mapping[str, Sequence[Any]] | None = None,
+    cases: Sequence[Mapping[str, Any]] = (),
+    alone: Mapping[str, Sequence[Any]] | None = None,
+    overrides: Mapping[str, Any] | None = None,
+    data: PathName | None = None,
+    output: PathName | None = None,
+    overwrite: bool = False,
+    workers: int | None = None,
+    cluster: Any = None,
+    progress: Progress = silent,
+) -> SurvivalSweep:
+    """Vary a scenario's keys, and find the least size that survives a loss often enough.
+
+    Every case meets the same outages: the same starts, and the same random numbers.
+
+    Args:
+        source: A `Scenario`, or the path or bundled name of a scenario or a sweep file.
+        replications: How many outages to simulate in each case. By default a sweep file's, or
+            else as for `survive`.
+        seed: Of the random numbers. By default a sweep file's, or else one is picked.
+        hours: How long the loss lasts, in whole hours.
+        target: The chance of surviving all `hours` that is to be reached, between 0 and 1.
+        lose: The names of what is taken away. By default the grid.
+        start_step: The step at which every loss begins, counted from 0. By default random steps.
+        critical_only: Disconnect the load that is not critical while the loss lasts.
+        grid: Dotted keys, each with the values to try, in every combination. The last key is the
+            one that is sized, such as `{"tank.main.capacity_l": [200, 400, 800]}`.
+        cases: Sets of keys, each of which may have a `name`. They are crossed with the grid.
+        alone: Keys with values that are tried one at a time, with the others left as they are.
+        overrides: Dotted keys that are changed in every case.
+        data: The folder in which the scenario's tables are looked for first.
+        output: The CSV or xlsx file for the table. By default one in `outputs/`.
+        overwrite: Whether a file that is already there may be replaced.
+        workers: How many processes to use. By default all cores, if that is worth their start.
+        cluster: In place of `workers`: a Dask scheduler's address, a cluster or a client.
+        progress: Is called with a stage's name, how much of it is done, and how much there is.
+
+    Returns:
+        Each case's chance with its 95 % interval and verdict, and the least size that holds.
+    """
+    effort = Effort(replications, seed, workers, cluster, progress=progress)
+    if not (isinstance(target, Real) and 0 < target < 1):
+        raise InputError(f"target: must be between 0 and 1, as 0.99 is for 99 %, but is {target!r}")
+    design = SweepDesign.of(source, varying(grid, cases, alone), overrides, data, effort)
+    studies = [
+        SurvivalStudy.of(case.scenario, lose, hours, start_step, critical_only)
+        for case in design.cases
     ]
-    return name, wanted, scenarios
+    path = table_path(output, f"{design.name}-survival-sweep", overwrite=overwrite)
+
+    outcomes = evaluate([study.case() for study in studies], design.effort)
+    results = list(map(Survival, studies, outcomes))
+    swept = SurvivalSweep(design.name, design.keys, results, float(target), path)
+    write_table(swept.table, path)
+    return swept

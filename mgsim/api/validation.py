@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from mgsim import deferred_pandas as pd
-from mgsim.api import PathName, ScenarioSource, resolved
+from mgsim.api import Document, PathName, ScenarioSource, resolved
 from mgsim.api.plans import Plan
 from mgsim.api.plans import schedule as optimise
 from mgsim.api.runs import Results
@@ -66,7 +66,7 @@ class Validation:
     def guarantee(self) -> Guarantee:
         return self.results.guarantee
 
-    def to_dict(self) -> dict[str, Any]:
+    def to_dict(self) -> Document:
         """What `mgsim validate --json` prints."""
         run = self.results.to_dict()
         plan = {key: value for key, value in run.pop("plan").items() if key != "bound"}

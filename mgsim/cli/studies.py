@@ -43,6 +43,14 @@ def _values(vary: list[str] | None) -> dict[str, list[Any]]:
     return values
 
 
+def _names(flags: list[str] | None) -> list[str]:
+    """A flag may be repeated, and each may list several names with commas between."""
+    names = []
+    for flag in flags or ():
+        names += flag.split(",")
+    return names
+
+
 def validate(
     scenario: ScenarioName,
     schedule: Annotated[
@@ -98,7 +106,11 @@ def validate(
 
 def compare(
     scenarios: Annotated[
-        list[str], Argument(metavar="SCENARIO...", help="The first is the reference.")
+        list[str],
+        Argument(
+            metavar="SCENARIO...",
+            help="The first is the reference. Or a sweep file, its results, or result files.",
+        ),
     ],
     dispatch: Annotated[
         list[str] | None, Option(metavar="POLICY", help="Run each under this policy. Repeatable.")
@@ -121,10 +133,13 @@ def compare(
     json: Json = False,
 ) -> None:
     """Run scenarios, schedulers or policies on the same days, and show their paired differences."""
-    from mgsim.campaign import writable
+    from mgsim.api.comparisons import is_result
+    from mgsim.campaign import default_path, writable
     from mgsim.cli.views import show_comparison
     from mgsim.results.export import write_table
 
+    # Results are not run again. Then the output is only for the table, the figure and the page.
+    simulates = not any(map(is_result, scenarios))
     if output:
         writable(output / "differences.csv", overwrite=overwrite or resume)
     with progress_bar() as progress:
@@ -132,22 +147,26 @@ def compare(
             scenarios,
             replications,
             seed,
-            dispatch=",".join(dispatch).split(",") if dispatch else (),
-            scheduler=",".join(scheduler).split(",") if scheduler else (),
+            dispatch=_names(dispatch),
+            scheduler=_names(scheduler),
             vary=_values(vary),
             overrides=parsed(settings),
             data=data,
-            output=output,
+            output=output if simulates else None,
             workers=workers,
             cluster=cluster,
             resume=resume,
-            overwrite=overwrite,
+            overwrite=overwrite and simulates,
             progress=progress,
         )
-    folder = comparison.reference.path.parent
-    wrote(write_table(comparison.differences.reset_index(), folder / "differences.csv"))
-    wrote(comparison.save_figure_beside(folder / "differences.csv"))
-    wrote(comparison.save_page_beside(folder / "differences.csv"))
+    if simulates:
+        output = comparison.reference.path.parent
+    elif not output:
+        name = f"{Path(scenarios[0]).stem}-differences"
+        output = default_path(name, "", resume=False, overwrite=overwrite)
+    table = writable(output / "differences.csv", overwrite=True)
+    wrote(write_table(comparison.differences.reset_index(), table))
+    wrote(comparison.save_figure_beside(table), comparison.save_page_beside(table))
     if json:
         print_json(comparison.to_dict())
     else:

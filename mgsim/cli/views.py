@@ -7,7 +7,7 @@ import numpy as np
 from mgsim.api import public as api
 from mgsim.cli.console import err, print_table, say
 from mgsim.forecast.diagnostics import Diagnostics
-from mgsim.report import agreement, comparing, survival, tables
+from mgsim.report import advice, agreement, comparing, survival, tables
 from mgsim.report.tables import TextTable
 from mgsim.results import Guarantee
 from mgsim.results.pools import pool_labels
@@ -55,7 +55,7 @@ def show_results(results: api.Results, *, detail: bool = False) -> None:
     if results.scenario.period == "history" and (spells := tables.spells_table(results)).rows:
         print_table(*spells)
     _show_verdict(results.guarantee, results.causes)
-    say(tables.what_to_try(results))
+    say(results.advice())
 
 
 def show_replay(replay: api.Replay, moments: Iterable[api.Moment] | None = None) -> None:
@@ -90,7 +90,7 @@ def show_backtest(backtest: api.Backtest) -> None:
     _say_all(tables.backtest_caveats(backtest))
     say(agreement.in_words(backtest), None if backtest.agrees else "bold red")
     _show_verdict(backtest.guarantee, backtest.causes)
-    say(tables.backtest_advice(backtest))
+    say(advice.after_a_backtest(backtest))
 
 
 def show_validation(validation: api.Validation, *, detail: bool) -> None:
@@ -122,6 +122,10 @@ def show_sweep(sweep: api.Sweep) -> None:
     say(f"{sweep.name}: {first.replications:,} replications each, seed {first.seed}")
     print_table(*comparing.sweep_table(sweep))
     _say_all([comparing.LEGEND, *comparing.sweep_caveats(sweep)])
+    differences = comparing.sweep_differences(sweep)
+    if differences.rows:
+        say(f"{comparing.sweep_differences_heading(sweep)}:")
+        print_table(*differences)
     _say_all(comparing.sweep_answer(sweep), "bold")
 
 

@@ -99,8 +99,9 @@ def _controls(name: str, scenario: mgsim.Scenario) -> Settings:
         persist_state="session",
         help="Otherwise plans and controllers still assume the scenario's own errors.",
     )
-    no_reserve = not settings.holds_reserve(controller)
-    no_plan = not settings.follows_plan(controller)
+    capabilities = mgsim.capabilities(scenario, controller)
+    no_reserve = not capabilities.holds_reserve
+    no_plan = not capabilities.needs_plan
     sigmas = _slider(
         "Reserve, σ",
         _SIGMAS,

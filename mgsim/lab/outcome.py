@@ -20,26 +20,6 @@ SEED = 1
 
 DOWNLOAD_NAME = "scenario.toml"
 
-_ADVICE = {
-    "beyond_reserve": "Try more reserve.",
-    "battery_empty": "Try a larger battery, or another controller.",
-    "battery_full": "Try a larger battery, or another controller.",
-    "reserve_missing": "No plan can hold this reserve. Try larger equipment.",
-    "ramp_limit": "Try a larger battery, or another controller.",
-    "outage": "Try a larger battery, to bridge the outages.",
-    "dispatch": "Try another controller.",
-    "commitment": "Try another controller.",
-    "capacity": "Try larger equipment.",
-    "fuel": "Try a larger tank in the scenario's file, or a larger battery.",
-    "failed_start": "Try a larger battery, to last until the repair.",
-}
-"""By the commonest cause of failure."""
-_ADVICE_UNDER_A_PLAN = _ADVICE | {
-    "battery_empty": "Try counting less on the battery for reserve, or the adaptive controller.",
-    "battery_full": "Try counting less on the battery for reserve, or a larger battery.",
-    "outage": "Try a controller that starts units as the day unfolds, such as the adaptive one.",
-}
-
 
 @dataclass(frozen=True)
 class Day:
@@ -164,10 +144,7 @@ def amount(value: float) -> str:
 def _advice(results: mgsim.Results) -> str:
     if results.guarantee.verdict == "holds":
         return ""
-    if results.guarantee.verdict == "undecided":
-        return "Try more simulated days."
-    advice = _ADVICE if results.schedule is None else _ADVICE_UNDER_A_PLAN
-    return advice.get(max(results.causes, key=results.causes.__getitem__), "")
+    return results.advice(commands=False)
 
 
 def _hours(results: mgsim.Results) -> pd.DataFrame:

@@ -15,7 +15,7 @@ CONTROLLERS = {
     "adaptive": "Adaptive, with no plan",
     "hindsight": "Plan, with hindsight (slow)",
 }
-_RULES, _WITHOUT_RESERVE = ("load-following", "cycle-charging"), ("adaptive", "foresight")
+"""The menu, with each one's label. What a controller does is asked of `mgsim.capabilities`."""
 
 STORAGE_RESERVE = {
     "energy": "What it can sustain",
@@ -115,21 +115,12 @@ class Settings:
             "The planner knows the errors": known if self.errors_known else "no",
             "Battery": battery_size(scenario, self.battery_factor),
         }
-        if holds_reserve(self.controller):
+        capabilities = mgsim.capabilities(scenario, self.controller)
+        if capabilities.holds_reserve:
             words["Reserve, σ"] = number_or_own(self.reserve_sigmas)
-        if follows_plan(self.controller):
+        if capabilities.needs_plan:
             words["The battery's reserve"] = STORAGE_RESERVE[self.storage_reserve]
         return words
-
-
-def holds_reserve(controller: Any) -> bool:
-    """Whether the reserve's size bears on a controller, through its plan or as a rule."""
-    return controller in _RULES or follows_plan(controller)
-
-
-def follows_plan(controller: Any) -> bool:
-    """Only a plan asks what the battery counts for as reserve."""
-    return controller not in _RULES + _WITHOUT_RESERVE and getattr(controller, "needs_plan", True)
 
 
 def controller_name(controller: Any) -> str:

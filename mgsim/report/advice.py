@@ -1,86 +1,137 @@
-"""What to try next, given a verdict and the commonest cause of failure."""
+"""What to try next, given a verdict and the commonest cause of failure.
 
-from collections.abc import Mapping
+This is the only place that holds advice. The terminal, the pages and the lab all take it from here.
+"""
+
+from collections.abc import Mapping, Sequence
+from typing import NamedTuple
 
 from mgsim.model import Scenario
-from mgsim.results import Guarantee
+from mgsim.results import ResultFile
 from mgsim.simulation.replications import controller_of
+from mgsim.studies.backtest_scores import BacktestScores
 
-_REAL_TIME = (
-    "let a controller commit units as the day unfolds: --set operation.dispatch=adaptive, or "
-    "load-following, whose caution mgsim calibrate then sets"
+
+class Remedy(NamedTuple):
+    """Something to try."""
+
+    idea: str
+    """In words that need no knowledge of the command line."""
+    command: str = ""
+    """The command, flag or key that carries it out."""
+
+
+_REAL_TIME = Remedy(
+    "let a controller commit units as the day unfolds",
+    "--set operation.dispatch=adaptive, or load-following, whose caution mgsim calibrate then sets",
 )
-_LOOK_AHEAD = "value stored energy by what is to come: --set operation.dispatch=lookahead"
-_MORE_RESERVE = "hold more reserve; mgsim calibrate finds the least that meets the target"
-_UNDER_A_PLAN = {
-    "beyond_reserve": [_MORE_RESERVE, "let a unit start when it is needed: quick_start = true"],
-    "battery_empty": [_REAL_TIME, "count the battery for no reserve: --set reserve.storage=none"],
-    "battery_full": [_REAL_TIME, "make renewables curtailable, or the battery larger"],
+_LOOK_AHEAD = Remedy(
+    "let the controller look ahead, and value stored energy by what is to come",
+    "--set operation.dispatch=lookahead",
+)
+_NO_STORAGE_RESERVE = Remedy("count the battery for no reserve", "--set reserve.storage=none")
+_ROOM_FOR_SURPLUS = Remedy("make renewables curtailable, or the battery larger")
+_SOONER = Remedy("start units sooner", "mgsim calibrate finds the setting that meets the target")
+_QUICK_START = Remedy("let a unit start within the step", "quick_start = true")
+_SECOND_STANDBY = Remedy("add a second standby unit, or a battery that outlasts the repair")
+
+_BY_CAUSE = {
+    "battery_empty": [_SOONER, Remedy("try a larger battery", "mgsim sweep")],
+    "battery_full": [_ROOM_FOR_SURPLUS],
+    "ramp_limit": [
+        Remedy("add a faster unit or a battery"),
+        Remedy("try model predictive control", "--set operation.dispatch=mpc"),
+    ],
+    "dispatch": [Remedy("read the worst day's steps, to see what went unused", "mgsim replay")],
+    "outage": [Remedy("add a standby unit that starts within the step", "quick_start = true")],
+    "commitment": [_SOONER, _QUICK_START],
+    "capacity": [Remedy("try larger equipment", "mgsim sweep")],
+    "fuel": [Remedy("try a larger tank, or more frequent refills", "mgsim sweep")],
+    "failed_start": [_SECOND_STANDBY],
+}
+_UNDER_A_PLAN = _BY_CAUSE | {
+    "beyond_reserve": [
+        Remedy("hold more reserve", "mgsim calibrate finds the least that meets the target"),
+        _QUICK_START,
+    ],
+    "battery_empty": [_REAL_TIME, _NO_STORAGE_RESERVE],
+    "battery_full": [_REAL_TIME, _ROOM_FOR_SURPLUS],
     "reserve_missing": [
-        "mend the schedule where it breaks a rule, or add equipment if none can keep it"
+        Remedy("mend the schedule where it breaks a rule, or add equipment if none can keep it")
     ],
     "outage": [
-        "hold reserve for the loss of any one part: --set reserve.n_minus_1=true",
+        Remedy("hold reserve for the loss of any one part", "--set reserve.n_minus_1=true"),
         _REAL_TIME,
     ],
 }
-_CAUTIOUS = "start units sooner; mgsim calibrate finds the setting that meets the target"
-_ANYWAY = {
-    "battery_empty": [_CAUTIOUS, "try a larger battery with mgsim sweep"],
-    "battery_full": ["make renewables curtailable, or the battery larger"],
-    "ramp_limit": ["add a faster unit or a battery", "try --set operation.dispatch=mpc"],
-    "dispatch": ["read the worst replication's steps with mgsim replay, to see what went unused"],
-    "outage": ["add a standby unit with quick_start = true"],
-    "commitment": [_CAUTIOUS, "let a unit start within the step: quick_start = true"],
-    "capacity": ["try larger equipment with mgsim sweep"],
-    "fuel": ["try a larger tank, or more frequent refills, with mgsim sweep"],
-    "failed_start": ["add a second standby unit, or a battery that outlasts the repair"],
-}
-
-
 _AFTER_AN_OUTAGE = {
-    "fuel": "try a larger tank with mgsim sweep --survive",
-    "failed_start": _ANYWAY["failed_start"][0],
-    "breakdown": _ANYWAY["failed_start"][0],
-    "battery": "try a larger battery with mgsim sweep --survive",
-    "capacity": "try more kW of generators or batteries with mgsim sweep --survive",
-    "controller": "let the standby unit start within the step: quick_start = true",
+    "fuel": Remedy("try a larger tank", "mgsim sweep --survive"),
+    "failed_start": _SECOND_STANDBY,
+    "breakdown": _SECOND_STANDBY,
+    "battery": Remedy("try a larger battery", "mgsim sweep --survive"),
+    "capacity": Remedy("try more kW of generators or batteries", "mgsim sweep --survive"),
+    "controller": Remedy("let the standby unit start within the step", "quick_start = true"),
 }
 
 
-def after_a_run(
-    scenario: Scenario, guarantee: Guarantee, causes: Mapping[str, float], planned: bool
-) -> str:
-    """One or two sentences. `causes` counts the failed steps."""
-    if guarantee.verdict == "undecided":
-        return "Next, simulate more: raise -n, or pass --until-decided."
-    if guarantee.verdict == "holds":
-        measured = "mgsim backtest tries it on the measured days, and " * bool(scenario.dates)
-        return (
-            f"That rests on the errors being as stated. Next, {measured}"
-            "--set stress.sigma_factor=1.3 tries larger ones."
-            if any(source.error for source in scenario.sources)
-            else "This scenario has no forecast errors. Next, give a load an error or a history."
-        )
-    return _against_failures(scenario, causes, planned)
+def after_a_run(results: ResultFile, *, commands: bool = True) -> str:
+    """One or two sentences on a campaign's `results`, with or without their `commands`."""
+    scenario = results.scenario
+    verdict = results.guarantee.verdict
+    if verdict == "undecided":
+        more = Remedy("simulate more days", "raise -n, or pass --until-decided")
+        return _in_words([more], commands)
+    if verdict == "fails":
+        planned = results.schedule is not None
+        return _in_words(against_failures(scenario, results.causes, planned), commands)
+    if not any(source.error for source in scenario.sources):
+        return "This scenario has no forecast errors. Next, give a load an error or a history."
+    tests = [Remedy("try larger ones", "--set stress.sigma_factor=1.3")]
+    if scenario.dates:
+        tests.append(Remedy("try it on the measured days", "mgsim backtest"))
+    return f"That rests on the errors being as stated. {_in_words(tests, commands)}"
 
 
-def after_a_backtest(
-    scenario: Scenario, guarantee: Guarantee, causes: Mapping[str, float], planned: bool
-) -> str:
-    if guarantee.verdict == "fails":
-        return _against_failures(scenario, causes, planned)
+def after_a_backtest(scores: BacktestScores) -> str:
+    """The same for a backtest's `scores`."""
+    if scores.guarantee.verdict == "fails":
+        planned = scores.trace.plan is not None
+        return _in_words(against_failures(scores.scenario, scores.causes, planned))
     return 'Next, mgsim run with period = "history" simulates these days many times over.'
 
 
-def after_outages(commonest_ending: str | None) -> str:
-    idea = _AFTER_AN_OUTAGE[commonest_ending] if commonest_ending else "try more --hours"
-    return f"Next, {idea}."
+def after_outages(commonest_end: str | None) -> str:
+    """The same for a study of survival, by the cause that ended most outages, if any did."""
+    if commonest_end is None:
+        return _in_words([Remedy("try a longer loss", "--hours")])
+    return _in_words([_AFTER_AN_OUTAGE[commonest_end]])
 
 
-def _against_failures(scenario: Scenario, causes: Mapping[str, float], planned: bool) -> str:
+def after_a_study() -> str:
+    """For a comparison or a sweep in which a verdict is undecided."""
+    return _in_words([Remedy("simulate more days, to settle what is undecided", "raise -n")])
+
+
+def against_failures(
+    scenario: Scenario, causes: Mapping[str, float], planned: bool
+) -> list[Remedy]:
+    """The remedies for the commonest cause of failure.
+
+    Args:
+        scenario: What was simulated.
+        causes: How many steps failed, by cause.
+        planned: Whether the controller had a plan.
+    """
     cause = max(causes, key=causes.__getitem__)
-    ideas = (_ANYWAY | _UNDER_A_PLAN if planned else _ANYWAY)[cause]
-    if cause == "battery_empty" and planned and not controller_of(scenario).values_storage:
-        ideas = [_LOOK_AHEAD, ideas[-1]]
-    return f"Next, {'. Or '.join(ideas)}."
+    if not planned:
+        return _BY_CAUSE[cause]
+    if cause == "battery_empty" and not controller_of(scenario).values_storage:
+        return [_LOOK_AHEAD, _NO_STORAGE_RESERVE]
+    return _UNDER_A_PLAN[cause]
+
+
+def _in_words(remedies: Sequence[Remedy], commands: bool = True) -> str:
+    clauses = []
+    for idea, command in remedies:
+        clauses.append(f"{idea}: {command}" if commands and command else idea)
+    return f"Next, {'. Or '.join(clauses)}."

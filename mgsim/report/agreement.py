@@ -1,18 +1,14 @@
 """In words and tables: how far a backtest bears out the Monte Carlo."""
 
-from typing import TYPE_CHECKING
-
 from mgsim.report.tables import TextTable
 from mgsim.results.wording import percent
+from mgsim.studies.backtest_scores import BacktestScores
 from mgsim.studies.model_fit import LEVELS, ModelFit
-
-if TYPE_CHECKING:
-    from mgsim.api.public import Backtest
 
 _FEW_DAYS = 60
 
 
-def in_words(backtest: "Backtest") -> str:
+def in_words(backtest: BacktestScores) -> str:
     """Whether the predicted share of balanced steps lies in the interval of the measured one."""
     measured, low, high = backtest.metrics.loc["step_reliability"]
     predicted = backtest.predicted.loc["step_reliability", "estimate"]

@@ -2,24 +2,22 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Mapping
-from typing import TYPE_CHECKING
 
+from mgsim.report import advice
 from mgsim.report.metric_names import metric_name
 from mgsim.report.tables import (
     TextTable,
     estimate_alone,
     scenario_caveats,
-    what_to_try,
     with_bounds,
 )
 from mgsim.results import ResultFile
 from mgsim.scheduling import Checked
 from mgsim.simulation.replications import controller_of
-from mgsim.studies.comparison import pricing
-
-if TYPE_CHECKING:
-    from mgsim.api.public import Comparison, Sweep
+from mgsim.studies.comparison import ComparedCases, pricing
+from mgsim.studies.sweeps import OperationCases
 
 _SUMMARY = {
     "cost": "running cost",
@@ -27,6 +25,7 @@ _SUMMARY = {
     "worst_step_reliability": "worst step",
     "day_reliability": "days",
 }
+_SWEEP_DIFFERENCES = ("total_cost", "day_reliability")
 LEGEND = (
     'Costs are means per replication. "Worst step" is the chance that the least reliable step '
     'balances, and "days" the share of days in which every step does.'
@@ -48,7 +47,7 @@ def _verdicts(cases: Mapping[str, ResultFile]) -> str:
     return f"The guarantee {'; it '.join(clauses)}."
 
 
-def comparison_answer(compared: Comparison) -> list[str]:
+def comparison_answer(compared: ComparedCases) -> list[str]:
     """The verdicts, the cheapest case that could be operated, and what to try with that one."""
     cases = compared.results
     if len({pricing(case.scenario) for case in cases.values()}) > 1:
@@ -56,28 +55,32 @@ def comparison_answer(compared: Comparison) -> list[str]:
             _verdicts(cases),
             "Their objectives or penalties differ, so none is called cheapest.",
         ]
-    real = {
-        k: case for k, case in cases.items() if not controller_of(case.scenario).needs_foresight
-    }
-    label, best = min((real or cases).items(), key=lambda item: item[1].intervals["total_cost"][0])
-    among = "Of the cases with no foresight, " if 0 < len(real) < len(cases) else "Here "
+    operable = {}
+    for label, case in cases.items():
+        if not controller_of(case.scenario).needs_foresight:
+            operable[label] = case
+    candidates = operable or cases
+    cheapest = min(candidates, key=lambda label: cases[label].intervals["total_cost"].estimate)
+    best = cases[cheapest]
+    among = "Of the cases with no foresight," if len(candidates) < len(cases) else "Here"
     undecided = best.guarantee.verdict == "undecided"
     return [
         _verdicts(cases),
-        f"{among}{label} cost least, penalties included. {best.guarantee}",
-        "Next, simulate more: raise -n." if undecided else what_to_try(best),
+        f"{among} {cheapest} cost least, penalties included. {best.guarantee}",
+        advice.after_a_study() if undecided else advice.after_a_run(best),
     ]
 
 
-def sweep_answer(swept: Sweep) -> list[str]:
+def sweep_answer(swept: OperationCases) -> list[str]:
     """The verdicts, and how far each key that was varied alone may go."""
-    lines = [_verdicts(dict(zip(swept.table["case"], swept.results, strict=True)))]
+    lines = [_verdicts(dict(zip(swept.labels, swept.results, strict=True)))]
     for key, (holds_to, fails_from) in swept.limits.iterrows():
         holds = "is not shown to hold" if holds_to is None else f"holds as far as {holds_to}"
         fails = "never fails" if fails_from is None else f"fails at {fails_from}"
         lines.append(f"{key}: the guarantee {holds}, and {fails}.")
-    undecided = any(case.guarantee.verdict == "undecided" for case in swept.results)
-    return lines + ["Next, raise -n to settle what is undecided."] * undecided
+    if any(case.guarantee.verdict == "undecided" for case in swept.results):
+        lines.append(advice.after_a_study())
+    return lines
 
 
 def _summary(results: ResultFile) -> list[str]:
@@ -86,12 +89,12 @@ def _summary(results: ResultFile) -> list[str]:
     return [*cells, results.guarantee.verdict]
 
 
-def comparison_table(compared: Comparison) -> TextTable:
+def comparison_table(compared: ComparedCases) -> TextTable:
     rows = [(label, *_summary(results)) for label, results in compared.results.items()]
     return TextTable(("case", *_SUMMARY.values(), "guarantee"), rows)
 
 
-def difference_tables(compared: Comparison) -> dict[str, TextTable]:
+def difference_tables(compared: ComparedCases) -> dict[str, TextTable]:
     """By heading: each later case less the first."""
     (first, *others), tables = compared.results, {}
     scenario = compared.reference.scenario
@@ -115,7 +118,7 @@ def _sign(low: float, high: float) -> str:
     return "same" if low == high else "unclear"
 
 
-def comparison_caveats(compared: Comparison) -> list[str]:
+def comparison_caveats(compared: ComparedCases) -> list[str]:
     lines = [
         f"The plan of {label} does not meet every rule."
         for label, results in compared.results.items()
@@ -126,17 +129,40 @@ def comparison_caveats(compared: Comparison) -> list[str]:
     return list(dict.fromkeys(lines))
 
 
-def sweep_table(swept: Sweep) -> TextTable:
+def sweep_table(swept: OperationCases) -> TextTable:
     rows = [
-        (row.case, _plan_cell(results.plan), *_summary(results))
-        for row, results in zip(swept.table.itertuples(), swept.results, strict=True)
+        (label, _plan_cell(results.plan), *_summary(results))
+        for label, results in zip(swept.labels, swept.results, strict=True)
     ]
     return TextTable(("case", "plan", *_SUMMARY.values(), "guarantee"), rows)
+
+
+def sweep_differences_heading(swept: OperationCases) -> str:
+    return f"Each case less {swept.labels[0]}, on the same days"
+
+
+def sweep_differences(swept: OperationCases) -> TextTable:
+    """The main paired differences of each later case, with their 95 % intervals."""
+    rows = []
+    for index, label in enumerate(swept.labels[1:], 1):
+        own = swept.table.loc[index]
+        cells = [label]
+        for metric in _SWEEP_DIFFERENCES:
+            mean, low, high = (own[f"{metric}_difference{end}"] for end in ("", "_low", "_high"))
+            if math.isnan(mean):
+                cells += ["not paired", ""]
+            else:
+                cells += _difference(metric, mean, low, high)
+        rows.append(cells)
+    header = ["case"]
+    for metric in _SWEEP_DIFFERENCES:
+        header += [_SUMMARY[metric], "95 % interval"]
+    return TextTable(header, rows)
 
 
 def _plan_cell(plan: Checked | None) -> str:
     return f"{plan.cost:,.3f}{'' if plan.feasible else '*'}" if plan else "none"
 
 
-def sweep_caveats(swept: Sweep) -> list[str]:
+def sweep_caveats(swept: OperationCases) -> list[str]:
     return [] if swept.table["feasible"].all() else ["* This plan could not meet every rule."]

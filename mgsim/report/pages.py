@@ -18,6 +18,7 @@ from mgsim.errors import InputError
 from mgsim.inputs.scenario_text import scenario_text
 from mgsim.model import Scenario
 from mgsim.report import (
+    advice,
     agreement,
     companions,
     comparing,
@@ -51,6 +52,7 @@ _TEMPLATES = Environment(
     lstrip_blocks=True,
 )
 _TEMPLATES.globals.update(
+    advice=advice,
     comparing=comparing,
     images=_images,
     mark="",

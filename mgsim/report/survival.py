@@ -1,7 +1,6 @@
 """The survival of outages as sentences and tables of text, for the terminal and the pages."""
 
 from collections.abc import Iterator
-from typing import TYPE_CHECKING
 
 from mgsim.errors import plural
 from mgsim.registry import method_name
@@ -10,9 +9,8 @@ from mgsim.report.tables import TextTable
 from mgsim.results.wording import format_metric
 from mgsim.simulation.outage_end_causes import END_CAUSES
 from mgsim.simulation.replications import controller_of
-
-if TYPE_CHECKING:
-    from mgsim.api.public import Survival, SurvivalSweep
+from mgsim.studies.survival import SurvivedLoss
+from mgsim.studies.sweeps import OutageCases
 
 _HOURS_SHOWN = (1, 2, 4, 8, 12, 24, 48, 72, 96, 168, 336, 720, 2160)
 
@@ -26,12 +24,12 @@ def cause_name(cause: str) -> str:
     return cause.replace("_", " ")
 
 
-def loss(result: "Survival") -> str:
+def loss(result: SurvivedLoss) -> str:
     """Such as `72 hours without grid and diesel`."""
     return f"{plural(result.hours, 'hour')} without {' and '.join(result.lose)}"
 
 
-def study_size(result: "Survival") -> str:
+def study_size(result: SurvivedLoss) -> str:
     scenario, begin = result.scenario, "at random times"
     if result.start_step is not None:
         begin = f"at {scenario.clock(result.start_step)}"
@@ -44,7 +42,7 @@ def study_size(result: "Survival") -> str:
     return f"{size} beginning {begin}, {dispatch} dispatch, seed {result.seed}"
 
 
-def answer(result: "Survival") -> str:
+def answer(result: SurvivedLoss) -> str:
     estimate, low, high = chances(*result.chance)
     text = (
         f"The critical load is carried through {loss(result)} with a chance of {estimate} "
@@ -55,16 +53,16 @@ def answer(result: "Survival") -> str:
     return text
 
 
-def what_to_try(result: "Survival") -> str:
+def what_to_try(result: SurvivedLoss) -> str:
     return advice.after_outages(_commonest_ending(result))
 
 
-def _commonest_ending(result: "Survival") -> str | None:
+def _commonest_ending(result: SurvivedLoss) -> str | None:
     counts = result.ended_by["outages"]
     return counts.idxmax() if counts.any() else None
 
 
-def other_load(result: "Survival") -> str:
+def other_load(result: SurvivedLoss) -> str:
     """What becomes of the load that is not critical."""
     if all(load.critical_fraction == 1 for load in result.scenario.loads):
         return "All of the load is critical."
@@ -76,7 +74,7 @@ def other_load(result: "Survival") -> str:
     )
 
 
-def caveats(result: "Survival") -> list[str]:
+def caveats(result: SurvivedLoss) -> list[str]:
     scenario, lines = result.scenario, [*_late_starters(result), *_never_repaired(result)]
     if result.assumes_january and result.start_step is None:
         lines.append("The scenario has no dates, so its months are counted from 1 January.")
@@ -88,7 +86,7 @@ def caveats(result: "Survival") -> list[str]:
     return lines + list(filter(None, [controller_of(scenario).caveat]))
 
 
-def _late_starters(result: "Survival") -> Iterator[str]:
+def _late_starters(result: SurvivedLoss) -> Iterator[str]:
     """Only where the controller ended some outages, since otherwise they did no harm."""
     scenario = result.scenario
     left = [unit for unit in scenario.generators if unit.name not in result.lost and unit.max_kw]
@@ -104,7 +102,7 @@ def _late_starters(result: "Survival") -> Iterator[str]:
         yield f"Without quick_start = true, {names} can start only a step after being needed."
 
 
-def _never_repaired(result: "Survival") -> Iterator[str]:
+def _never_repaired(result: SurvivedLoss) -> Iterator[str]:
     if result.start_step == 0:
         return
     for part in result.scenario.equipment:
@@ -117,13 +115,13 @@ def _never_repaired(result: "Survival") -> Iterator[str]:
             )
 
 
-def curve_table(result: "Survival") -> TextTable:
+def curve_table(result: SurvivedLoss) -> TextTable:
     shown = [*(hours for hours in _HOURS_SHOWN if hours < result.hours), result.hours]
     rows = [(f"{hours:,}", *chances(*result.curve.loc[hours])) for hours in shown]
     return TextTable(("hours", "survival", "low", "high"), rows)
 
 
-def endings_table(result: "Survival") -> TextTable:
+def endings_table(result: SurvivedLoss) -> TextTable:
     """The commonest first, and none that ended no outage."""
     table = result.ended_by.sort_values("outages", ascending=False, kind="stable")
     rows = [
@@ -134,13 +132,13 @@ def endings_table(result: "Survival") -> TextTable:
     return TextTable(("ended by", "outages", "of all", "meaning"), rows, (0, 3))
 
 
-def sweep_size(sweep: "SurvivalSweep") -> str:
+def sweep_size(sweep: OutageCases) -> str:
     first = sweep.results[0]
     size = plural(first.replications, "outage")
     return f"the same {size} in each case, of {loss(first)}, seed {first.seed}"
 
 
-def sweep_table(sweep: "SurvivalSweep") -> TextTable:
+def sweep_table(sweep: OutageCases) -> TextTable:
     rows = [
         (case, *chances(*result.chance), verdict, cause_name(_commonest_ending(result) or ""))
         for case, verdict, result in zip(
@@ -150,7 +148,7 @@ def sweep_table(sweep: "SurvivalSweep") -> TextTable:
     return TextTable(("case", "survival", "low", "high", "verdict", "most often ended by"), rows)
 
 
-def sweep_answer(sweep: "SurvivalSweep") -> list[str]:
+def sweep_answer(sweep: OutageCases) -> list[str]:
     """The least sizes that reach the target, any other cases that do, and those still in doubt."""
     table, lines = sweep.table, []
     goal = f"{plural(sweep.results[0].hours, 'hour')} with {100 * sweep.target:.10g} %"

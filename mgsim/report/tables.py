@@ -3,13 +3,12 @@
 from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
-from typing import TYPE_CHECKING, NamedTuple
+from typing import NamedTuple
 
 from mgsim.errors import plural
 from mgsim.forecast.diagnostics import Diagnostics
 from mgsim.model import Scenario, Schedule
 from mgsim.registry import method_name
-from mgsim.report import advice
 from mgsim.report.metric_names import metric_name
 from mgsim.results import ResultFile
 from mgsim.results.metrics import is_main
@@ -18,9 +17,7 @@ from mgsim.results.wording import format_metric, percent
 from mgsim.scheduling import Checked
 from mgsim.simulation.causes import meanings
 from mgsim.simulation.replications import controller_of
-
-if TYPE_CHECKING:
-    from mgsim.api.public import Backtest
+from mgsim.studies.backtest_scores import BacktestScores
 
 
 class TextTable(NamedTuple):
@@ -155,11 +152,6 @@ def metrics_table(
     return TextTable(header, rows, (0, 3) if detail else (0,))
 
 
-def what_to_try(results: ResultFile) -> str:
-    planned = results.schedule is not None
-    return advice.after_a_run(results.scenario, results.guarantee, results.causes, planned)
-
-
 def causes_table(counts: Mapping[str, float], planned: bool = True) -> TextTable:
     failed = sum(counts.values())
     rows = [
@@ -191,22 +183,17 @@ def forecast_findings(found: Diagnostics) -> list[str]:
     ]
 
 
-def backtest_span(outcome: Backtest) -> str:
+def backtest_span(outcome: BacktestScores) -> str:
     first, last = (f"{date:%Y-%m-%d}" for date in outcome.dates[[0, -1]])
     return f"{plural(outcome.days, 'measured day')}, {first} to {last}"
 
 
-def backtest_advice(outcome: Backtest) -> str:
-    planned = outcome.trace.plan is not None
-    return advice.after_a_backtest(outcome.scenario, outcome.guarantee, outcome.causes, planned)
-
-
-def backtest_caveats(outcome: Backtest) -> list[str]:
+def backtest_caveats(outcome: BacktestScores) -> list[str]:
     days = outcome.infeasible_days
     return [f"On {plural(days, 'day')} no plan could meet every rule."] * (days > 0)
 
 
-def backtest_table(outcome: Backtest) -> TextTable:
+def backtest_table(outcome: BacktestScores) -> TextTable:
     rows = [
         (
             metric_name(name, outcome.scenario, days=1),

@@ -8,157 +8,112 @@ to pass cannot flatter it.
 
 from __future__ import annotations
 
-import tempfile
 from dataclasses import dataclass, field
-from pathlib import Path
-from typing import NamedTuple
 
 import numpy as np
 
 from mgsim import deferred_pandas as pd
-from mgsim.campaign import Campaign, Workers
-from mgsim.campaign.batches import batches
-from mgsim.model import Scenario, Schedule
-from mgsim.model.spec import Array, expand
-from mgsim.progress import Progress, silent
-from mgsim.results import Guarantee, ResultFile
-from mgsim.results.intervals import TAIL
-from mgsim.results.metrics import StepReliability
-from mgsim.results.pools import pool_reliability
+from mgsim.model import Scenario
+from mgsim.model.spec import Array, Flags, expand
 from mgsim.scheduling import check, plan_days
-from mgsim.simulation import BatchResults, Simulation
+from mgsim.studies.trials import Calibrated, Confirmation, Trial, Trials
 from mgsim.uncertainty import NetDemand
 from mgsim.uncertainty.reserve import DEFAULT_SIGMAS, reserve_held, reserve_owed
 
 
 @dataclass
-class Trial:
-    """A setting, its plan, and how that fared on the days of the search."""
-
-    scenario: Scenario
-    plan: Schedule | None
-    feasible: bool
-    cost: float
-    """Of the plan or, if there is none, the mean of the replications."""
-    steps: StepReliability
-
-
-class Confirmation(NamedTuple):
-    """How a trial fared on fresh days."""
-
-    trial: Trial
-    metrics: pd.DataFrame
-    guarantee: Guarantee
-    causes: dict[str, float]
-    short: Array
-    """The pools of steps that are not shown to meet the target."""
-
-
-def try_out(
-    scenario: Scenario, plan: Schedule | None, replications: int, seed: int, workers: Workers
-) -> Trial:
-    """On the days of the search."""
-    todo = batches(scenario, 0, [replications], workers.size)
-    counts, spent = BatchResults.no_counts(scenario), 0.0
-    for batch in workers.run(Simulation(scenario, plan, seed), todo, replications):
-        counts, spent = counts.counts_with(batch), spent + batch.rows["cost"].sum()
-    steps = pool_reliability(scenario, counts, replications, weighted=False)
-    if plan is None:
-        return Trial(scenario, None, True, spent / replications, steps)
-    audit = check(scenario, plan)
-    return Trial(scenario, plan, audit.feasible, audit.cost, steps)
-
-
-def confirm(
-    trial: Trial, replications: int, seed: int, attempt: int, workers: Workers
-) -> Confirmation:
-    """On fresh days, with half the chance of error that the attempt before had."""
-    scenario, seed = trial.scenario, (seed + attempt) % 2**63
-    with tempfile.TemporaryDirectory() as folder:
-        path = Path(folder, "fresh.h5")
-        Campaign(scenario, path, replications, seed, schedule=trial.plan).run(workers, silent)
-        fresh = ResultFile(path)
-        metrics, guarantee = fresh.metrics, fresh.guarantee
-    steps = pool_reliability(scenario, fresh, replications, False, TAIL / 2 ** (attempt - 1))
-    return Confirmation(
-        trial, metrics, guarantee, fresh.causes, steps.low < scenario.reserve.target
-    )
-
-
-@dataclass
 class ReserveSearch:
+    """The search for a controller that follows a plan. Reserves are in σ, by step."""
+
     scenario: Scenario
-    replications: int
-    seed: int
+    trials: Trials
     by_hour: bool
+    """Whether to begin at the scenario's own reserve, and raise it only where it falls short."""
     step: float
+    """By how much the reserve is raised."""
     most: float
-    workers: Workers
-    progress: Progress
-    trials: list[Trial] = field(default_factory=list)
+    """The reserve at which the search gives up."""
+    tried: list[Trial] = field(default_factory=list)
 
-    def run(self) -> Confirmation:
-        """Of the first plan that holds on fresh days, or else of the best that was tried."""
-        reserve, trials, confirmations = self.scenario.reserve, self.trials, 0
-        start = DEFAULT_SIGMAS if reserve.sigmas is None else reserve.sigmas
-        sigmas: Array | None = expand(start if self.by_hour else 0.0, self.scenario.steps)
+    def run(self) -> Calibrated:
+        """The first reserve that holds on fresh days, or else the best that was tried."""
+        found = self._search()
+        return self.trials.conclusion(
+            found, self._table(), plan_cost=found.trial.cost, three_sigma_cost=self._usual_cost()
+        )
+
+    def _search(self) -> Confirmation:
+        target = self.scenario.reserve.target
+        sigmas: Array | None = self._first_sigmas()
         while sigmas is not None:
-            done, most = (round(size / self.step) for size in (sigmas.max(), self.most))
-            self.progress("Searching", done, most)
-            trials.append(trial := self._try(sigmas))
-            short = trial.steps.low < reserve.target
+            self.trials.report(round(sigmas.max() / self.step), round(self.most / self.step))
+            scenario = self._with_reserve(sigmas)
+            trial = self.trials.try_out(scenario, plan_days(scenario))
+            self.tried.append(trial)
+            short = trial.steps.low < target
             if not short.any():
-                confirmations += 1
-                confirmed = self._confirm(trial, confirmations)
-                if not (short := confirmed.short).any():
-                    return confirmed
-            steps = trial.steps
-            too_few_days = steps.estimate.min() == 1 and steps.low.max() < reserve.target
-            sigmas = None if too_few_days else self._raised(trial, sigmas, short)
-        best = max(trials, key=lambda trial: (trial.steps.estimate.min(), -trial.cost))
-        return self._confirm(best, confirmations + 1)
+                confirmation = self.trials.confirm(trial)
+                short = confirmation.short
+                if not short.any():
+                    return confirmation
+            too_few_days = trial.steps.estimate.min() == 1 and trial.steps.low.max() < target
+            if too_few_days:
+                break
+            sigmas = self._raised(trial, sigmas, short)
+        best = max(self.tried, key=lambda trial: (trial.steps.estimate.min(), -trial.cost))
+        return self.trials.confirm(best)
 
-    def _with(self, sigmas: Array) -> Scenario:
+    def _first_sigmas(self) -> Array:
+        if not self.by_hour:
+            return expand(0.0, self.scenario.steps)
+        own = self.scenario.reserve.sigmas
+        return expand(DEFAULT_SIGMAS if own is None else own, self.scenario.steps)
+
+    def _with_reserve(self, sigmas: Array) -> Scenario:
         series = sigmas if self.by_hour else float(sigmas[0])
         reserve = self.scenario.reserve.replace(sigmas=series, probability=None)
         return self.scenario.replace(reserve=reserve)
 
-    def _try(self, sigmas: Array) -> Trial:
-        plan = plan_days(scenario := self._with(sigmas))
-        return try_out(scenario, plan, self.replications, self.seed, self.workers)
+    def _raised(self, trial: Trial, sigmas: Array, short: Flags) -> Array | None:
+        """The next reserve that this plan does not already hold, or None if that is too much.
 
-    def _raised(self, trial: Trial, sigmas: Array, short: Array) -> Array | None:
-        """The next reserve that this plan does not already hold, or None if that is too much."""
-        assert trial.plan is not None
-        scenario, sigma_kw = trial.scenario, NetDemand(trial.scenario).sigma_kw
-        held, owed = reserve_held(scenario, trial.plan), reserve_owed(scenario, trial.plan)
-        spare_kw = np.subtract(held, owed)
-        sides = [side in scenario.reserve.directions for side in ("up", "down")]
-        with np.errstate(all="ignore"):
-            spare = spare_kw[sides].min(axis=0, initial=np.inf).clip(0) / sigma_kw
-        spare = np.where(sigma_kw > 0, spare, np.inf)
-        pools = scenario.pools()
-        together = pools if self.by_hour else 0 * pools
-        spare, short = pd.Series(spare).groupby(together).transform("min").to_numpy(), short[pools]
+        `short` tells for each pool of steps whether it is yet to be shown to meet the target.
+        """
+        pools = trial.scenario.pools()
+        raised_together = pools if self.by_hour else np.zeros_like(pools)
+        spare_by_step = pd.Series(_spare_sigmas(trial))
+        spare = spare_by_step.groupby(raised_together).transform("min").to_numpy()
         # Once the rule cannot be met, plans change little and are slow to find.
         step = self.step if trial.feasible else max(self.step, 1.0)
         higher = (np.floor((sigmas + spare) / step + 1e-6) + 1) * step
-        chosen = (short | (not self.by_hour)) & (higher <= self.most + 1e-9)
-        return np.where(chosen, higher, sigmas).round(9) if chosen.any() else None
+        chosen = higher <= self.most + 1e-9
+        if self.by_hour:
+            chosen &= short[pools]
+        if not chosen.any():
+            return None
+        return np.where(chosen, higher, sigmas).round(9)
 
-    def _confirm(self, trial: Trial, attempt: int) -> Confirmation:
-        return confirm(trial, self.replications, self.seed, attempt, self.workers)
-
-    def three_sigma_cost(self) -> float:
-        usual = self._with(np.full(self.scenario.steps, DEFAULT_SIGMAS))
+    def _usual_cost(self) -> float:
+        """Of the plan with 3σ."""
+        usual = self._with_reserve(np.full(self.scenario.steps, DEFAULT_SIGMAS))
         return check(usual, plan_days(usual)).cost
 
-    def table(self) -> pd.DataFrame:
-        """A row for each trial."""
-        return pd.DataFrame(
-            [
-                (np.max(t.scenario.reserve.sigmas or 0), t.feasible, t.cost, *t.steps.worst())
-                for t in self.trials
-            ],
-            columns=["sigmas", "feasible", "plan_cost", "worst_step_reliability", "low", "high"],
-        )
+    def _table(self) -> pd.DataFrame:
+        rows = []
+        for trial in self.tried:
+            largest = np.max(trial.scenario.reserve.sigmas or 0)
+            rows.append((largest, trial.feasible, trial.cost, *trial.steps.worst()))
+        columns = ["sigmas", "feasible", "plan_cost", "worst_step_reliability", "low", "high"]
+        return pd.DataFrame(rows, columns=columns)
+
+
+def _spare_sigmas(trial: Trial) -> Array:
+    """By step: how many σ more than it must a trial's plan holds, on its tighter side."""
+    assert trial.plan is not None
+    scenario = trial.scenario
+    sigma_kw = NetDemand(scenario).sigma_kw
+    spare_kw = np.subtract(reserve_held(scenario, trial.plan), reserve_owed(scenario, trial.plan))
+    sides = [side in scenario.reserve.directions for side in ("up", "down")]
+    with np.errstate(all="ignore"):
+        spare = spare_kw[sides].min(axis=0, initial=np.inf).clip(0) / sigma_kw
+    return np.where(sigma_kw > 0, spare, np.inf)

@@ -1,31 +1,33 @@
-"""Outages that begin from the state which operation has reached: their set-up and their run."""
+"""Outages that begin from the state which operation has reached, as cases of a study."""
 
 import math
-from collections.abc import Sequence
-from dataclasses import dataclass
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, field
 from numbers import Integral
-from typing import Any, TypeVar
+from typing import Self, TypeVar
 
-import numpy as np
-
-from mgsim.campaign import Workers
 from mgsim.campaign.batches import batches, default_replications, is_quick, solved_days_per_second
-from mgsim.campaign.guards import interruptible
-from mgsim.errors import InputError, note, suggestion
+from mgsim.errors import InputError, suggestion
 from mgsim.model import Outages, Scenario
 from mgsim.model.devices.protocol import Equipment
 from mgsim.model.scenario import USUAL_OVERLAP_H
-from mgsim.progress import Progress
+from mgsim.model.spec import Array
 from mgsim.registry import method_name
-from mgsim.simulation import BatchResults, plan_for, settled
+from mgsim.results.survival import SimulatedOutages
+from mgsim.simulation import Simulation, settled
 from mgsim.simulation.losses import Loss, LossSimulation
 from mgsim.simulation.replications import controller_of
+from mgsim.studies.differences import Difference, PairedSample
+from mgsim.studies.evaluation import Case
+from mgsim.studies.outcome import Outcome
 from mgsim.uncertainty.streams import BLOCK
 
 T = TypeVar("T")
 
-USUAL_HOURS, MOST_HOURS = 72, 366 * 24
-_USUAL_OUTAGES, _USUAL_DAYS = 100_000, 1_000_000
+USUAL_HOURS = 72
+MOST_HOURS = 366 * 24
+_USUAL_OUTAGES = 100_000
+_USUAL_DAYS = 1_000_000
 """By default so many outages are simulated, or fewer if they and their lead-ins take more days."""
 
 
@@ -44,10 +46,11 @@ class SurvivalStudy:
         cls,
         scenario: Scenario,
         lose: str | Sequence[str],
-        hours: Any,
-        start_step: Any,
+        hours: int,
+        start_step: int | None,
         critical_only: bool,
-    ) -> "SurvivalStudy":
+    ) -> Self:
+        """The study of a `scenario`. The other arguments are those of `mgsim.survive`."""
         if controller_of(scenario).needs_foresight:
             raise InputError(
                 f"operation.dispatch: '{method_name(scenario.operation.dispatch)}' knows the "
@@ -64,8 +67,14 @@ class SurvivalStudy:
     @property
     def lost(self) -> tuple[str, ...]:
         """The components that are taken away. A tank takes its generators with it."""
-        users = {t.name: [u.name for u in t.users(self.scenario)] for t in self.scenario.tanks}
-        return tuple(dict.fromkeys(n for name in self.lose for n in users.get(name, [name])))
+        tanks = {tank.name: tank for tank in self.scenario.tanks}
+        lost = []
+        for name in self.lose:
+            if name in tanks:
+                lost += [unit.name for unit in tanks[name].users(self.scenario)]
+            else:
+                lost.append(name)
+        return tuple(dict.fromkeys(lost))
 
     @property
     def starts(self) -> range:
@@ -79,13 +88,9 @@ class SurvivalStudy:
         """How long the loss lasts."""
         return self.hours * 60 // self.scenario.step_minutes
 
-    def default_replications(self) -> int:
-        if solved_days_per_second(simulated := self.simulated()):
-            return default_replications(simulated)
-        mean_steps = (self.starts[0] + self.starts[-1]) / 2 + self.steps
-        affordable = _USUAL_DAYS * self.scenario.steps_per_day / mean_steps
-        # Random numbers are drawn for whole blocks, so a part of one saves little.
-        return min(_USUAL_OUTAGES, BLOCK * max(int(affordable // BLOCK), 1))
+    def case(self) -> "OutageCase":
+        """What `evaluate` is given."""
+        return OutageCase(self.simulated(), study=self)
 
     def simulated(self) -> Scenario:
         """The scenario, repeated or cut so that no plan in use sees its end, and runs down to it.
@@ -93,44 +98,75 @@ class SurvivalStudy:
         Lost equipment is marked as able to fail, by an outage in the last step, which is never
         reached: devices and controllers allow for outages only of such equipment.
         """
-        scenario, per_plan = self.scenario, self.scenario.steps_per_plan
+        scenario = self.scenario
+        per_plan = scenario.steps_per_plan
         planned = per_plan * math.ceil((self.starts[-1] + self.steps) / per_plan)
         seen = planned + max(scenario.overlap_steps, round(USUAL_OVERLAP_H / scenario.step_h))
         days = seen // scenario.steps_per_day + 1
         unreached = Outages(scripted_h=((24 * days - scenario.step_h, 24 * days),))
         lost = self.lost
 
-        def fallible(part: Any) -> Any:
+        def fallible(part: T) -> T:
             if isinstance(part, Equipment) and part.name in lost and not part.outages:
                 return part.model_copy(update={"outages": unreached})
             return part
 
         return _with_days(scenario, days).with_components(fallible)
 
-    def run(
-        self, replications: int, seed: int, workers: Workers, progress: Progress
-    ) -> dict[str, np.ndarray]:
-        """By outage: `start_step`, `carried_steps`, and `ending` as an index into `END_CAUSES`."""
-        for sentence in self.scenario.widened_outages():
-            note(sentence)
-        scenario = self.simulated()
-        loss = Loss(self.lost, self.steps, self.starts, replications, self.critical_only)
-        simulation = LossSimulation(scenario, plan_for(scenario, progress), seed, loss)
+
+@dataclass(frozen=True)
+class OutageCase(Case):
+    """A case in which each replication is one outage."""
+
+    study: SurvivalStudy = field(kw_only=True)
+
+    def settled(self) -> Self:
+        """Its study has settled it already."""
+        return self
+
+    def default_replications(self) -> int:
+        if solved_days_per_second(self.scenario):
+            return default_replications(self.scenario)
+        starts = self.study.starts
+        mean_steps = (starts[0] + starts[-1]) / 2 + self.study.steps
+        affordable = _USUAL_DAYS * self.scenario.steps_per_day / mean_steps
+        # Random numbers are drawn for whole blocks, so a part of one saves little.
+        return min(_USUAL_OUTAGES, BLOCK * max(int(affordable // BLOCK), 1))
+
+    def simulation(self, seed: int, replications: int) -> Simulation:
+        study = self.study
+        loss = Loss(study.lost, study.steps, study.starts, replications, study.critical_only)
+        return LossSimulation(self.scenario, self.plan, seed, loss)
+
+    def batches(self, replications: int, workers: int) -> Iterator[range]:
         # Some outage ends in nearly every step, at a cost that only a large batch can spread.
-        sized_for = scenario.day(0) if is_quick(scenario) else scenario
-        todo, finished, done = batches(sized_for, 0, [replications], workers.size), [], 0
-        progress("Simulating", 0, replications)
-        with interruptible() as pressed:
-            for results in workers.run(simulation, todo, replications, progress):
-                if pressed.is_set():
-                    raise KeyboardInterrupt
-                finished.append(results)
-                done += len(results)
-                progress("Simulating", done, replications)
-        return BatchResults.join(finished).rows
+        sized_for = self.scenario.day(0) if is_quick(self.scenario) else self.scenario
+        return batches(sized_for, 0, [replications], workers)
 
 
-def _whole(key: str, value: Any, least: int, most: int) -> int:
+class SurvivedLoss(SimulatedOutages):
+    """The statistics of a study's outages, with the question that it asked."""
+
+    def __init__(self, study: SurvivalStudy, outcome: Outcome) -> None:
+        super().__init__(study.scenario, study.hours, outcome.columns)
+        self.seed = outcome.seed
+        self.lose = study.lose
+        self.lost = study.lost
+        self.start_step = study.start_step
+        self.critical_only = study.critical_only
+
+    def difference_from(self, first: "SurvivedLoss") -> Difference:
+        """Its chance of surviving less that of `first`, which met the same outages."""
+        sample = PairedSample()
+        sample.add(first._minus_one_if_failed(), self._minus_one_if_failed())
+        return sample.difference((first.chance, self.chance), identical=first is self)
+
+    def _minus_one_if_failed(self) -> Array:
+        """Failures are the events: where neither case has any, that proves no equality."""
+        return self.outages["survived"].to_numpy(float) - 1
+
+
+def _whole(key: str, value: float, least: int, most: int) -> int:
     is_whole = isinstance(value, Integral) or (isinstance(value, float) and value.is_integer())
     if isinstance(value, bool) or not is_whole or not least <= value <= most:
         raise InputError(f"{key}: must be a whole number from {least} to {most}, but is {value!r}")
@@ -141,7 +177,9 @@ def _known_names(scenario: Scenario, lose: str | Sequence[str]) -> tuple[str, ..
     """The names of what is to be lost, each once. With none given, that of the grid."""
     known = [part.name for part in (*scenario.equipment, *scenario.renewables, *scenario.tanks)]
     names = tuple(dict.fromkeys([lose] if isinstance(lose, str) else lose))
-    if not names and not scenario.grid:
+    if not names and scenario.grid:
+        return (scenario.grid.name,)
+    if not names:
         choices = suggestion("", known)
         raise InputError(f"lose: there is no grid to lose, so name what is with --lose; {choices}")
     for name in names:
@@ -149,7 +187,7 @@ def _known_names(scenario: Scenario, lose: str | Sequence[str]) -> tuple[str, ..
             raise InputError(f"lose: '{name}' is a load, not a supply; {suggestion('', known)}")
         if name not in known:
             raise InputError(f"lose: nothing is named '{name}'; {suggestion(str(name), known)}")
-    return names or (scenario.grid.name,)  # type: ignore[union-attr]
+    return names
 
 
 def _with_days(scenario: Scenario, days: int) -> Scenario:

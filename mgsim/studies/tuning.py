@@ -9,59 +9,64 @@ from __future__ import annotations
 from dataclasses import dataclass, field
 
 from mgsim import deferred_pandas as pd
-from mgsim.campaign import Workers
 from mgsim.control.protocol import TuningParameter
 from mgsim.inputs.scenario_file import varied
 from mgsim.model import Scenario
-from mgsim.progress import Progress
-from mgsim.studies.calibration import Confirmation, Trial, confirm, try_out
+from mgsim.studies.trials import Calibrated, Confirmation, Trial, Trials
 
 
 @dataclass
 class ParameterSearch:
-    scenario: Scenario
-    parameter: TuningParameter
-    replications: int
-    seed: int
-    workers: Workers
-    progress: Progress
-    trials: dict[int, Trial] = field(default_factory=dict)
-    """By the place of their value on the dial."""
+    """The search along a controller's tuning parameter. A position is an index into its values."""
 
-    def run(self) -> tuple[Confirmation, float]:
-        """Of the least value that holds on fresh days or else of the best, and that value."""
-        failing, passing, last = -1, len(self.parameter.values) - 1, len(self.parameter.values) - 1
-        # The top of a dial need not be its best, so it is tried only if all below it fail.
+    scenario: Scenario
+    trials: Trials
+    parameter: TuningParameter
+    tried: dict[int, Trial] = field(default_factory=dict)
+    """By position."""
+
+    def run(self) -> Calibrated:
+        """The least value that holds on fresh days, or else the best that was tried."""
+        found, position = self._confirmed_from(self._least_that_passes())
+        setting = (self.parameter.key, self.parameter.values[position])
+        return self.trials.conclusion(found, self._table(), setting=setting)
+
+    def _least_that_passes(self) -> int:
+        """The highest value need not be the best, so it is given only if all below it fail."""
+        failing = -1
+        passing = len(self.parameter.values) - 1
         while passing - failing > 1:
             middle = (failing + passing) // 2
-            failing, passing = (failing, middle) if self._passes(middle) else (middle, passing)
-        attempt = 0
-        while self._passes(passing):
-            attempt += 1
-            found = confirm(
-                self.trials[passing], self.replications, self.seed, attempt, self.workers
-            )
-            if not found.short.any() or passing == last:
-                return found, self.parameter.values[passing]
-            passing = min(passing + 2 ** (attempt - 1), last)
-        best = max(sorted(self.trials), key=lambda place: self.trials[place].steps.estimate.min())
-        found = confirm(self.trials[best], self.replications, self.seed, attempt + 1, self.workers)
-        return found, self.parameter.values[best]
+            if self._passes(middle):
+                passing = middle
+            else:
+                failing = middle
+        return passing
 
-    def _passes(self, place: int) -> bool:
-        if place not in self.trials:
-            most = len(self.parameter.values).bit_length() + 1
-            self.progress("Searching", min(len(self.trials), most - 1), most)
-            scenario = varied(self.scenario, self.parameter.keys(self.parameter.values[place]))
-            self.trials[place] = try_out(scenario, None, self.replications, self.seed, self.workers)
-        return bool(self.trials[place].steps.low.min() >= self.scenario.reserve.target)
+    def _confirmed_from(self, position: int) -> tuple[Confirmation, int]:
+        """Go up in strides that double, until a value holds on fresh days."""
+        last = len(self.parameter.values) - 1
+        stride = 1
+        while self._passes(position):
+            found = self.trials.confirm(self.tried[position])
+            if not found.short.any() or position == last:
+                return found, position
+            position = min(position + stride, last)
+            stride *= 2
+        best = max(sorted(self.tried), key=lambda own: self.tried[own].steps.estimate.min())
+        return self.trials.confirm(self.tried[best]), best
 
-    def table(self) -> pd.DataFrame:
-        """A row for each trial."""
-        rows = [
-            (self.parameter.values[i], t.cost, *t.steps.worst())
-            for i, t in sorted(self.trials.items())
-        ]
-        return pd.DataFrame(
-            rows, columns=["value", "cost", "worst_step_reliability", "low", "high"]
-        )
+    def _passes(self, position: int) -> bool:
+        if position not in self.tried:
+            usual_trials = len(self.parameter.values).bit_length() + 1
+            self.trials.report(min(len(self.tried), usual_trials - 1), usual_trials)
+            keys = self.parameter.keys(self.parameter.values[position])
+            self.tried[position] = self.trials.try_out(varied(self.scenario, keys), None)
+        return bool(self.tried[position].steps.low.min() >= self.scenario.reserve.target)
+
+    def _table(self) -> pd.DataFrame:
+        rows = []
+        for position, trial in sorted(self.tried.items()):
+            rows.append((self.parameter.values[position], trial.cost, *trial.steps.worst()))
+        columns = ["value", "cost", "worst_step_reliability", "low", "high"]
+        return pd.DataFrame(rows, columns=columns)

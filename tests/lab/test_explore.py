@@ -9,11 +9,10 @@ import pytest
 from scipy.stats import norm
 
 import mgsim
-from mgsim.lab import charts, settings
-from mgsim.lab.outcome import _ADVICE, Day, Outcome, amount, percent
+from mgsim.lab import charts
+from mgsim.lab.outcome import Day, Outcome, amount, percent
 from mgsim.lab.settings import Settings
 from mgsim.progress import silent
-from mgsim.simulation import CAUSES
 from tests.microgrids import closed_form, grid, store, unit, with_policy
 
 
@@ -67,7 +66,7 @@ def test_with_no_failure_seen_the_bound_is_shown():
     outcome = Outcome.of(closed_form(9), 1000, silent)
     bound = 100 * 0.025 ** (1 / 1000)  # Clopper and Pearson's.
     assert outcome.figures()["Days with no failure"] == f"at least {bound:.2f} % (no failure seen)"
-    assert (outcome.verdict, outcome.advice) == ("undecided", "Try more simulated days.")
+    assert (outcome.verdict, outcome.advice) == ("undecided", "Next, simulate more days.")
 
 
 def test_amounts_are_for_a_day_however_long_the_scenario():
@@ -96,16 +95,15 @@ def test_the_reserve_is_offered_to_the_controllers_on_which_it_bears(controller)
     units = [unit("a", max_kw=55, initial_state_h=1), unit("b", linear=2, fixed=3)]
     scenario = grid(50, units, error={"sigma_kw": 2}, dispatch=controller)
     costs = {list(mgsim.live(changed(scenario, reserve_sigmas=s), 1))[-1].cost for s in (0.0, 6.0)}
-    assert settings.holds_reserve(controller) == (len(costs) == 2)
-
-
-def test_every_cause_of_failure_has_advice():
-    assert set(_ADVICE) == set(CAUSES)
+    assert mgsim.capabilities(scenario, controller).holds_reserve == (len(costs) == 2)
 
 
 def test_a_rule_is_not_advised_to_move_a_control_that_only_a_plan_has():
     scenario = with_policy(grid(50, [], [store()]), "load-following")
-    assert Outcome.of(scenario, 100, silent).advice.startswith("Try a larger battery")
+    advice = Outcome.of(scenario, 100, silent).advice
+    assert "larger battery" in advice
+    assert "reserve" not in advice
+    assert advice == mgsim.run(scenario, 100, 1).advice(commands=False)
 
 
 def test_a_persistence_that_the_planner_cannot_be_told_is_said():

@@ -1,41 +1,54 @@
+import re
 from itertools import islice
 
+import numpy as np
 import pytest
 
 import mgsim
 from mgsim.campaign import Workers
 from mgsim.studies.papers import Bench, takano, three_sigma
-from mgsim.studies.papers.bench import shipped
-
-SAME = "same pattern on stand-in data"
+from mgsim.studies.papers.bench import DIFFERS, SAME_PATTERN, shipped
 
 
-def test_the_savings_of_the_five_batteries_are_those_of_the_proven_optima(cli):
+def percentages(text):
+    return np.array(re.findall(r"([-+]?[\d.]+) ?%", text), float)
+
+
+def test_the_five_batteries_rank_as_in_the_paper_and_its_guarantee_holds(cli):
     savings, *guarantees = cli("reproduce", "three-sigma", "--json")["findings"]
-    assert savings["ours"] == "+0.00%, +0.00%, -1.06%, +6.91%, +6.02%"
-    assert savings["status"] == SAME
-    # Its units hold several times the 3σ asked for, so no policy lets an hour fall short.
-    assert [found["status"] for found in guarantees] == [SAME] * 3
-    assert all("guarantee holds" in found["reason"] for found in guarantees)
+    table_5 = np.array([0, -0.15, -2.41, 8.55, 6.48])
+    assert percentages(savings["published"]) == pytest.approx(table_5)
+    # The paper's day is not published, so only its findings can recur, and not its figures.
+    base, less_power, smaller, deeper, deeper_and_smaller = percentages(savings["ours"])
+    assert smaller < less_power <= base < deeper_and_smaller < deeper
+    assert len(guarantees) == 3
+    for found in guarantees:
+        _, low, _ = percentages(found["ours"])
+        assert low >= 99.73
+    assert {found["status"] for found in (savings, *guarantees)} == {SAME_PATTERN}
 
 
-def test_a_guarantee_that_fails_is_reported_as_differing(tmp_path, monkeypatch):
+def test_a_guarantee_that_fails_is_reported_as_differing(monkeypatch):
     def stressed(name, settings):
         return shipped(name, {**settings, "stress.sigma_factor": 40})
 
     monkeypatch.setattr(three_sigma, "shipped", stressed)
     with Workers(1) as workers:
-        _, hindsight = islice(three_sigma.findings(Bench(1, workers, tmp_path)), 2)
-    assert hindsight.status == "differs"
+        _, hindsight = islice(three_sigma.findings(Bench(1, workers)), 2)
+    assert hindsight.status == DIFFERS
 
 
-def test_storage_saves_fuel_and_wind(cli):
-    printed = cli("reproduce", "osorio").stdout
-    assert "115,756 to 113,784" in printed
-    assert printed.count(SAME) == 2
+def test_storage_saves_fuel_and_wind():
+    """The stand-in wind is scaled to the paper's totals without the battery."""
+    findings = mgsim.reproduce("osorio")
+    for found, published in zip(findings.itertuples(), (115_755.8, 99_620.7), strict=True):
+        without, with_battery = map(float, re.findall(r"\d{5,}", found.ours.replace(",", "")))
+        assert without == pytest.approx(published, rel=0.01)
+        assert with_battery < without
+        assert found.status == SAME_PATTERN
 
 
-def test_the_expected_cost_plan_is_the_cheapest_in_expectation(tmp_path, monkeypatch):
+def test_the_expected_cost_plan_is_the_cheapest_in_expectation(monkeypatch):
     """By the SUC where that is the same, and a short flight, which keeps the test short."""
     *plain, expected = takano.five_cases(1)
     cases = [case.replace(operation=case.operation.replace(scheduler="suc")) for case in plain]
@@ -43,9 +56,13 @@ def test_the_expected_cost_plan_is_the_cheapest_in_expectation(tmp_path, monkeyp
     cases.append(expected.replace(operation=expected.operation.replace(swarm=swarm)))
     monkeypatch.setattr(takano, "five_cases", lambda seed: cases)
     with Workers(1) as workers:
-        assert [found.status for found in takano.findings(Bench(1, workers, tmp_path))] == [
-            SAME
-        ] * 2
+        on_forecast, expected = takano.findings(Bench(1, workers))
+    # In the paper's table 2, case 3 is the cheapest on the forecast, and case 5 in expectation.
+    for found, cheapest in ((on_forecast, 3), (expected, 5)):
+        assert percentages(found.published).argmin() == cheapest - 1
+        ours = percentages(found.ours)
+        assert ours[cheapest - 1] == ours.min() < 0
+        assert found.status == SAME_PATTERN
 
 
 def test_an_unknown_paper_is_refused():

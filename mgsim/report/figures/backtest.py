@@ -1,7 +1,5 @@
 """The figure of a backtest."""
 
-from typing import TYPE_CHECKING
-
 import numpy as np
 from matplotlib.figure import Figure
 
@@ -15,13 +13,11 @@ from mgsim.report.figures.style import (
     time_axis,
     time_edges,
 )
+from mgsim.studies.backtest_scores import BacktestScores
 from mgsim.studies.model_fit import ModelFit
 
-if TYPE_CHECKING:
-    from mgsim.api.public import Backtest
 
-
-def draw_backtest(outcome: "Backtest", figure: Figure) -> None:
+def draw_backtest(outcome: BacktestScores, figure: Figure) -> None:
     """When steps failed, and how often each did beside the prediction."""
     figure.set_size_inches(9, 6)
     scenario, trace, (daily, by_step) = outcome.scenario, outcome.trace, figure.subplots(2)

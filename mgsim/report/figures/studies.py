@@ -2,7 +2,6 @@
 
 from collections.abc import Sequence
 from itertools import cycle
-from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
@@ -11,9 +10,9 @@ from matplotlib.figure import Figure
 
 from mgsim.report.figures.reliability import count_nines
 from mgsim.report.figures.style import BAD, GOOD, GREY, INK, SERIES, legend_beside
-
-if TYPE_CHECKING:
-    from mgsim.api.public import Calibration, Comparison, Sweep
+from mgsim.studies.comparison import ComparedCases
+from mgsim.studies.sweeps import OperationCases
+from mgsim.studies.trials import Calibrated
 
 _WORST = "worst_step_reliability"
 _BOUNDS = [_WORST, f"{_WORST}_low", f"{_WORST}_high"]
@@ -24,7 +23,7 @@ _DIFFERENCES = {
 }
 
 
-def draw_comparison(compared: "Comparison", figure: Figure) -> None:
+def draw_comparison(compared: ComparedCases, figure: Figure) -> None:
     """Each case's cost against its reliability, and below that its differences from the first."""
     first, *others = compared.results
     heights = 3.8, 1.9 + 0.45 * len(others)
@@ -49,7 +48,7 @@ def draw_comparison(compared: "Comparison", figure: Figure) -> None:
     legend_beside(panels[-1])
 
 
-def _cost_and_reliability(compared: "Comparison", axes: Axes) -> None:
+def _cost_and_reliability(compared: ComparedCases, axes: Axes) -> None:
     metrics, target = compared.metrics, compared.reference.scenario.reserve.target
     steps = metrics.xs("step_reliability", level=1)
     rarest = 0.5 / (compared.reference.replications * compared.reference.scenario.steps)
@@ -66,7 +65,7 @@ def _cost_and_reliability(compared: "Comparison", axes: Axes) -> None:
     legend_beside(axes)
 
 
-def draw_sweep(swept: "Sweep", figure: Figure) -> None:
+def draw_sweep(swept: OperationCases, figure: Figure) -> None:
     """Cost against reliability or, for keys that were varied alone, reliability against each."""
     table, target = swept.table, swept.results[0].scenario.reserve.target
     panels = _against_keys(swept, figure) if swept.alone else _against_cost(swept, figure)
@@ -78,7 +77,7 @@ def draw_sweep(swept: "Sweep", figure: Figure) -> None:
     legend_beside(panels[-1])
 
 
-def _against_keys(swept: "Sweep", figure: Figure) -> list[Axes]:
+def _against_keys(swept: OperationCases, figure: Figure) -> list[Axes]:
     figure.set_size_inches(1.5 + 2.6 * len(swept.alone), 3.8)
     panels = list(figure.subplots(1, len(swept.alone), sharey=True, squeeze=False).flat)
     for axes, key in zip(panels, swept.alone, strict=True):
@@ -89,7 +88,7 @@ def _against_keys(swept: "Sweep", figure: Figure) -> list[Axes]:
     return panels
 
 
-def _against_cost(swept: "Sweep", figure: Figure) -> list[Axes]:
+def _against_cost(swept: OperationCases, figure: Figure) -> list[Axes]:
     """The last key runs along each line and labels its points. The others tell the lines apart."""
     figure.set_size_inches(9, 5)
     table, axes, (*outer, last) = swept.table, figure.subplots(), swept.keys or ["case"]
@@ -113,7 +112,7 @@ def _against_cost(swept: "Sweep", figure: Figure) -> list[Axes]:
     return [axes]
 
 
-def draw_calibration(calibrated: "Calibration", figure: Figure) -> None:
+def draw_calibration(calibrated: Calibrated, figure: Figure) -> None:
     """The reliability and the cost of each plan that was tried."""
     figure.set_size_inches(9, 5.6)
     above, below = figure.subplots(2, sharex=True, height_ratios=[2, 1])

@@ -2,7 +2,7 @@
 
 import textwrap
 from itertools import cycle
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -13,9 +13,8 @@ from matplotlib.ticker import MaxNLocator, MultipleLocator
 from mgsim.report.figures.reliability import count_nines
 from mgsim.report.figures.style import GOOD, GREY, INK, SERIES, legend_beside
 from mgsim.report.survival import cause_name, loss
-
-if TYPE_CHECKING:
-    from mgsim.api.public import Survival, SurvivalSweep
+from mgsim.studies.survival import SurvivedLoss
+from mgsim.studies.sweeps import OutageCases
 
 _COLOURS = {
     "fuel": "#E69F00",
@@ -30,7 +29,7 @@ _OUTAGES_PER_CELL = 40
 """Hours are pooled until a cell of the map has about this many, or it would show mostly noise."""
 
 
-def draw_survival(result: "Survival", figure: Figure) -> None:
+def draw_survival(result: SurvivedLoss, figure: Figure) -> None:
     """The survival curve. What it lacks of 100 % is coloured by what ended those outages."""
     figure.set_size_inches(9, 4.2)
     axes, hours = figure.subplots(), np.arange(result.hours + 1)
@@ -55,7 +54,7 @@ def draw_survival(result: "Survival", figure: Figure) -> None:
     legend_beside(axes)
 
 
-def draw_starts(result: "Survival", figure: Figure) -> None:
+def draw_starts(result: SurvivedLoss, figure: Figure) -> None:
     """Survival by the hour at which the loss begins, and by its month if there are several."""
     tables = [result.by_hour, *[result.by_month] * (len(result.by_month) > 1)]
     figure.set_size_inches(9, 0.6 + 2.4 * len(tables))
@@ -72,7 +71,7 @@ def draw_starts(result: "Survival", figure: Figure) -> None:
         axes.set_xlabel("Month in which the loss begins")
 
 
-def draw_start_map(result: "Survival", figure: Figure) -> None:
+def draw_start_map(result: SurvivedLoss, figure: Figure) -> None:
     """A heat map of survival by the month and the hour of the start."""
     outages, months = result.outages, result.by_month.index
     per_hour = result.replications / (24 * len(months))
@@ -94,7 +93,7 @@ def draw_start_map(result: "Survival", figure: Figure) -> None:
     figure.colorbar(mesh, cax=axes.inset_axes((1.02, 0, 0.025, 1)), label="Survival (%)")
 
 
-def draw_survival_sweep(swept: "SurvivalSweep", figure: Figure) -> None:
+def draw_survival_sweep(swept: OutageCases, figure: Figure) -> None:
     """Survival against the key that is sized or, if there is no one such key, case by case."""
     figure.set_size_inches(9, 4.6)
     axes, table, sizings = figure.subplots(), swept.table, swept.sizings

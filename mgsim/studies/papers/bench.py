@@ -1,23 +1,23 @@
 """What a reproduction works with, and what it gives."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
-from pathlib import Path
-from tempfile import mkdtemp
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
-from mgsim.campaign import Campaign, Workers
+from mgsim.campaign import Workers
 from mgsim.inputs import load_scenario
 from mgsim.inputs.bundled import bundled
-from mgsim.model import Scenario, Schedule
-from mgsim.progress import silent
-from mgsim.results import ResultFile
+from mgsim.model import Scenario
 from mgsim.scheduling import Checked, check, plan_days
+from mgsim.studies.evaluation import Case, Effort, evaluate
+from mgsim.studies.outcome import Outcome
 
 MATCHES, SAME_PATTERN, DIFFERS = "matches", "same pattern on stand-in data", "differs"
 
 
 class Finding(NamedTuple):
+    """One of a paper's results beside ours, in words."""
+
     subject: str
     published: str
     ours: str
@@ -26,6 +26,7 @@ class Finding(NamedTuple):
 
 
 def pattern(holds: object) -> str:
+    """The status of a finding of which only the sign or the order can be compared."""
     return SAME_PATTERN if holds else DIFFERS
 
 
@@ -33,26 +34,23 @@ def listed(values: Iterable[float], form: str) -> str:
     return ", ".join(format(value, form) for value in values)
 
 
-def shipped(name: str, settings: Mapping[str, Any] | None = None) -> Scenario:
+def shipped(name: str, settings: Mapping[str, object] | None = None) -> Scenario:
     """A bundled scenario, even if a file of its name lies in the current folder."""
     return load_scenario(bundled("scenarios")[name], settings or {})
 
 
 def planned(scenario: Scenario) -> Checked:
+    """A scenario's plan, with its true cost."""
     return check(scenario, plan_days(scenario))
 
 
 @dataclass(frozen=True)
 class Bench:
-    """Simulates on the same random days, into a scratch folder."""
+    """The seed and the workers that a paper's simulations share."""
 
     seed: int
     workers: Workers
-    scratch: Path
 
-    def run(
-        self, scenario: Scenario, replications: int, plan: Schedule | None = None
-    ) -> ResultFile:
-        path = Path(mkdtemp(dir=self.scratch), "run.h5")
-        Campaign(scenario, path, replications, self.seed, schedule=plan).run(self.workers, silent)
-        return ResultFile(path)
+    def run(self, cases: Sequence[Case], replications: int) -> list[Outcome]:
+        """Simulate so many `replications` of some `cases`, on the same random days."""
+        return evaluate(cases, Effort(replications, self.seed, self.workers))

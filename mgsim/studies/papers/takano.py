@@ -6,6 +6,7 @@ import numpy as np
 
 from mgsim.model import Scenario
 from mgsim.scheduling import check, plan_days
+from mgsim.studies.evaluation import Case
 from mgsim.studies.papers.bench import Bench, Finding, listed, pattern, shipped
 
 _ON_FORECAST = np.array([1_930_868, 1_956_575, 1_907_744, 1_932_835, 1_914_542])
@@ -27,7 +28,7 @@ def five_cases(seed: int) -> list[Scenario]:
 def findings(bench: Bench) -> Iterator[Finding]:
     cases = five_cases(bench.seed)
     plans = list(map(check, cases, bench.workers.map(plan_days, cases)))
-    runs = [bench.run(plan.scenario, _DAYS, plan) for plan in plans]
+    runs = bench.run([Case(plan.scenario, plan=plan) for plan in plans], _DAYS)
     simulated = [run.metrics.loc["total_cost", "estimate"] for run in runs]
     for subject, published, ours, method in (
         ("on the forecast", _ON_FORECAST, [plan.cost for plan in plans], "the plans' costs"),

@@ -2,7 +2,8 @@
 
 from collections.abc import Iterator
 
-from mgsim.studies.comparison import paired_differences
+from mgsim.studies.differences import differences
+from mgsim.studies.evaluation import Case
 from mgsim.studies.papers.bench import DIFFERS, MATCHES, Bench, Finding, pattern, planned, shipped
 
 LIKE_FOR_LIKE = {"battery.bess.initial_kwh": 140 + 16 / 0.9}
@@ -31,20 +32,20 @@ def findings(bench: Bench) -> Iterator[Finding]:
         )
 
     lasting = {"load.demand.error.correlation": 0.8}
-    runs = {
-        policy: bench.run(
-            shipped("thesis-storage-reserve", lasting | {"operation.dispatch": policy}), _MPC_DAYS
-        )
-        for policy in ("follow", "mpc")
-    }
-    fixed, mpc = (run.metrics.loc["total_cost", "estimate"] for run in runs.values())
-    difference, low, high, *_ = paired_differences(*runs.values()).loc["total_cost"]
+    cases = []
+    for policy in ("follow", "mpc"):
+        keys = lasting | {"operation.dispatch": policy}
+        cases.append(Case(shipped("thesis-storage-reserve", keys)))
+    fixed_run, mpc_run = bench.run(cases, _MPC_DAYS)
+    fixed = fixed_run.intervals["total_cost"].estimate
+    mpc = mpc_run.intervals["total_cost"].estimate
+    difference, low, high, *_ = differences(fixed_run, mpc_run)["total_cost"]
+    ending = ", and its interval leaves it open." if low < 0 < high else "."
     yield Finding(
         "cost with the fixed plan, and with MPC",
         "104.3, 19.4",
         f"{fixed:.1f}, {mpc:.1f}: {difference:+.1f} ({low:+.1f} to {high:+.1f}), {_MPC_DAYS} days",
         pattern(difference < 0),
         "Its case is not published, so this is the thesis day with a correlation of 0.8, penalties "
-        "included. The sign is compared"
-        + (", and its interval leaves it open." if low < 0 < high else "."),
+        f"included. The sign is compared{ending}",
     )

@@ -7,6 +7,7 @@ import numpy as np
 from mgsim.inputs.bundled import bundled
 from mgsim.inputs.sweep_file import read_sweep
 from mgsim.results.wording import percent
+from mgsim.studies.evaluation import Case
 from mgsim.studies.papers.bench import Bench, Finding, listed, pattern, planned, shipped
 
 _SAVINGS = np.array([0, -0.15, -2.41, 8.55, 6.48]) / 100
@@ -15,9 +16,11 @@ _SAVINGS = np.array([0, -0.15, -2.41, 8.55, 6.48]) / 100
 def findings(bench: Bench) -> Iterator[Finding]:
     sweep = read_sweep(bundled("scenarios/sweeps")["bess-cases"])
     assert sweep
-    cases = [{k: v for k, v in case.items() if k != "name"} for case in sweep.expanded()]
-    costs = np.array([planned(shipped("three-sigma", case)).cost for case in cases])
-    savings = (1 - costs / costs[0]).round(5) + 0
+    costs = []
+    for case in sweep.expanded():
+        keys = {key: value for key, value in case.items() if key != "name"}
+        costs.append(planned(shipped("three-sigma", keys)).cost)
+    savings = (1 - np.array(costs) / costs[0]).round(5) + 0  # The sum turns −0 into 0.
     yield Finding(
         "saving with each of the five batteries",
         listed(_SAVINGS, "+.2%"),
@@ -32,7 +35,8 @@ def findings(bench: Bench) -> Iterator[Finding]:
         ("lookahead", 100_000, "This dispatch knows only the past, and plans for errors to come."),
         ("follow", 100_000, "This dispatch knows only the past, and keeps to the plan."),
     ):
-        results = bench.run(shipped("three-sigma", {"operation.dispatch": policy}), days)
+        scenario = shipped("three-sigma", {"operation.dispatch": policy})
+        [results] = bench.run([Case(scenario)], days)
         worst = results.metrics.loc["worst_step_reliability"].map(percent)
         yield Finding(
             f"the worst hour's reliability under {policy}",
