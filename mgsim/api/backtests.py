@@ -58,11 +58,8 @@ class Backtest(BacktestScores, Paged):
         return write_table(frame, writable(path, overwrite=overwrite))
 
     def _summary(self) -> tuple[list[str], TextTable | None]:
-        return [
-            str(self.guarantee),
-            agreement.in_words(self),
-            tables.backtest_span(self),
-        ], tables.backtest_table(self)
+        sentences = [str(self.guarantee), agreement.in_words(self), tables.backtest_span(self)]
+        return sentences, tables.backtest_table(self)
 
     def __repr__(self) -> str:
         return f"<Backtest of {self.scenario.name} on {self.days} days: {self.guarantee}>"

@@ -5,7 +5,6 @@ from __future__ import annotations
 import math
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
 
 from mgsim.api import Document, Drawn, PathName, ScenarioSource, resolved
 from mgsim.campaign import Workers, pick_seed, writable
@@ -86,7 +85,7 @@ def calibrate(
     step: float = _STEP,
     max_sigmas: float = _MAX_SIGMAS,
     workers: int | None = None,
-    cluster: Any = None,
+    cluster: object = None,
     progress: Progress = silent,
 ) -> Calibration:
     """Find the least reserve at which every step balances with the target probability.

@@ -1,7 +1,7 @@
 """Testing a user's own class against its protocol."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 
@@ -14,7 +14,8 @@ from mgsim.registry import method_name
 from mgsim.simulation import Simulation, plan_for
 from mgsim.simulation.ledger import StepResult
 
-_SIZE, _MOST_DAYS = 8, 3
+_SIZE = 8
+_MOST_DAYS = 3
 
 
 @dataclass(frozen=True, repr=False)
@@ -34,7 +35,7 @@ class PluginCheck:
 
 
 def check_plugin(
-    plugin: Any, scenario: ScenarioSource = "thesis-robust", /, **keys: Any
+    plugin: object, scenario: ScenarioSource = "thesis-robust", /, **keys: object
 ) -> PluginCheck:
     """Run a device or a controller for a few replications, and say what is wrong with it.
 
@@ -56,8 +57,10 @@ def check_plugin(
         >>> mgsim.check_plugin(Idle).faults
         []
     """
-    plugin, base = imported(plugin), resolved(scenario)
-    base, name = base.day(0, min(base.days, _MOST_DAYS)), method_name(plugin)
+    plugin = imported(plugin)
+    base = resolved(scenario)
+    base = base.day(0, min(base.days, _MOST_DAYS))
+    name = method_name(plugin)
     if hasattr(plugin, "decide") or hasattr(plugin, "dispatch"):
         if keys:
             raise InputError(f"{name}: a controller takes no keys; pass an instance of it")
@@ -75,16 +78,19 @@ def check_plugin(
 def _faults(scenario: Scenario) -> list[str]:
     simulation = Simulation(scenario, plan_for(scenario), seed=1)
     try:
-        first, again = (_steps(simulation, range(_SIZE)) for _ in range(2))
+        first = _steps(simulation, range(_SIZE))
+        again = _steps(simulation, range(_SIZE))
         alone = _steps(simulation, [_SIZE - 1])
     except PluginError as error:
         return [str(error)]
-    if (step := _first_difference(first, again)) is not None:
+    step = _first_difference(first, again)
+    if step is not None:
         return [
             f"Run again, it differs from {scenario.clock(step)} on. Keep nothing in the class or "
             "its module, and draw random numbers only with a device's now.random()."
         ]
-    if (step := _first_difference(first[-1:], alone)) is not None:
+    step = _first_difference(first[-1:], alone)
+    if step is not None:
         return [
             f"A replication alone differs from the same in a batch, from {scenario.clock(step)} "
             "on. Let no replication depend on another, as through mean(), any() or an index."
@@ -92,14 +98,18 @@ def _faults(scenario: Scenario) -> list[str]:
     return []
 
 
-def _steps(simulation: Simulation, replications: Any) -> np.ndarray:
+def _steps(simulation: Simulation, replications: Sequence[int]) -> np.ndarray:
     """By replication and step: all ranges, all power, and the cost so far."""
-    steps, size = [], len(replications)
+    steps: list[list[np.ndarray]] = []
+    size = len(replications)
 
     def record(result: StepResult) -> None:
-        offers = (kw for r in result.observation.ranges.values() for kw in (r.low_kw, r.high_kw))
-        given = (delivery.power_kw for delivery in result.deliveries.values())
-        steps.append([np.full(size, kw) for kw in (*offers, *given, engine.total_cost())])
+        values = []
+        for offered in result.observation.ranges.values():
+            values += [offered.low_kw, offered.high_kw]
+        values += [delivery.power_kw for delivery in result.deliveries.values()]
+        values.append(engine.total_cost())
+        steps.append([np.full(size, value) for value in values])
 
     engine = simulation.begin(replications, record)
     engine.run()

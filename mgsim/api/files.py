@@ -1,7 +1,6 @@
 """What a table holds, and a scenario as the text of a file."""
 
 from pathlib import Path
-from typing import Any
 
 from mgsim.api import PathName, ScenarioSource, resolved
 from mgsim.inputs.messages import validated
@@ -11,7 +10,7 @@ from mgsim.inputs.tables.layout import open_sheet
 from mgsim.inputs.tables.time_columns import find_time_columns
 
 
-def list_columns(table: PathName, **options: Any) -> dict[int, str]:
+def list_columns(table: PathName, **options: object) -> dict[int, str]:
     """List the columns of a table from which a history or a series can be read.
 
     Only the table's layout is found, so this also works where `inspect_table` needs to be told a

@@ -35,7 +35,8 @@ class Forecast(Fit, Drawn):
 
         That holds the central 99.73 % of the conditional error, which scenarios use by default.
         """
-        errors, step = self.errors, f"{self.timeline.step_minutes}min"
+        errors = self.errors
+        step = f"{self.timeline.step_minutes}min"
         times = pd.date_range(self.next_day, periods=len(self.forecast_kw), freq=step)
         centre_kw = self.forecast_kw + errors.mean_kw
         low_kw, high_kw = (centre_kw + np.outer([-3, 3], errors.sigma_kw)).clip(0, self.limit_kw)
@@ -46,15 +47,14 @@ class Forecast(Fit, Drawn):
         }
         band = {"low_kw": low_kw, "high_kw": high_kw}
         edges_kw = self.conditional.quantiles_kw[self.past_days][:, np.isin(KNOTS, [-3, 0, 3])]
-        band |= {
-            f"conditional_{e}_kw": kw
-            for e, kw in zip(("low", "median", "high"), edges_kw.T, strict=True)
-        }
+        for edge, kw in zip(("low", "median", "high"), edges_kw.T, strict=True):
+            band[f"conditional_{edge}_kw"] = kw
         return pd.DataFrame(columns | band, times.strftime("%H:%M").rename("time"))
 
     def to_dict(self) -> Document:
         """What `mgsim forecast --json` prints."""
-        filled_kw, errors = self.timeline.filled_kw(), self.errors
+        filled_kw = self.timeline.filled_kw()
+        errors = self.errors
         scores = ("mae_kw", "naive_mae_kw", "within_3_sigma")
         return {
             "history": self.history.summary()._asdict()
@@ -90,7 +90,7 @@ def fit_forecast(
     *,
     step_minutes: int = 60,
     rated_kw: float | None = None,
-    table: Mapping[str, Any] | None = None,
+    table: Mapping[str, object] | None = None,
     **options: Any,
 ) -> Forecast:
     """Forecast the day after a history, and fit the forecast's error.
@@ -114,7 +114,9 @@ def fit_forecast(
     if table and isinstance(history, pd.Series | History):
         raise InputError("table: applies only to a history in a file")
     if isinstance(history, pd.Series):
-        for key in sorted(options.keys() & {"unit", "unit_source"}):
+        of_a_file = options.keys() & {"unit", "unit_source"}
+        if of_a_file:
+            key = min(of_a_file)
             raise InputError(f"{key}: applies only to a history in a file; give a series in kW")
         history = History(measured_kw=history, **options)
     elif not isinstance(history, History):
@@ -154,14 +156,14 @@ def new_scenario(
     if history is None and (column or wind or solar or options):
         raise InputError("a column and table options need a history")
     path = Path(path, "scenario.toml") if Path(path).is_dir() else Path(path)
-    demand, renewables = None, {}
+    demand = None
+    renewables = {}
     if history:
         demand = history_column(Path(history), column, options)
         shared = {key: value for key, value in options.items() if key != "forecast_column"}
-        named = {name: own for name, own in {"wind": wind, "solar": solar}.items() if own}
-        renewables = {
-            name: history_column(Path(history), own, shared) for name, own in named.items()
-        }
+        for name, columns in (("wind", wind), ("solar", solar)):
+            if columns:
+                renewables[name] = history_column(Path(history), columns, shared)
     text = starter_text(path, demand, renewables)
     writable(path, overwrite=overwrite).write_text(text, "utf-8")
     return path

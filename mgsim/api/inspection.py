@@ -58,9 +58,13 @@ class Inspection:
 
     def __str__(self) -> str:
         source = self.unit_source if self.unit_source == "assumed" else f"from {self.unit_source}"
-        mean, peak, unit = self.mean_kw, self.peak_kw, "kW"
-        if mean is None:
-            mean, peak, unit = self.series.mean(), self.series.max(), self.unit
+        mean = self.mean_kw
+        peak = self.peak_kw
+        unit = "kW"
+        if mean is None:  # It is weather or a price.
+            mean = self.series.mean()
+            peak = self.series.max()
+            unit = self.unit
         by_hour = self.series.groupby(self.series.index.hour).mean()
         lines = {
             "file": self.file,
@@ -93,14 +97,16 @@ def inspect_table(
         The unit and where it came from, the step, the span, the mean and peak in kW, and all notes.
     """
     path = Path(path)
-    for key in sorted(options.keys() & {"method", "order"}):
-        raise InputError(f"{key}: does not apply, since nothing is fitted")
+    of_a_fit = options.keys() & {"method", "order"}
+    if of_a_fit:
+        raise InputError(f"{min(of_a_fit)}: does not apply, since nothing is fitted")
     with _collected_notes() as notes:
         spec = history_column(path, column, options)
         table = spec.read_measurements(path, 60)
         history = spec.history_of(table)
         series = history.measured_kw.set_axis(table.times + table.clock_shift)
-        if not (known := series.notna().to_numpy()).any():
+        known = series.notna().to_numpy()
+        if not known.any():
             raise InputError(f"{history.label}: has no values")
         is_power = all(unit.quantity == "power" for unit in table.units)
         try:
@@ -108,8 +114,11 @@ def inspect_table(
                 doubt_values(series.reset_index(drop=True), series.index, history.label)
         except InputError as error:  # It is no history, but may well be a series.
             note(str(error))
-    summary, header, clock = history.summary(), table.sheet.header, series.index[known]
+    summary = history.summary()
+    header = table.sheet.header
+    clock = series.index[known]
     steps = np.diff(table.times[known]) / pd.Timedelta(minutes=table.step_minutes).to_timedelta64()
+    step = table.step_minutes
     return Inspection(
         file=str(path),
         columns=header,
@@ -117,7 +126,7 @@ def inspect_table(
         time_columns=[header[own] or f"column {own + 1}" for own in table.time_columns],
         unit=summary.unit,
         unit_source=summary.unit_source,
-        step_minutes=int(step) if (step := table.step_minutes).is_integer() else step,
+        step_minutes=int(step) if step.is_integer() else step,
         first=clock[0].isoformat() if table.stamps.dated else None,
         last=clock[-1].isoformat() if table.stamps.dated else None,
         values=int(known.sum()),
@@ -129,7 +138,7 @@ def inspect_table(
     )
 
 
-def history_summaries(scenario: Scenario) -> dict[str, dict[str, Any]]:
+def history_summaries(scenario: Scenario) -> dict[str, Document]:
     """By load or renewable: its history's mean, peak, step, unit, and where that came from."""
     return {s.name: s.history.summary()._asdict() for s in scenario.sources if s.history}
 
@@ -137,7 +146,8 @@ def history_summaries(scenario: Scenario) -> dict[str, dict[str, Any]]:
 @contextmanager
 def _collected_notes() -> Iterator[list[str]]:
     """A list that holds each distinct note once the block has ended."""
-    logger, handler = logging.getLogger("mgsim"), BufferingHandler(capacity=10**9)
+    logger = logging.getLogger("mgsim")
+    handler = BufferingHandler(capacity=10**9)
     notes: list[str] = []
     logger.addHandler(handler)
     try:

@@ -3,18 +3,17 @@
 from __future__ import annotations
 
 from pathlib import Path
-from typing import Any
 
 from mgsim import deferred_pandas as pd
 from mgsim.api import Document, Drawn, PathName, ScenarioSource, resolved
 from mgsim.campaign import writable
 from mgsim.inputs.schedules import flag_columns, plan_columns
-from mgsim.model import Window
+from mgsim.model import Schedule, Window
 from mgsim.progress import Progress, silent
 from mgsim.report import tables
 from mgsim.report.tables import TextTable
 from mgsim.results.export import write_table
-from mgsim.results.trace import step_frame
+from mgsim.results.trace import Trace, step_frame
 from mgsim.scheduling import Checked, plan_days
 from mgsim.simulation.defaults import with_scheduler_of_run
 
@@ -65,12 +64,14 @@ class Plan(Checked, Drawn):
         return f"<Plan of {self.scenario.name}: cost {self.cost:.3f}, {state}>"
 
 
-def series_dict(operation: Any) -> dict[str, dict[str, list[float]]]:
+def series_dict(operation: Schedule | Trace) -> dict[str, dict[str, list[float]]]:
     """A plan's or a replay's series, as lists by component name."""
-    return {
-        key: {name: (values + 0).tolist() for name, values in getattr(operation, key).items()}
-        for key in ("commitment", "power_kw", "energy_kwh")
-    }
+    document = {}
+    for key in ("commitment", "power_kw", "energy_kwh"):
+        series = getattr(operation, key)
+        # Adding 0 turns flags into numbers, and −0 into 0.
+        document[key] = {name: (values + 0).tolist() for name, values in series.items()}
+    return document
 
 
 def schedule(scenario: ScenarioSource, *, progress: Progress = silent) -> Plan:

@@ -1,15 +1,15 @@
 """Monte Carlo campaigns and their results."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from functools import cached_property
 from pathlib import Path
-from typing import Any
 
 from mgsim.api import Document, Drawn, Paged, PathName, ScenarioSource, resolved
 from mgsim.api.plans import Plan, series_dict
 from mgsim.campaign import Campaign, Workers, default_path, pick_seed
 from mgsim.campaign.runner import require_size_and_seed
 from mgsim.errors import InputError, note
+from mgsim.model.spec import Array
 from mgsim.progress import Progress, silent
 from mgsim.report import advice, tables
 from mgsim.report.tables import TextTable
@@ -26,14 +26,13 @@ class Replay(Trace, Drawn):
 
     def to_dict(self) -> Document:
         """What `mgsim replay --json` prints."""
-        failures = {
-            "shortfall_kw": self.shortfall_kw.tolist(),
-            "surplus_kw": self.surplus_kw.tolist(),
-        }
-        head: dict[str, Any] = {"replication": self.replication, **self.row}
-        for key in ("tank_l", "device_state"):
-            head[key] = {name: values.tolist() for name, values in getattr(self, key).items()}
-        return head | failures | {"causes": self.causes} | series_dict(self)
+        document: Document = {"replication": self.replication, **self.row}
+        document["tank_l"] = _as_lists(self.tank_l)
+        document["device_state"] = _as_lists(self.device_state)
+        document["shortfall_kw"] = self.shortfall_kw.tolist()
+        document["surplus_kw"] = self.surplus_kw.tolist()
+        document["causes"] = self.causes
+        return document | series_dict(self)
 
     def _summary(self) -> tuple[list[str], TextTable | None]:
         return [tables.replication_outcome(self)], tables.steps_table(self.scenario, self)
@@ -41,6 +40,10 @@ class Replay(Trace, Drawn):
     def __repr__(self) -> str:
         outcome = f"cost {self.cost:.3f}, {self.row['failed_steps']} failed steps"
         return f"<Replication {self.replication} of {self.scenario.name}: {outcome}>"
+
+
+def _as_lists(series: Mapping[str, Array]) -> dict[str, list[float]]:
+    return {name: values.tolist() for name, values in series.items()}
 
 
 class Results(CaseFile, Paged):
@@ -65,7 +68,7 @@ class Results(CaseFile, Paged):
         """
         return advice.after_a_run(self, commands=commands)
 
-    def replay(self, replication: int, **plugins: Any) -> Replay:
+    def replay(self, replication: int, **plugins: object) -> Replay:
         """Show one replication step by step, from its stored trace or else by simulating it again.
 
         Args:
@@ -80,12 +83,16 @@ class Results(CaseFile, Paged):
 
     def to_dict(self) -> Document:
         """What `mgsim run --json` and `mgsim report --json` print."""
-        plan = self.plan and self.plan.to_dict()
+        plan = None
+        if self.plan:
+            whole = self.plan.to_dict()
+            plan = {key: whole[key] for key in ("feasible", "cost", "bound", "violations")}
+        dates = self.scenario.simulated_dates
         return {
             "scenario": self.scenario.name,
             "file": str(self.path),
             "days": self.scenario.days,
-            "first_day": str(dates[0]) if (dates := self.scenario.simulated_dates) else None,
+            "first_day": str(dates[0]) if dates else None,
             "last_day": str(dates[-1]) if dates else None,
             "histories": {
                 name: fit.history._asdict() for name, fit in self.forecasts.items() if fit.history
@@ -103,14 +110,16 @@ class Results(CaseFile, Paged):
             "guarantee": vars(self.guarantee),
             "metrics": self.metrics.to_dict("index"),
             "causes": self.causes,
-            "plan": plan
-            and {key: plan[key] for key in ("feasible", "cost", "bound", "violations")},
+            "plan": plan,
         }
 
     def save_figures(self) -> list[Path]:
         """Write the figures of the schedule and of the reliability beside the result file."""
-        drawn = {"-schedule": self.plan, "-reliability": self}
-        return [d.save_figure_beside(self.path, ending) for ending, d in drawn.items() if d]
+        paths = []
+        if self.plan:
+            paths.append(self.plan.save_figure_beside(self.path, "-schedule"))
+        paths.append(self.save_figure_beside(self.path, "-reliability"))
+        return paths
 
     def _summary(self) -> tuple[list[str], TextTable | None]:
         sentences = [str(self.guarantee), tables.campaign_size(self), *tables.caveats(self)]
@@ -132,7 +141,7 @@ def run(
     *,
     output: PathName | None = None,
     workers: int | None = None,
-    cluster: Any = None,
+    cluster: object = None,
     sampling: str | None = None,
     until_decided: bool = False,
     resume: bool = False,
@@ -213,7 +222,9 @@ def live(
     require_size_and_seed(None, seed)
     if replication < 0:
         raise InputError(f"replication: must be at least 0, but is {replication}")
-    scenario, seed = resolved(scenario), pick_seed() if seed is None else seed
+    scenario = resolved(scenario)
+    if seed is None:
+        seed = pick_seed()
     for sentence in scenario.widened_outages():
         note(sentence)
     if manual:

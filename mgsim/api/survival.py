@@ -4,7 +4,6 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from pathlib import Path
-from typing import Any
 
 from mgsim import deferred_pandas as pd
 from mgsim.api import Document, Paged, PathName, ScenarioSource, resolved
@@ -72,7 +71,7 @@ class Survival(SurvivedLoss, Paged):
         }
 
     def _summary(self) -> tuple[list[str], TextTable | None]:
-        return [self.sentence, *self.caveats], words.endings_table(self)
+        return [self.sentence, *self.caveats], words.end_causes_table(self)
 
     def __repr__(self) -> str:
         return f"<Survival of {self.scenario.name}: {self.sentence}>"
@@ -88,7 +87,7 @@ def survive(
     start_step: int | None = None,
     critical_only: bool = False,
     workers: int | None = None,
-    cluster: Any = None,
+    cluster: object = None,
     progress: Progress = silent,
 ) -> Survival:
     """Estimate the chance of carrying the critical load through a loss of supply.

@@ -38,32 +38,39 @@ class Validation:
 
     @property
     def plan(self) -> Plan:
+        """The given schedule, as the checker finds it."""
         assert self.results.plan is not None
         return self.results.plan
 
     @property
     def feasible(self) -> bool:
+        """Whether it keeps every rule."""
         return self.plan.feasible
 
     @property
     def cost(self) -> float:
+        """Its true cost on the forecast."""
         return self.plan.cost
 
     @property
     def gap(self) -> float | None:
         """The cost's excess over the optimum's, as a share. Broken rules can make it negative."""
-        return (self.cost - best) / abs(best) if (best := self.optimum.cost) else None
+        best = self.optimum.cost
+        return (self.cost - best) / abs(best) if best else None
 
     @property
     def violations(self) -> pd.DataFrame:
+        """A row for each rule that it breaks."""
         return pd.DataFrame(self.plan.violations, columns=Violation._fields)
 
     @property
     def metrics(self) -> pd.DataFrame:
+        """The Monte Carlo's estimates, with their 95 % intervals."""
         return self.results.metrics
 
     @property
     def guarantee(self) -> Guarantee:
+        """The Monte Carlo's verdict."""
         return self.results.guarantee
 
     def to_dict(self) -> Document:
@@ -90,10 +97,10 @@ def validate(
     seed: int | None = None,
     *,
     rounding_kw: float | None = None,
-    table: Mapping[str, Any] | None = None,
+    table: Mapping[str, object] | None = None,
     output: PathName | None = None,
     workers: int | None = None,
-    cluster: Any = None,
+    cluster: object = None,
     overwrite: bool = False,
     progress: Progress = silent,
 ) -> Validation:

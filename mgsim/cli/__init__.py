@@ -6,7 +6,7 @@ import io
 import os
 import sys
 import unicodedata
-from typing import Annotated, Any
+from typing import Annotated
 
 import typer
 
@@ -63,24 +63,29 @@ def _root(
     pass
 
 
-def _spelt_out(error: Any) -> tuple[str, int]:
+def _spelt_out(error: UnicodeError) -> tuple[str, int]:
     """For an encoding that lacks a character, as that of a Windows pipe lacks σ."""
+    if not isinstance(error, UnicodeEncodeError):
+        raise error
     sign = error.object[error.start]
-    name, plain = unicodedata.name(sign, ""), sign.encode("ascii", "backslashreplace").decode()
+    name = unicodedata.name(sign, "")
+    plain = sign.encode("ascii", "backslashreplace").decode()
     if name.startswith("GREEK"):
         after_digit = error.object[error.start - 1 : error.start].isdigit()
-        plain = " " * after_digit + name.split()[-1].lower()
+        plain = name.split()[-1].lower()
+        if after_digit:
+            plain = f" {plain}"
     return _SIGNS.get(sign, plain), error.start + 1
 
 
 def main() -> None:
+    """Run the command that `sys.argv` names."""
     codecs.register_error("mgsim", _spelt_out)
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):
             stream.reconfigure(errors="mgsim")
-    os.environ.setdefault(
-        "OPENBLAS_NUM_THREADS", "1"
-    )  # Its matrices are small, and idle threads spin.
+    # Its matrices are small, and idle threads spin.
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     gc.set_threshold(400_000)  # Imports make nearly that many, which are not worth searching.
     try:
         app(prog_name="mgsim")

@@ -93,8 +93,8 @@ def report(
 ) -> None:
     """Show the metrics and the verdict of an earlier run, and write its page."""
     results = mgsim.open_results(file)
-    for fit in () if json else results.forecasts.values():
-        if fit.history:
+    for fit in results.forecasts.values():
+        if fit.history and not json:
             say(str(fit.history))
     if output:
         wrote(results.save_page(output, overwrite=overwrite))
@@ -138,6 +138,9 @@ def replay(
     if moments and not isclose(moments[-1].cost, replayed.cost, rel_tol=1e-9, abs_tol=1e-6):
         note(f"{file}: replication {replication} now runs differently than its stored trace")
     if json:
-        print_json(replayed.to_dict() | ({"events": list(map(str, moments))} if moments else {}))
+        document = replayed.to_dict()
+        if moments:
+            document["events"] = [str(moment) for moment in moments]
+        print_json(document)
     else:
         show_replay(replayed, moments)

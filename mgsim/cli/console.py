@@ -7,7 +7,6 @@ from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager, nullcontext, redirect_stdout
 from functools import wraps
 from pathlib import Path
-from typing import Any
 
 import typer
 from rich import box
@@ -24,15 +23,18 @@ err = Console(markup=False, emoji=False, highlight=False, stderr=True)
 
 
 def say(text: str, style: str | None = None) -> None:
+    """Print `text` in a `style` of rich's. Only a terminal gets its lines wrapped."""
     out.print(text, style=style, soft_wrap=not out.is_terminal)
 
 
 def wrote(*paths: Path) -> None:
+    """Tell which files were written."""
     for path in paths:
         err.print(f"Wrote {path}", soft_wrap=True)
 
 
-def print_json(document: Any) -> None:
+def print_json(document: object) -> None:
+    """Print strict JSON, which has no NaN."""
     print(json.dumps(document, allow_nan=False), file=out.file)
 
 
@@ -40,7 +42,8 @@ def print_table(
     header: Iterable[str], rows: Iterable[Iterable[str]], text: Iterable[int] = (0,)
 ) -> None:
     """Columns are numbers, and set to the right, unless they are listed in `text`."""
-    table, text = Table(box=box.SIMPLE_HEAD, pad_edge=False, collapse_padding=True), set(text)
+    table = Table(box=box.SIMPLE_HEAD, pad_edge=False, collapse_padding=True)
+    text = set(text)
     for index, title in enumerate(header):
         wraps_words = index in text and index > 0
         table.add_column(
@@ -57,13 +60,15 @@ def print_table(
 
 @contextmanager
 def progress_bar() -> Iterator[Progress]:
+    """A function to report progress to, which shows a bar for each stage."""
     columns = (
         bars.TextColumn("{task.description:<10}", markup=False),
         bars.BarColumn(),
         bars.TextColumn("{task.completed:,} of {task.total:,}"),
         bars.TimeRemainingColumn(elapsed_when_finished=True),
     )
-    display, tasks = bars.Progress(*columns, console=err, redirect_stdout=False), {}
+    display = bars.Progress(*columns, console=err, redirect_stdout=False)
+    tasks = {}
 
     def update(stage: str, done: int, total: int) -> None:
         if stage not in tasks:
@@ -86,7 +91,8 @@ class _Notes(logging.Handler):
         self._seen: set[str] = set()
 
     def emit(self, record: logging.LogRecord) -> None:
-        if (message := record.getMessage()) not in self._seen:
+        message = record.getMessage()
+        if message not in self._seen:
             self._seen.add(message)
             err.print(f"note: {message}", style="yellow", soft_wrap=True)
 
@@ -106,8 +112,9 @@ def guarded(command: Callable[..., None]) -> Callable[..., None]:
     """Show notes, and turn what the user can put right into a short message and status 2."""
 
     @wraps(command)
-    def run(*args: Any, **kwargs: Any) -> None:
-        logger, notes = logging.getLogger("mgsim"), _Notes()
+    def run(*args: object, **kwargs: object) -> None:
+        logger = logging.getLogger("mgsim")
+        notes = _Notes()
         logger.addHandler(notes)
         try:
             with _stdout_reserved() if kwargs.get("json") else nullcontext():

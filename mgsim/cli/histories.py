@@ -57,7 +57,8 @@ def forecast(
     with table_options(settings, "--set") as options:
         flags = {"method": method, "forecast_column": forecast_column}
         options |= {key: value for key, value in flags.items() if value}
-        named, rated_kw = options.pop("column", column), options.pop("rated_kw", rated_kw)
+        named = options.pop("column", column)
+        rated_kw = options.pop("rated_kw", rated_kw)
         fitted = mgsim.fit_forecast(
             file, named, step_minutes=step_minutes, rated_kw=rated_kw, table=options
         )

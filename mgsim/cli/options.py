@@ -69,6 +69,7 @@ CriticalOnly = Annotated[
 
 
 def parsed(settings: list[str] | None) -> dict[str, Any]:
+    """The `KEY=VALUE` texts of a repeated flag, as a dict."""
     from mgsim.inputs.documents import parse_setting
 
     return dict(map(parse_setting, settings or ()))

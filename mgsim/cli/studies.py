@@ -34,10 +34,10 @@ Vary = Annotated[
 ]
 
 
-def _values(vary: list[str] | None) -> dict[str, list[Any]]:
+def _values(vary: list[str] | None) -> dict[str, list[object]]:
     from mgsim.inputs.sweep_file import parse_values
 
-    values: dict[str, list[Any]] = {}
+    values: dict[str, list[object]] = {}
     for key, more in map(parse_values, vary or ()):
         values.setdefault(key, []).extend(more)
     return values
@@ -225,7 +225,8 @@ def sweep(
             raise InputError("--resume: a sweep with --survive keeps no result files to resume")
         sweep_survival(source, json, hours=survive, **given, **shared)
         return
-    for key in given:
+    if given:
+        key = next(iter(given))
         raise InputError(f"--{key.replace('_', '-')}: needs --survive HOURS")
     with progress_bar() as progress:
         swept = mgsim.sweep(source, resume=resume, progress=progress, **shared)

@@ -52,8 +52,10 @@ def show_results(results: api.Results, *, detail: bool = False) -> None:
         most = 5 if results.scenario.period == "history" else 50
         _show_violations(results.plan, most, in_run=True)
     print_table(*tables.metrics_table(results.intervals, results.scenario, detail=detail))
-    if results.scenario.period == "history" and (spells := tables.spells_table(results)).rows:
-        print_table(*spells)
+    if results.scenario.period == "history":
+        spells = tables.spells_table(results)
+        if spells.rows:
+            print_table(*spells)
     _show_verdict(results.guarantee, results.causes)
     say(results.advice())
 
@@ -62,7 +64,7 @@ def show_replay(replay: api.Replay, moments: Iterable[api.Moment] | None = None)
     """As a table, or else as the events of its `moments`."""
     say(f"{replay.scenario.name}: replication {replay.replication}{'' if moments else ', in kW'}")
     for moment in moments or ():
-        say(str(moment), moment.cause and "bold red")
+        say(str(moment), "bold red" if moment.cause else None)
     if not moments:
         failed = {step for step, cause in enumerate(replay.causes) if cause}
         _show_steps(tables.steps_table(replay.scenario, replay), failed)
@@ -70,7 +72,8 @@ def show_replay(replay: api.Replay, moments: Iterable[api.Moment] | None = None)
 
 
 def show_forecast(forecast: api.Forecast) -> None:
-    history, found = forecast.to_dict()["history"], Diagnostics.of(forecast)
+    history = forecast.to_dict()["history"]
+    found = Diagnostics.of(forecast)
     say(f"{forecast.history.summary()}; fitted to {history['steps']:,} steps")
     say(f"The forecast for {forecast.next_day:%A %Y-%m-%d}, in kW")
     digits = 1 if history["mean_kw"] > 10 else 3
@@ -96,7 +99,8 @@ def show_backtest(backtest: api.Backtest) -> None:
 def show_validation(validation: api.Validation, *, detail: bool) -> None:
     if validation.feasible:
         say("The schedule keeps every rule.", "bold green")
-    if rounding_kw := validation.plan.rounding_kw:
+    rounding_kw = validation.plan.rounding_kw
+    if rounding_kw:
         say(f"Each value was allowed {min(rounding_kw.values()):g} kW for rounding.")
     gap = "" if validation.gap is None else f"; this schedule's gap to it is {validation.gap:+.3%}"
     say(f"The optimum costs {validation.optimum.cost:,.3f}{gap}.")
@@ -133,8 +137,9 @@ def show_survival(result: api.Survival) -> None:
     say(f"{result.scenario.name}: {survival.study_size(result)}")
     _say_all(result.caveats, "yellow")
     print_table(*survival.curve_table(result))
-    if (endings := survival.endings_table(result)).rows:
-        print_table(*endings)
+    end_causes = survival.end_causes_table(result)
+    if end_causes.rows:
+        print_table(*end_causes)
     say(result.sentence, "bold")
     say(survival.what_to_try(result))
 
@@ -147,13 +152,16 @@ def show_survival_sweep(sweep: api.SurvivalSweep) -> None:
 
 
 def show_calibration(found: api.Calibration) -> None:
-    scenario, tried = found.scenario, "values" if found.key else "plans"
+    scenario = found.scenario
+    tried = "values" if found.key else "plans"
     say(f"{scenario.name}: {len(found.trials)} {tried} tried, seed {found.seed}")
-    if isinstance(sigmas := scenario.reserve.sigmas, tuple):
+    sigmas = scenario.reserve.sigmas
+    if isinstance(sigmas, tuple):
         labels = np.array(pool_labels(scenario))[scenario.pools()]
         by_label = dict(zip(labels, sigmas, strict=True))
         raised = [f"{label} {s:g}σ" for label, s in by_label.items() if s > min(sigmas)]
-        say(f"Reserve: {min(sigmas):g}σ" + (f", and at {', '.join(raised)}" if raised else ""))
+        exceptions = f", and at {', '.join(raised)}" if raised else ""
+        say(f"Reserve: {min(sigmas):g}σ{exceptions}")
     say(f"On {found.replications:,} fresh replications:")
     print_table(*tables.metrics_table(found.metrics.T, scenario))
     say(found.sentence, "bold green" if found.reached else "bold red")
@@ -171,7 +179,8 @@ def _show_violations(plan: api.Plan, most: int = 50, *, in_run: bool = False) ->
 
 
 def _show_verdict(guarantee: Guarantee, causes: Mapping[str, float]) -> None:
-    if rows := tables.causes_table(causes).rows:
+    rows = tables.causes_table(causes).rows
+    if rows:
         say(f"Failed steps by cause: {', '.join(f'{row[0]} {row[1]}' for row in rows)}.")
     say(guarantee.sentence, _STYLES[guarantee.verdict])
 
@@ -180,5 +189,6 @@ def _show_steps(table: TextTable, keep: Iterable[int] = ()) -> None:
     """A long horizon is cut to its first steps, and those in `keep`."""
     shown = sorted({*range(len(table.rows))[:_MOST_STEPS], *keep})
     print_table(table.header, [table.rows[step] for step in shown])
-    if left_out := len(table.rows) - len(shown):
+    left_out = len(table.rows) - len(shown)
+    if left_out:
         say(f"{left_out:,} more steps are left out; --json gives them all.")

@@ -17,7 +17,11 @@ Chart: TypeAlias = dict[str, Any]
 Lines: TypeAlias = Mapping[str, Sequence[float]]
 
 # The schemes of Okabe and Ito, and of Paul Tol, which colour-blind readers can tell apart.
-_INK, _GREY, _BLUE, _SHED, _DUMPED = "#222222", "#999999", "#0072B2", "#D50000", "#6F4C9B"
+_INK = "#222222"
+_GREY = "#999999"
+_BLUE = "#0072B2"
+_SHED = "#D50000"
+_DUMPED = "#6F4C9B"
 _SERIES = ("#56B4E9", "#F0E442", "#0072B2", "#E69F00", "#009E73", "#CC79A7", "#882255", "#999933")
 _SERIES_OF_A_LARGE_FLEET = ("#332288", "#44AA99", "#DDCC77", "#117733", "#AA4499", "#BBBBBB")
 _CONFIG = {
@@ -25,7 +29,8 @@ _CONFIG = {
     "axis": {"labelFontSize": 14, "titleFontSize": 14, "gridColor": "#eeeeee"},
     "view": {"stroke": None},
 }
-_HEIGHT_PX, _LOW_HEIGHT_PX = 240, 130
+_HEIGHT_PX = 240
+_LOW_HEIGHT_PX = 130
 _LEAST_RISK = 1e-8
 """Where the scale of nines ends, since an interval may reach 100 %."""
 
@@ -35,11 +40,13 @@ def _chart(layers: list[Chart], height: int, colours: Mapping[str, str]) -> Char
     return {"layer": layers, "height": height, "config": _CONFIG, "usermeta": legend}
 
 
-def _layer(rows: Sequence[Mapping[str, Any]], mark: Mapping[str, Any], **encoding: Any) -> Chart:
+def _layer(
+    rows: Sequence[Mapping[str, object]], mark: Mapping[str, object], **encoding: object
+) -> Chart:
     return {"data": {"values": rows}, "mark": mark, "encoding": encoding}
 
 
-def _number(field: str, title: str | None = None, **keys: Any) -> Chart:
+def _number(field: str, title: str | None = None, **keys: object) -> Chart:
     return {"field": field, "type": "quantitative", "title": title, **keys}
 
 
@@ -59,22 +66,10 @@ def reliability(outcomes: Mapping[str, Outcome], target: float) -> Chart:
 
     An hour in which no failure was seen is a triangle at its lower bound.
     """
-    rows = [
-        {
-            "name": name,
-            "hour": hour.hour + index * outcome.hours.hour.min() / 2,  # A quarter of a step.
-            "time": hour.time,
-            "risk": 1 - (hour.reliability if hour.reliability < 1 else hour.low),
-            "most": 1 - hour.low,
-            "least": max(1 - (hour.high if hour.reliability < 1 else hour.low), _LEAST_RISK),
-            "shape": "circle" if hour.reliability < 1 else "triangle-up",
-            "balances": f"{percent(hour.reliability)} %"
-            if hour.reliability < 1
-            else f"at least {percent(hour.low)} %",
-        }
-        for index, (name, outcome) in enumerate(outcomes.items())
-        for hour in outcome.hours.itertuples()
-    ]
+    rows = []
+    for index, (name, outcome) in enumerate(outcomes.items()):
+        # Each outcome is set off by a quarter of a step, so that none hides another.
+        rows += _hourly_risks(name, outcome, index * outcome.hours.hour.min() / 2)
     bounds = (row[bound] for row in rows for bound in ("least", "most"))
     risks = [max(risk, _LEAST_RISK) for risk in (1 - target, *bounds)]
     powers = range(math.floor(math.log10(min(risks))), math.ceil(math.log10(max(risks))) + 1)
@@ -116,7 +111,26 @@ def reliability(outcomes: Mapping[str, Outcome], target: float) -> Chart:
     return _chart(layers, _HEIGHT_PX, colours)
 
 
-def _steps(lines: Lines, step_h: float) -> list[dict[str, Any]]:
+def _hourly_risks(name: str, outcome: Outcome, shift_h: float) -> list[Chart]:
+    """A row for each hour: its chance of failing, and the `least` and the `most` that can be."""
+    rows = []
+    for hour in outcome.hours.itertuples():
+        row = {"name": name, "hour": hour.hour + shift_h, "time": hour.time, "most": 1 - hour.low}
+        if hour.reliability < 1:
+            row["risk"] = 1 - hour.reliability
+            row["least"] = max(1 - hour.high, _LEAST_RISK)
+            row["shape"] = "circle"
+            row["balances"] = f"{percent(hour.reliability)} %"
+        else:
+            row["risk"] = 1 - hour.low
+            row["least"] = max(1 - hour.low, _LEAST_RISK)
+            row["shape"] = "triangle-up"
+            row["balances"] = f"at least {percent(hour.low)} %"
+        rows.append(row)
+    return rows
+
+
+def _steps(lines: Lines, step_h: float) -> list[dict[str, object]]:
     """The rows of lines that hold each value until the end of its step."""
     return [
         {"name": name, "hour": step * step_h, "value": value}
@@ -125,7 +139,7 @@ def _steps(lines: Lines, step_h: float) -> list[dict[str, Any]]:
     ]
 
 
-def _stacked(series: Lines, step_h: float) -> list[dict[str, Any]]:
+def _stacked(series: Lines, step_h: float) -> list[dict[str, object]]:
     """A rectangle for each value: above those before it if it is positive, and otherwise below."""
     rows = []
     for step, values in enumerate(zip(*series.values(), strict=True)):
@@ -189,7 +203,8 @@ def stored_energy(stored_kwh: Lines, step_h: float, most_kwh: float) -> Chart:
 def prices(per_kwh: Lines, step_h: float) -> Chart:
     """The grid's prices through the day."""
     colours = dict(zip(per_kwh, (_BLUE, _GREY), strict=False))
-    mark, y = {"type": "line", "interpolate": "step-after"}, _number("value", "Price")
+    mark = {"type": "line", "interpolate": "step-after"}
+    y = _number("value", "Price")
     layer = _layer(_steps(per_kwh, step_h), mark, x=_time(), y=y, color=_colour(colours))
     return _chart([layer], _LOW_HEIGHT_PX, colours)
 
@@ -206,7 +221,8 @@ def history(measured_kw: pd.Series, *, dated: bool) -> Chart:
         x = {"field": "day", "type": "temporal", "title": "Date", "scale": {"type": "utc"}}
         x["axis"] = {"format": "%d %b", "tickCount": 5}
     else:
-        labels, x = range(1, len(days) + 1), _number("day", "Day", scale={"nice": False})
+        labels = range(1, len(days) + 1)
+        x = _number("day", "Day", scale={"nice": False})
     rows = days.astype(object).where(days.notna(), None).assign(day=labels).to_dict("records")
     band = {"type": "area", "color": _BLUE, "opacity": 0.25}
     layers = [

@@ -6,10 +6,12 @@ image. Whatever may hold a user's words is therefore shown through these functio
 
 from collections.abc import Sequence
 from html import escape
-from typing import Any, Literal
+from typing import Literal
 
 import pandas as pd
 import streamlit as st
+
+from mgsim.lab.charts import Chart
 
 
 def _paragraph(text: str, style: str) -> None:
@@ -41,7 +43,7 @@ def notes(sentences: Sequence[str]) -> None:
         remark("\n".join(f"Note: {sentence}" for sentence in sentences))
 
 
-def chart(title: str, specification: dict[str, Any]) -> None:
+def chart(title: str, specification: Chart) -> None:
     """A Vega-Lite chart under its title and its legend."""
     entries = "".join(
         f'<span><i style="background: {colour}"></i>{escape(name)}</span>'

@@ -43,7 +43,8 @@ def show(name: str, base: mgsim.Scenario) -> None:
     words = chosen.in_words(base) | {"Simulated days": f"{outcome.days:,}"}
     pin_key = f"pinned {name}"
     _buttons(pin_key, Pinned(outcome, words))
-    if pinned := st.session_state.get(pin_key):
+    pinned = st.session_state.get(pin_key)
+    if pinned:
         outcomes = {"This setting": outcome, "Pinned": pinned.outcome}
         outcome_view.details(outcomes, _differences(words, pinned.words))
     else:
@@ -61,7 +62,8 @@ def _slider(
 
 def _controls(name: str, scenario: mgsim.Scenario) -> Settings:
     """A control is disabled where it could have no effect."""
-    own, exact = Settings.of(scenario), not settings.errors_of(scenario)
+    own = Settings.of(scenario)
+    exact = not settings.errors_of(scenario)
     no_battery = not any(battery.max_kwh for battery in scenario.batteries)
     controllers = list(dict.fromkeys([*settings.CONTROLLERS, own.controller]))
     controller = st.selectbox(

@@ -64,13 +64,13 @@ class Upload:
                     message += "\nThe options are in the side bar, under How to read it."
                 raise mgsim.InputError(message) from None
 
-    def columns(self, options: Mapping[str, Any]) -> dict[int, str]:
+    def columns(self, options: Mapping[str, object]) -> dict[int, str]:
         """The names of its columns by position from 1, other than those of the time."""
         layout = {key: value for key, value in options.items() if key in _OF_THE_LAYOUT}
         with self._saved() as path:
             return mgsim.list_columns(path, **layout)
 
-    def inspected(self, columns: Sequence[int], options: Mapping[str, Any]) -> mgsim.Inspection:
+    def inspected(self, columns: Sequence[int], options: Mapping[str, object]) -> mgsim.Inspection:
         """How the sum of some columns is read. With none, the demand is looked for."""
         with self._saved() as path:
             return mgsim.inspect_table(path, list(columns) or None, **options)
@@ -79,7 +79,7 @@ class Upload:
         self,
         columns: Sequence[int],
         plants: Mapping[str, int],
-        options: Mapping[str, Any],
+        options: Mapping[str, object],
         last_days: int,
     ) -> mgsim.Scenario:
         """The starter scenario for this history, with equipment that is sized to its peak.
@@ -102,24 +102,24 @@ class Upload:
 
 def summary(read: mgsim.Inspection) -> dict[str, str]:
     """What was read, for the user to check against what they know of their meter."""
-    names = [
-        own if isinstance(own, str) else read.columns[own - 1] or f"column {own}"
-        for own in read.column
-    ]
+    names = []
+    for column in read.column:
+        if isinstance(column, str):
+            names.append(column)
+        else:
+            names.append(read.columns[column - 1] or f"column {column}")
     source = "assumed" if read.unit_source == "assumed" else f"from {read.unit_source}"
-    first, last = (
-        f"{pd.Timestamp(time):%d %b %Y, %H:%M}" if time else "no dates"
-        for time in (read.first, read.last)
-    )
     rows = {
         "Unit": f"{read.unit}, {source}",
         "Column": " + ".join(names),
         "Time from": ", ".join(read.time_columns) or "the order of the rows",
-        "First reading": first,
-        "Last reading": last,
+        "First reading": _time(read.first),
+        "Last reading": _time(read.last),
         "Step": f"{read.step_minutes:g} min",
-        "Readings": f"{read.values:,}" + f", and {read.missing:,} missing" * bool(read.missing),
+        "Readings": f"{read.values:,}",
     }
+    if read.missing:
+        rows["Readings"] += f", and {read.missing:,} missing"
     if read.mean_kw is not None and read.peak_kw is not None:
         peak_hour = read.series.groupby(read.series.index.hour).mean().idxmax()
         rows["Mean power, kW"] = amount(read.mean_kw)
@@ -128,13 +128,18 @@ def summary(read: mgsim.Inspection) -> dict[str, str]:
     return rows
 
 
+def _time(stamp: str | None) -> str:
+    return f"{pd.Timestamp(stamp):%d %b %Y, %H:%M}" if stamp else "no dates"
+
+
 def with_sizes(
     scenario: mgsim.Scenario, generators_kw: Mapping[str, float], battery_kwh: float
 ) -> mgsim.Scenario:
     """The starter scenario with other equipment. A generator of 0 kW is left out."""
     units = []
     for unit in scenario.generators:
-        if factor := generators_kw[unit.name] / unit.max_kw:
+        factor = generators_kw[unit.name] / unit.max_kw
+        if factor:
             cost = unit.running_cost  # Scaled so that a kWh costs the same at the same loading.
             fuel_cost = mgsim.FuelCost(
                 fixed=cost.fixed * factor, linear=cost.linear, quadratic=cost.quadratic / factor

@@ -87,7 +87,8 @@ def _before_the_day(attempt: Attempt) -> None:
 
 
 def _present_hour(attempt: Attempt) -> None:
-    live, now = attempt.live, attempt.live.now
+    live = attempt.live
+    now = attempt.live.now
     display.heading(
         f"{_clock(live)}: demand {reading(now.demand_kw)} kW, net load {reading(now.net_kw)} kW"
     )
@@ -97,7 +98,8 @@ def _present_hour(attempt: Attempt) -> None:
     if st.button("Run this hour", type="primary"):
         orders.carry_out(live)
         st.rerun()
-    imbalance_kw, minutes = orders.imbalance_kw(now), attempt.scenario.step_minutes
+    imbalance_kw = orders.imbalance_kw(now)
+    minutes = attempt.scenario.step_minutes
     when = "" if minutes == 60 else f" in the first {minutes} min"
     if abs(imbalance_kw) < _VISIBLE_KW:
         display.banner(f"With these orders, supply meets demand{when}.", "good")
@@ -107,7 +109,8 @@ def _present_hour(attempt: Attempt) -> None:
     for name, litres in now.tank_l.items():
         display.remark(f"{name}: holds {reading(litres)} l of fuel")
     if live.log:
-        last, shed_kwh = live.log[-1], shift.day_so_far(live).shed_kwh
+        last = live.log[-1]
+        shed_kwh = shift.day_so_far(live).shed_kwh
         display.remark(
             f"So far: cost {amount(last.cost)}, load shed {amount(shed_kwh)} kWh.\n{last}"
         )
@@ -118,16 +121,19 @@ def _clock(live: mgsim.Live) -> str:
 
 
 def _forecast_and_past(attempt: Attempt) -> None:
-    day, forecasts_kw = shift.day_so_far(attempt.live), shift.forecasts_kw(attempt.scenario)
+    day = shift.day_so_far(attempt.live)
+    forecasts_kw = shift.forecasts_kw(attempt.scenario)
     display.chart("The forecast, and the day so far", charts.dispatch(day, forecasts_kw))
     _stored_energy(attempt.scenario, {"You": day})
-    if per_kwh := shift.grid_prices(attempt.scenario):
+    per_kwh = shift.grid_prices(attempt.scenario)
+    if per_kwh:
         display.chart("The grid's price of a kWh", charts.prices(per_kwh, day.step_h))
 
 
 def _stored_energy(scenario: mgsim.Scenario, days: dict[str, Day]) -> None:
     """The energy in all batteries together, on each of some days."""
-    if most_kwh := sum(battery.max_kwh for battery in scenario.batteries):
+    most_kwh = sum(battery.max_kwh for battery in scenario.batteries)
+    if most_kwh:
         first_kwh = sum(battery.initial_kwh for battery in scenario.batteries)
         lines = {
             name: [first_kwh, *map(sum, zip(*day.stored_kwh.values(), strict=True))]
@@ -137,7 +143,8 @@ def _stored_energy(scenario: mgsim.Scenario, days: dict[str, Day]) -> None:
 
 
 def _scores(attempt: Attempt) -> None:
-    seed, own = attempt.live.seed, Score.of(attempt.live)
+    seed = attempt.live.seed
+    own = Score.of(attempt.live)
     (rivals, refusals), _ = computed(
         ("rivals", attempt.name, seed),
         "Planning",

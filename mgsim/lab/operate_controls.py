@@ -44,7 +44,8 @@ def _state(unit: mgsim.Generator, now: mgsim.Now | None) -> str:
         return "has been on" if unit.initially_on else "has been off"
     if not now.in_service[unit.name]:
         return "out of service"
-    if standby_kw := now.standby_kw.get(unit.name):
+    standby_kw = now.standby_kw.get(unit.name)
+    if standby_kw:
         return f"ready, up to {reading(standby_kw)} kW"
     on = now.on[unit.name]
     span = f"{reading(now.low_kw[unit.name])} to {reading(now.high_kw[unit.name])} kW"
@@ -59,7 +60,8 @@ def battery_orders(now: mgsim.Now, attempt: int) -> dict[str, float]:
     for index, battery in enumerate(now.scenario.batteries):
         if not (battery.charge_kw or battery.discharge_kw):
             continue
-        low_kw, high_kw = now.low_kw[battery.name], now.high_kw[battery.name]
+        low_kw = now.low_kw[battery.name]
+        high_kw = now.high_kw[battery.name]
         display.remark(
             f"{battery.name}: holds {reading(now.energy_kwh[battery.name])} kWh, and can take "
             f"{reading(-low_kw)} kW or give {reading(high_kw)} kW"
@@ -113,7 +115,9 @@ def _generator_rows(scenario: mgsim.Scenario) -> dict[str, dict[str, str]]:
 
 def _battery_and_grid_rows(scenario: mgsim.Scenario) -> dict[str, dict[str, str]]:
     rows = {}
-    for battery in filter(lambda battery: battery.max_kwh, scenario.batteries):
+    for battery in scenario.batteries:
+        if not battery.max_kwh:
+            continue
         round_trip = battery.charge_efficiency * battery.discharge_efficiency
         rows[battery.name] = {
             "Power, kW": _both_ways(battery.charge_kw, battery.discharge_kw),
@@ -123,7 +127,8 @@ def _battery_and_grid_rows(scenario: mgsim.Scenario) -> dict[str, dict[str, str]
         }
         if battery.wear_cost_per_kwh:
             rows[battery.name]["Wear a kWh"] = f"{battery.wear_cost_per_kwh:,g}"
-    if grid := scenario.grid:
+    grid = scenario.grid
+    if grid:
         most_kw = _both_ways(np.max(grid.export_kw), np.max(grid.import_kw))
         varies = np.ptp(grid.export_kw) or np.ptp(grid.import_kw)
         rows[grid.name] = {"Power, kW": f"{most_kw}, at times less" if varies else most_kw}

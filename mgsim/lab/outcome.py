@@ -134,11 +134,9 @@ def percent(share: float) -> str:
 
 def amount(value: float) -> str:
     """With one decimal, or with two significant digits if it is small."""
-    return (
-        f"{value:,.1f}"
-        if abs(value) >= 1
-        else np.format_float_positional(value, precision=2, fractional=False, trim="-")
-    )
+    if abs(value) >= 1:
+        return f"{value:,.1f}"
+    return np.format_float_positional(value, precision=2, fractional=False, trim="-")
 
 
 def _advice(results: mgsim.Results) -> str:
@@ -162,11 +160,13 @@ def _worst_day(results: mgsim.Results) -> Day:
     """
     missed_kwh = results.rows.unserved_kwh + results.rows.surplus_kwh
     worst = results.rows.cost[missed_kwh == missed_kwh.max()].idxmax()
-    replay, scenario = results.replay(int(worst)), results.scenario
+    replay = results.replay(int(worst))
+    scenario = results.scenario
     demand_kw = np.sum([replay.power_kw[load.name] for load in scenario.loads], axis=0)
 
-    def severity(steps: slice) -> tuple[float, ...]:
-        return tuple(kw[steps].sum() for kw in (replay.shortfall_kw + replay.surplus_kw, demand_kw))
+    def severity(steps: slice) -> tuple[float, float]:
+        missed_kw = replay.shortfall_kw[steps] + replay.surplus_kw[steps]
+        return missed_kw.sum(), demand_kw[steps].sum()
 
     day = max(map(scenario.steps_of, range(scenario.days)), key=severity)
     return Day(

@@ -14,7 +14,8 @@ import mgsim
 from mgsim.lab import page
 from mgsim.lab.meter import MOST_UPLOAD_MB
 
-LOOPBACK, USUAL_PORT = "127.0.0.1", 8501
+LOOPBACK = "127.0.0.1"
+USUAL_PORT = 8501
 
 OPTIONS = {
     "server.address": LOOPBACK,

@@ -28,7 +28,7 @@ STORAGE_RESERVE = {
 class Settings:
     """Changes to a scenario. None stands for the scenario's own value, where that is no number."""
 
-    controller: Any
+    controller: object
     error_factor: float
     """Multiplies the standard deviation of every forecast error."""
     persistence: float | None
@@ -68,7 +68,8 @@ class Settings:
 
     def _with_errors(self, scenario: mgsim.Scenario) -> mgsim.Scenario:
         """Known changes go into the error models, and unknown ones into the scenario's `stress`."""
-        stress, unknown = scenario.stress or mgsim.Stress(), self._unknown(scenario)
+        stress = scenario.stress or mgsim.Stress()
+        unknown = self._unknown(scenario)
         if self.errors_known:
             persistence = None if unknown else self._new_persistence(scenario)
             scenario = scenario.with_sources(lambda s: _restated(s, self.error_factor, persistence))
@@ -79,12 +80,14 @@ class Settings:
 
     def _unknown(self, scenario: mgsim.Scenario) -> dict[str, float]:
         """The keys of the `stress` that change: what the planner is not, or cannot be, told."""
-        stress, unknown = scenario.stress or mgsim.Stress(), {}
+        stress = scenario.stress or mgsim.Stress()
+        unknown = {}
         if not self.errors_known and self.error_factor != 1:
             unknown["sigma_factor"] = stress.sigma_factor * self.error_factor
         can_be_stated = all(map(_has_stated_correlation, errors_of(scenario)))
         is_told = self.errors_known and can_be_stated and stress.correlation is None
-        if (persistence := self._new_persistence(scenario)) is not None and not is_told:
+        persistence = self._new_persistence(scenario)
+        if persistence is not None and not is_told:
             unknown["correlation"] = persistence
         return unknown
 
@@ -123,24 +126,29 @@ class Settings:
         return words
 
 
-def controller_name(controller: Any) -> str:
+def controller_name(controller: object) -> str:
     """In plain words, or for a plug-in its own name."""
-    return CONTROLLERS.get(controller) or str(getattr(controller, "__name__", controller))
+    name = str(getattr(controller, "__name__", controller))
+    return CONTROLLERS.get(name, name)
 
 
 def times(factor: float) -> str:
+    """A `factor` as a slider shows it."""
     return f"× {factor:g}"
 
 
 def number_or_own(value: float | None) -> str:
+    """The same for a `value`, of which None leaves the scenario as it is."""
     return "as given" if value is None else f"{value:g}"
 
 
 def battery_size(scenario: mgsim.Scenario, factor: float) -> str:
+    """The capacity of all batteries together, at `factor` times their size."""
     return f"{factor * sum(battery.max_kwh for battery in scenario.batteries):,g} kWh"
 
 
 def errors_of(scenario: mgsim.Scenario) -> list[mgsim.ErrorModel]:
+    """The error model of each load and renewable that has one."""
     return [source.error for source in scenario.sources if source.error]
 
 
@@ -173,7 +181,8 @@ def _shared_persistence(scenario: mgsim.Scenario) -> float | None:
 
 def _restated(source: Any, factor: float, persistence: float | None) -> Any:
     """A load or renewable whose error model has another size and persistence."""
-    if (error := source.error) is None:
+    error = source.error
+    if error is None:
         return source
     key = "sigma_kw" if error.sigma_kw is not None else "sigma_fraction"
     changes = {key: np.multiply(factor, getattr(error, key)).tolist()}

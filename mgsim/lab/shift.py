@@ -28,7 +28,8 @@ def first_day(scenario: mgsim.Scenario) -> mgsim.Scenario:
     def within_the_day(part: Any) -> Any:
         if getattr(part, "imbalance_cost_per_kwh", 0):
             part = part.replace(imbalance_cost_per_kwh=0)
-        if not (outages := getattr(part, "outages", None)):
+        outages = getattr(part, "outages", None)
+        if not outages:
             return part
         scripted_h = tuple(outage for outage in outages.scripted_h if outage[0] < 24)
         kept = outages.model_copy(update={"scripted_h": scripted_h})
@@ -51,7 +52,8 @@ def forecasts_kw(scenario: mgsim.Scenario) -> dict[str, list[float]]:
 
 def grid_prices(scenario: mgsim.Scenario) -> dict[str, list[float]]:
     """The price of a kWh in each step, for each direction in which the line can trade."""
-    if not (grid := scenario.grid):
+    grid = scenario.grid
+    if not grid:
         return {}
     bought, sold = scenario.trade_prices(in_money=True)
     trades = {"Bought": (grid.import_kw, bought), "Sold": (grid.export_kw, sold)}
@@ -60,7 +62,8 @@ def grid_prices(scenario: mgsim.Scenario) -> dict[str, list[float]]:
 
 def day_so_far(live: mgsim.Live) -> Day:
     """The steps that have been carried out."""
-    log, scenario = live.log, live.scenario
+    log = live.log
+    scenario = live.scenario
     return Day(
         scenario.step_h,
         [moment.demand_kw for moment in log],
@@ -133,7 +136,8 @@ def rival_scores(
     scenario: mgsim.Scenario, seed: int, progress: Progress
 ) -> tuple[dict[str, Score], list[str]]:
     """Each controller's score on the day of that seed, and why any of them cannot run it."""
-    scores, refusals = {}, []
+    scores = {}
+    refusals = []
     for done, (name, dispatch) in enumerate(RIVALS.items()):
         progress("Running your day under each controller", done, len(RIVALS))
         operation = scenario.operation.replace(scheduler="suc", dispatch=dispatch)

@@ -55,7 +55,8 @@ def computed(key: Hashable, doing: str, compute: Callable[[Progress], T]) -> Not
         place.progress(min(done / max(total, 1), 1.0), f"{stage}: {done:,} of {total:,}")
 
     place.progress(0.0, doing)
-    logger, notes = logging.getLogger("mgsim"), _Notes()
+    logger = logging.getLogger("mgsim")
+    notes = _Notes()
     with _ONE_AT_A_TIME:
         logger.addHandler(notes)
         try:

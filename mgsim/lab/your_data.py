@@ -1,11 +1,11 @@
 """Your data: drop in a meter export, see how it was read, and get a verdict."""
 
-from collections.abc import Mapping
+from collections.abc import Hashable, Mapping
 from functools import partial
-from typing import Any
 
 import pandas as pd
 import streamlit as st
+from streamlit.delta_generator import DeltaGenerator
 
 import mgsim
 from mgsim.lab import charts, display, meter, outcome_view
@@ -28,7 +28,8 @@ def show() -> None:
     st.sidebar.file_uploader(
         "Meter export", meter.SUFFIXES, key="upload", on_change=_keep_the_upload
     )
-    if not (file := st.session_state.get("file")):
+    file = st.session_state.get("file")
+    if not file:
         display.banner(
             "Drop a meter export on the side bar: a CSV, TSV, xlsx, NEM12 or Green Button file of "
             f"at most {meter.MOST_UPLOAD_MB} MB, with two weeks or more of demand. "
@@ -36,7 +37,8 @@ def show() -> None:
             "neutral",
         )
         return
-    upload, identity = Upload(file.name, file.getvalue()), file.file_id
+    upload = Upload(file.name, file.getvalue())
+    identity = file.file_id
     display.heading(upload.name)
     column_boxes = st.sidebar.container()
     with st.sidebar.expander("How to read it"):
@@ -51,7 +53,7 @@ def show() -> None:
         columns, plants = controls.column_choices(identity, names)
         last_days = st.number_input("Test the last days", 1, 3650, 7, key="last", **KEPT)
 
-    key: tuple[Any, ...] = (identity, repr(options), tuple(columns), *plants.items())
+    key: tuple[Hashable, ...] = (identity, repr(options), tuple(columns), *plants.items())
     parts = {"demand": columns} | {plant: [position] for plant, position in plants.items()}
     readings, notes = computed(
         ("read", key),
@@ -80,7 +82,8 @@ def _keep_the_upload() -> None:
 
 
 def _warn_of_assumed_units(readings: Mapping[str, mgsim.Inspection]) -> None:
-    if assumed := [read.unit for read in readings.values() if "assumed" in read.unit_source]:
+    assumed = [read.unit for read in readings.values() if "assumed" in read.unit_source]
+    if assumed:
         display.banner(
             f"The file states no unit, so {assumed[0]} is assumed. Check the mean power below. "
             "If it is wrong, set the unit in the side bar, under How to read it.",
@@ -104,7 +107,7 @@ def _equipment(starter: mgsim.Scenario, identity: str) -> mgsim.Scenario:
     display.heading("The equipment and its costs are assumed. Put in your own sizes.")
     *unit_boxes, battery_box = st.columns(len(starter.generators) + 1)
 
-    def size(box: Any, label: str, assumed: float) -> float:
+    def size(box: DeltaGenerator, label: str, assumed: float) -> float:
         key = f"{label} {identity}"
         most = _MOST_TIMES_ASSUMED * assumed
         return box.number_input(label, 0.0, most, assumed, assumed / 10, "%g", key=key, **KEPT)
@@ -117,7 +120,7 @@ def _equipment(starter: mgsim.Scenario, identity: str) -> mgsim.Scenario:
     return meter.with_sizes(starter, generators_kw, battery_kwh)
 
 
-def _verdict(reading: tuple[Any, ...], scenario: mgsim.Scenario) -> None:
+def _verdict(reading: tuple[Hashable, ...], scenario: mgsim.Scenario) -> None:
     """It takes a plan for each day, so it waits to be asked for.
 
     Args:

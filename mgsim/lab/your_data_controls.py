@@ -32,9 +32,9 @@ def _label(words: str, option: str) -> str:
     return f"{words}: `{option}`"
 
 
-def reading_options(identity: str) -> dict[str, Any]:
+def reading_options(identity: str) -> dict[str, object]:
     """The options that are set, under the keys of a `history`, but for `where`."""
-    options: dict[str, Any] = {}
+    options: dict[str, object] = {}
 
     def keys(option: str, placeholder: str = "From the file") -> dict[str, Any]:
         return {"key": f"{option} {identity}", "placeholder": placeholder, **KEPT}
@@ -60,7 +60,7 @@ def _column_names(columns: Mapping[int, str]) -> dict[int, str]:
     return {position: f"{position}: {name or 'no name'}" for position, name in columns.items()}
 
 
-def row_filter(identity: str, columns: Mapping[int, str]) -> dict[str, Any]:
+def row_filter(identity: str, columns: Mapping[int, str]) -> dict[str, object]:
     """The option `where`, once both its column and its cell are given."""
     names = _column_names(columns)
     position = st.selectbox(
@@ -77,7 +77,8 @@ def row_filter(identity: str, columns: Mapping[int, str]) -> dict[str, Any]:
     cell = st.text_input("that column holds", key=f"cell {identity}", **KEPT).strip().strip('"')
     name = columns[position]
     is_unique = name and list(columns.values()).count(name) == 1
-    return {"where": {name if is_unique else str(position): cell}} if cell else {}
+    column = name if is_unique else str(position)
+    return {"where": {column: cell}} if cell else {}
 
 
 def column_choices(identity: str, columns: Mapping[int, str]) -> tuple[list[int], dict[str, int]]:
@@ -89,7 +90,9 @@ def column_choices(identity: str, columns: Mapping[int, str]) -> tuple[list[int]
     )
     plants = {}
     for plant, box in zip(("wind", "solar"), st.columns(2), strict=True):
-        label, key = f"{plant.title()} power", f"{plant} {identity}"
-        if position := box.selectbox(label, index=None, key=key, placeholder="None", **shared):
+        label = f"{plant.title()} power"
+        key = f"{plant} {identity}"
+        position = box.selectbox(label, index=None, key=key, placeholder="None", **shared)
+        if position:
             plants[plant] = position
     return demand, plants

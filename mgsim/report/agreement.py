@@ -18,29 +18,33 @@ def in_words(backtest: BacktestScores) -> str:
         f"({percent(low)} to {percent(high)})"
     )
     if backtest.agrees:
-        few = "days" if backtest.days < _FEW_DAYS else "failures" * (1 - high < (1 - low) / 10)
-        weak = f" With so few {few}, that is a weak test." if few else ""
+        # The interval of the failure rate then spans more than a factor of ten.
+        has_few_failures = 1 - high < (1 - low) / 10
+        weak = ""
+        if backtest.days < _FEW_DAYS:
+            weak = " With so few days, that is a weak test."
+        elif has_few_failures:
+            weak = " With so few failures, that is a weak test."
         return f"The Monte Carlo agrees with the measured days: {figures}.{weak}"
     way = "hopeful" if predicted > high else "gloomy"
     return f"The Monte Carlo does not agree with the measured days, and is too {way}: {figures}."
 
 
 def fit_table(fit: ModelFit) -> TextTable:
-    rows = [
-        (
-            f"days above its {100 * level:g} % quantile",
-            *(
-                f"{100 * share:.1f} %"
-                for share in (fit.model.exceeded(level), fit.normal.exceeded(level))
-            ),
-            f"{100 * (1 - level):.0f} %",
-        )
-        for level in LEVELS
-    ]
+    """How often daily net energy exceeded each quantile, and the score of each model."""
+    rows = []
+    for level in LEVELS:
+        name = f"days above its {100 * level:g} % quantile"
+        model = f"{100 * fit.model.exceeded(level):.1f} %"
+        normal = f"{100 * fit.normal.exceeded(level):.1f} %"
+        rows.append((name, model, normal, f"{100 * (1 - level):.0f} %"))
     rows.append(("CRPS, kWh", f"{fit.model.crps_kwh:,.4g}", f"{fit.normal.crps_kwh:,.4g}", "low"))
     return TextTable(("daily net energy", "this model", "normal errors", "ideal"), rows)
 
 
 def means_table(fit: ModelFit) -> TextTable:
-    rows = [(name, *(f"{kw:,.4g}" for kw in means.values())) for name, means in fit.mean_kw.items()]
+    """Each source's measured and simulated mean power."""
+    rows = []
+    for name, means_kw in fit.mean_kw.items():
+        rows.append((name, f"{means_kw['measured']:,.4g}", f"{means_kw['simulated']:,.4g}"))
     return TextTable(("mean power, kW", "measured", "simulated"), rows)

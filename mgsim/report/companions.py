@@ -2,7 +2,6 @@
 
 import hashlib
 from contextlib import suppress
-from itertools import count
 from pathlib import Path
 
 from mgsim.campaign.output import stem_of
@@ -19,11 +18,16 @@ def mark(result: Path) -> str:
 def place(result: Path, ending: str) -> Path:
     """The result's name with another ending, and with a number if that is taken."""
     stem, suffix = (stem_of(result) + ending).rsplit(".", 1)
-    paths = (result.with_name(f"{stem}{f'-{n}' if n > 1 else ''}.{suffix}") for n in count(1))
-    return next(path for path in paths if not path.exists() or _belongs(path, result))
+    path = result.with_name(f"{stem}.{suffix}")
+    number = 1
+    while path.exists() and not _belongs(path, result):
+        number += 1
+        path = result.with_name(f"{stem}-{number}.{suffix}")
+    return path
 
 
 def head(path: Path) -> str:
+    """The start of a file, where its marks are. It is empty if the file cannot be read."""
     with suppress(OSError), path.open("rb") as file:
         return file.read(1000).decode("latin-1")
     return ""

@@ -90,19 +90,21 @@ def _summary(results: ResultFile) -> list[str]:
 
 
 def comparison_table(compared: ComparedCases) -> TextTable:
+    """Each case's costs, reliability and verdict."""
     rows = [(label, *_summary(results)) for label, results in compared.results.items()]
     return TextTable(("case", *_SUMMARY.values(), "guarantee"), rows)
 
 
 def difference_tables(compared: ComparedCases) -> dict[str, TextTable]:
     """By heading: each later case less the first."""
-    (first, *others), tables = compared.results, {}
+    first, *others = compared.results
+    tables = {}
     scenario = compared.reference.scenario
     for label in others:
-        rows = [
-            (metric_name(name, scenario), *_difference(name, mean, low, high), _sign(low, high))
-            for name, (mean, low, high, *_) in compared.differences.loc[label].iterrows()
-        ]
+        rows = []
+        for metric, (mean, low, high, *_) in compared.differences.loc[label].iterrows():
+            name = metric_name(metric, scenario)
+            rows.append((name, *_difference(metric, mean, low, high), _sign(low, high)))
         heading = f"{label} less {first}, on the same days"
         tables[heading] = TextTable(("metric", "difference", "95 % interval", ""), rows)
     return tables
@@ -113,12 +115,15 @@ def _difference(name: str, mean: float, low: float, high: float) -> list[str]:
 
 
 def _sign(low: float, high: float) -> str:
-    if low > 0 or high < 0:
-        return "higher" if low > 0 else "lower"
+    if low > 0:
+        return "higher"
+    if high < 0:
+        return "lower"
     return "same" if low == high else "unclear"
 
 
 def comparison_caveats(compared: ComparedCases) -> list[str]:
+    """What must be known of any case before the comparison is read."""
     lines = [
         f"The plan of {label} does not meet every rule."
         for label, results in compared.results.items()
@@ -130,6 +135,7 @@ def comparison_caveats(compared: ComparedCases) -> list[str]:
 
 
 def sweep_table(swept: OperationCases) -> TextTable:
+    """Each case's plan, costs, reliability and verdict."""
     rows = [
         (label, _plan_cell(results.plan), *_summary(results))
         for label, results in zip(swept.labels, swept.results, strict=True)
@@ -138,6 +144,7 @@ def sweep_table(swept: OperationCases) -> TextTable:
 
 
 def sweep_differences_heading(swept: OperationCases) -> str:
+    """The title of `sweep_differences`."""
     return f"Each case less {swept.labels[0]}, on the same days"
 
 
@@ -161,8 +168,11 @@ def sweep_differences(swept: OperationCases) -> TextTable:
 
 
 def _plan_cell(plan: Checked | None) -> str:
-    return f"{plan.cost:,.3f}{'' if plan.feasible else '*'}" if plan else "none"
+    if plan is None:
+        return "none"
+    return f"{plan.cost:,.3f}" if plan.feasible else f"{plan.cost:,.3f}*"
 
 
 def sweep_caveats(swept: OperationCases) -> list[str]:
+    """The footnotes to `sweep_table`."""
     return [] if swept.table["feasible"].all() else ["* This plan could not meet every rule."]

@@ -1,7 +1,7 @@
 """One week of a long replication, since a year does not fit a figure step by step."""
 
+from collections.abc import Mapping
 from dataclasses import replace
-from typing import Any
 
 import numpy as np
 
@@ -12,7 +12,8 @@ from mgsim.results.spread import Sample
 from mgsim.scheduling import Checked, check
 from mgsim.simulation import Traces
 
-LONG_DAYS, _WEEK = 14, 7
+LONG_DAYS = 14
+_WEEK = 7
 
 
 class Week:
@@ -21,7 +22,8 @@ class Week:
     def __init__(self, scenario: Scenario, by_step: Array) -> None:
         by_day = by_step.reshape(scenario.days, -1).sum(axis=1)
         first = int(np.convolve(by_day, np.ones(_WEEK), "valid").argmax())
-        self._whole, self._days = scenario, scenario.day(first, _WEEK)
+        self._whole = scenario
+        self._days = scenario.day(first, _WEEK)
         self._steps = slice(
             scenario.steps_of(first).start, scenario.steps_of(first + _WEEK - 1).stop
         )
@@ -29,9 +31,10 @@ class Week:
 
     def _scenario(self, plan: Schedule | None, energy_kwh: dict[str, Array]) -> Scenario:
         """The week, from the plan's state of the units and these paths' stored energy."""
-        if not (start := self._steps.start):
+        start = self._steps.start
+        if start == 0:
             return self._days
-        states: dict[str, Any] = {}
+        states: dict[str, object] = {}
         if plan:
             states |= Window.of(self._whole, 0, start).states_after(plan)
         states |= {name: kwh[start - 1] for name, kwh in energy_kwh.items()}
@@ -39,25 +42,35 @@ class Week:
         return later.with_components(lambda p: p.resumed(states[p.name]) if p.name in states else p)
 
     def of_plan(self, plan: Checked) -> Checked:
+        """That week of a `plan`, with the rules that it breaks then."""
         week = check(self._scenario(plan, {}), plan.part(self._steps))
-        start, stop = self._steps.start, self._steps.stop
-        own = [v._replace(step=v.step - start) for v in plan.violations if start <= v.step < stop]
+        start = self._steps.start
+        stop = self._steps.stop
+        own = []
+        for violation in plan.violations:
+            if start <= violation.step < stop:
+                own.append(violation._replace(step=violation.step - start))
         return replace(week, violations=own)
 
     def of_trace(self, trace: Trace) -> Trace:
-        series: dict[str, Any] = {
-            key: {name: values[self._steps] for name, values in getattr(trace, key).items()}
-            for key in ("commitment", "power_kw", "energy_kwh", "tank_l", "device_state")
-        }
-        series |= {
-            k: getattr(trace, k)[self._steps] for k in ("shortfall_kw", "surplus_kw", "causes")
-        }
-        plan = trace.plan.part(self._steps) if trace.plan else None
+        """That week of a replication's `trace`."""
+        steps = self._steps
+
+        def cut(series: Mapping[str, Array]) -> dict[str, Array]:
+            return {name: values[steps] for name, values in series.items()}
+
         return replace(
             trace,
             scenario=self._scenario(trace.plan, trace.energy_kwh | trace.tank_l),
-            plan=plan,
-            **series,
+            plan=trace.plan.part(steps) if trace.plan else None,
+            commitment=cut(trace.commitment),
+            power_kw=cut(trace.power_kw),
+            energy_kwh=cut(trace.energy_kwh),
+            tank_l=cut(trace.tank_l),
+            device_state=cut(trace.device_state),
+            shortfall_kw=trace.shortfall_kw[steps],
+            surplus_kw=trace.surplus_kw[steps],
+            causes=trace.causes[steps],
         )
 
     def of_sample(self, sample: Sample) -> Sample:

@@ -8,7 +8,6 @@ import shlex
 from contextlib import suppress
 from functools import partial
 from pathlib import Path
-from typing import Any
 
 from jinja2 import Environment, PackageLoader, StrictUndefined
 
@@ -32,7 +31,7 @@ from mgsim.results import ResultFile, spread
 from mgsim.scheduling import check
 
 
-def _images(drawing: str, subject: Any) -> list[str]:
+def _images(drawing: str, subject: object) -> list[str]:
     drawn = figures.svgs(partial(getattr(figures, drawing), subject))
     return [f"data:image/svg+xml;base64,{base64.b64encode(svg).decode()}" for svg in drawn]
 
@@ -65,31 +64,36 @@ _TEMPLATES.globals.update(
 )
 
 
-def render(template: str, subject: Any, **more: Any) -> str:
+def render(template: str, subject: object, **more: object) -> str:
+    """The HTML of a `template` for the result `subject`, with `more` variables."""
     if isinstance(subject, ResultFile) and template == "run":
         more |= _of_run(subject)
     return _TEMPLATES.get_template(f"{template}.html").render(subject=subject, **more)
 
 
-def _of_run(results: ResultFile) -> dict[str, Any]:
-    number, worst = spread.worst_replication(results), None
+def _of_run(results: ResultFile) -> dict[str, object]:
+    """What the page of a run shows. Of a long replication, that is one week."""
+    number = spread.worst_replication(results)
+    worst = None
     with suppress(InputError):  # It has no trace, and needs a plug-in.
         worst = results.replay(number)
     events = [] if results.needs_plugins else ["--events"]
-    scenario, sample = results.scenario, spread.sample(results)
+    scenario = results.scenario
+    sample = spread.sample(results)
     plan = shown = check(scenario, results.schedule) if results.schedule else None
     week = worst_week = ""
     if scenario.days > excerpts.LONG_DAYS:
         risky = excerpts.Week(scenario, results.failures.sum(axis=1))
-        shown, sample = plan and risky.of_plan(plan), sample and risky.of_sample(sample)
-        week = (
-            f" This is {risky.caption}"
-            + ", in which most steps fail" * bool(results.failures.any())
-            + "."
-        )
+        if plan:
+            shown = risky.of_plan(plan)
+        if sample:
+            sample = risky.of_sample(sample)
+        why = ", in which most steps fail" if results.failures.any() else ""
+        week = f" This is {risky.caption}{why}."
         if worst:
             own = excerpts.Week(scenario, worst.shortfall_kw + worst.surplus_kw)
-            worst, worst_week = own.of_trace(worst), f" This is {own.caption}."
+            worst = own.of_trace(worst)
+            worst_week = f" This is {own.caption}."
     return {
         "plan": plan,
         "shown_plan": shown,
@@ -107,6 +111,7 @@ def is_page(path: Path) -> bool:
 
 
 def save(page: str, path: Path) -> Path:
+    """Write the text of a `page` to `path` in one piece, and return the path."""
     with atomically(path) as temporary:
         temporary.write_text(page, "utf-8")
     return path

@@ -8,15 +8,20 @@ from mgsim.uncertainty.reserve import DEFAULT_SIGMAS
 
 
 def components_table(scenario: Scenario) -> TextTable:
+    """Each component with its kind and its main figures."""
     rows = [(p.name, scenario.kind_of(p), *p.describe(scenario)) for p in scenario.parts]
     return TextTable(("component", "kind", "power", "more"), rows, (0, 3))
 
 
 def rules(scenario: Scenario, planned: bool) -> str:
-    reserve, operation = scenario.reserve, scenario.operation
+    """How a `scenario` is planned and dispatched, if its controller is `planned` at all."""
+    reserve = scenario.reserve
+    operation = scenario.operation
     size = span(DEFAULT_SIGMAS if reserve.sigmas is None else reserve.sigmas, unit="σ")
-    size = f"{100 * reserve.probability:g} % of the error" if reserve.probability else size
-    more = reserve.load_fraction or reserve.renewable_fraction or reserve.n_minus_1
+    if reserve.probability:
+        size = f"{100 * reserve.probability:g} % of the error"
+    has_margin = reserve.load_fraction or reserve.renewable_fraction or reserve.n_minus_1
+    margin = ", plus a margin" if has_margin else ""
     stressed = " The simulated errors are stressed." if scenario.stress else ""
     if not planned:
         dispatch = method_name(operation.dispatch)
@@ -26,6 +31,6 @@ def rules(scenario: Scenario, planned: bool) -> str:
         f"Planned by {method_name(operation.scheduler)} for the least {operation.objective}"
         f"{start}, and dispatched by {method_name(operation.dispatch)} "
         f"every {scenario.step_minutes} minutes. "
-        f"Reserve: {size} {' and '.join(reserve.directions)}{', plus a margin' * bool(more)}, "
+        f"Reserve: {size} {' and '.join(reserve.directions)}{margin}, "
         f'with storage = "{reserve.storage}".{stressed}'
     )

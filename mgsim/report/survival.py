@@ -21,6 +21,7 @@ def chances(estimate: float, low: float, high: float) -> list[str]:
 
 
 def cause_name(cause: str) -> str:
+    """A cause's key as words."""
     return cause.replace("_", " ")
 
 
@@ -30,34 +31,39 @@ def loss(result: SurvivedLoss) -> str:
 
 
 def study_size(result: SurvivedLoss) -> str:
-    scenario, begin = result.scenario, "at random times"
+    """How many outages there were, when they began, and the seed."""
+    scenario = result.scenario
+    begin = "at random times"
     if result.start_step is not None:
         begin = f"at {scenario.clock(result.start_step)}"
     elif scenario.start:
-        begin += f" of {scenario.start}" + f" to {scenario.simulated_dates[-1]}" * (
-            scenario.days > 1
-        )
+        begin += f" of {scenario.start}"
+        if scenario.days > 1:
+            begin += f" to {scenario.simulated_dates[-1]}"
     dispatch = method_name(scenario.operation.dispatch)
     size = plural(result.replications, "outage")
     return f"{size} beginning {begin}, {dispatch} dispatch, seed {result.seed}"
 
 
 def answer(result: SurvivedLoss) -> str:
+    """The chance of surviving, and what most often ended the other outages."""
     estimate, low, high = chances(*result.chance)
     text = (
         f"The critical load is carried through {loss(result)} with a chance of {estimate} "
         f"(95 % interval: {low} to {high})."
     )
-    if cause := _commonest_ending(result):
+    cause = _commonest_end(result)
+    if cause:
         text += f" Where it is not, most often {END_CAUSES[cause]}."
     return text
 
 
 def what_to_try(result: SurvivedLoss) -> str:
-    return advice.after_outages(_commonest_ending(result))
+    """The advice against what ended most outages."""
+    return advice.after_outages(_commonest_end(result))
 
 
-def _commonest_ending(result: SurvivedLoss) -> str | None:
+def _commonest_end(result: SurvivedLoss) -> str | None:
     counts = result.ended_by["outages"]
     return counts.idxmax() if counts.any() else None
 
@@ -75,7 +81,9 @@ def other_load(result: SurvivedLoss) -> str:
 
 
 def caveats(result: SurvivedLoss) -> list[str]:
-    scenario, lines = result.scenario, [*_late_starters(result), *_never_repaired(result)]
+    """What must be known before the answer is trusted."""
+    scenario = result.scenario
+    lines = [*_late_starters(result), *_never_repaired(result)]
     if result.assumes_january and result.start_step is None:
         lines.append("The scenario has no dates, so its months are counted from 1 January.")
     if scenario.dates and scenario.period != "history":
@@ -83,7 +91,10 @@ def caveats(result: SurvivedLoss) -> list[str]:
             "This speaks for the days just after the history alone. For the history's own days "
             'and seasons, set period = "history".'
         )
-    return lines + list(filter(None, [controller_of(scenario).caveat]))
+    caveat = controller_of(scenario).caveat
+    if caveat:
+        lines.append(caveat)
+    return lines
 
 
 def _late_starters(result: SurvivedLoss) -> Iterator[str]:
@@ -116,12 +127,13 @@ def _never_repaired(result: SurvivedLoss) -> Iterator[str]:
 
 
 def curve_table(result: SurvivedLoss) -> TextTable:
+    """The chance of surviving at a few round hours, and at the end."""
     shown = [*(hours for hours in _HOURS_SHOWN if hours < result.hours), result.hours]
     rows = [(f"{hours:,}", *chances(*result.curve.loc[hours])) for hours in shown]
     return TextTable(("hours", "survival", "low", "high"), rows)
 
 
-def endings_table(result: SurvivedLoss) -> TextTable:
+def end_causes_table(result: SurvivedLoss) -> TextTable:
     """The commonest first, and none that ended no outage."""
     table = result.ended_by.sort_values("outages", ascending=False, kind="stable")
     rows = [
@@ -133,28 +145,31 @@ def endings_table(result: SurvivedLoss) -> TextTable:
 
 
 def sweep_size(sweep: OutageCases) -> str:
+    """The outages that every case met."""
     first = sweep.results[0]
     size = plural(first.replications, "outage")
     return f"the same {size} in each case, of {loss(first)}, seed {first.seed}"
 
 
 def sweep_table(sweep: OutageCases) -> TextTable:
-    rows = [
-        (case, *chances(*result.chance), verdict, cause_name(_commonest_ending(result) or ""))
-        for case, verdict, result in zip(
-            sweep.table["case"], sweep.table["verdict"], sweep.results, strict=True
-        )
-    ]
+    """Each case's chance, verdict and commonest cause of an outage's end."""
+    rows = []
+    verdicts = sweep.table["verdict"]
+    for label, verdict, result in zip(sweep.labels, verdicts, sweep.results, strict=True):
+        cause = cause_name(_commonest_end(result) or "")
+        rows.append((label, *chances(*result.chance), verdict, cause))
     return TextTable(("case", "survival", "low", "high", "verdict", "most often ended by"), rows)
 
 
 def sweep_answer(sweep: OutageCases) -> list[str]:
     """The least sizes that reach the target, any other cases that do, and those still in doubt."""
-    table, lines = sweep.table, []
+    table = sweep.table
+    lines = []
     goal = f"{plural(sweep.results[0].hours, 'hour')} with {100 * sweep.target:.10g} %"
     untold = table[table["verdict"] == "holds"]
     for sizing in sweep.sizings:
-        if (least := sizing.least) is not None:
+        least = sizing.least
+        if least is not None:
             lead = f"With {sizing.others}, the" if sizing.others else "The"
             lines.append(
                 f"{lead} least {sizing.key} tried that is shown to reach {goal} is {least:,.10g}."
@@ -169,8 +184,10 @@ def sweep_answer(sweep: OutageCases) -> list[str]:
             f"No case is shown to reach {goal}. The best is {table['case'][best]}, with "
             f"{chances(*result.chance)[0]}."
         )
-        if cause := _commonest_ending(result):
+        cause = _commonest_end(result)
+        if cause:
             lines[-1] += f" Where that fails, most often {END_CAUSES[cause]}."
-    if len(doubtful := table["case"][table["verdict"] == "undecided"]):
+    doubtful = table["case"][table["verdict"] == "undecided"]
+    if len(doubtful):
         lines.append(f"More outages (-n) may decide: {'; '.join(doubtful)}.")
     return lines

@@ -21,6 +21,8 @@ from mgsim.studies.backtest_scores import BacktestScores
 
 
 class TextTable(NamedTuple):
+    """Cells that are ready to print."""
+
     header: Sequence[str]
     rows: Sequence[Sequence[str]]
     text: Sequence[int] = (0,)
@@ -28,16 +30,22 @@ class TextTable(NamedTuple):
 
 
 def campaign_size(results: ResultFile) -> str:
+    """How much was simulated, under which controller, and with which seed."""
     days = results.scenario.days
     size = plural(results.replications, "day" if days == 1 else f"{days}-day replication")
-    if dates := results.scenario.simulated_dates:
-        size += f" of {dates[0]}" + f" to {dates[-1]}" * (days > 1)
+    dates = results.scenario.simulated_dates
+    if dates:
+        size += f" of {dates[0]}"
+        if days > 1:
+            size += f" to {dates[-1]}"
     return f"{size}, {results.scenario.operation.dispatch} dispatch, seed {results.seed}"
 
 
 def caveats(results: ResultFile) -> list[str]:
     """What must be known before the metrics are read."""
-    lines = [f"This campaign is partial: {results.planned:,} are planned."] * results.partial
+    lines = []
+    if results.partial:
+        lines.append(f"This campaign is partial: {results.planned:,} are planned.")
     if results.tilt:
         size = results.effective_sample_size
         lines.append(f"Importance sampling: effective sample size {size:,.0f}.")
@@ -45,11 +53,14 @@ def caveats(results: ResultFile) -> list[str]:
 
 
 def scenario_caveats(scenario: Scenario, planned: bool) -> list[str]:
+    """The limits of any result for a `scenario`, whose controller was `planned` or not."""
     lines = [f"{sentence}." for sentence in scenario.widened_outages()]
     if scenario.dates and scenario.period != "history":
-        first, last = scenario.dates[0], scenario.dates[-1]
+        first = scenario.dates[0]
+        last = scenario.dates[-1]
+        span = f"{first}" if first == last else f"{first} to {last}"
         lines.append(
-            f"This speaks for {first}{f' to {last}' * (last != first)} alone, just after the "
+            f"This speaks for {span} alone, just after the "
             'history. For the history\'s own days and seasons, set period = "history".'
         )
     elif scenario.dates and planned and scenario.stores and not scenario.operation.replan:
@@ -57,10 +68,14 @@ def scenario_caveats(scenario: Scenario, planned: bool) -> list[str]:
             "The plans were made beforehand, as operation.replan is false: none looks at the "
             "stored energy really reached."
         )
-    return lines + list(filter(None, [controller_of(scenario).caveat]))
+    caveat = controller_of(scenario).caveat
+    if caveat:
+        lines.append(caveat)
+    return lines
 
 
 def spells_table(results: ResultFile) -> TextTable:
+    """The stretches of a history in which most hours fail."""
     rows = [
         (first, last, f"{failed_h:,.3g}", f"{100 * peak:.3g} %", cause.replace("_", " "))
         for first, last, failed_h, peak, cause in results.spells.itertuples(index=False)
@@ -70,12 +85,15 @@ def spells_table(results: ResultFile) -> TextTable:
 
 
 def plan_cost(plan: Checked) -> str:
+    """A plan's cost, and the lower bound if its scheduler proved one."""
     if plan.bound is None:
         return f"Cost {plan.cost:,.3f}."
-    which = "no schedule costs"
     if len(plan.scenario.plan_ends) > 1:
-        which = "between the states that they hand on, its plans cannot cost"
-    return f"Cost {plan.cost:,.3f}; {which} less than {plan.bound:,.3f}."
+        return (
+            f"Cost {plan.cost:,.3f}. Planned a period at a time, with the same state where "
+            f"periods meet, it cannot cost less than {plan.bound:,.3f}."
+        )
+    return f"Cost {plan.cost:,.3f}; no schedule costs less than {plan.bound:,.3f}."
 
 
 def plan_of_run(plan: Checked) -> str:
@@ -90,7 +108,13 @@ def plan_of_run(plan: Checked) -> str:
 
 
 def broken_rules(plan: Checked, most: int = 50, *, in_run: bool = False) -> list[str]:
-    """A heading, and a line for each violation. A feasible plan has neither."""
+    """A heading, and a line for each violation. A feasible plan has neither.
+
+    Args:
+        plan: As the checker found it.
+        most: How many violations are listed.
+        in_run: Whether it is a campaign's, which under `replan` stands for the forecast alone.
+    """
     if plan.feasible:
         return []
     proved = "No schedule meets every rule. This one misses least:"
@@ -99,10 +123,13 @@ def broken_rules(plan: Checked, most: int = 50, *, in_run: bool = False) -> list
         lines = ["Even if every day went as forecast, the plans would break these rules:"]
     lines += [violation.describe(plan.scenario) for violation in plan.violations[:most]]
     more = len(plan.violations) - most
-    return lines + [f"and {more:,} more, which --json lists"] * (more > 0)
+    if more > 0:
+        lines.append(f"and {more:,} more, which --json lists")
+    return lines
 
 
 def replication_outcome(trace: Trace) -> str:
+    """One replication's cost, and what it shed and dumped."""
     row = trace.row
     return (
         f"Cost {trace.cost:,.3f}; {plural(int(row['failed_steps']), 'failed step')}, "
@@ -143,33 +170,38 @@ def metrics_table(
     metrics: Mapping[str, Sequence[float]], scenario: Scenario, *, detail: bool = False
 ) -> TextTable:
     """Each metric's estimate, low and high. With `detail` all are shown, with their JSON keys."""
-    rows = [
-        (metric_name(key, scenario), *_interval(key, *row), *[key] * detail)
-        for key, row in metrics.items()
-        if detail or is_main(key)
-    ]
-    header = "metric", "estimate", "95 % interval", *["key"] * detail
-    return TextTable(header, rows, (0, 3) if detail else (0,))
+    header = ("metric", "estimate", "95 % interval")
+    rows: list[Sequence[str]] = []
+    for key, interval in metrics.items():
+        cells = (metric_name(key, scenario), *_interval(key, *interval))
+        if detail:
+            rows.append((*cells, key))
+        elif is_main(key):
+            rows.append(cells)
+    if detail:
+        return TextTable((*header, "key"), rows, (0, 3))
+    return TextTable(header, rows)
 
 
 def causes_table(counts: Mapping[str, float], planned: bool = True) -> TextTable:
+    """The `counts` of failed steps by cause, in a run that was `planned` or not."""
     failed = sum(counts.values())
-    rows = [
-        (
-            name.replace("_", " "),
-            f"{n:,.{3 if n < 100 else 15}g}",
-            f"{n / failed:.1%}",
-            meanings(planned)[name],
-        )
-        for name, n in sorted(counts.items(), key=lambda item: -item[1])
-        if n
-    ]
+    rows = []
+    for cause, count in sorted(counts.items(), key=lambda item: -item[1]):
+        if not count:
+            continue
+        digits = 3 if count < 100 else 15  # Under importance sampling, a count is no whole number.
+        name = cause.replace("_", " ")
+        share = f"{count / failed:.1%}"
+        rows.append((name, f"{count:,.{digits}g}", share, meanings(planned)[cause]))
     return TextTable(("cause", "failed steps", "share", "meaning"), rows, (0, 3))
 
 
 def forecast_findings(found: Diagnostics) -> list[str]:
+    """How well a forecast and its error model did on the days that they had not seen."""
     conditional = []
-    if (within := found.within_conditional) is not None:
+    within = found.within_conditional
+    if within is not None:
         conditional.append(
             f"{100 * within:.2f} % lie within the conditional error's central 99.73 %."
         )
@@ -184,16 +216,21 @@ def forecast_findings(found: Diagnostics) -> list[str]:
 
 
 def backtest_span(outcome: BacktestScores) -> str:
+    """The measured days that were tested."""
     first, last = (f"{date:%Y-%m-%d}" for date in outcome.dates[[0, -1]])
     return f"{plural(outcome.days, 'measured day')}, {first} to {last}"
 
 
 def backtest_caveats(outcome: BacktestScores) -> list[str]:
+    """What must be known before a backtest's metrics are read."""
     days = outcome.infeasible_days
-    return [f"On {plural(days, 'day')} no plan could meet every rule."] * (days > 0)
+    if not days:
+        return []
+    return [f"On {plural(days, 'day')} no plan could meet every rule."]
 
 
 def backtest_table(outcome: BacktestScores) -> TextTable:
+    """Each metric as it was achieved, beside the Monte Carlo's prediction."""
     rows = [
         (
             metric_name(name, outcome.scenario, days=1),
@@ -206,5 +243,6 @@ def backtest_table(outcome: BacktestScores) -> TextTable:
 
 
 def with_bounds(name: str, mean: float, low: float, high: float) -> tuple[str, str]:
+    """The estimate of the metric `name`, and its interval, as two cells."""
     texts = format_metric(name, mean, low, high)
     return texts[0], f"{texts[1].removesuffix(' %')} to {texts[2]}"

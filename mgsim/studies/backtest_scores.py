@@ -30,8 +30,10 @@ class BacktestScores:
     trace: Trace
     """All the days end to end, with their plans."""
     scored: Flags
+    """By day and step: whether it was measured, and so counts."""
     daily_cost: Array
     infeasible_days: int
+    """On how many days no plan could meet every rule."""
     predicted: pd.DataFrame
     """The Monte Carlo's metrics for the same plans, from the same states."""
     predicted_steps: StepReliability
@@ -42,6 +44,7 @@ class BacktestScores:
 
     @property
     def days(self) -> int:
+        """How many were tested."""
         return len(self.dates)
 
     def _by_day(self, values: Array) -> Array:
@@ -59,33 +62,35 @@ class BacktestScores:
 
     @property
     def causes(self) -> dict[str, int]:
+        """How many steps failed, by cause."""
         return dict(zip(CAUSES, self._failures.sum(axis=0).tolist(), strict=True))
 
     @cached_property
     def step_reliability(self) -> StepReliability:
+        """The share of days on which each step balanced."""
         return _reliability(self.failed.T, self.scored.T)
 
     @cached_property
     def pool_reliability(self) -> StepReliability:
         """The same for what the verdict tests, which `reserve.pool` decides."""
-        return _reliability(
-            *(by_pool(self.scenario, flags.T) for flags in (self.failed, self.scored))
-        )
+        failed = by_pool(self.scenario, self.failed.T)
+        scored = by_pool(self.scenario, self.scored.T)
+        return _reliability(failed, scored)
 
     @cached_property
     def _metrics(self) -> dict[str, Interval]:
-        steps, each, most = (
-            self.scored.sum(axis=1),
-            np.ones(self.days),
-            with_total(self.scenario, ceilings(self.scenario)),
-        )
+        steps = self.scored.sum(axis=1)
+        one_per_day = np.ones(self.days)
+        most = with_total(self.scenario, ceilings(self.scenario))
         shed_kwh = self._by_day(self.trace.shortfall_kw) * self.scenario.step_h
         dumped_kwh = self._by_day(self.trace.surplus_kw) * self.scenario.step_h
 
         def per_day(values: Array, column: str) -> Interval:
-            blocks = in_blocks(values, each)
+            # Neighbouring days are alike, so blocks of days are the independent unit.
+            blocks = in_blocks(values, one_per_day)
             length = self.days / blocks.count
-            estimate = signed if column.endswith("cost") and self.scenario.grid else amount
+            may_be_negative = column.endswith("cost") and self.scenario.grid  # Through sales.
+            estimate = signed if may_be_negative else amount
             return estimate(blocks, most[column] * length).times(1 / length)
 
         # The worst step is no better than the average one, which few days show far more sharply.
@@ -97,7 +102,7 @@ class BacktestScores:
         return {
             "step_reliability": overall,
             "worst_step_reliability": worst._replace(high=min(worst.high, overall.high)),
-            "day_reliability": share(self.failed.max(axis=1), each).complement(),
+            "day_reliability": share(self.failed.max(axis=1), one_per_day).complement(),
             "lole_h": share((shed_kwh > 0).sum(axis=1), steps).times(24),
             "eens_kwh": per_day(shed_kwh.sum(axis=1), "unserved_kwh"),
             "surplus_kwh": per_day(dumped_kwh.sum(axis=1), "surplus_kwh"),
@@ -107,10 +112,12 @@ class BacktestScores:
 
     @property
     def metrics(self) -> pd.DataFrame:
+        """Each metric's measured value for a day, and its 95 % interval."""
         return metrics_frame(self._metrics)
 
     @cached_property
     def guarantee(self) -> Guarantee:
+        """The verdict of the measured days on the scenario's target."""
         return judge(
             self.scenario,
             self.pool_reliability,

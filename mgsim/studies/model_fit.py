@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass
-from typing import Any, Self
+from typing import Self
 
 import numpy as np
 
@@ -32,6 +32,7 @@ class EnergyScore:
         tied = np.abs(apart_kwh) <= 1e-9 * np.abs(measured_kwh[:, None])
         ranks = np.where(tied, 0.5, apart_kwh < 0).mean(axis=1)
         levels = (np.arange(drawn_kwh.shape[1]) + 0.5) / drawn_kwh.shape[1]
+        # The CRPS is twice the mean pinball loss over all quantile levels.
         return cls(ranks, float(2 * np.mean(((apart_kwh > 0) - levels) * apart_kwh)))
 
     def exceeded(self, level: float) -> float:
@@ -51,7 +52,9 @@ class ModelFit:
 
     @classmethod
     def of(cls, past: PastDays, seed: int) -> Self:
-        scored, step_h = past.scored(), past.scenario.step_h
+        """Draw each of the `past` days from both models, with random numbers from `seed`."""
+        scored = past.scored()
+        step_h = past.scenario.step_h
         signs = {source.name: source.sign for source in past.scenario.sources}
         measured_kw = {
             name: np.where(scored, past.measured_kw(name), 0).sum(axis=1) for name in past.fits
@@ -81,7 +84,8 @@ class ModelFit:
             simulated_kw = {name: kw + own_kw[name].mean() for name, kw in simulated_kw.items()}
             model_kwh[index] = net_kwh(own_kw)
             normal_kwh[index] = net_kwh(drawn_kw(past.normal_day(index), index, normals))
-        steps, counted = max(scored.sum(), 1), scored.any(axis=1)
+        steps = max(scored.sum(), 1)
+        counted = scored.any(axis=1)
         means = {
             name: {
                 "measured": float(kw.sum() / steps),
@@ -90,11 +94,11 @@ class ModelFit:
             for name, kw in measured_kw.items()
         }
         measured_kwh = net_kwh(measured_kw)[counted]
-        return cls(
-            means, *(EnergyScore.of(kwh[counted], measured_kwh) for kwh in (model_kwh, normal_kwh))
-        )
+        model = EnergyScore.of(model_kwh[counted], measured_kwh)
+        normal = EnergyScore.of(normal_kwh[counted], measured_kwh)
+        return cls(means, model, normal)
 
-    def to_dict(self) -> dict[str, Any]:
+    def to_dict(self) -> dict[str, object]:
         """The `fit` of `mgsim backtest --json`."""
         return {
             "mean_kw": self.mean_kw,

@@ -20,7 +20,9 @@ from mgsim.studies.model_fit import ModelFit
 def draw_backtest(outcome: BacktestScores, figure: Figure) -> None:
     """When steps failed, and how often each did beside the prediction."""
     figure.set_size_inches(9, 6)
-    scenario, trace, (daily, by_step) = outcome.scenario, outcome.trace, figure.subplots(2)
+    scenario = outcome.scenario
+    trace = outcome.trace
+    daily, by_step = figure.subplots(2)
     for power_kw, sign, colour, label in (
         (trace.shortfall_kw, 1, BAD, "load shed"),
         (trace.surplus_kw, -1, DUMPED, "power dumped"),
@@ -34,7 +36,8 @@ def draw_backtest(outcome: BacktestScores, figure: Figure) -> None:
     )
     date_axis(daily)
 
-    edges, steps = time_edges(scenario), outcome.step_reliability
+    edges = time_edges(scenario)
+    steps = outcome.step_reliability
     high, low = 100 * (1 - np.array([steps.low, steps.high]))
     # With no failure, the bound would fill the plot.
     seen = np.where(steps.estimate < 1, high, low)
@@ -61,7 +64,8 @@ def draw_backtest(outcome: BacktestScores, figure: Figure) -> None:
 def draw_model_fit(fit: ModelFit, figure: Figure) -> None:
     """Calibration: how often daily net energy stayed below each of a model's quantiles."""
     figure.set_size_inches(7.5, 4.6)
-    axes, levels = figure.subplots(), np.linspace(0, 1, 201)
+    axes = figure.subplots()
+    levels = np.linspace(0, 1, 201)
     axes.plot([0, 100], [0, 100], "--", color=INK, linewidth=1, label="right")
     for score, colour, name in (
         (fit.normal, BAD, "normal errors"),

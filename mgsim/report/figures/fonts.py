@@ -23,7 +23,8 @@ def add_missing_fonts(figure: Figure) -> None:
                 "show boxes; pages show it rightly. Install a font such as Noto Sans for that "
                 "script, and delete matplotlib's fontlist cache"
             )
-        if found := sorted(filter(None, families)):
+        found = sorted(family for family in families if family)
+        if found:
             text.set_fontfamily([*text.get_fontfamily(), *found])
 
 

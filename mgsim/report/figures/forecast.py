@@ -13,6 +13,7 @@ from mgsim.report.figures.style import BAD, GOOD, GREY, INK, date_axis, legend_b
 
 
 def draw_forecast(fit: Fit, figure: Figure) -> None:
+    """The diagnostics of a `fit`."""
     draw_diagnostics(Diagnostics.of(fit), figure)
 
 
@@ -27,11 +28,13 @@ def draw_diagnostics(found: Diagnostics, figure: Figure) -> None:
 
 
 def _band(axes: Axes, found: Diagnostics) -> None:
-    (low_kw, middle_kw, high_kw), past = np.array(found.band_kw, float), len(found.measured_kw)
+    low_kw, middle_kw, high_kw = np.array(found.band_kw, float)
+    past = len(found.measured_kw)
     minutes = found.step_minutes * (np.arange(len(middle_kw)) - past)
     times = pd.Timestamp(found.next_day) + pd.to_timedelta(minutes, "min")
     conditional = found.within_conditional is not None
-    band, middle = ("central 99.73 %", "median") if conditional else ("3σ band", "forecast")
+    band = "central 99.73 %" if conditional else "3σ band"
+    middle = "median" if conditional else "forecast"
     axes.fill_between(times, low_kw, high_kw, color=GOOD, alpha=0.2, linewidth=0, label=band)
     axes.plot(times, middle_kw, color=GOOD, label=middle)
     axes.plot(times[:past], np.array(found.measured_kw, float), color=INK, lw=1, label="measured")
@@ -57,7 +60,8 @@ def _error_by_hour(axes: Axes, found: Diagnostics) -> None:
 
 
 def _quantiles(axes: Axes, found: Diagnostics) -> None:
-    scores, dof = found.scores, found.dof
+    scores = found.scores
+    dof = found.dof
     axes.plot(scores, found.quantiles, ".", color=GOOD, markersize=3, label="errors")
     axes.plot(scores, scores, color=INK, linewidth=1, label="normal")
     student = special.stdtrit(dof, special.ndtr(scores)) * np.sqrt((dof - 2) / dof)

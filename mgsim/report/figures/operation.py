@@ -32,14 +32,17 @@ def draw_schedule(schedule: Checked, figure: Figure) -> None:
     for axes in stored:
         _stored(axes, scenario, schedule.energy_kwh)
     edges = time_edges(scenario)
-    held, required = reserve_held(scenario, schedule), reserve_owed(scenario, schedule)
+    held = reserve_held(scenario, schedule)
+    required = reserve_owed(scenario, schedule)
     reserve.stairs(
         held.up_kw, edges, baseline=-held.down_kw, fill=True, color=GREY, alpha=0.4, label="held"
     )
     reserve.stairs(required.up_kw, edges, baseline=None, color=INK, label="required")
     reserve.stairs(-required.down_kw, edges, baseline=None, color=INK)
-    if broken := sorted({violation.step for violation in schedule.violations}):
-        middles, top = (edges[:-1] + edges[1:])[broken] / 2, supply.get_xaxis_transform()
+    broken = sorted({violation.step for violation in schedule.violations})
+    if broken:
+        middles = (edges[:-1] + edges[1:])[broken] / 2
+        top = supply.get_xaxis_transform()
         supply.plot(
             middles, [0.98] * len(broken), "v", color=BAD, transform=top, label="rule broken"
         )
@@ -50,7 +53,8 @@ def draw_schedule(schedule: Checked, figure: Figure) -> None:
 
 def draw_trace(trace: Trace, figure: Figure) -> None:
     """One replication: its supply and stored energy, and its error beside what failed."""
-    scenario, edges = trace.scenario, time_edges(trace.scenario)
+    scenario = trace.scenario
+    edges = time_edges(trace.scenario)
     title = f"{scenario.name}: replication {trace.replication}"
     supply, *stored, errors = _panels(
         figure, scenario, title, bool(trace.tank_l) + bool(trace.device_state)
@@ -77,7 +81,10 @@ def draw_trace(trace: Trace, figure: Figure) -> None:
 
 
 def _panels(figure: Figure, scenario: Scenario, title: str, more: int = 0) -> list[Axes]:
-    heights = [2.0, *[1.0] * (bool(scenario.stores) + more), 1.0]
+    low_panels = 1 + more
+    if scenario.stores:
+        low_panels += 1
+    heights = [2.0] + low_panels * [1.0]
     figure.set_size_inches(9, 0.6 + 1.7 * sum(heights))
     panels = list(figure.subplots(len(heights), sharex=True, height_ratios=heights))
     panels[0].set_title(title)
@@ -87,13 +94,16 @@ def _panels(figure: Figure, scenario: Scenario, title: str, more: int = 0) -> li
 
 def _supply(axes: Axes, scenario: Scenario, power_kw: Mapping[str, Array]) -> None:
     """Supply is stacked up from zero, and charging down from it."""
-    edges, colour = time_edges(scenario), colours(scenario)
+    edges = time_edges(scenario)
+    colour = colours(scenario)
     above_kw, below_kw = np.zeros((2, scenario.steps))
     for name in scenario.names[len(scenario.loads) :]:
-        top_kw, bottom_kw = above_kw + power_kw[name].clip(0), below_kw + power_kw[name].clip(max=0)
+        top_kw = above_kw + power_kw[name].clip(0)
+        bottom_kw = below_kw + power_kw[name].clip(max=0)
         axes.stairs(top_kw, edges, baseline=above_kw, fill=True, color=colour[name], label=name)
         axes.stairs(bottom_kw, edges, baseline=below_kw, fill=True, color=colour[name])
-        above_kw, below_kw = top_kw, bottom_kw
+        above_kw = top_kw
+        below_kw = bottom_kw
     demand_kw = sum(power_kw[load.name] for load in scenario.loads)
     axes.stairs(demand_kw, edges, baseline=None, color=INK, linewidth=1.6, label="demand")
     axes.use_sticky_edges = False
@@ -106,21 +116,27 @@ def _stored(
     energy_kwh: Mapping[str, Array],
     planned_kwh: Mapping[str, Array] | None = None,
 ) -> None:
-    edges, colour = time_edges(scenario), colours(scenario)
+    edges = time_edges(scenario)
+    colour = colours(scenario)
     for battery in scenario.stores:
-        name, first = battery.name, battery is scenario.stores[0]
+        name = battery.name
+        first = battery is scenario.stores[0]
         axes.plot(edges, [battery.initial_kwh, *energy_kwh[name]], color=colour[name], label=name)
         if planned_kwh:
             path_kwh = [battery.initial_kwh, *planned_kwh[name]]
-            axes.plot(edges, path_kwh, "--", color=INK, linewidth=0.8, label="plan" * first)
+            axes.plot(
+                edges, path_kwh, "--", color=INK, linewidth=0.8, label="plan" if first else ""
+            )
         limits_kwh = [battery.min_kwh, battery.max_kwh]
-        axes.hlines(limits_kwh, 0, edges[-1], colors=GREY, linestyles=":", label="limits" * first)
+        label = "limits" if first else ""  # The legend needs it only once.
+        axes.hlines(limits_kwh, 0, edges[-1], colors=GREY, linestyles=":", label=label)
     axes.set_ylabel("Stored (kWh)")
 
 
 def _fuel(axes: Axes, scenario: Scenario, tank_l: Mapping[str, Array]) -> None:
     for tank in scenario.tanks:
-        litres, colour = [tank.start_l, *tank_l[tank.name]], colours(scenario)[tank.name]
+        litres = [tank.start_l, *tank_l[tank.name]]
+        colour = colours(scenario)[tank.name]
         axes.plot(time_edges(scenario), litres, color=colour, label=tank.name)
     axes.set_ylabel("Fuel (l)")
     axes.set_ylim(bottom=0)

@@ -26,12 +26,18 @@ def count_nines(axes: Axes, risks: Array, target: float) -> None:
 
 
 def draw_reliability(results: ResultFile, figure: Figure) -> None:
+    """Each step's chance of balancing with its interval, coloured by its verdict."""
     figure.set_size_inches(9, 3.8)
-    scenario, steps = results.scenario, results.pool_reliability
-    axes, target, pooled = figure.subplots(), scenario.reserve.target, scenario.pool != "step"
+    scenario = results.scenario
+    steps = results.pool_reliability
+    axes = figure.subplots()
+    target = scenario.reserve.target
+    pooled = scenario.pool != "step"
     edges = np.linspace(0, 24, len(steps.estimate) + 1) if pooled else time_edges(scenario)
-    times, risk = (edges[:-1] + edges[1:]) / 2, 1 - steps.estimate
-    seen, fails = risk > 0, steps.joint_high < target
+    times = (edges[:-1] + edges[1:]) / 2
+    risk = 1 - steps.estimate
+    seen = risk > 0
+    fails = steps.joint_high < target
     holds = steps.low >= target
     groups = (
         (seen & holds, GOOD, "o", "above the target"),
@@ -59,7 +65,8 @@ def draw_reliability(results: ResultFile, figure: Figure) -> None:
 
 def draw_months(results: ResultFile, figure: Figure) -> None:
     """A heat map of the share of steps that fail: blue within the target, and orange beyond it."""
-    months, allowed = results.months, 100 * (1 - results.scenario.reserve.target)
+    months = results.months
+    allowed = 100 * (1 - results.scenario.reserve.target)
     figure.set_size_inches(9, 1.6 + 0.27 * max(len(months), 6))
     limits = [0, allowed / 100, allowed / 10, allowed, *np.geomspace(allowed, 100, 6)[1:]]
     shades = [

@@ -21,7 +21,8 @@ def draw_bands(sample: Sample, figure: Figure) -> None:
     plan = None if scenario.replans else sample.plan  # Under replan, each has its own.
     figure.set_size_inches(9, 0.6 + 2.3 * (1 + len(scenario.stores)))
     demand, *stored = figure.subplots(1 + len(scenario.stores), sharex=True, squeeze=False).flat
-    edges, colour = time_edges(scenario), colours(scenario)
+    edges = time_edges(scenario)
+    colour = colours(scenario)
 
     demand_kw = traces.power_kw[:, :, : len(scenario.loads)].sum(axis=2)
     forecast_kw = NetDemand(scenario).load_kw
@@ -56,8 +57,10 @@ def _dashed(axes: Axes, times: Array, path: Array, label: str) -> None:
 
 
 def draw_costs(results: ResultFile, figure: Figure) -> None:
+    """A histogram of the replications' costs, on a logarithmic axis that shows the tails."""
     figure.set_size_inches(9, 3.2)
-    axes, (shares, edges) = figure.subplots(), cost_histogram(results)
+    axes = figure.subplots()
+    shares, edges = cost_histogram(results)
     floor = shares[shares > 0].min() / 3
     axes.stairs(shares.clip(floor), edges, baseline=floor, fill=True, color=GREY)
     estimate = results.metrics["estimate"]

@@ -49,17 +49,22 @@ def draw_comparison(compared: ComparedCases, figure: Figure) -> None:
 
 
 def _cost_and_reliability(compared: ComparedCases, axes: Axes) -> None:
-    metrics, target = compared.metrics, compared.reference.scenario.reserve.target
+    metrics = compared.metrics
+    target = compared.reference.scenario.reserve.target
     steps = metrics.xs("step_reliability", level=1)
+    # A logarithmic axis has no zero, so a case with no failure stands at half of one.
     rarest = 0.5 / (compared.reference.replications * compared.reference.scenario.steps)
     for index, label in enumerate(compared.results):
-        cost, colour = metrics.loc[(label, "cost"), "estimate"], SERIES[index % len(SERIES)]
+        cost = metrics.loc[(label, "cost"), "estimate"]
+        colour = SERIES[index % len(SERIES)]
         estimate, low, high = steps.loc[label]
-        risk, face = (1 - estimate, colour) if estimate < 1 else (rarest, "white")
+        has_failed = estimate < 1
+        risk = 1 - estimate if has_failed else rarest
+        face = colour if has_failed else "white"
         axes.vlines(cost, min(max(1 - high, rarest), risk), 1 - low, colour, linewidth=1)
         axes.plot(cost, risk, "osD^vP"[index % 6], color=colour, mfc=face, label=label)
     count_nines(axes, np.append(1 - steps["low"].to_numpy(), rarest), target)
-    hollow = ": hollow points saw no failure" * bool(steps["estimate"].max() == 1)
+    hollow = ": hollow points saw no failure" if steps["estimate"].max() == 1 else ""
     axes.set(title="Cost and reliability" + hollow, ylabel="Steps that balance (%)")
     axes.set_xlabel("Cost of a replication, without penalties (money)")
     legend_beside(axes)
@@ -67,12 +72,13 @@ def _cost_and_reliability(compared: ComparedCases, axes: Axes) -> None:
 
 def draw_sweep(swept: OperationCases, figure: Figure) -> None:
     """Cost against reliability or, for keys that were varied alone, reliability against each."""
-    table, target = swept.table, swept.results[0].scenario.reserve.target
+    table = swept.table
+    target = swept.results[0].scenario.reserve.target
     panels = _against_keys(swept, figure) if swept.alone else _against_cost(swept, figure)
     for axes in panels:
         count_nines(axes, 1 - table[f"{_WORST}_low"].to_numpy(), target)
     panels[0].set_ylabel("Worst step's chance of balancing (%)")
-    hollow = ": hollow points saw no failure, and show a bound" * bool(table[_WORST].max() == 1)
+    hollow = ": hollow points saw no failure, and show a bound" if table[_WORST].max() == 1 else ""
     figure.suptitle(swept.name + hollow, x=0.01, ha="left")
     legend_beside(panels[-1])
 
@@ -91,7 +97,9 @@ def _against_keys(swept: OperationCases, figure: Figure) -> list[Axes]:
 def _against_cost(swept: OperationCases, figure: Figure) -> list[Axes]:
     """The last key runs along each line and labels its points. The others tell the lines apart."""
     figure.set_size_inches(9, 5)
-    table, axes, (*outer, last) = swept.table, figure.subplots(), swept.keys or ["case"]
+    table = swept.table
+    axes = figure.subplots()
+    *outer, last = swept.keys or ["case"]
     named = any("name" in case for case in swept.cases)
     names = table["case"] if named else [last] * len(table)
     if outer and not named:
@@ -101,13 +109,19 @@ def _against_cost(swept: OperationCases, figure: Figure) -> list[Axes]:
     lines = zip(places.groupby("line", sort=False), cycle(SERIES), cycle("osD^v"))
     for index, ((name, own), colour, marker) in enumerate(lines):
         _points(axes, own["cost"], own[_BOUNDS], colour, f"{marker}-", name)
+        if named:
+            continue
+        # Points that would overlap share one label.
         apart = own["cost"].diff().abs() > np.ptp(table["cost"]) / 40
         apart |= np.log10(own["risk"]).diff().abs() > 0.15
-        for _, near in () if named else own.groupby(apart.cumsum()):
-            text = " to ".join(dict.fromkeys(map(_short, near[last].iloc[[0, -1]])))
-            spot, shift = near[["cost", "risk"]].iloc[0], (7, -4 - 10 * index)
+        for _, near in own.groupby(apart.cumsum()):
+            ends = [_short(value) for value in near[last].iloc[[0, -1]]]
+            text = " to ".join(dict.fromkeys(ends))
+            spot = near[["cost", "risk"]].iloc[0]
+            shift = (7, -4 - 10 * index)
             axes.annotate(text, spot, shift, textcoords="offset points", fontsize=8, color=colour)
-    axes.set_xlabel("Mean cost per replication (money)" + f", labelled with {last}" * (not named))
+    labelled = "" if named else f", labelled with {last}"
+    axes.set_xlabel(f"Mean cost per replication (money){labelled}")
     axes.margins(x=0.08)
     return [axes]
 
@@ -116,8 +130,10 @@ def draw_calibration(calibrated: Calibrated, figure: Figure) -> None:
     """The reliability and the cost of each plan that was tried."""
     figure.set_size_inches(9, 5.6)
     above, below = figure.subplots(2, sharex=True, height_ratios=[2, 1])
-    trials, key = calibrated.trials, calibrated.key
-    values, tried = (trials["value"], "values tried") if key else (trials["sigmas"], "plans tried")
+    trials = calibrated.trials
+    key = calibrated.key
+    values = trials["value" if key else "sigmas"]
+    tried = "values tried" if key else "plans tried"
     _points(above, values, trials[[_WORST, "low", "high"]], GOOD, "o-", tried)
     count_nines(above, 1 - trials["low"].to_numpy(), calibrated.guarantee.target)
     found = calibrated.value if key else np.max(calibrated.scenario.reserve.sigmas or 0)
@@ -142,7 +158,8 @@ def _points(
     axes: Axes, x: Sequence[float], bounds: pd.DataFrame, colour: str, style: str, name: str = ""
 ) -> None:
     estimate, low, high = bounds.to_numpy(float).T
-    places, seen = np.asarray(x), estimate < 1
+    places = np.asarray(x)
+    seen = estimate < 1
     risks = 1 - np.where(seen, estimate, low)
     axes.plot(places, risks, style, color=colour, markersize=5, lw=1, label=name)
     axes.vlines(places[seen], 1 - high[seen], 1 - low[seen], colour, linewidth=1)

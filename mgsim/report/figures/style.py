@@ -26,7 +26,10 @@ from mgsim.report.figures.fonts import add_missing_fonts
 Drawing: TypeAlias = Callable[[Figure], None]
 """Draws on an empty figure, and sets its size."""
 
-INK, GREY, GOOD, BAD = "#222222", "#999999", "#0072B2", "#D55E00"
+INK = "#222222"
+GREY = "#999999"
+GOOD = "#0072B2"
+BAD = "#D55E00"
 DUMPED = "#6F4C9B"
 
 # The schemes of Okabe and Ito, and of Paul Tol, which colour-blind readers can tell apart.
@@ -71,6 +74,7 @@ def time_edges(scenario: Scenario) -> Array:
 
 
 def time_axis(axes: Axes, scenario: Scenario) -> None:
+    """Label the x axis in hours, or in days if the `scenario` lasts more than two."""
     in_hours = scenario.days <= 2
     axes.set_xlim(0, time_edges(scenario)[-1])
     axes.set_xlabel("Time (h)" if in_hours else "Time (days)")
@@ -79,11 +83,13 @@ def time_axis(axes: Axes, scenario: Scenario) -> None:
 
 
 def date_axis(axes: Axes) -> None:
+    """Label the x axis with dates."""
     axes.xaxis.set_major_formatter(ConciseDateFormatter(axes.xaxis.get_major_locator()))
     axes.set_xlabel("Date")
 
 
 def legend_beside(axes: Axes) -> None:
+    """Put the legend to the right, where it hides nothing."""
     columns = 1 + len(_labelled(axes)) // 18
     _legend(axes, loc="upper left", bbox_to_anchor=(1, 1), ncols=columns)
 
@@ -104,7 +110,8 @@ def show(drawing: Drawing) -> Figure:
     from matplotlib import pyplot  # It picks a screen, which files do not need.
 
     with mpl.rc_context(_SETTINGS):
-        drawing(figure := pyplot.figure(layout="constrained"))
+        figure = pyplot.figure(layout="constrained")
+        drawing(figure)
     add_missing_fonts(figure)
     return figure
 
@@ -114,7 +121,8 @@ def _drawn(drawing: Drawing, *, with_fonts: bool = False) -> Iterator[Figure]:
     """Unless it is drawn `with_fonts`, its text is left to a browser, which has more of them."""
     with mpl.rc_context(_SETTINGS), warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Glyph .* missing|Matplotlib currently does not support")
-        drawing(figure := Figure(layout="constrained"))
+        figure = Figure(layout="constrained")
+        drawing(figure)
         if with_fonts:
             add_missing_fonts(figure)
         yield figure
@@ -122,7 +130,8 @@ def _drawn(drawing: Drawing, *, with_fonts: bool = False) -> Iterator[Figure]:
 
 def _encoded(figure: Figure, kind: str, mark: str = "") -> bytes:
     metadata = {"Comment": mark} if mark else None
-    figure.savefig(image := io.BytesIO(), format=kind, dpi=120, metadata=metadata)
+    image = io.BytesIO()
+    figure.savefig(image, format=kind, dpi=120, metadata=metadata)
     return image.getvalue()
 
 

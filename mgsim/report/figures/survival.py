@@ -2,13 +2,13 @@
 
 import textwrap
 from itertools import cycle
-from typing import Any
 
 import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator, MultipleLocator
+from numpy.typing import ArrayLike
 
 from mgsim.report.figures.reliability import count_nines
 from mgsim.report.figures.style import GOOD, GREY, INK, SERIES, legend_beside
@@ -32,7 +32,8 @@ _OUTAGES_PER_CELL = 40
 def draw_survival(result: SurvivedLoss, figure: Figure) -> None:
     """The survival curve. What it lacks of 100 % is coloured by what ended those outages."""
     figure.set_size_inches(9, 4.2)
-    axes, hours = figure.subplots(), np.arange(result.hours + 1)
+    axes = figure.subplots()
+    hours = np.arange(result.hours + 1)
     estimate, low, high = (np.append(100, 100 * result.curve[key]) for key in result.curve)
     axes.plot(hours, estimate, color=INK, linewidth=2, label="survival", zorder=3)
     axes.plot(hours, low, color=INK, linewidth=0.7, linestyle=":", label="95 % interval")
@@ -56,7 +57,9 @@ def draw_survival(result: SurvivedLoss, figure: Figure) -> None:
 
 def draw_starts(result: SurvivedLoss, figure: Figure) -> None:
     """Survival by the hour at which the loss begins, and by its month if there are several."""
-    tables = [result.by_hour, *[result.by_month] * (len(result.by_month) > 1)]
+    tables = [result.by_hour]
+    if len(result.by_month) > 1:
+        tables.append(result.by_month)
     figure.set_size_inches(9, 0.6 + 2.4 * len(tables))
     panels = figure.subplots(len(tables), squeeze=False)[:, 0]
     for axes, table in zip(panels, tables, strict=True):
@@ -73,18 +76,29 @@ def draw_starts(result: SurvivedLoss, figure: Figure) -> None:
 
 def draw_start_map(result: SurvivedLoss, figure: Figure) -> None:
     """A heat map of survival by the month and the hour of the start."""
-    outages, months = result.outages, result.by_month.index
+    outages = result.outages
+    months = result.by_month.index
     per_hour = result.replications / (24 * len(months))
-    width_h = next((h for h in (1, 2, 3, 4) if h * per_hour >= _OUTAGES_PER_CELL), 6)
+    wide_enough_h = [hours for hours in (1, 2, 3, 4) if hours * per_hour >= _OUTAGES_PER_CELL]
+    width_h = min(wide_enough_h, default=6)
     edges = np.arange(0, 25, width_h)
     cells = outages.groupby(["month", outages["hour"] // width_h * width_h])["survived"].mean()
     table = 100 * cells.unstack().reindex(columns=edges[:-1])
 
     figure.set_size_inches(9, 1.6 + 0.27 * max(len(months), 6))
-    axes, least = figure.subplots(), min(table.min(axis=None), 99)
+    axes = figure.subplots()
+    least = min(table.min(axis=None), 99)
     rows = np.arange(len(months) + 1)
-    style: dict[str, Any] = {"cmap": "Oranges_r", "edgecolors": "white", "linewidth": 0.5}
-    mesh = axes.pcolormesh(edges, rows, table.to_numpy(), vmin=least, vmax=100, **style)
+    mesh = axes.pcolormesh(
+        edges,
+        rows,
+        table.to_numpy(),
+        vmin=least,
+        vmax=100,
+        cmap="Oranges_r",
+        edgecolors="white",
+        linewidth=0.5,
+    )
     axes.set_yticks(rows[:-1] + 0.5, [_MONTHS[month - 1] for month in months])
     axes.set(xticks=edges if width_h > 1 else edges[::3], ylim=(len(months), 0))
     axes.set(xlabel="Hour of the day at which the loss begins", facecolor=GREY)
@@ -96,8 +110,12 @@ def draw_start_map(result: SurvivedLoss, figure: Figure) -> None:
 def draw_survival_sweep(swept: OutageCases, figure: Figure) -> None:
     """Survival against the key that is sized or, if there is no one such key, case by case."""
     figure.set_size_inches(9, 4.6)
-    axes, table, sizings = figure.subplots(), swept.table, swept.sizings
-    if len({s.key for s in sizings}) == 1 and sum(len(s.rows) for s in sizings) == len(table):
+    axes = figure.subplots()
+    table = swept.table
+    sizings = swept.sizings
+    has_one_key = len({sizing.key for sizing in sizings}) == 1
+    all_are_sized = sum(len(sizing.rows) for sizing in sizings) == len(table)
+    if has_one_key and all_are_sized:
         for sizing, colour, marker in zip(sizings, cycle(SERIES), cycle("osD^v")):
             name = sizing.others.replace("=", " = ") or "survival"
             _points(axes, sizing.rows[sizing.key], sizing.rows, colour, f"{marker}-", name)
@@ -107,15 +125,18 @@ def draw_survival_sweep(swept: OutageCases, figure: Figure) -> None:
         names = [textwrap.fill(case, 40) for case in table["case"]]
         axes.set_xticks(table.index, names, rotation=30, ha="right", fontsize=8)
     count_nines(axes, 1 - table["survival_low"].to_numpy(), swept.target)
-    hollow = "; hollow points show a bound" * bool(table["survival"].max() == 1)
+    hollow = "; hollow points show a bound" if table["survival"].max() == 1 else ""
     axes.set(title=f"{swept.name}: {loss(swept.results[0])}{hollow}", ylabel="Survival (%)")
     legend_beside(axes)
 
 
-def _points(axes: Axes, x: Any, rows: pd.DataFrame, colour: str, style: str, name: str) -> None:
+def _points(
+    axes: Axes, x: ArrayLike, rows: pd.DataFrame, colour: str, style: str, name: str
+) -> None:
     """On an axis of risks. A case in which no outage failed stands at its bound."""
     estimate, low, high = rows[["survival", "survival_low", "survival_high"]].to_numpy().T
-    places, seen = np.asarray(x, float), estimate < 1
+    places = np.asarray(x, float)
+    seen = estimate < 1
     axes.plot(places, 1 - np.where(seen, estimate, low), style, color=colour, ms=5, label=name)
     axes.vlines(places[seen], 1 - high[seen], 1 - low[seen], colour, linewidth=1)
     axes.plot(places[~seen], 1 - low[~seen], style[0], color=colour, mfc="white", markersize=5)

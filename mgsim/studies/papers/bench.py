@@ -12,7 +12,9 @@ from mgsim.scheduling import Checked, check, plan_days
 from mgsim.studies.evaluation import Case, Effort, evaluate
 from mgsim.studies.outcome import Outcome
 
-MATCHES, SAME_PATTERN, DIFFERS = "matches", "same pattern on stand-in data", "differs"
+MATCHES = "matches"
+SAME_PATTERN = "same pattern on stand-in data"
+DIFFERS = "differs"
 
 
 class Finding(NamedTuple):
@@ -31,6 +33,7 @@ def pattern(holds: object) -> str:
 
 
 def listed(values: Iterable[float], form: str) -> str:
+    """The `values` with commas between, each in the format `form`."""
     return ", ".join(format(value, form) for value in values)
 
 

@@ -11,6 +11,7 @@ def _change(without: float, with_battery: float) -> str:
 
 
 def findings(bench: Bench) -> Iterator[Finding]:
+    """The week's fuel and curtailed wind, without the battery and with it."""
     week = shipped("osorio")
     plans = [planned(week.replace(batteries=[])), planned(week)]
     fuel_l = [plan.cost for plan in plans]

@@ -26,6 +26,7 @@ def five_cases(seed: int) -> list[Scenario]:
 
 
 def findings(bench: Bench) -> Iterator[Finding]:
+    """Which of the five plans is the cheapest, by each of the two measures."""
     cases = five_cases(bench.seed)
     plans = list(map(check, cases, bench.workers.map(plan_days, cases)))
     runs = bench.run([Case(plan.scenario, plan=plan) for plan in plans], _DAYS)

@@ -19,6 +19,7 @@ _MPC_DAYS = 20
 
 
 def findings(bench: Bench) -> Iterator[Finding]:
+    """The cost in each mode, and what MPC saves when errors persist."""
     genetic = {"operation.scheduler": "genetic", "operation.seed": bench.seed}
     for mode, published, settings, reason in _MODES:
         optimum = planned(shipped(f"thesis-{mode}", settings)).cost

@@ -14,6 +14,7 @@ _SAVINGS = np.array([0, -0.15, -2.41, 8.55, 6.48]) / 100
 
 
 def findings(bench: Bench) -> Iterator[Finding]:
+    """The order of the savings, and the worst hour's reliability under three controllers."""
     sweep = read_sweep(bundled("scenarios/sweeps")["bess-cases"])
     assert sweep
     costs = []

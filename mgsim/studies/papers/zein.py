@@ -26,12 +26,14 @@ def _proof(proved: object) -> str:
 
 
 def findings(bench: Bench) -> Iterator[Finding]:
-    cases = [_scaled(shipped(f"zein-{mode}"), f) for mode in _PUBLISHED for f in _SIGMA_FACTORS]
+    """Whether expected cost rises with the errors, and with islanding."""
+    cases = []
+    for mode in _PUBLISHED:
+        cases += [_scaled(shipped(f"zein-{mode}"), factor) for factor in _SIGMA_FACTORS]
     solved = [plan.details for plan in bench.workers.map(plan_days, cases)]
-    costs, bounds = (
-        np.reshape([details[key] for details in solved], (len(_PUBLISHED), -1))
-        for key in ("expected_cost", "expected_cost_bound")
-    )
+    by_mode = (len(_PUBLISHED), len(_SIGMA_FACTORS))
+    costs = np.reshape([details["expected_cost"] for details in solved], by_mode)
+    bounds = np.reshape([details["expected_cost_bound"] for details in solved], by_mode)
     for (mode, published), cost, bound in zip(_PUBLISHED.items(), costs, bounds, strict=True):
         yield Finding(
             f"cost rises with uncertainty ({mode})",
