@@ -27,6 +27,8 @@ from mgsim.uncertainty.importance import Proposal
 from mgsim.uncertainty.outages import days_in_service, under_way
 from mgsim.uncertainty.streams import Stream
 
+_READ_IN_REPLANNING = "operation.dynamic"
+
 
 def controller_of(scenario: Scenario) -> type[Controller]:
     return registry.controller_class(scenario.operation.dispatch)
@@ -70,17 +72,22 @@ def _idle_settings(scenario: Scenario) -> Iterator[str]:
     operation = scenario.operation
     reads = controller_of(scenario).reads
     if operation.replan:
-        reads = (*reads, "operation.dynamic")
-    for table in operation.model_dump(
-        include={"rule", "adaptive", "dynamic"}, exclude_defaults=True
-    ):
-        if f"operation.{table}" not in reads:
-            yield f"operation.{table} has no effect with this dispatch, scheduler and replan"
+        reads = (*reads, _READ_IN_REPLANNING)
+    for key, value in operation.model_dump(exclude_defaults=True).items():
+        table = f"operation.{key}"
+        if isinstance(value, dict) and table not in reads and _is_read_elsewhere(table):
+            yield f"{table} has no effect with this dispatch, scheduler and replan"
     calls_solver = controller_of(scenario).days_per_second(scenario)
     if not (calls_solver or isinstance(operation.scheduler, registry.Chosen)):
         ignored = set(registry.scheduler_class(operation.scheduler).ignores)
         for key in operation.model_dump(include=ignored, exclude_defaults=True):
             yield f"operation.{key} has no effect with this scheduler"
+
+
+def _is_read_elsewhere(table: str) -> bool:
+    """Whether it holds the settings of replanning, or of some controller."""
+    controllers = map(registry.controller_class, registry.CONTROLLERS)
+    return table == _READ_IN_REPLANNING or any(table in own.reads for own in controllers)
 
 
 def _keys_of_plans(scenario: Scenario) -> list[str]:
