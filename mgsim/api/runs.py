@@ -1,20 +1,22 @@
 """Monte Carlo campaigns and their results."""
 
+from collections.abc import Iterable, Mapping
 from functools import cached_property
 from pathlib import Path
-from typing import Any
 
-from mgsim.api import Drawn, Paged, PathName, ScenarioSource, resolved
+from mgsim.api import Document, Drawn, Paged, PathName, ScenarioSource, resolved
 from mgsim.api.plans import Plan, series_dict
 from mgsim.campaign import Campaign, Workers, default_path, pick_seed
 from mgsim.campaign.runner import require_size_and_seed
 from mgsim.errors import InputError, note
+from mgsim.model.spec import Array
 from mgsim.progress import Progress, silent
-from mgsim.report import tables
+from mgsim.report import advice, tables
 from mgsim.report.tables import TextTable
-from mgsim.results import ResultFile, Trace
+from mgsim.results import Trace
 from mgsim.simulation import Simulation, plan_for, settled
 from mgsim.simulation.live import Live, Manual
+from mgsim.studies.case_files import CaseFile
 
 
 class Replay(Trace, Drawn):
@@ -22,16 +24,15 @@ class Replay(Trace, Drawn):
 
     drawing = "draw_trace"
 
-    def to_dict(self) -> dict[str, Any]:
+    def to_dict(self) -> Document:
         """What `mgsim replay --json` prints."""
-        failures = {
-            "shortfall_kw": self.shortfall_kw.tolist(),
-            "surplus_kw": self.surplus_kw.tolist(),
-        }
-        head: dict[str, Any] = {"replication": self.replication, **self.row}
+        document: Document = {"replication": self.replication, **self.row}
         for channel, by_name in self.states.items():
-            head[channel] = {name: values.tolist() for name, values in by_name.items()}
-        return head | failures | {"causes": self.causes} | series_dict(self)
+            document[channel] = _as_lists(by_name)
+        document["shortfall_kw"] = self.shortfall_kw.tolist()
+        document["surplus_kw"] = self.surplus_kw.tolist()
+        document["causes"] = self.causes
+        return document | series_dict(self)
 
     def _summary(self) -> tuple[list[str], TextTable | None]:
         return [tables.replication_outcome(self)], tables.steps_table(self.scenario, self)
@@ -41,7 +42,11 @@ class Replay(Trace, Drawn):
         return f"<Replication {self.replication} of {self.scenario.name}: {outcome}>"
 
 
-class Results(ResultFile, Paged):
+def _as_lists(series: Mapping[str, Array]) -> dict[str, list[float]]:
+    return {name: values.tolist() for name, values in series.items()}
+
+
+class Results(CaseFile, Paged):
     """A campaign's metrics, verdict, plan and replications, read from its HDF5 file."""
 
     drawing = "draw_reliability"
@@ -52,7 +57,18 @@ class Results(ResultFile, Paged):
         """The schedule as the checker finds it, or None if the controller ran with no plan."""
         return Plan.of(self.scenario, self.schedule) if self.schedule else None
 
-    def replay(self, replication: int, **plugins: Any) -> Replay:
+    def advice(self, *, commands: bool = True) -> str:
+        """Say what to try next, given the verdict and the commonest cause of failure.
+
+        Args:
+            commands: Whether to add the command, flag or key that carries out each idea.
+
+        Returns:
+            One or two sentences.
+        """
+        return advice.after_a_run(self, commands=commands)
+
+    def replay(self, replication: int, **plugins: object) -> Replay:
         """Show one replication step by step, from its stored trace or else by simulating it again.
 
         Args:
@@ -65,14 +81,18 @@ class Results(ResultFile, Paged):
         """
         return Replay(**vars(super().replay(replication, **plugins)))
 
-    def to_dict(self) -> dict[str, Any]:
+    def to_dict(self) -> Document:
         """What `mgsim run --json` and `mgsim report --json` print."""
-        plan = self.plan and self.plan.to_dict()
+        plan = None
+        if self.plan:
+            whole = self.plan.to_dict()
+            plan = {key: whole[key] for key in ("feasible", "cost", "bound", "violations")}
+        dates = self.scenario.simulated_dates
         return {
             "scenario": self.scenario.name,
             "file": str(self.path),
             "days": self.scenario.days,
-            "first_day": str(dates[0]) if (dates := self.scenario.simulated_dates) else None,
+            "first_day": str(dates[0]) if dates else None,
             "last_day": str(dates[-1]) if dates else None,
             "histories": {
                 name: fit.history._asdict() for name, fit in self.forecasts.items() if fit.history
@@ -90,14 +110,16 @@ class Results(ResultFile, Paged):
             "guarantee": vars(self.guarantee),
             "metrics": self.metrics.to_dict("index"),
             "causes": self.causes,
-            "plan": plan
-            and {key: plan[key] for key in ("feasible", "cost", "bound", "violations")},
+            "plan": plan,
         }
 
     def save_figures(self) -> list[Path]:
         """Write the figures of the schedule and of the reliability beside the result file."""
-        drawn = {"-schedule": self.plan, "-reliability": self}
-        return [d.save_figure_beside(self.path, ending) for ending, d in drawn.items() if d]
+        paths = []
+        if self.plan:
+            paths.append(self.plan.save_figure_beside(self.path, "-schedule"))
+        paths.append(self.save_figure_beside(self.path, "-reliability"))
+        return paths
 
     def _summary(self) -> tuple[list[str], TextTable | None]:
         sentences = [str(self.guarantee), tables.campaign_size(self), *tables.caveats(self)]
@@ -107,6 +129,11 @@ class Results(ResultFile, Paged):
         return f"<{self.replications:,} replications of {self.scenario.name}: {self.guarantee}>"
 
 
+def results_of(files: Iterable[CaseFile]) -> list[Results]:
+    """A study's result `files`, which have just been verified, with figures attached."""
+    return [Results(file.path, verify=False) for file in files]
+
+
 def run(
     scenario: ScenarioSource,
     replications: int | None = None,
@@ -114,7 +141,7 @@ def run(
     *,
     output: PathName | None = None,
     workers: int | None = None,
-    cluster: Any = None,
+    cluster: object = None,
     sampling: str | None = None,
     until_decided: bool = False,
     resume: bool = False,
@@ -195,7 +222,9 @@ def live(
     require_size_and_seed(None, seed)
     if replication < 0:
         raise InputError(f"replication: must be at least 0, but is {replication}")
-    scenario, seed = resolved(scenario), pick_seed() if seed is None else seed
+    scenario = resolved(scenario)
+    if seed is None:
+        seed = pick_seed()
     for sentence in scenario.widened_outages():
         note(sentence)
     if manual:
