@@ -95,8 +95,9 @@ FEATURES = {
     ),
     "self-discharge": _store(self_discharge_per_h=0.03),
     "wear": _store(wear_cost_per_kwh=0.02, cycle_life={"cycles": 3000}),
-    "converter": _store(converter={}),
-    "charge controller": _store(charge_controller={"capacity_kwh": 80}),
+    "converter": _store(converter={}) | {"load": {"forecast_kw": 20}},
+    "charge controller": _store(charge_controller={"capacity_kwh": 80})
+    | {"load": {"forecast_kw": 20}},
     "second battery": {
         "more": {"battery": {"name": "other", "max_kwh": 30, "charge_kw": 10, "discharge_kw": 10}}
     },

@@ -12,7 +12,7 @@ from mgsim.control.trade import Trade
 from mgsim.model import Battery, Generator, Penalties, Schedule, Window
 from mgsim.model.costs import CostCurve
 from mgsim.model.devices.battery import Storage
-from mgsim.model.devices.protocol import Equipment, Resource
+from mgsim.model.devices.protocol import Component, Equipment, Resource
 from mgsim.model.minimum_times import is_held
 from mgsim.model.penalties import Surcharge
 from mgsim.model.spec import Array, Flags
@@ -128,7 +128,7 @@ class PlanningContext:
 
     @cached_property
     def storage(self) -> dict[str, Storage]:
-        return {b.name: b.over(self.window.step_h) for b in self.window.batteries}
+        return {b.name: b.at_bus(self.window.step_h) for b in self.window.all_batteries}
 
     def commitment(self, name: str) -> Flags:
         """Whether the plan has a generator on."""
@@ -158,6 +158,16 @@ class PlanningContext:
             return battery.target_kwh
         planned_kwh = self.schedule.energy_kwh[battery.name][step]
         return min(float(planned_kwh), battery.max_kwh)
+
+    def aiming_for(self, window: Window, step: int) -> Window:
+        """A `window` whose batteries are to end with the `aim_kwh` of a `step`."""
+
+        def aiming(part: Component) -> Component:
+            if isinstance(part, Battery):
+                return part.model_copy(update={"final_kwh": self.aim_kwh(part, step)})
+            return part
+
+        return window.with_components(aiming)
 
     def curtailed_kw(self) -> Array:
         """Planned curtailment."""

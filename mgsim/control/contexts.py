@@ -92,7 +92,7 @@ class PlanningContexts:
     def storage(self) -> dict[str, Storage]:
         if not self._sized:
             return self.members[0].storage
-        return {b.name: b.over(self.window.step_h) for b in self.window.batteries}
+        return {b.name: b.at_bus(self.window.step_h) for b in self.window.all_batteries}
 
     @cached_property
     def quick_starts(self) -> list[str]:

@@ -2,11 +2,11 @@
 
 from collections.abc import Mapping
 from dataclasses import replace
-from typing import ClassVar
 
 import numpy as np
 
 from mgsim.control.balance import balance
+from mgsim.control.bounds import why_no_bound
 from mgsim.control.committing import Committing
 from mgsim.control.context import ramp_band
 from mgsim.control.contexts import PlanningContexts
@@ -39,10 +39,17 @@ class Foresight(Committing):
     """One optimisation for each replication: by dynamic programming, or else as a MILP."""
 
     needs_foresight = True
-    caveat: ClassVar[str] = (
-        "Foresight knows the whole period in advance: its cost is a lower bound, out of reach, "
-        "to within the tolerance of its optimiser."
-    )
+
+    @classmethod
+    def caveat(cls, scenario: Scenario) -> str:
+        knowledge = "Foresight knows the whole period in advance"
+        reason = why_no_bound(scenario)
+        if reason:
+            return f"{knowledge}, but here another controller can cost less: {reason}."
+        return (
+            f"{knowledge}: its cost is a lower bound, out of reach, to within the tolerance of its "
+            "optimiser."
+        )
 
     @classmethod
     def obstacle(cls, scenario: Scenario) -> str | None:
@@ -68,8 +75,8 @@ class Foresight(Committing):
         self._on = {u.name: np.array([on[u.name] for on, _ in paths]) for u in scenario.generators}
         power_kw = {p.name: np.array([kw[p.name] for _, kw in paths]) for p in scenario.equipment}
         self._energy_kwh = {
-            b.name: np.array([b.stored_kwh(kw, scenario.step_h) for kw in power_kw[b.name]])
-            for b in scenario.batteries
+            b.name: np.array([b.really_stored_kwh(kw, scenario.step_h) for kw in power_kw[b.name]])
+            for b in scenario.all_batteries
         }
         self._bands = {}
         for unit in scenario.generators:
@@ -124,7 +131,7 @@ def _by_recursion(scenario: Scenario, fleet: Fleet, draws: Mapping[str, Array]) 
     lacking = np.zeros(steps)
     battery_in_service = np.ones(steps)
     target = 0.0
-    for battery in scenario.batteries:
+    for battery in scenario.all_batteries:
         lacking[-1] = prices.refill[battery.name] * levels.cell_kwh
         battery_in_service = 1.0 * draws[battery.name]
         target = float(levels.level_of(battery.target_kwh))

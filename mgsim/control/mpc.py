@@ -73,15 +73,11 @@ def _steps_ahead(now: Observation) -> Window:
     ahead = Window.of(context.window, now.at, now.at + length)
     steps = slice(now.at, now.at + ahead.steps)
     changes = {
-        "batteries": tuple(
-            battery.model_copy(update={"final_kwh": context.aim_kwh(battery, steps.stop - 1)})
-            for battery in ahead.batteries
-        ),
         "finals": (ahead.steps - 1,),
         "reserve": _in_sigmas(context, ahead.reserve, steps),
         "operation": operation.model_copy(update={"gap": operation.mpc.gap}),
     }
-    return ahead.model_copy(update=changes)
+    return context.aiming_for(ahead, steps.stop - 1).model_copy(update=changes)
 
 
 def _in_sigmas(context: PlanningContext, reserve: Reserve, steps: slice) -> Reserve:

@@ -56,7 +56,7 @@ def first_prospects(scenario: Scenario, size: int) -> Prospects:
         _unit_prospect(unit, unit.initial_state, np.True_, ceilings_kw, scenario.step_h)
         for unit in scenario.generators
     ]
-    energy_kwh = {b.name: np.full(size, b.initial_kwh) for b in scenario.batteries}
+    energy_kwh = {b.name: np.full(size, b.initial_kwh) for b in scenario.all_batteries}
     return Prospects(units, energy_kwh, in_service, 0.0)
 
 

@@ -74,8 +74,6 @@ class Controller:
     runs_user_code: ClassVar[bool] = False
     days_at_once: ClassVar[int] = 1
     """How many days each of its contexts keeps, where the plans are known that far."""
-    caveat: ClassVar[str] = ""
-    """What readers must know before they trust its results."""
     reads: ClassVar[tuple[str, ...]] = ()
     """Its own tables of settings and, if it needs no plan, the keys of a plan that it heeds."""
     values_storage: ClassVar[bool] = False
@@ -113,6 +111,11 @@ class Controller:
             if part.runs_user_code:
                 return f"{scenario.place_of(part)}: it cannot know ahead what your class will offer"
         return None
+
+    @classmethod
+    def caveat(cls, scenario: Scenario) -> str:
+        """What readers must know before they trust its results for a `scenario`, if anything."""
+        return ""
 
     @classmethod
     def doubts(cls, scenario: Scenario) -> list[str]:

@@ -39,7 +39,7 @@ def rule_table(context: PlanningContext) -> RuleTable:
     import_kw = window.line_kw()[1] if window.grid else np.zeros(window.steps)
     import_price = window.trade_prices()[0] if window.grid else np.zeros(window.steps)
     unit_price = min(map(window.price_at_full_output, window.generators), default=np.inf)
-    wear = min(map(window.objective_price, window.batteries), default=0.0)
+    wear = min(map(window.objective_price, window.all_batteries), default=0.0)
     return RuleTable(
         net.expected_kw,
         context.others_kw,

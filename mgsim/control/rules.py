@@ -38,7 +38,7 @@ class LoadFollowing(Committing):
 
     @classmethod
     def tuning_parameter(cls, scenario: Scenario) -> TuningParameter:
-        if not scenario.batteries:  # Then only the operating reserve decides.
+        if not scenario.all_batteries:  # Then only the operating reserve decides.
             sigmas = (np.arange(101) / 10).tolist()
             return TuningParameter(
                 "reserve.sigmas", sigmas, lambda value: {"reserve.sigmas": value}
@@ -59,7 +59,7 @@ class LoadFollowing(Committing):
 
     def __init__(self, scenario: Scenario, size: int, future: Mapping[str, Array]) -> None:
         super().__init__(scenario, size, future)
-        self._batteries = scenario.batteries
+        self._batteries = scenario.all_batteries
         self._scenario = scenario
         self._costs = Costs.of(scenario)
         self._low: Flags = np.zeros(size, bool)

@@ -138,13 +138,13 @@ def complete(
     power_kw |= {name: np.zeros(scenario.steps) for name in idle}
     grid = scenario.grid
     if grid and grid.name not in columns:
-        if any(battery.name not in columns for battery in scenario.batteries):
+        if any(battery.name not in columns for battery in scenario.all_batteries):
             raise InputError(f"the schedule needs a column for '{grid.name}', or for each battery")
         power_kw[grid.name] = np.zeros(scenario.steps)
     curtailable = [r.name for r in scenario.renewables if r.curtailable and r.name not in columns]
     room_kw = sum((power_kw[name] for name in curtailable), np.zeros(scenario.steps))
     lacking_kw = net.load_kw - sum(power_kw.get(name, 0) for name in suppliers)
-    unknown = [battery for battery in scenario.batteries if battery.name not in columns]
+    unknown = [battery for battery in scenario.all_batteries if battery.name not in columns]
     if len(unknown) > 1:
         names = " and ".join(f"'{battery.name}'" for battery in unknown)
         raise InputError(

@@ -52,10 +52,10 @@ class Penalties:
         dumping = scenario.operation.dump_cost_per_kwh
         tiers = _tiers(scenario, shedding)
         dearest = dearest or tiers[0].price / 20
-        refill = {b.name: dearest / b.charge_efficiency for b in scenario.batteries}
+        refill = {b.name: dearest / b.charge_efficiency for b in scenario.all_batteries}
         stored = [
             refill[b.name] / b.discharge_efficiency + scenario.objective_price(b)
-            for b in scenario.batteries
+            for b in scenario.all_batteries
         ]
         costliest = max([dearest, *stored])
         lost_load = max(tiers[0].price, 1.01 * costliest)

@@ -14,6 +14,7 @@ from mgsim.model.calendar import Calendar, Day, Traced, Zone
 from mgsim.model.correlations import require_possible_correlations
 from mgsim.model.costs import HOURS_TOLERANCE, CostCurve
 from mgsim.model.devices import Devices
+from mgsim.model.devices.battery import Battery
 from mgsim.model.devices.generator import Generator
 from mgsim.model.devices.grid import Grid
 from mgsim.model.devices.protocol import Component, Equipment, Store
@@ -260,8 +261,13 @@ class Scenario(Devices):
     @property
     def other_equipment(self) -> tuple[Equipment, ...]:
         """That of any further kind, which methods know only through `Equipment`."""
-        known = len(self.generators) + len(self.batteries) + bool(self.grid)
-        return self.equipment[known:]
+        known = Generator, Battery, Grid
+        return tuple(part for part in self.equipment if not isinstance(part, known))
+
+    @property
+    def all_batteries(self) -> tuple[Battery, ...]:
+        """The batteries, and those of any further kind of `Battery`. Methods treat all alike."""
+        return tuple(part for part in self.components if isinstance(part, Battery))
 
     @property
     def stores(self) -> tuple[Store, ...]:

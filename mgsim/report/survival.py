@@ -91,7 +91,7 @@ def caveats(result: SurvivedLoss) -> list[str]:
             "This speaks for the days just after the history alone. For the history's own days "
             'and seasons, set period = "history".'
         )
-    caveat = controller_of(scenario).caveat
+    caveat = controller_of(scenario).caveat(scenario)
     if caveat:
         lines.append(caveat)
     return lines

@@ -68,7 +68,7 @@ def scenario_caveats(scenario: Scenario, planned: bool) -> list[str]:
             "The plans were made beforehand, as operation.replan is false: none looks at the "
             "stored energy really reached."
         )
-    caveat = controller_of(scenario).caveat
+    caveat = controller_of(scenario).caveat(scenario)
     if caveat:
         lines.append(caveat)
     return lines

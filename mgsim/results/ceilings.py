@@ -18,7 +18,7 @@ def ceilings(scenario: Scenario) -> dict[str, float]:
     supply_kwh = net.renewable_kw.sum() * scenario.step_h + hours * sum(u.max_kw for u in units)
     start_costs = scenario.steps * sum(unit.cost_of_start(np.inf) for unit in units)
     most_cycles = scenario.steps / 2  # What goes on and off needs a step for each.
-    lives_used = [most_cycles / b.cycle_life.cycles for b in scenario.batteries if b.cycle_life]
+    lives_used = [most_cycles / b.cycle_life.cycles for b in scenario.all_batteries if b.cycle_life]
     most = {
         "unserved_kwh": demand_kwh,
         "surplus_kwh": supply_kwh,
@@ -28,14 +28,14 @@ def ceilings(scenario: Scenario) -> dict[str, float]:
         "shed_events": most_cycles,
         "starts": len(units) * most_cycles,
         "curtailed_kwh": net.curtailable_kw.sum() * scenario.step_h,
-        "discharged_kwh": hours * sum(b.discharge_kw for b in scenario.batteries),
+        "discharged_kwh": hours * sum(b.discharge_kw for b in scenario.all_batteries),
         "run_hours": hours * len(units),
         "fuel_l": hours * sum(u.burn.per_hour(1, u.max_kw) for u in units if u.fuel),
         "battery_life_used": max(lives_used, default=0),
     }
     for name, column in load_columns(scenario).items():
         most[column] = net.profiles[name].expected_kw.sum() * scenario.step_h
-    for part in (*scenario.batteries, *scenario.other_equipment):
+    for part in (*scenario.all_batteries, *scenario.other_equipment):
         _, high_kw = part.limits_kw(scenario)
         most["cost"] += hours * part.price() * np.mean(np.maximum(high_kw, 0))
     sizes_kw = [unit.max_kw for unit in units]

@@ -156,7 +156,7 @@ def estimate_metrics(
     }
     if scenario.grid:  # Sales can make a cost negative.
         means |= {name: signed(moments[name], most[name]) for name in ("cost", "total_cost")}
-    usable_kwh = sum(battery.max_kwh - battery.min_kwh for battery in scenario.batteries)
+    usable_kwh = sum(battery.max_kwh - battery.min_kwh for battery in scenario.all_batteries)
     cost = Distribution(
         lambda: pieces("cost"), min(costs), max(costs), most["cost"], largest_weight
     )

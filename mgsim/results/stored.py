@@ -12,12 +12,13 @@ import numpy as np
 
 from mgsim.errors import InputError, note
 from mgsim.model import Scenario, Schedule
-from mgsim.registry import ROUNDED_IN_FORMAT_2, method_name
+from mgsim.registry import method_name
 from mgsim.results.files import opened
 from mgsim.results.intervals import TAIL
 from mgsim.results.journal import Journal
 from mgsim.results.layout import FORECASTS, SERIES
 from mgsim.simulation import CAUSES, BatchResults, Simulation
+from mgsim.simulation.defaults import was_rounded
 from mgsim.uncertainty.importance import Proposal
 
 _ROWS_AT_ONCE = 2**16
@@ -77,6 +78,11 @@ class Stored:
         self.partial = planned is not None and (self.replications < planned or not self.filed)
         """Whether the campaign was interrupted, or is still running."""
 
+    @property
+    def has_todays_defaults(self) -> bool:
+        """Whether it was begun since histories are replanned by default, which is from format 3."""
+        return self._version >= 3
+
     def pieces(self, *names: str) -> Iterator[dict[str, np.ndarray]]:
         """The replications' rows, a few at a time: the columns `names` and the weight, or all."""
         with opened(self._file) as file:
@@ -122,7 +128,7 @@ class Stored:
         operation = self.scenario.operation.replace(**given)
         if self._version == 1 and self.scenario.days > 1:  # Its plans ended at midnight.
             operation = operation.replace(overlap_h=0)
-        if self._version < 3 and not _was_rounded(self.scenario):
+        if not (self.has_todays_defaults or was_rounded(self.scenario)):
             operation = operation.replace(dynamic={"replan_levels": "exact"})
         models = device if isinstance(device, list | tuple) else [device]
         trusted = {method_name(model): model for model in models}
@@ -141,16 +147,6 @@ class Stored:
                 f"names is never run; if you trust it, pass {' '.join(dict.fromkeys(lacking))}"
             )
         return simulation
-
-
-def _was_rounded(scenario: Scenario) -> bool:
-    """Whether any replanning before format 3 went by `replan_levels`, and not by exact states."""
-    operation = scenario.operation
-    if not operation.replan:
-        return True
-    if any(unit.quick_start and unit.fails_in_use for unit in scenario.generators):
-        return False
-    return (operation.scheduler, operation.dispatch) in ROUNDED_IN_FORMAT_2
 
 
 def _read_failures(group: h5py.Group) -> np.ndarray:

@@ -77,7 +77,7 @@ class Checked(Schedule):
         """The `schedule` with its true cost, and the rules of the `scenario` that it breaks."""
         cost = float(sum(_cost(scenario, schedule, unit) for unit in scenario.generators))
         cost += _trade_cost(scenario, schedule)
-        for part in (*scenario.batteries, *scenario.other_equipment):
+        for part in (*scenario.all_batteries, *scenario.other_equipment):
             given_kwh = scenario.step_h * schedule.power_kw[part.name].clip(0).sum()
             cost += float(scenario.objective_price(part) * given_kwh)
         own = {field.name: getattr(schedule, field.name) for field in fields(Schedule)}
@@ -97,7 +97,7 @@ def _violations(scenario: Scenario, schedule: Schedule) -> list[Violation]:
     net = NetDemand.of(scenario)
     parts: list[tuple[str | None, Excesses]] = [(None, _bus(scenario, schedule, net))]
     parts += [(unit.name, _generator(scenario, schedule, unit)) for unit in scenario.generators]
-    parts += [(store.name, _battery(scenario, schedule, store)) for store in scenario.batteries]
+    parts += [(store.name, _battery(scenario, schedule, store)) for store in scenario.all_batteries]
     grid = scenario.grid
     if grid:
         (low_kw, high_kw) = scenario.line_kw()
@@ -132,7 +132,7 @@ def _slack(
     if not rounding_kw:
         return noise
     drift_kwh = {
-        b.name: _drift_kwh(scenario, b, rounding_kw.get(b.name, 0)) for b in scenario.batteries
+        b.name: _drift_kwh(scenario, b, rounding_kw.get(b.name, 0)) for b in scenario.all_batteries
     }
     if name is not None:
         own_kw = rounding_kw.get(name, 0) * (2 if rule.startswith("ramp") else 1)
@@ -143,7 +143,7 @@ def _slack(
         if unit.min_kw > own_kw:  # Then its 0 is exact.
             slack_kw -= own_kw * (schedule.power_kw[unit.name] == 0)
     if rule.startswith("reserve") and scenario.reserve.storage == "energy":
-        for battery in scenario.batteries:
+        for battery in scenario.all_batteries:
             slack_kw += drift_kwh[battery.name] * battery.over(scenario.step_h).charge_kw_per_kwh
     return slack_kw
 
@@ -209,6 +209,11 @@ def _hours_before(unit: Generator, on: Flags, step_h: float) -> Array:
 def _battery(scenario: Scenario, schedule: Schedule, battery: Battery) -> Excesses:
     power_kw = schedule.power_kw[battery.name]
     energy_kwh = battery.stored_kwh(power_kw, scenario.step_h)
+    if battery.converter:  # A plan may leave it out, as the papers' methods and most tables do.
+        stated_kwh = schedule.energy_kwh[battery.name]
+        real_kwh = battery.really_stored_kwh(power_kw, scenario.step_h)
+        if np.abs(real_kwh - stated_kwh).max() < np.abs(energy_kwh - stated_kwh).max():
+            energy_kwh = real_kwh
     yield "charge_kw", -power_kw - battery.charge_kw
     yield "discharge_kw", power_kw - battery.discharge_kw
     yield "min_kwh", battery.min_kwh - energy_kwh

@@ -17,7 +17,7 @@ def settled(scenario: Scenario, *, backtest: bool = False, disturbed: bool = Fal
         return scenario
     if backtest:  # It makes its plans as it goes, so it has none to replace.
         return _with_quickest_scheduler(_with(scenario, replan=False))
-    if _wants_replan(scenario) and not scenario.operation.replan:
+    if wants_replan(scenario) and not scenario.operation.replan:
         scenario = _with(scenario, replan=True)
         note(
             "each day is planned from the state really reached; operation.replan = false keeps "
@@ -36,7 +36,7 @@ def settled(scenario: Scenario, *, backtest: bool = False, disturbed: bool = Fal
 
 def with_scheduler_of_run(scenario: Scenario) -> Scenario:
     """A copy with the scheduler that a run of it would have, so that both show the same plans."""
-    replans = _wants_replan(scenario) and scenario.days > 1
+    replans = wants_replan(scenario) and scenario.days > 1
     return _with_quickest_scheduler(scenario) if replans else scenario
 
 
@@ -54,11 +54,34 @@ def as_begun(scenario: Scenario, begun: Operation) -> Scenario:
     return scenario.model_copy(update={"operation": operation.model_copy(update=changes)})
 
 
+def with_earlier_defaults(scenario: Scenario) -> Scenario:
+    """A copy that states what its unset keys meant before format 3 of the results."""
+    operation = scenario.operation
+    if not controller_of(scenario).needs_plan(scenario):
+        return scenario
+    scenario = _with(scenario, replan=operation.replan, scheduler=operation.scheduler)
+    return (
+        scenario if was_rounded(scenario) else _with(scenario, dynamic={"replan_levels": "exact"})
+    )
+
+
+def was_rounded(scenario: Scenario) -> bool:
+    """Whether any replanning before format 3 went by `replan_levels`, and not by exact states."""
+    operation = scenario.operation
+    if not operation.replan:
+        return True
+    if any(unit.quick_start and unit.fails_in_use for unit in scenario.generators):
+        return False
+    methods = registry.method_name(operation.scheduler), registry.method_name(operation.dispatch)
+    return methods in registry.ROUNDED_IN_FORMAT_2
+
+
 def _with(scenario: Scenario, **keys: object) -> Scenario:
     return scenario.model_copy(update={"operation": scenario.operation.replace(**keys)})
 
 
-def _wants_replan(scenario: Scenario) -> bool:
+def wants_replan(scenario: Scenario) -> bool:
+    """`operation.replan` of a `scenario`, or its default."""
     if "replan" in scenario.operation.model_fields_set:
         return scenario.operation.replan
     return scenario.period == "history"

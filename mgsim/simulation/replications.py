@@ -60,12 +60,24 @@ def plan_for(scenario: Scenario, progress: Progress = silent) -> Schedule | None
                 "only once that has been seen"
             )
     if needs_plan:
+        for doubt in _unknown_to_plans(scenario):
+            note(doubt)
         return plan_days(scenario, progress)
     unused = _keys_of_plans(scenario)
     if unused:
         name = registry.method_name(scenario.operation.dispatch)
         note(f"{name} runs with no plan, so these have no effect: {', '.join(unused)}")
     return None
+
+
+def _unknown_to_plans(scenario: Scenario) -> Iterator[str]:
+    scheduler = registry.scheduler_class(scenario.operation.scheduler)
+    for battery in scenario.all_batteries:
+        place = scenario.place_of(battery)
+        if battery.converter and not scheduler.knows_converters:
+            yield f"this scheduler leaves out {place}.converter, so the battery may run out early"
+        if battery.charge_controller:
+            yield f"plans leave out {place}.charge_controller, so the battery may fill too slowly"
 
 
 def _idle_settings(scenario: Scenario) -> Iterator[str]:

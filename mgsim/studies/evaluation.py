@@ -6,7 +6,7 @@ can therefore be subtracted row by row (common random numbers).
 """
 
 import hashlib
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, replace
 from pathlib import Path
@@ -22,6 +22,7 @@ from mgsim.progress import Progress, silent
 from mgsim.results.journal import Journal
 from mgsim.results.stored import Stored
 from mgsim.simulation import Simulation, plan_for, settled
+from mgsim.simulation.defaults import wants_replan, with_earlier_defaults
 from mgsim.simulation.replications import controller_of
 from mgsim.studies.case_files import CaseFile, case_paths, mark_unfinished, write_labels
 from mgsim.studies.outcome import Outcome
@@ -114,6 +115,8 @@ def evaluate(
     paths = case_paths(folder, len(cases)) if folder else []
     resumed = _to_resume(paths, effort)
     # A case that is resumed goes on as it was begun, with its stored plan.
+    if resumed:  # So do the others, whatever the defaults have become since.
+        cases = _like_those_begun(cases, {index: paths[index] for index in resumed})
     cases = [case if index in resumed else case.settled() for index, case in enumerate(cases)]
     draws = _common_draws(cases, effort, paths[0] if 0 in resumed else None)
 
@@ -164,6 +167,23 @@ def _to_resume(paths: Sequence[Path], effort: Effort) -> set[int]:
     if not begun:
         note(f"{paths[0].parent}: there is nothing to resume, so the study begins afresh")
     return begun
+
+
+def _like_those_begun(cases: Sequence[Case], begun: Mapping[int, Path]) -> list[Case]:
+    """A study of an earlier release keeps the defaults of that release in all its cases."""
+    is_earlier = False
+    for index, path in begun.items():
+        stored = Stored(path, resuming=True)
+        is_earlier |= not stored.has_todays_defaults
+        # A case that has been completed since has today's format, but is still not replanned.
+        was_planned_once = stored.schedule is not None and not stored.scenario.operation.replan
+        is_earlier |= was_planned_once and wants_replan(cases[index].scenario)
+    if not is_earlier:
+        return list(cases)
+    return [
+        case if index in begun else replace(case, scenario=with_earlier_defaults(case.scenario))
+        for index, case in enumerate(cases)
+    ]
 
 
 def _common_draws(cases: Sequence[Case], effort: Effort, resumed_from: Path | None) -> _Draws:

@@ -6,7 +6,13 @@ from dataclasses import dataclass, field
 from numbers import Integral
 from typing import Self, TypeVar
 
-from mgsim.campaign.batches import batches, default_replications, is_quick, solved_days_per_second
+from mgsim.campaign.batches import (
+    batches,
+    default_replications,
+    is_quick,
+    plans_on_workers,
+    solved_days_per_second,
+)
 from mgsim.errors import InputError, suggestion
 from mgsim.model import Outages, Scenario
 from mgsim.model.devices.protocol import Equipment
@@ -29,6 +35,8 @@ MOST_HOURS = 366 * 24
 _USUAL_OUTAGES = 100_000
 _USUAL_DAYS = 1_000_000
 """By default so many outages are simulated, or fewer if they and their lead-ins take more days."""
+_WITH_SHARED_PLANS = 2000
+"""If each day and state takes a solver. Further outages would add hardly any plan."""
 
 
 @dataclass(frozen=True)
@@ -125,6 +133,9 @@ class OutageCase(Case):
         return self
 
     def default_replications(self) -> int:
+        is_rounded = self.scenario.operation.dynamic.replan_levels != "exact"
+        if plans_on_workers(self.scenario) and is_rounded:
+            return _WITH_SHARED_PLANS
         if solved_days_per_second(self.scenario):
             return default_replications(self.scenario)
         starts = self.study.starts

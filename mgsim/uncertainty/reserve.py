@@ -92,7 +92,7 @@ def reserve_ranges(scenario: Scenario, schedule: Schedule) -> dict[str, tuple[Ar
     ranges: dict[str, Any] = {
         unit.name: planned_range(scenario, schedule, unit) for unit in scenario.generators
     }
-    ranges |= {b.name: _counted_range(scenario, schedule, b) for b in scenario.batteries}
+    ranges |= {b.name: _counted_range(scenario, schedule, b) for b in scenario.all_batteries}
     if grid := scenario.grid:
         traded_kw = schedule.power_kw[grid.name]
         ranges[grid.name] = scenario.line_kw() if grid.reserve else (traded_kw, traded_kw)
@@ -124,4 +124,8 @@ def _counted_range(scenario: Scenario, schedule: Schedule, battery: Battery) -> 
     if scenario.reserve.storage == "power":
         return -battery.charge_kw, battery.discharge_kw
     start_kwh = shifted(schedule.energy_kwh[battery.name], battery.initial_kwh)
-    return power_range(battery.over(scenario.step_h), start_kwh)
+    low_kw, _ = power_range(battery.at_bus(scenario.step_h), start_kwh)
+    _, high_kw = power_range(
+        battery.over(scenario.step_h), start_kwh
+    )  # As a linear program has it.
+    return low_kw, high_kw

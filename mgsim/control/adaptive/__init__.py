@@ -57,7 +57,7 @@ class Adaptive(Committing):
     def first_commitment(self, contexts: PlanningContexts) -> Switches:
         window = contexts.window
         (policy,) = contexts.tables(self._recursion)
-        level = policy.stages[0].levels.level_of(sum(b.initial_kwh for b in window.batteries))
+        level = policy.stages[0].levels.level_of(sum(b.initial_kwh for b in window.all_batteries))
         pattern = policy.commands[0][0, policy.fleet.initial_state(window), 0, _node(level)]
         prospects = first_prospects(window, self.size)
         return self._switches(window, policy, np.full(self.size, pattern), prospects, 0)

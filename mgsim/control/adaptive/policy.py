@@ -52,8 +52,8 @@ class Recursion:
     def of(cls, scenario: Scenario) -> Self:
         """With the largest parts that can fail. A pool of batteries is taken never to fail."""
         unmodelled = {part.name for part in scenario.other_equipment}
-        if len(scenario.batteries) > 1:
-            unmodelled |= {battery.name for battery in scenario.batteries}
+        if len(scenario.all_batteries) > 1:
+            unmodelled |= {battery.name for battery in scenario.all_batteries}
         parts = [p for p in scenario.equipment if p.can_fail and p.name not in unmodelled]
         parts.sort(key=lambda part: -np.max(part.limits_kw(scenario)[1]))
         return cls(tuple(part.name for part in parts[: _MOST_MODES - 1]))
@@ -181,7 +181,7 @@ def _moves(window: Window, fleet: Fleet) -> Moves:
 
 def _value_at_the_end(context: PlanningContext, levels: Levels) -> Array:
     """The price on ending below `final_kwh`, which stands in for all days beyond the last."""
-    batteries = context.window.batteries
+    batteries = context.window.all_batteries
     prices = context.penalties.refill
     target = levels.level_of(sum(battery.target_kwh for battery in batteries))
     lacking_kwh = levels.cell_kwh * np.maximum(target - np.arange(levels.top + 1), 0)

@@ -67,8 +67,8 @@ def _outages_allowed_for(window: Window, policy: Policy, prospects: Prospects) -
 def _unmet_kw(window: Window, policy: Policy, on: Flags, prospects: Prospects, step: int) -> Values:
     """Where a device takes more than expected: as much of that as the supply has not to spare."""
     able_kw = sum(wanted * unit.able_kw for wanted, unit in zip(on, prospects.units, strict=True))
-    for battery in window.batteries:
-        storage = battery.over(window.step_h)
+    for battery in window.all_batteries:
+        storage = battery.at_bus(window.step_h)
         most_kw = power_range(storage, prospects.energy_kwh[battery.name])[1]
         able_kw = able_kw + most_kw * prospects.in_service[battery.name]
     if window.grid:

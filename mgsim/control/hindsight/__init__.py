@@ -1,10 +1,9 @@
 """The controller that knows the future: a lower bound on cost, which no operator can reach."""
 
-from typing import ClassVar
-
 import numpy as np
 
 from mgsim.control.balance import also_starting, balance, with_starts
+from mgsim.control.bounds import why_no_bound
 from mgsim.control.context import ramp_band
 from mgsim.control.hindsight.dispatch import DispatchProblem, Paths
 from mgsim.control.hindsight.future import Future, futures
@@ -27,10 +26,19 @@ class Hindsight(Controller):
     values_storage = True
     needs_foresight = True
     days_at_once = 7
-    caveat: ClassVar[str] = (
-        "Hindsight knows each day in advance: its cost is a lower bound, out of reach, for "
-        "controllers that keep to the plan's commitment."
-    )
+
+    @classmethod
+    def caveat(cls, scenario: Scenario) -> str:
+        knowledge = "Hindsight knows each day in advance"
+        reason = why_no_bound(scenario)
+        if scenario.replans:
+            reason = "each reaches its own states, and so is given other plans"
+        if reason:
+            return f"{knowledge}, but here another controller can cost less: {reason}."
+        return (
+            f"{knowledge}: its cost is a lower bound, out of reach, for controllers that keep to "
+            "the plan's commitment."
+        )
 
     @classmethod
     def days_per_second(cls, scenario: Scenario) -> int:

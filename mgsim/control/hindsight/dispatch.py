@@ -79,7 +79,7 @@ class DispatchProblem:
             linear[self._trade] = self._context.trade.prices.T
         for name, columns in self._batteries.items():
             linear[columns.lacking] = prices.refill[name] / window.step_h * (1 + _MARGIN)
-        for battery in window.batteries:
+        for battery in window.all_batteries:
             linear[self._batteries[battery.name].discharge] = window.objective_price(battery)
         sooner = np.linspace(1.001, 1, window.steps)  # No one fails now in order not to fail later.
         linear[self._shed] = prices.prohibitive * sooner
@@ -174,7 +174,7 @@ class DispatchProblem:
 
         As under every controller, a battery neither feeds the dump nor charges from load shed.
         """
-        batteries = self._window.batteries
+        batteries = self._window.all_batteries
         steps = self._window.steps
         limits = []
         supplies = [*self._units.values(), *self._trade]

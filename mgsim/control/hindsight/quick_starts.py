@@ -16,8 +16,10 @@ def is_convex(scenario: Scenario) -> bool:
     """Whether the dispatch of a given commitment is a plain quadratic program."""
     bends = any(scenario.objective_curve(unit).kinks for unit in scenario.generators)
     sells_dearer = scenario.grid and np.less(*scenario.trade_prices()).any()
-    has_floor = any(b.self_discharge_per_h and b.min_kwh for b in scenario.batteries)
-    return not (bends or sells_dearer or has_floor or Penalties.of(scenario).is_tiered)
+    has_floor = any(b.self_discharge_per_h and b.min_kwh for b in scenario.all_batteries)
+    has_converter = any(battery.converter for battery in scenario.all_batteries)
+    is_tiered = Penalties.of(scenario).is_tiered
+    return not (bends or sells_dearer or has_floor or has_converter or is_tiered)
 
 
 def with_best_starts(context: PlanningContext, future: Future) -> Future:
@@ -75,15 +77,14 @@ def _window(context: PlanningContext, future: Future) -> Window:
     unbound = {"must_run": False, "stop_kw": None, "reserve_cost_per_kw": 0.0}
     changes = {
         "generators": tuple(unit.model_copy(update=unbound) for unit in window.generators),
-        "batteries": tuple(
-            b.model_copy(update={"final_kwh": context.aim_kwh(b, last)}) for b in window.batteries
-        ),
         "grid": window.grid and window.grid.model_copy(update={"reserve_cost_per_kw": 0.0}),
         "reserve": window.reserve.model_copy(update={"n_minus_1": False}),
         "finals": (last,),
     }
-    return window.model_copy(update=changes).with_components(
-        lambda part: None if part.name in others else part
+    return (
+        context.aiming_for(window, last)
+        .model_copy(update=changes)
+        .with_components(lambda part: None if part.name in others else part)
     )
 
 

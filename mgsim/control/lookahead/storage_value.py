@@ -32,8 +32,8 @@ _JUST_BELOW_ZERO = np.array([-1e-300])
 
 def storage_rules(context: PlanningContext) -> dict[str, list[Rule]]:
     """Each battery's rule for each kept step of a planning context."""
-    usable_kwh = {b.name: b.max_kwh - b.min_kwh for b in context.window.batteries}
-    batteries = [b for b in context.window.batteries if usable_kwh[b.name] > 0]
+    usable_kwh = {b.name: b.max_kwh - b.min_kwh for b in context.window.all_batteries}
+    batteries = [b for b in context.window.all_batteries if usable_kwh[b.name] > 0]
     if not batteries:
         return {}
     chain = context.shared(ErrorChain, lambda: ErrorChain(context.net, _STATES, _REACH))

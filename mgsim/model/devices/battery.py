@@ -30,11 +30,14 @@ if TYPE_CHECKING:
     from mgsim.model.penalties import Penalties
     from mgsim.model.scenario import Scenario
 
+FLOWING_KW = 1e-9
+"""Less is rounding, and wakes no converter."""
+
 
 class Storage(NamedTuple):
     """A battery's limits as they act over one step.
 
-    In a batch of several sizes, the first four are arrays over it.
+    In a batch of several sizes, its limits and idle losses are arrays over it.
     """
 
     min_kwh: float
@@ -47,6 +50,10 @@ class Storage(NamedTuple):
     """Power given for one step by one stored kWh: η_d / Δt."""
     retained: float
     """The share of the stored energy that self-discharge leaves."""
+    charge_idle_kw: float = 0.0
+    """What a converter loses of any charging power, however small."""
+    discharge_idle_kw: float = 0.0
+    """The same for a discharge, as power that could have reached the bus."""
 
 
 class Battery(Store):
@@ -69,9 +76,9 @@ class Battery(Store):
     cycle_life: CycleLife | None = None
     """`{ cycles, exponent }`, by which the life that is used is reported."""
     converter: Converter | None = None
-    """A converter's further losses, in the simulation only. `{}` takes the defaults."""
+    """A converter's further losses. `{}` takes the defaults."""
     charge_controller: ChargeController | None = None
-    """A taper of the charge, in the simulation only."""
+    """A taper of the charge. Plans do not know of it."""
 
     limit_causes: ClassVar[tuple[str, str]] = ("battery_empty", "battery_full")
     rating_key: ClassVar[str] = "max_kwh"
@@ -104,20 +111,33 @@ class Battery(Store):
         return self.initial_kwh if self.final_kwh is None else self.final_kwh
 
     def over(self, step_h: float) -> Storage:
-        """Its limits as they act over a step of `step_h` hours."""
-        sizes = [self.min_kwh, self.max_kwh, self.charge_kw, self.discharge_kw]
+        """Its limits as they act over a step of `step_h` hours, without any converter."""
+        return self._storage(step_h, gain=1.0, idle_kw=0.0)
+
+    def at_bus(self, step_h: float) -> Storage:
+        """Its limits over a step of `step_h` hours as the bus sees them, with all its losses."""
+        if self.converter is None:
+            return self.over(step_h)
+        idle_kw = self.converter.idle_loss * np.maximum(self.charge_kw, self.discharge_kw)
+        return self._storage(step_h, 1 + self.converter.load_loss, idle_kw)
+
+    def _storage(self, step_h: float, gain: float, idle_kw: Values) -> Storage:
+        """Behind a converter that takes in `gain` · P + `idle_kw` to put out P."""
+        sizes: list[Any] = [self.min_kwh, self.max_kwh, self.charge_kw, self.discharge_kw, idle_kw]
         if any(isinstance(size, np.ndarray) for size in sizes):
-            # All four, so that kernels are compiled for two kinds of batch and not for sixteen.
+            # All of them, so that kernels are compiled for two kinds of batch and not for dozens.
             sizes = list(np.array(np.broadcast_arrays(*sizes)))
-        min_kwh, max_kwh, charge_kw, discharge_kw = sizes
+        min_kwh, max_kwh, charge_kw, discharge_kw, idle = sizes
         return Storage(
             min_kwh,
             max_kwh,
             charge_kw,
             discharge_kw,
-            1 / (self.charge_efficiency * step_h),
-            self.discharge_efficiency / step_h,
+            gain / (self.charge_efficiency * step_h),
+            self.discharge_efficiency / (gain * step_h),
             (1 - self.self_discharge_per_h) ** step_h,
+            charge_idle_kw=idle,
+            discharge_idle_kw=idle / gain,
         )
 
     def price(self) -> float:
@@ -131,7 +151,13 @@ class Battery(Store):
         return -self.charge_kw, self.discharge_kw
 
     def stored_kwh(self, power_kw: Array, step_h: float) -> Array:
-        storage = self.over(step_h)
+        return self._path_kwh(self.over(step_h), power_kw)
+
+    def really_stored_kwh(self, power_kw: Array, step_h: float) -> Array:
+        """`stored_kwh` for `power_kw` in steps of `step_h` hours, with the converter's losses."""
+        return self._path_kwh(self.at_bus(step_h), power_kw)
+
+    def _path_kwh(self, storage: Storage, power_kw: Array) -> Array:
         energy_kwh = self.initial_kwh
         if not self.self_discharge_per_h:
             return energy_kwh + np.cumsum(energy_after(storage, 0.0, power_kw))
@@ -163,12 +189,14 @@ def power_range(storage: Storage, energy_kwh: Values) -> tuple[Any, Any]:
     """Least (charging) and most kW of a step that a `storage` begins with `energy_kwh`.
 
     With r the share retained, it takes at most (max_kwh − r·E) / (η_c·Δt) and gives at most
-    (r·E − min_kwh)·η_d / Δt, each within its rating.
+    (r·E − min_kwh)·η_d / Δt, each within its rating and after any idle loss.
     """
     left_kwh = storage.retained * energy_kwh
     room_kw = (storage.max_kwh - left_kwh) * storage.charge_kw_per_kwh
+    room_kw = room_kw + storage.charge_idle_kw * (room_kw > FLOWING_KW)
     floor_kwh = np.minimum(energy_kwh, storage.min_kwh)  # Self-discharge stops there.
     stock_kw = (np.maximum(left_kwh, floor_kwh) - storage.min_kwh) * storage.discharge_kw_per_kwh
+    stock_kw = np.minimum(stock_kw, np.maximum(stock_kw - storage.discharge_idle_kw, 0.0))
     return -np.minimum(room_kw, storage.charge_kw), np.minimum(stock_kw, storage.discharge_kw)
 
 
@@ -177,9 +205,12 @@ def energy_after(storage: Storage, energy_kwh: Values, power_kw: Values) -> Any:
 
     E' = r·E − Δt·P⁺ / η_d + Δt·P⁻·η_c (Alvarado-Barrios et al. 2020, eq. 9), where P⁺ is the
     discharge, P⁻ the charge and r the share retained. Self-discharge stops at `min_kwh`.
+    A converter's idle loss adds to any discharge, and comes off any charge.
     """
-    taken_kwh = np.maximum(power_kw, 0.0) * (1 / storage.discharge_kw_per_kwh)
-    stored_kwh = np.maximum(-power_kw, 0.0) * (1 / storage.charge_kw_per_kwh)
+    discharge_kw = np.maximum(power_kw, 0.0) + storage.discharge_idle_kw * (power_kw > FLOWING_KW)
+    charge_kw = np.maximum(-power_kw - storage.charge_idle_kw, 0.0)
+    taken_kwh = discharge_kw * (1 / storage.discharge_kw_per_kwh)
+    stored_kwh = charge_kw * (1 / storage.charge_kw_per_kwh)
     lossless_kwh = energy_kwh - taken_kwh + stored_kwh
     floor_kwh = np.minimum(lossless_kwh, storage.min_kwh)
     return np.maximum(lossless_kwh - (1 - storage.retained) * energy_kwh, floor_kwh)
@@ -192,10 +223,10 @@ def power_to_reach(storage: Storage, energy_kwh: Values, target_kwh: Values) -> 
     """
     excess_kwh = storage.retained * energy_kwh - target_kwh
     above_floor = target_kwh > storage.min_kwh * (1 + 1e-9)  # To stay there takes no power.
-    return (
-        np.maximum(excess_kwh, 0.0) * storage.discharge_kw_per_kwh
-        + np.minimum(excess_kwh, 0.0) * storage.charge_kw_per_kwh * above_floor
-    )
+    discharge_kw = excess_kwh * storage.discharge_kw_per_kwh - storage.discharge_idle_kw
+    charge_kw = np.maximum(-excess_kwh, 0.0) * storage.charge_kw_per_kwh * above_floor
+    idle_kw = storage.charge_idle_kw * (charge_kw > TOLERANCE_KW)
+    return np.maximum(discharge_kw, 0.0) - charge_kw - idle_kw
 
 
 compiled_power_to_reach = kernel(power_to_reach)
@@ -206,9 +237,19 @@ scalar_power_range = inlined(power_range)
 @inlined
 def storage_at(storage: tuple[Any, ...], i: int) -> Storage:
     """That of one replication of a batch, from a `Storage` or a plain tuple of its fields."""
-    min_kwh, max_kwh, charge_kw, discharge_kw, charging, discharging, retained = storage
-    sizes = at(min_kwh, i), at(max_kwh, i), at(charge_kw, i), at(discharge_kw, i)
-    return Storage(sizes[0], sizes[1], sizes[2], sizes[3], charging, discharging, retained)
+    min_kwh, max_kwh, charge_kw, discharge_kw = storage[:4]
+    charging, discharging, retained, charge_idle_kw, discharge_idle_kw = storage[4:]
+    return Storage(
+        at(min_kwh, i),
+        at(max_kwh, i),
+        at(charge_kw, i),
+        at(discharge_kw, i),
+        charging,
+        discharging,
+        retained,
+        at(charge_idle_kw, i),
+        at(discharge_idle_kw, i),
+    )
 
 
 def _power_ranges(storage: Storage, energy_kwh: Array) -> tuple[Array, Array]:
@@ -252,7 +293,7 @@ class BatteryDevice(Device[Battery]):
     def __init__(self, spec: Battery, scenario: "Scenario", size: int) -> None:
         super().__init__(spec, scenario, size)
         self.state = np.full(size, spec.initial_kwh)
-        self._storage = spec.over(self.step_h)
+        self._storage = spec.at_bus(self.step_h)
         self._rated_kw = np.maximum(spec.charge_kw, spec.discharge_kw)
         self._cycles = spec.cycle_life and Rainflow(self.state, spec.cycle_life.exponent)
 
@@ -264,27 +305,24 @@ class BatteryDevice(Device[Battery]):
         return OperatingRange(low_kw, high_kw, in_service=drawn, state=self.state)
 
     def _range_at_bus(self) -> tuple[Array, Array]:
-        """Least and most power, through the charge controller and the converter, if any."""
-        spec = self.spec
-        storage = self._storage
-        # Behind a converter the rating holds at the bus, so the cells may give more.
-        cells = storage._replace(discharge_kw=np.inf) if spec.converter else storage
-        low_kw, high_kw = _power_ranges(cells, self.state)
-        controller = spec.charge_controller
-        if controller:
-            room_kwh = spec.max_kwh - storage.retained * self.state
-            low_kw = -controller.most_kw(room_kwh, spec.charge_kw, storage.charge_kw_per_kwh)
-        if spec.converter:
-            ratings_kw = -spec.charge_kw, spec.discharge_kw
-            low_kw = spec.converter.to_bus(low_kw, self._rated_kw).clip(*ratings_kw)
-            high_kw = spec.converter.to_bus(high_kw, self._rated_kw).clip(*ratings_kw)
+        low_kw, high_kw = _power_ranges(self._storage, self.state)
+        if self.spec.charge_controller:
+            low_kw = self._tapered_kw(self.spec.charge_controller)
         return low_kw, high_kw
 
+    def _tapered_kw(self, controller: ChargeController) -> Array:
+        """The least power at the bus that the controller, which is behind any converter, passes."""
+        spec = self.spec
+        room_kwh = spec.max_kwh - self._storage.retained * self.state
+        kw_per_kwh = 1 / (spec.charge_efficiency * self.step_h)
+        low_kw = -controller.most_kw(room_kwh, spec.charge_kw, kw_per_kwh)
+        if spec.converter:
+            low_kw = np.maximum(spec.converter.to_bus(low_kw, self._rated_kw), -spec.charge_kw)
+        return low_kw
+
     def follow(self, offered: OperatingRange, action: Action) -> Values:
-        power_kw = inner_kw = super().follow(offered, action)
-        if self.spec.converter:
-            inner_kw = self.spec.converter.from_bus(power_kw, self._rated_kw)
-        self.state = compiled_energy_after(self._storage, self.state, inner_kw)
+        power_kw = super().follow(offered, action)
+        self.state = compiled_energy_after(self._storage, self.state, power_kw)
         if self._cycles:
             self._cycles.add(self.state)
         return power_kw

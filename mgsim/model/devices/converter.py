@@ -1,4 +1,4 @@
-"""What lies between a real battery and the bus (Osório et al. 2015). Plans know nothing of it."""
+"""What lies between a real battery and the bus (Osório et al. 2015)."""
 
 import numpy as np
 

@@ -12,7 +12,7 @@ import numpy as np
 
 from mgsim.compiler import inlined
 from mgsim.model import Scenario
-from mgsim.model.devices.battery import Storage
+from mgsim.model.devices.battery import FLOWING_KW, Storage
 from mgsim.model.spec import Array
 
 Level = TypeVar("Level", float, Array)
@@ -35,6 +35,9 @@ class Levels(NamedTuple):
     """The share of the energy that self-discharge leaves over a step."""
     wear: float = 0.0
     """The cost of giving a kW for a step."""
+    charge_idle_kw: float = 0.0
+    discharge_idle_kw: float = 0.0
+    """As in `Storage`."""
 
     @classmethod
     def of(cls, scenario: Scenario, cells: int) -> Self:
@@ -42,12 +45,12 @@ class Levels(NamedTuple):
 
         Their losses and wear are weighted by capacity.
         """
-        batteries = scenario.batteries
+        batteries = scenario.all_batteries
         step_h = scenario.step_h
         usable_kwh = np.array([b.max_kwh - b.min_kwh for b in batteries])
         if not usable_kwh.sum() > 0:  # One cell, which nothing can fill.
             return cls(1, float(sum(b.min_kwh for b in batteries)), 1.0, 0.0, 0.0, 1.0, 1.0)
-        table = np.array([battery.over(step_h) for battery in batteries], float)
+        table = np.array([battery.at_bus(step_h) for battery in batteries], float)
         by_battery = dict(zip(Storage._fields, table.T, strict=True))
         shares = usable_kwh / usable_kwh.sum()
         wear_prices = [scenario.objective_price(battery) for battery in batteries]
@@ -61,6 +64,8 @@ class Levels(NamedTuple):
             usable_kwh @ by_battery["discharge_kw_per_kwh"] / cells,
             retained=1 - shares @ (1 - by_battery["retained"]),
             wear=step_h * shares @ wear_prices,
+            charge_idle_kw=by_battery["charge_idle_kw"].sum(),
+            discharge_idle_kw=by_battery["discharge_idle_kw"].sum(),
         )
 
     def level_of(self, energy_kwh: Array | float) -> Array:
@@ -73,9 +78,9 @@ def cells_for(scenario: Scenario, peak_kw: float, per_step: int, least: int, mos
 
     A step at their rating, or at `peak_kw` if that is less, is to cross `per_step` of them.
     """
-    rating_kw = sum(max(b.charge_kw, b.discharge_kw) for b in scenario.batteries)
+    rating_kw = sum(max(b.charge_kw, b.discharge_kw) for b in scenario.all_batteries)
     step_kwh = max(min(rating_kw, peak_kw) * scenario.step_h, 1e-100)
-    usable_kwh = sum(b.max_kwh - b.min_kwh for b in scenario.batteries)
+    usable_kwh = sum(b.max_kwh - b.min_kwh for b in scenario.all_batteries)
     return int(min(max(per_step * usable_kwh / step_kwh, least), most))
 
 
@@ -91,15 +96,18 @@ compiled_after_self_discharge = inlined(after_self_discharge)
 def limits_kw(levels: Levels, level: float) -> tuple[float, float]:
     """Least and most power: the ratings, or less if the cells above or below `level` run out."""
     room_kw = (levels.top - level) * levels.charge_kw_per_cell
-    stock_kw = max(level, 0.0) * levels.discharge_kw_per_cell
+    room_kw += levels.charge_idle_kw if room_kw > FLOWING_KW else 0.0
+    stock_kw = max(level * levels.discharge_kw_per_cell - levels.discharge_idle_kw, 0.0)
     return -min(room_kw, levels.charge_kw), min(stock_kw, levels.discharge_kw)
 
 
 @inlined
 def cells_taken(levels: Levels, power_kw: float) -> float:
-    """power / kW per cell: how far a step at `power_kw` lowers the level. Charging is negative."""
-    kw_per_cell = levels.discharge_kw_per_cell if power_kw > 0 else levels.charge_kw_per_cell
-    return power_kw / kw_per_cell
+    """(power + idle loss) / kW per cell: how far a step at `power_kw` lowers the level."""
+    if power_kw > 0:
+        idle_kw = levels.discharge_idle_kw if power_kw > FLOWING_KW else 0.0
+        return (power_kw + idle_kw) / levels.discharge_kw_per_cell
+    return min(power_kw + levels.charge_idle_kw, 0.0) / levels.charge_kw_per_cell
 
 
 @inlined
@@ -110,9 +118,11 @@ def level_after(levels: Levels, level: float, power_kw: float) -> float:
 
 @inlined
 def power_taking(levels: Levels, cells: float) -> float:
-    """cells · kW per cell, which is the inverse of `cells_taken`."""
-    kw_per_cell = levels.discharge_kw_per_cell if cells > 0 else levels.charge_kw_per_cell
-    return cells * kw_per_cell
+    """cells · kW per cell − idle loss, which is the inverse of `cells_taken`."""
+    if cells > 0:
+        return max(cells * levels.discharge_kw_per_cell - levels.discharge_idle_kw, 0.0)
+    power_kw = cells * levels.charge_kw_per_cell
+    return power_kw - levels.charge_idle_kw if power_kw < -FLOWING_KW else power_kw
 
 
 @inlined

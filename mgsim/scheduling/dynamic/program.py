@@ -34,7 +34,7 @@ def obstacle(scenario: Scenario) -> str | None:
     ramp = binding_ramp(scenario)
     if ramp:
         return ramp
-    if len(scenario.batteries) > 1:
+    if len(scenario.all_batteries) > 1:
         return "more than one [[battery]]"
     unknown = (*scenario.other_equipment, *scenario.resources)
     if unknown:
@@ -104,7 +104,7 @@ class CostToGo:
         levels = levels_for(window, fleet, net.load_kw.max())
         dearest = dearest_kwh(window)
         lacking = np.zeros(window.steps)
-        if window.batteries:
+        if window.all_batteries:
             for step in window.final_steps:
                 aim = _FINAL if step == window.steps - 1 else _MIDNIGHT
                 lacking[step] = aim * dearest * levels.cell_kwh
@@ -125,7 +125,7 @@ class CostToGo:
             surplus=_BALANCE * dearest * window.step_h,
             reserve=_RESERVE * dearest * window.step_h,
             tie=1e-7 * dearest * levels.cell_kwh,
-            target=float(levels.level_of(sum(b.target_kwh for b in window.batteries))),
+            target=float(levels.level_of(sum(b.target_kwh for b in window.all_batteries))),
             storage_reading=STORAGE_READINGS.index(window.reserve.storage),
             n_minus_1=window.reserve.n_minus_1,
         )
@@ -139,13 +139,13 @@ class CostToGo:
         """
         problem = self._problem
         state = self.fleet.initial_state(start)
-        level = float(problem.levels.level_of(sum(b.initial_kwh for b in start.batteries)))
+        level = float(problem.levels.level_of(sum(b.initial_kwh for b in start.all_batteries)))
         patterns, battery_kw, others_kw = forward(problem, self._values, state, level)
         shared_kw = problem.supply.shared(problem.steps.conditions, patterns, others_kw)
         *outputs_kw, trade_kw = shared_kw.T
         names = [unit.name for unit in start.generators]
         power_kw = dict(zip(names, outputs_kw, strict=True))
-        for battery in start.batteries:
+        for battery in start.all_batteries:
             power_kw[battery.name] = battery_kw
         if start.grid:
             power_kw[start.grid.name] = trade_kw
@@ -164,8 +164,8 @@ class CostToGo:
             if renewable.curtailable:
                 power_kw[renewable.name] = share_used * power_kw[renewable.name]
         energy_kwh = {
-            b.name: b.stored_kwh(power_kw[b.name], window.step_h).clip(b.min_kwh, b.max_kwh)
-            for b in window.batteries
+            b.name: b.really_stored_kwh(power_kw[b.name], window.step_h).clip(b.min_kwh, b.max_kwh)
+            for b in window.all_batteries
         }
         return Schedule(commitment, {name: power_kw[name] for name in window.names}, energy_kwh)
 

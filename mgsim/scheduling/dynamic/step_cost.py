@@ -61,6 +61,8 @@ def step_case(steps: Steps, supply: Supply, levels: Levels, t: int, pattern: int
             levels.discharge_kw_per_cell,
             levels.retained,
             levels.wear,
+            levels.charge_idle_kw,
+            levels.discharge_idle_kw,
         ),
     )
 

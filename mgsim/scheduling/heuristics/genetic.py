@@ -38,6 +38,8 @@ class _Variation(NamedTuple):
 class GeneticAlgorithm(Scheduler):
     """μ + λ with tournaments of three. Its mode follows the objective and the reserve."""
 
+    knows_converters = False
+
     def schedule(self, window: Window) -> Schedule:
         require_plain_island(window)
         require_smooth_costs(window)

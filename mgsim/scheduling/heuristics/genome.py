@@ -68,7 +68,7 @@ class Problem(NamedTuple):
                 off_h = np.add.outer([0, unit.initial_hours], np.arange(window.steps) * step_h)
                 costs[:] = unit.cost_of_start(off_h)
         forecast = Case.forecast(window)
-        (battery,) = window.batteries or (_NO_BATTERY,)
+        (battery,) = window.all_batteries or (_NO_BATTERY,)
         final_kwh = np.full(window.steps, -np.inf)
         final_kwh[list(window.final_steps)] = battery.target_kwh
         return cls(
@@ -92,7 +92,7 @@ class Problem(NamedTuple):
         low, high = np.empty((2, *outputs_kw.shape))
         stored = np.empty((window.steps, 4))
         _walk(self, outputs_kw.copy(), low, high, stored, np.empty((len(self.units), 3)))
-        return {battery.name: stored[:, 0] for battery in window.batteries}
+        return {battery.name: stored[:, 0] for battery in window.all_batteries}
 
 
 def _record(window: Window, unit: Generator) -> tuple[float, ...]:

@@ -28,7 +28,7 @@ class Listing:
         self._most_kw = np.array([unit.max_kw for unit in self._units])
         self._needed_kw = self._net_kw + forecast.required.up_kw  # Eq. 22.
         self._needed_kw += window.operation.priority_list.discharge_fraction * battery_kw.clip(0)
-        for battery in window.batteries:
+        for battery in window.all_batteries:
             idle_kw = {unit.name: 0 * battery_kw for unit in self._units}
             alone = complete(window, idle_kw | {battery.name: battery_kw})
             held_kw = reserve_ranges(window, alone)[battery.name][1] - battery_kw
@@ -158,5 +158,5 @@ class Listing:
             outputs_kw[:, steps] = last_kw
         columns = {unit.name: kw for unit, kw in zip(self._units, outputs_kw, strict=True)}
         columns |= flag_columns(window, dict(zip(columns, 1.0 * on, strict=True)))
-        columns |= {battery.name: self._battery_kw for battery in window.batteries}
+        columns |= {battery.name: self._battery_kw for battery in window.all_batteries}
         return check(window, complete(window, columns))

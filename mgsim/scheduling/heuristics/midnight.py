@@ -10,7 +10,7 @@ from mgsim.scheduling.checker import check
 def serving_first(window: Window, plan: Callable[[Window], Schedule]) -> Schedule:
     """The plan for a window or, if it then misses less, for one with no such aim at midnight."""
     last = window.steps - 1
-    if not window.batteries or window.final_steps in ((), (last,)):
+    if not window.all_batteries or window.final_steps in ((), (last,)):
         return plan(window)
     finals = (last,) if last in window.final_steps else ()
     free = window.model_copy(update={"finals": finals})

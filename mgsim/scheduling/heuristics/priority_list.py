@@ -21,6 +21,7 @@ _ROUNDS = 6
 class PriorityList(Scheduler):
     """Commit without the battery, store what that wastes, discharge it evenly, and commit again."""
 
+    knows_converters = False
     days_per_plan = 7
 
     def schedule(self, window: Window) -> Schedule:
@@ -30,9 +31,9 @@ class PriorityList(Scheduler):
     def _plan(self, window: Window) -> Schedule:
         idle_kw = np.zeros(window.steps)
         plan = Listing(window, idle_kw).solve()  # Step 1.
-        if not window.batteries:
+        if not window.all_batteries:
             return plan
-        (battery,) = window.batteries
+        (battery,) = window.all_batteries
         net = NetDemand(window)
         spare_kw = _wasted_kw(window, plan, net.expected_kw)  # Steps 2 and 3, eq. 16.
         peaks = (net.load_kw >= net.load_kw.mean()) & (spare_kw == 0)  # Step 4.

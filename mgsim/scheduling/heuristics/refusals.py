@@ -10,7 +10,7 @@ def require_plain_island(window: Window) -> None:
     refusal = f'scheduler = "{method_name(window.operation.scheduler)}" cannot honour'
     if window.grid:
         raise InputError(f'{refusal} [grid]; use "suc" or "swarm"')
-    if len(window.batteries) > 1:
+    if len(window.all_batteries) > 1:
         raise InputError(f"{refusal} more than one [[battery]]")
     unknown = (*window.other_equipment, *window.resources)
     if unknown:

@@ -8,6 +8,8 @@ from mgsim.scheduling.battery_step import linear_energy_after
 from mgsim.scheduling.milp.given import Given
 from mgsim.solvers.program import LinearProgram, Term, total, values
 
+_LEAST_SHARE_OF_IDLE = 0.01
+
 
 class BatteryConstraints:
     """One battery in one case (Alvarado-Barrios et al. 2020, eq. 7 to 9).
@@ -20,8 +22,9 @@ class BatteryConstraints:
     ) -> None:
         self._program = program
         self.battery = battery
-        storage = battery.over(window.step_h)
+        storage = battery.at_bus(window.step_h)
         self._storage = storage
+        self._step_h = window.step_h
         in_service = given.in_service(battery.name, window.steps).tolist()
         self._charge = [program.amount(0, battery.charge_kw * up) for up in in_service]
         self.discharge = [program.amount(0, battery.discharge_kw * up) for up in in_service]
@@ -35,7 +38,7 @@ class BatteryConstraints:
         """What self-discharge leaves of the energy that each step begins with."""
         self._floor_loss_kwh = (1 - storage.retained) * battery.min_kwh
         for t in program.steps:
-            after = linear_energy_after(storage, at_start[t], self._charge[t], self.discharge[t])
+            after = linear_energy_after(storage, at_start[t], *self._with_idle_losses(t))
             if self._floor_loss_kwh and (given.knows_the_future or not battery.charge_kw):
                 after += self._spared_at_the_floor(t)
             program.require(self.energy[t] == after)
@@ -44,6 +47,26 @@ class BatteryConstraints:
     def cost(self, steps: slice) -> Term:
         """The wear in some `steps`."""
         return self._wear * total(self.discharge[steps])
+
+    def _with_idle_losses(self, t: int) -> tuple[Term, Term]:
+        """The charge and discharge that the stored energy sees. A converter takes two binaries."""
+        program = self._program
+        storage = self._storage
+        charge = self._charge[t]
+        discharge = self.discharge[t]
+        if not storage.charge_idle_kw:
+            return charge, discharge
+        charges = program.switch()
+        discharges = program.switch()
+        # It is awake only while power flows, so it cannot be used to burn energy at no output.
+        least_kw = _LEAST_SHARE_OF_IDLE * storage.charge_idle_kw
+        program.require(charges + discharges <= 1)
+        program.require(charge <= storage.charge_kw * charges)
+        program.require(charge >= storage.charge_idle_kw * charges)
+        program.require(discharge <= storage.discharge_kw * discharges)
+        program.require(discharge >= least_kw * discharges)
+        stored_kw = charge - storage.charge_idle_kw * charges
+        return stored_kw, discharge + storage.discharge_idle_kw * discharges
 
     def _spared_at_the_floor(self, t: int) -> Term:
         """Self-discharge stops at `min_kwh`. Plans that can charge leave that out, for speed."""
@@ -60,7 +83,7 @@ class BatteryConstraints:
     def _reserve_range(self, reading: str) -> tuple[list[Term], list[Term]]:
         """The most and least power that the battery counts for in the reserve."""
         program = self._program
-        storage = self._storage
+        storage = self.battery.over(self._step_h)
         if reading == "none":
             return self.power, self.power
         highest = program.amounts(
@@ -78,6 +101,8 @@ class BatteryConstraints:
 
     def wastes(self) -> bool:
         """Whether the solution burns energy by charging and discharging in one step."""
+        if self._storage.charge_idle_kw:  # Its binaries forbid that already.
+            return False
         if self._charging or self._storage.charge_kw_per_kwh == self._storage.discharge_kw_per_kwh:
             return False
         both_kw = np.minimum(values(self._charge), values(self.discharge))
@@ -98,5 +123,7 @@ class BatteryConstraints:
 
     def fix_directions(self, charging: Flags) -> None:
         """Allow only charge in the steps flagged as `charging`, and only discharge in the rest."""
+        if self._storage.charge_idle_kw:  # Its own switches say which.
+            return
         for t in self._program.steps:
             self._program.fix(self.discharge[t] if charging[t] else self._charge[t], 0)

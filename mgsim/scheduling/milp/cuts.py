@@ -34,7 +34,7 @@ def _beyond_the_batteries(window: Window, net_kw: np.ndarray) -> list[tuple[int,
     stretches = []
     for first in range(window.steps):
         stock_kw = 0.0  # For one step. Self-discharge is left out, which only weakens the cut.
-        for battery in window.batteries:
+        for battery in window.all_batteries:
             most_kwh = battery.initial_kwh if first == 0 else battery.max_kwh
             kw_per_kwh = battery.over(window.step_h).discharge_kw_per_kwh
             stock_kw += (most_kwh - battery.min_kwh) * kw_per_kwh

@@ -56,7 +56,7 @@ class Dispatch:
             self.batteries = base.batteries
         else:
             self.batteries = [
-                BatteryConstraints(program, window, b, given) for b in window.batteries
+                BatteryConstraints(program, window, b, given) for b in window.all_batteries
             ]
         planned = base.lines[0].power if base and base.lines else given.trade_kw
         grids = filter(None, [window.grid])
@@ -130,7 +130,9 @@ class Dispatch:
         price = self.case.shedding.min()
         if np.isinf(price):
             return None
-        return {b.name: 0.5 * float(price) * b.discharge_efficiency for b in self._window.batteries}
+        return {
+            b.name: 0.5 * float(price) * b.discharge_efficiency for b in self._window.all_batteries
+        }
 
     def _stored(
         self, steps: Sequence[int], most_slack: float | None, prices: Mapping[str, float] | None

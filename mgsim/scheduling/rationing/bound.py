@@ -47,10 +47,10 @@ def lower_bound(window: Window, prices: FuelPrices) -> float:
 
     It is minus infinity for equipment that this method does not cover.
     """
-    if len(window.batteries) != 1 or window.other_equipment:
+    if len(window.all_batteries) != 1 or window.other_equipment:
         return -math.inf
-    (battery,) = window.batteries
-    if not battery.charge_kw or battery.max_kwh == battery.min_kwh:
+    (battery,) = window.all_batteries
+    if not battery.charge_kw or battery.max_kwh == battery.min_kwh or battery.converter:
         return -math.inf
     hot = tuple(
         unit.model_copy(update={"start_cost": min(map(unit.cost_of_start, (0.0, math.inf)))})
@@ -74,7 +74,7 @@ class _Relaxation:
         self._case = Case.forecast(window)
         self._line = line_terms(window)
         self._weights = step_weights(window)
-        (self._battery,) = window.batteries
+        (self._battery,) = window.all_batteries
         self._storage = self._battery.over(window.step_h)
         cells = _MOST_WORK // (window.steps * len(fleet.pattern_of))
         cells = min(max(cells, 1), _MOST_CELLS)
