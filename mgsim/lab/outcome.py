@@ -20,26 +20,6 @@ SEED = 1
 
 DOWNLOAD_NAME = "scenario.toml"
 
-_ADVICE = {
-    "beyond_reserve": "Try more reserve.",
-    "battery_empty": "Try a larger battery, or another controller.",
-    "battery_full": "Try a larger battery, or another controller.",
-    "reserve_missing": "No plan can hold this reserve. Try larger equipment.",
-    "ramp_limit": "Try a larger battery, or another controller.",
-    "outage": "Try a larger battery, to bridge the outages.",
-    "dispatch": "Try another controller.",
-    "commitment": "Try another controller.",
-    "capacity": "Try larger equipment.",
-    "fuel": "Try a larger tank in the scenario's file, or a larger battery.",
-    "failed_start": "Try a larger battery, to last until the repair.",
-}
-"""By the commonest cause of failure."""
-_ADVICE_UNDER_A_PLAN = _ADVICE | {
-    "battery_empty": "Try counting less on the battery for reserve, or the adaptive controller.",
-    "battery_full": "Try counting less on the battery for reserve, or a larger battery.",
-    "outage": "Try a controller that starts units as the day unfolds, such as the adaptive one.",
-}
-
 
 @dataclass(frozen=True)
 class Day:
@@ -154,20 +134,15 @@ def percent(share: float) -> str:
 
 def amount(value: float) -> str:
     """With one decimal, or with two significant digits if it is small."""
-    return (
-        f"{value:,.1f}"
-        if abs(value) >= 1
-        else np.format_float_positional(value, precision=2, fractional=False, trim="-")
-    )
+    if abs(value) >= 1:
+        return f"{value:,.1f}"
+    return np.format_float_positional(value, precision=2, fractional=False, trim="-")
 
 
 def _advice(results: mgsim.Results) -> str:
     if results.guarantee.verdict == "holds":
         return ""
-    if results.guarantee.verdict == "undecided":
-        return "Try more simulated days."
-    advice = _ADVICE if results.schedule is None else _ADVICE_UNDER_A_PLAN
-    return advice.get(max(results.causes, key=results.causes.__getitem__), "")
+    return results.advice(commands=False)
 
 
 def _hours(results: mgsim.Results) -> pd.DataFrame:
@@ -185,11 +160,13 @@ def _worst_day(results: mgsim.Results) -> Day:
     """
     missed_kwh = results.rows.unserved_kwh + results.rows.surplus_kwh
     worst = results.rows.cost[missed_kwh == missed_kwh.max()].idxmax()
-    replay, scenario = results.replay(int(worst)), results.scenario
+    replay = results.replay(int(worst))
+    scenario = results.scenario
     demand_kw = np.sum([replay.power_kw[load.name] for load in scenario.loads], axis=0)
 
-    def severity(steps: slice) -> tuple[float, ...]:
-        return tuple(kw[steps].sum() for kw in (replay.shortfall_kw + replay.surplus_kw, demand_kw))
+    def severity(steps: slice) -> tuple[float, float]:
+        missed_kw = replay.shortfall_kw[steps] + replay.surplus_kw[steps]
+        return missed_kw.sum(), demand_kw[steps].sum()
 
     day = max(map(scenario.steps_of, range(scenario.days)), key=severity)
     return Day(

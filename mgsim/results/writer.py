@@ -6,7 +6,7 @@ import zlib
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from importlib.metadata import version
 from pathlib import Path
-from typing import Any, TypeVar
+from typing import TypeVar
 
 import h5py
 import numpy as np
@@ -14,6 +14,7 @@ import numpy as np
 from mgsim import __version__
 from mgsim.forecast.diagnostics import Diagnostics
 from mgsim.model import Scenario, Schedule
+from mgsim.model.devices.channels import COMMITMENT, STORED_ENERGY, Recorded
 from mgsim.model.spec import Integers
 from mgsim.results.files import created
 from mgsim.results.layout import (
@@ -21,6 +22,7 @@ from mgsim.results.layout import (
     FORMAT,
     FORMAT_VERSION,
     SERIES,
+    Variable,
     add_dimension,
     add_variable,
 )
@@ -49,9 +51,19 @@ def write_results(
     *,
     all_traces: bool = False,
     forecasts: Mapping[str, Diagnostics] | None = None,
-    **attributes: Any,
+    **attributes: object,
 ) -> None:
-    """Write the finished, which must hold replications 0 to `replications - 1` in order."""
+    """Write a result file, which appears whole or not at all.
+
+    Args:
+        path: The file.
+        simulation: What was run. It simulates again the traces that were not recorded.
+        finished: Batches that hold replications 0 to `replications - 1`, in order.
+        replications: How many there are.
+        all_traces: Store every replication step by step, and not only a few.
+        forecasts: By source: how well its fitted forecast has done.
+        **attributes: Further attributes of the file.
+    """
     scenario = simulation.scenario
     at_once = most_traces(scenario)
     with created(path) as (file, checksums, raise_any_error):
@@ -68,7 +80,8 @@ def write_results(
         failing = _write_batches(file, scenario, batches, replications, checksums)
         first = np.arange(replications if all_traces else min(replications, _leading(simulation)))
         if not all_traces:
-            first, failing = first[: at_once // 2], failing[: at_once // 2]
+            first = first[: at_once // 2]
+            failing = failing[: at_once // 2]
         numbers = np.union1d(first, failing)
         parts = _each_after(raise_any_error, _traces(simulation, numbers, recorded))
         _write_traces(file.create_group("traces"), scenario, numbers, parts)
@@ -140,6 +153,7 @@ def _write_header(file: h5py.File, simulation: Simulation) -> None:
 
 
 def _write_proposal(group: h5py.Group, proposal: Proposal) -> None:
+    """The proposal distribution of importance sampling."""
     add_dimension(group, "part", np.arange(len(proposal.day)))
     add_dimension(group, "innovation", np.arange(proposal.shift.shape[1]))
     for name, values, meaning in (
@@ -159,15 +173,23 @@ def _add_steps(group: h5py.Group, scenario: Scenario, steps: int | None = None) 
     group["step"].attrs["step_minutes"] = scenario.step_minutes
 
 
-def _add_components(group: h5py.Group, scenario: Scenario) -> None:
-    add_dimension(group, "component", scenario.names)
-    add_dimension(group, "generator", [unit.name for unit in scenario.generators])
-    add_dimension(group, "battery", [store.name for store in scenario.stores])
+def _add_components(group: h5py.Group, scenario: Scenario, channels: Iterable[Recorded]) -> None:
+    """The dimension of all components, and that of each of some `channels`."""
+    labels = {"component": scenario.names}
+    for channel, names in channels:
+        if labels.setdefault(channel.dimension, names) != names:
+            raise ValueError(
+                f"channel {channel.name}: other components lie along '{channel.dimension}'; "
+                "give it a dimension of its own"
+            )
+    for dimension, names in labels.items():
+        add_dimension(group, dimension, names)
 
 
 def _write_schedule(group: h5py.Group, scenario: Scenario, schedule: Schedule) -> None:
     _add_steps(group, scenario, _length(schedule))
-    _add_components(group, scenario)
+    channels = scenario.channels
+    _add_components(group, scenario, [channels[COMMITMENT.name], channels[STORED_ENERGY.name]])
     for name, dtype in (("power_kw", float), ("commitment", bool), ("energy_kwh", float)):
         dimension, unit, meaning = SERIES[name]
         dataset = add_variable(group, name, ("step", str(dimension)), dtype, unit, meaning)
@@ -202,12 +224,16 @@ def _write_batches(
     """Write the rows and the counts by step, and give the worst and the first that failed."""
     rows = file.create_group("replications")
     rows.create_dataset("replication", (replications,), np.int64).make_scale("replication")
-    datasets, meanings = {"replication": rows["replication"]}, columns(scenario) | WEIGHT
+    datasets = {"replication": rows["replication"]}
+    meanings = columns(scenario) | WEIGHT
     counts = BatchResults.no_counts(scenario)
-    failing, worst, start = np.empty(0, np.int64), list[Worst](), 0
+    failing = np.empty(0, np.int64)
+    worst: list[Worst] = []  # One, once there is any replication.
+    start = 0
     for results in finished:
         numbers = np.arange(start, start + len(results), dtype=np.int64)
-        in_memory, in_file = map(h5py.h5s.create_simple, [(len(results),), (replications,)])
+        in_memory = h5py.h5s.create_simple((len(results),))
+        in_file = h5py.h5s.create_simple((replications,))
         in_file.select_hyperslab((start,), (len(results),))  # Once, since all columns share it.
         for name, values in sorted((results.rows | {"replication": numbers}).items()):
             if name not in datasets:
@@ -219,9 +245,8 @@ def _write_batches(
             checksums[place] = zlib.crc32(values.data, checksums[place])
         counts = counts.counts_with(results)
         if len(failing) < _FAILING_TRACES:
-            failing = np.append(failing, numbers[results.rows["failed_steps"] > 0])[
-                :_FAILING_TRACES
-            ]
+            failed = numbers[results.rows["failed_steps"] > 0]
+            failing = np.append(failing, failed)[:_FAILING_TRACES]
         worst = [max([*worst, worst_of(results.rows, start)])]
         start += len(results)
 
@@ -249,15 +274,17 @@ def _write_traces(
 ) -> None:
     add_dimension(group, "replication", numbers)
     _add_steps(group, scenario)
-    _add_components(group, scenario)
-    add_dimension(group, "tank", [tank.name for tank in scenario.tanks])
-    add_dimension(group, "device", [device.name for device in scenario.devices])
+    channels = scenario.channels
+    _add_components(group, scenario, channels.values())
+    variables = SERIES | {name: Variable.of(own.channel) for name, own in channels.items()}
     start = 0
     for traces in parts:
-        for name, values in vars(traces).items():
-            dimension, unit, meaning = SERIES[name]
+        for name, values in traces.series().items():
             if name not in group:
-                dimensions = ["replication", "step", *filter(None, [dimension])]
+                dimension, unit, meaning = variables[name]
+                dimensions = ["replication", "step"]
+                if dimension is not None:
+                    dimensions.append(dimension)
                 add_variable(group, name, dimensions, values.dtype, unit, meaning)
             if values.size:
                 group[name][start : start + len(values)] = values

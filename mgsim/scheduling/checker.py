@@ -54,11 +54,12 @@ class Violation(NamedTuple):
     amount: float
 
     def describe(self, scenario: Scenario) -> str:
+        """One line that gives the time on the `scenario`'s clock, the component and the breach."""
         who = f"{self.component} " if self.component else ""
-        own = (
-            f"breaks {self.rule} by {self.amount:.4g}"  # A rule of some further kind of equipment.
-        )
-        what = RULES[self.rule].format(self.amount) if self.rule in RULES else own
+        if self.rule in RULES:
+            what = RULES[self.rule].format(self.amount)
+        else:  # A rule of some further kind of equipment.
+            what = f"breaks {self.rule} by {self.amount:.4g}"
         return f"{scenario.clock(self.step)} {who}{what}"
 
 
@@ -76,7 +77,7 @@ class Checked(Schedule):
         """The `schedule` with its true cost, and the rules of the `scenario` that it breaks."""
         cost = float(sum(_cost(scenario, schedule, unit) for unit in scenario.generators))
         cost += _trade_cost(scenario, schedule)
-        for part in (*scenario.batteries, *scenario.other_equipment):
+        for part in (*scenario.all_batteries, *scenario.other_equipment):
             given_kwh = scenario.step_h * schedule.power_kw[part.name].clip(0).sum()
             cost += float(scenario.objective_price(part) * given_kwh)
         own = {field.name: getattr(schedule, field.name) for field in fields(Schedule)}
@@ -96,9 +97,11 @@ def _violations(scenario: Scenario, schedule: Schedule) -> list[Violation]:
     net = NetDemand.of(scenario)
     parts: list[tuple[str | None, Excesses]] = [(None, _bus(scenario, schedule, net))]
     parts += [(unit.name, _generator(scenario, schedule, unit)) for unit in scenario.generators]
-    parts += [(store.name, _battery(scenario, schedule, store)) for store in scenario.batteries]
-    if grid := scenario.grid:
-        (low_kw, high_kw), traded_kw = scenario.line_kw(), schedule.power_kw[grid.name]
+    parts += [(store.name, _battery(scenario, schedule, store)) for store in scenario.all_batteries]
+    grid = scenario.grid
+    if grid:
+        (low_kw, high_kw) = scenario.line_kw()
+        traded_kw = schedule.power_kw[grid.name]
         limits = {"import_kw": traded_kw - high_kw, "export_kw": low_kw - traded_kw}
         parts.append((grid.name, iter(limits.items())))
     parts += [(part.name, _other(scenario, schedule, part)) for part in scenario.other_equipment]
@@ -110,12 +113,12 @@ def _violations(scenario: Scenario, schedule: Schedule) -> list[Violation]:
         parts.append((renewable.name, _within(used_kw, least_kw, offered_kw)))
 
     noise = 1e-6 + 1e-7 * max(net.load_kw.max(), net.renewable_kw.max())
-    violations = [
-        Violation(int(step), name, rule, float(excess[step]))
-        for name, excesses in parts
-        for rule, excess in excesses
-        for step in (excess > _slack(scenario, schedule, name, rule, noise)).nonzero()[0]
-    ]
+    violations = []
+    for name, excesses in parts:
+        for rule, excess in excesses:
+            is_broken = excess > _slack(scenario, schedule, name, rule, noise)
+            for step in is_broken.nonzero()[0]:
+                violations.append(Violation(int(step), name, rule, float(excess[step])))
     return sorted(violations, key=lambda violation: violation.step)
 
 
@@ -125,20 +128,22 @@ def _slack(
     """By how much a rule may seem broken although the unrounded schedule keeps it."""
     if rule in ("must_run", "min_up_h", "min_down_h"):
         return HOURS_TOLERANCE
-    if not (rounding_kw := schedule.rounding_kw):
+    rounding_kw = schedule.rounding_kw
+    if not rounding_kw:
         return noise
     drift_kwh = {
-        b.name: _drift_kwh(scenario, b, rounding_kw.get(b.name, 0)) for b in scenario.batteries
+        b.name: _drift_kwh(scenario, b, rounding_kw.get(b.name, 0)) for b in scenario.all_batteries
     }
     if name is not None:
         own_kw = rounding_kw.get(name, 0) * (2 if rule.startswith("ramp") else 1)
         return noise + (drift_kwh.get(name, own_kw) if rule.endswith("kwh") else own_kw)
     slack_kw: Values = noise + sum(rounding_kw.values())
     for unit in scenario.generators:
-        if unit.min_kw > (own_kw := rounding_kw.get(unit.name, 0)):  # Then its 0 is exact.
+        own_kw = rounding_kw.get(unit.name, 0)
+        if unit.min_kw > own_kw:  # Then its 0 is exact.
             slack_kw -= own_kw * (schedule.power_kw[unit.name] == 0)
     if rule.startswith("reserve") and scenario.reserve.storage == "energy":
-        for battery in scenario.batteries:
+        for battery in scenario.all_batteries:
             slack_kw += drift_kwh[battery.name] * battery.over(scenario.step_h).charge_kw_per_kwh
     return slack_kw
 
@@ -156,7 +161,8 @@ def _bus(scenario: Scenario, schedule: Schedule, net: NetDemand) -> Excesses:
     shortfall_kw = net.load_kw - sum(schedule.power_kw[name] for name in suppliers)
     yield "shortfall", shortfall_kw
     yield "surplus", -shortfall_kw
-    required, held = reserve_owed(scenario, schedule), reserve_held(scenario, schedule)
+    required = reserve_owed(scenario, schedule)
+    held = reserve_held(scenario, schedule)
     yield "reserve_up", required.up_kw - held.up_kw
     yield "reserve_down", required.down_kw - held.down_kw
 
@@ -167,9 +173,13 @@ def _within(power_kw: Array, least_kw: Values, most_kw: Values) -> Excesses:
 
 
 def _generator(scenario: Scenario, schedule: Schedule, unit: Generator) -> Excesses:
-    on, power_kw = schedule.commitment[unit.name], schedule.power_kw[unit.name]
-    was_on, last_kw = shifted(on, unit.initially_on), shifted(power_kw, unit.initial_kw)
-    starts, stops, runs_on = on & ~was_on, was_on & ~on, on & was_on
+    on = schedule.commitment[unit.name]
+    power_kw = schedule.power_kw[unit.name]
+    was_on = shifted(on, unit.initially_on)
+    last_kw = shifted(power_kw, unit.initial_kw)
+    starts = on & ~was_on
+    stops = was_on & ~on
+    runs_on = on & was_on
     hours = _hours_before(unit, on, scenario.step_h)
 
     yield from _within(power_kw * on, unit.min_kw * on, unit.max_kw * on)
@@ -188,7 +198,8 @@ def _generator(scenario: Scenario, schedule: Schedule, unit: Generator) -> Exces
 
 def _hours_before(unit: Generator, on: Flags, step_h: float) -> Array:
     """How long the unit has been in its last state as each step begins."""
-    hours, state = [unit.initial_hours], unit.initially_on
+    hours = [unit.initial_hours]
+    state = unit.initially_on
     for now in on[:-1].tolist():
         hours.append(hours[-1] + step_h if now == state else step_h)
         state = now
@@ -198,6 +209,11 @@ def _hours_before(unit: Generator, on: Flags, step_h: float) -> Array:
 def _battery(scenario: Scenario, schedule: Schedule, battery: Battery) -> Excesses:
     power_kw = schedule.power_kw[battery.name]
     energy_kwh = battery.stored_kwh(power_kw, scenario.step_h)
+    if battery.converter:  # A plan may leave it out, as the papers' methods and most tables do.
+        stated_kwh = schedule.energy_kwh[battery.name]
+        real_kwh = battery.really_stored_kwh(power_kw, scenario.step_h)
+        if np.abs(real_kwh - stated_kwh).max() < np.abs(energy_kwh - stated_kwh).max():
+            energy_kwh = real_kwh
     yield "charge_kw", -power_kw - battery.charge_kw
     yield "discharge_kw", power_kw - battery.discharge_kw
     yield "min_kwh", battery.min_kwh - energy_kwh
@@ -215,7 +231,8 @@ def _other(scenario: Scenario, schedule: Schedule, part: Equipment) -> Excesses:
 
 
 def _trade_cost(scenario: Scenario, schedule: Schedule) -> float:
-    if not (grid := scenario.grid):
+    grid = scenario.grid
+    if not grid:
         return 0.0
     traded_kw = schedule.power_kw[grid.name]
     per_hour = trade_cost(traded_kw, *scenario.trade_prices())
@@ -225,7 +242,8 @@ def _trade_cost(scenario: Scenario, schedule: Schedule) -> float:
 
 
 def _cost(scenario: Scenario, schedule: Schedule, unit: Generator) -> float:
-    on, power_kw = schedule.commitment[unit.name], schedule.power_kw[unit.name]
+    on = schedule.commitment[unit.name]
+    power_kw = schedule.power_kw[unit.name]
     cost = scenario.step_h * scenario.objective_curve(unit).per_hour(on, power_kw).sum()
     if scenario.operation.objective == "cost":
         headroom_kw = np.maximum(unit.max_kw * on - power_kw, 0)

@@ -1,7 +1,7 @@
 """What a scheduler is."""
 
 from collections.abc import Callable
-from typing import Any, ClassVar
+from typing import ClassVar
 
 from mgsim.model import Scenario, Schedule, Window
 
@@ -20,10 +20,12 @@ class Scheduler:
     """Whether its windows reach beyond the kept days."""
     plans_from_any_state: ClassVar[bool] = False
     """Whether it has `from_any_state`, which makes replanning quick."""
+    knows_converters: ClassVar[bool] = True
+    """Whether its plans allow for the losses of a battery's converter."""
     ignores: ClassVar[tuple[str, ...]] = ()
     """The keys of `[operation]` that other schedulers read, and it does not."""
 
-    def __init__(self, method: Any = None) -> None:
+    def __init__(self, method: object = None) -> None:
         """`method` is the value of `operation.scheduler`, which only an adapter needs."""
 
     @classmethod

@@ -1,10 +1,9 @@
 """The controller that knows the future: a lower bound on cost, which no operator can reach."""
 
-from typing import ClassVar
-
 import numpy as np
 
 from mgsim.control.balance import also_starting, balance, with_starts
+from mgsim.control.bounds import why_no_bound
 from mgsim.control.context import ramp_band
 from mgsim.control.hindsight.dispatch import DispatchProblem, Paths
 from mgsim.control.hindsight.future import Future, futures
@@ -27,10 +26,19 @@ class Hindsight(Controller):
     values_storage = True
     needs_foresight = True
     days_at_once = 7
-    caveat: ClassVar[str] = (
-        "Hindsight knows each day in advance: its cost is a lower bound, out of reach, for "
-        "controllers that keep to the plan's commitment."
-    )
+
+    @classmethod
+    def caveat(cls, scenario: Scenario) -> str:
+        knowledge = "Hindsight knows each day in advance"
+        reason = why_no_bound(scenario)
+        if scenario.replans:
+            reason = "each reaches its own states, and so is given other plans"
+        if reason:
+            return f"{knowledge}, but here another controller can cost less: {reason}."
+        return (
+            f"{knowledge}: its cost is a lower bound, out of reach, for controllers that keep to "
+            "the plan's commitment."
+        )
 
     @classmethod
     def days_per_second(cls, scenario: Scenario) -> int:
@@ -39,8 +47,9 @@ class Hindsight(Controller):
 
     @classmethod
     def obstacle(cls, scenario: Scenario) -> str | None:
-        for resource in scenario.resources:
-            return f'{scenario.place_of(resource)}, since it stops no unit; use "foresight"'
+        if scenario.resources:
+            place = scenario.place_of(scenario.resources[0])
+            return f'{place}, since it stops no unit; use "foresight"'
         return super().obstacle(scenario)
 
     def act(self, now: Observation) -> Action:
@@ -67,7 +76,8 @@ class Hindsight(Controller):
 
     def _optimise(self, now: Observation) -> None:
         """Find each replication's best path through the context that begins now."""
-        context, known = now.context, futures(now, self.future)
+        context = now.context
+        known = futures(now, self.future)
         if is_convex(context.window):
             known = [with_best_starts(context, future) for future in known]
             self._paths = Paths.stacked(list(map(DispatchProblem(context).solve, known)))
@@ -78,7 +88,8 @@ class Hindsight(Controller):
         self._on: dict[str, Flags] = {}
         self._bands: dict[str, tuple[Array, Array]] = {}
         for unit in context.window.generators:
-            self._on[unit.name] = on = np.array([future.on[unit.name] for future in known])
+            on = np.array([future.on[unit.name] for future in known])
+            self._on[unit.name] = on
             if unit.has_ramp:
                 output_kw = self._paths.output_kw[unit.name]
                 self._bands[unit.name] = ramp_band(unit, on, output_kw, context.window.step_h)
