@@ -106,9 +106,9 @@ class Fit:
     @cached_property
     def past_forecasts_kw(self) -> Array:
         """Each past day's forecast as it stood the night before, or NaN if there was none."""
-        return self.past_forecasts_ahead_kw(lead=0)
+        return self.past_outlooks_kw(lead=0)
 
-    def past_forecasts_ahead_kw(self, lead: int) -> Array:
+    def past_outlooks_kw(self, lead: int) -> Array:
         """As each past day (rows) began: the forecast of the day `lead` days later.
 
         Your own forecasts reach one day ahead, so for any later day they are repeated.

@@ -140,7 +140,7 @@ class PastDays:
         days_kw = []
         leads = min(max(overlap_days, 1), _MOST_LEAD_DAYS)
         for lead in range(1, leads + 1):
-            forecast_kw = fit.past_forecasts_ahead_kw(lead)
+            forecast_kw = fit.past_outlooks_kw(lead)
             errors_kw = fit.measured_kw - pd.DataFrame(forecast_kw).shift(lead).to_numpy()
             days_kw.append(forecast_kw + np.nan_to_num(past_mean(errors_kw, _BIAS_HALF_LIFE_DAYS)))
         return np.hstack(days_kw).clip(0, fit.limit_kw)

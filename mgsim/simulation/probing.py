@@ -31,7 +31,7 @@ _VALUES_AT_ONCE = 10_000_000
 def find_proposal(scenario: Scenario, contexts: Mapping[int, PlanningContext]) -> Proposal:
     """From each day's context, by the step at which it begins."""
     if not any(context.net.sigma_kw.any() for context in contexts.values()):
-        raise InputError("sampling: importance sampling tilts forecast errors, and there are none")
+        raise InputError("sampling: importance sampling shifts forecast errors, and there are none")
     shifts = list(map(cache(partial(_nearest_failures, scenario)), contexts.values()))
     day = np.repeat(np.arange(len(shifts)), list(map(len, shifts)))
     shift = np.concatenate(shifts)
