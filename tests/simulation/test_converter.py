@@ -4,6 +4,8 @@ import numpy as np
 import pytest
 from scipy.optimize import brentq
 
+import mgsim
+from mgsim.model.devices.battery import energy_after, power_range, power_to_reach
 from tests.microgrids import NO_RESERVE, grid, planned, simulation, store, unit, with_policy
 
 
@@ -19,7 +21,7 @@ def test_discharge_loses_what_the_curve_says():
     )
 
 
-def test_a_plan_for_the_ideal_battery_runs_out_on_the_real_one():
+def test_a_battery_that_would_just_last_runs_out_behind_a_converter():
     battery = store(max_kwh=480, initial_kwh=480, final_kwh=0, converter={})
     scenario = grid(20, [], [battery], dispatch="follow")
     assert planned(scenario).energy_kwh["store"][-1] == pytest.approx(0, abs=1e-6)
@@ -53,3 +55,36 @@ def test_no_policy_creates_energy(policy):
     stored_kwh, given_kw = traces.energy_kwh[:, :, 0], traces.power_kw[:, :, -1]
     assert -1e-9 < stored_kwh.min() < stored_kwh.max() < 100 + 1e-9
     assert (np.diff(stored_kwh, prepend=50) + given_kw).max() < 1e-9
+
+
+def test_the_step_at_the_bus_is_the_converter_and_then_the_cells():
+    battery = mgsim.Battery(**store(efficiency=0.9, converter={}, self_discharge_per_h=0.02))
+    at_bus = battery.at_bus(0.5)
+    power_kw = np.array([-40, -0.3, 0, 0.2, 30])
+    inner_kw = battery.converter.from_bus(power_kw, 50)
+    after_kwh = energy_after(at_bus, 60.0, power_kw)
+    assert after_kwh == pytest.approx(energy_after(battery.over(0.5), 60.0, inner_kw))
+    assert power_to_reach(at_bus, 60.0, after_kwh[[0, 4]]) == pytest.approx([-40, 30])
+    low_kw, _ = power_range(at_bus, 95.0)
+    _, high_kw = power_range(at_bus, 5.0)
+    assert energy_after(at_bus, 95.0, low_kw) == pytest.approx(100)
+    assert energy_after(at_bus, 5.0, high_kw) == pytest.approx(0)
+
+
+@pytest.mark.parametrize("scheduler", ["suc", "dynamic"])
+def test_a_plan_allows_for_the_converter(scheduler):
+    """The unit makes up what the battery cannot give: all at once, so that it idles least."""
+    battery = store(max_kwh=480, initial_kwh=480, final_kwh=0, converter={})
+    scenario = grid(20, [unit()], [battery], None, "follow", operation={"scheduler": scheduler})
+    plan = mgsim.schedule(scenario)
+    whole_hours, left_kwh = divmod(480, 20 / efficiency(20))
+    last_kw = (left_kwh - 0.0119 * 50) / 1.0155
+    assert plan.feasible
+    assert plan.cost == pytest.approx((24 - whole_hours) * 20 - last_kw, rel=2e-3)
+    assert mgsim.run(scenario, 1, 1).rows["unserved_kwh"][0] == 0
+
+
+def test_a_scheduler_that_leaves_the_converter_out_says_so(caplog):
+    scenario = grid(20, [unit()], [store(converter={})], operation={"scheduler": "priority-list"})
+    assert mgsim.run(scenario, 1, 1).plan.feasible
+    assert "leaves out battery.store.converter" in caplog.text

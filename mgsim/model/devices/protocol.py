@@ -138,7 +138,9 @@ class Equipment(Component):
         """What each kWh that it gives costs."""
         return 0.0
 
-    def constrain(self, program: "LinearProgram", scenario: "Scenario", power: list["Term"]) -> None:
+    def constrain(
+        self, program: "LinearProgram", scenario: "Scenario", power: list["Term"]
+    ) -> None:
         """Add to a unit commitment's `program` what else binds its `power` in each step.
 
         That is one variable, in kW, for each step of the `scenario`.

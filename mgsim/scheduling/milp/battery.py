@@ -32,6 +32,8 @@ class BatteryConstraints:
         """A binary for each step, once `forbid_waste` has been called."""
         self.power = [out - into for out, into in zip(self.discharge, self._charge, strict=True)]
         self.energy = program.amounts(battery.min_kwh, battery.max_kwh)
+        self.converter_switches: list[tuple[Term, Term]] = []
+        """By step, if it has a converter with an idle loss: whether it charges, and discharges."""
         self._wear = window.step_h * window.objective_price(battery)
         at_start = [battery.initial_kwh, *self.energy[:-1]]
         self._before = [storage.retained * kwh for kwh in at_start]
@@ -58,6 +60,7 @@ class BatteryConstraints:
             return charge, discharge
         charges = program.switch()
         discharges = program.switch()
+        self.converter_switches.append((charges, discharges))
         # It is awake only while power flows, so it cannot be used to burn energy at no output.
         least_kw = _LEAST_SHARE_OF_IDLE * storage.charge_idle_kw
         program.require(charges + discharges <= 1)

@@ -17,6 +17,9 @@ def add_cuts(program: LinearProgram, window: Window, dispatch: Dispatch) -> None
     for unit in free:  # To branch on these tells far more than to branch on any one step.
         for terms in (unit.on, unit.start):
             program.require(total(terms) == program.count(window.steps))
+    for battery in dispatch.batteries:
+        for switches in zip(*battery.converter_switches, strict=True):
+            program.require(total(switches) == program.count(window.steps))
     if window.grid or window.other_equipment or len(free) < len(dispatch.units):
         return
     net_kw = dispatch.case.net_kw
@@ -24,6 +27,9 @@ def add_cuts(program: LinearProgram, window: Window, dispatch: Dispatch) -> None
         running = total(unit.on[t] for unit in free)
         given = total(battery.discharge[t] for battery in dispatch.batteries)
         program.require(given + float(net_kw[t]) * running >= float(net_kw[t]))
+        if dispatch.batteries and all(b.converter_switches for b in dispatch.batteries):
+            discharging = total(b.converter_switches[t][1] for b in dispatch.batteries)
+            program.require(discharging + running >= 1)
     for first, last in _beyond_the_batteries(window, net_kw):
         starts = total(total(unit.start[first + 1 : last + 1]) for unit in free)
         program.require(total(unit.on[first] for unit in free) + starts >= 1)
