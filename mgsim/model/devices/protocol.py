@@ -20,7 +20,7 @@ if TYPE_CHECKING:
     from mgsim.model.penalties import Penalties
     from mgsim.model.scenario import Scenario
     from mgsim.model.schedule import Schedule
-    from mgsim.solvers.program import Program, Term
+    from mgsim.solvers.program import LinearProgram, Term
 
 Accounts: TypeAlias = dict[str, Array]
 """Columns of the batch's results, such as `cost`, with a value for each replication."""
@@ -138,7 +138,9 @@ class Equipment(Component):
         """What each kWh that it gives costs."""
         return 0.0
 
-    def constrain(self, program: "Program", scenario: "Scenario", power: list["Term"]) -> None:
+    def constrain(
+        self, program: "LinearProgram", scenario: "Scenario", power: list["Term"]
+    ) -> None:
         """Add to a unit commitment's `program` what else binds its `power` in each step.
 
         That is one variable, in kW, for each step of the `scenario`.
@@ -209,7 +211,7 @@ class Resource(Component):
 
     def constrain(
         self,
-        program: "Program",
+        program: "LinearProgram",
         scenario: "Scenario",
         units: Mapping[str, Burner],
         most_slack: float | None,

@@ -18,7 +18,7 @@ from mgsim.model.wording import amount
 if TYPE_CHECKING:
     from mgsim.model.scenario import Scenario
     from mgsim.model.schedule import Schedule
-    from mgsim.solvers.program import Program, Term
+    from mgsim.solvers.program import LinearProgram, Term
 
 FUEL = Channel(
     name="tank_l",
@@ -119,7 +119,7 @@ class Tank(Resource):
 
     def constrain(
         self,
-        program: "Program",
+        program: "LinearProgram",
         scenario: "Scenario",
         units: Mapping[str, Burner],
         most_slack: float | None,
