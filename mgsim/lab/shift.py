@@ -102,8 +102,12 @@ class Orders:
         """The load that these orders would shed in the present step, or minus the power dumped."""
         low_kw = high_kw = 0.0
         for name in supplier_names(now.scenario):
-            low_kw += self.battery_kw.get(name, now.low_kw[name])
-            high_kw += self.battery_kw.get(name, now.high_kw[name])
+            if name in self.battery_kw:
+                low_kw += self.battery_kw[name]
+                high_kw += self.battery_kw[name]
+            else:
+                low_kw += now.low_kw[name]
+                high_kw += now.high_kw[name]
         for unit in now.scenario.generators:
             if self.running[unit.name] and now.standby_kw.get(unit.name):
                 low_kw += unit.min_kw
