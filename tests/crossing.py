@@ -39,6 +39,7 @@ USUAL = {
     "battery": [{"name": "store", "max_kwh": 80, "charge_kw": 45, "discharge_kw": 45}],
     "operation": {
         "gap": 0.02,
+        "time_limit_s": 10,
         "genetic": {"population": 40, "generations": 30},
         "swarm": {"particles": 8, "iterations": 4},
         "mpc": {"horizon_h": 6},

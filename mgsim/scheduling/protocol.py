@@ -20,8 +20,8 @@ class Scheduler:
     """Whether its windows reach beyond the kept days."""
     plans_from_any_state: ClassVar[bool] = False
     """Whether it has `from_any_state`, which makes replanning quick."""
-    knows_converters: ClassVar[bool] = True
-    """Whether its plans allow for the losses of a battery's converter."""
+    leaves_out: ClassVar[tuple[str, ...]] = ()
+    """The keys of a battery that its plans do not allow for."""
     ignores: ClassVar[tuple[str, ...]] = ()
     """The keys of `[operation]` that other schedulers read, and it does not."""
 

@@ -73,11 +73,10 @@ def plan_for(scenario: Scenario, progress: Progress = silent) -> Schedule | None
 def _unknown_to_plans(scenario: Scenario) -> Iterator[str]:
     scheduler = registry.scheduler_class(scenario.operation.scheduler)
     for battery in scenario.all_batteries:
-        place = scenario.place_of(battery)
-        if battery.converter and not scheduler.knows_converters:
-            yield f"this scheduler leaves out {place}.converter, so the battery may run out early"
-        if battery.charge_controller:
-            yield f"plans leave out {place}.charge_controller, so the battery may fill too slowly"
+        for key in scheduler.leaves_out:
+            if getattr(battery, key):
+                place = scenario.place_of(battery)
+                yield f"this scheduler leaves out {place}.{key}, so the battery may run out early"
 
 
 def _idle_settings(scenario: Scenario) -> Iterator[str]:

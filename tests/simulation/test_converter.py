@@ -84,6 +84,15 @@ def test_a_plan_allows_for_the_converter(scheduler):
     assert mgsim.run(scenario, 1, 1).rows["unserved_kwh"][0] == 0
 
 
+def test_a_plan_charges_no_faster_than_the_controller_lets_it():
+    battery = store(max_kwh=90, initial_kwh=0, charge_controller={"capacity_kwh": 100})
+    line = {"import_kw": 100, "import_price": [0.1] * 2 + [1.0] * 22}
+    scenario = grid(20, [], [battery], dispatch="follow", grid=line)
+    planned_kwh = planned(scenario).energy_kwh["store"]
+    assert 75 < planned_kwh.max() < 85
+    assert simulation(scenario).trace([0])[1].energy_kwh[0, :, 0] == pytest.approx(planned_kwh)
+
+
 def test_a_scheduler_that_leaves_the_converter_out_says_so(caplog):
     scenario = grid(20, [unit()], [store(converter={})], operation={"scheduler": "priority-list"})
     assert mgsim.run(scenario, 1, 1).plan.feasible

@@ -17,7 +17,7 @@ def is_convex(scenario: Scenario) -> bool:
     bends = any(scenario.objective_curve(unit).kinks for unit in scenario.generators)
     sells_dearer = scenario.grid and np.less(*scenario.trade_prices()).any()
     has_floor = any(b.self_discharge_per_h and b.min_kwh for b in scenario.all_batteries)
-    has_converter = any(battery.converter for battery in scenario.all_batteries)
+    has_converter = any(b.converter or b.charge_controller for b in scenario.all_batteries)
     is_tiered = Penalties.of(scenario).is_tiered
     return not (bends or sells_dearer or has_floor or has_converter or is_tiered)
 

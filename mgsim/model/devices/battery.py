@@ -78,7 +78,7 @@ class Battery(Store):
     converter: Converter | None = None
     """A converter's further losses. `{}` takes the defaults."""
     charge_controller: ChargeController | None = None
-    """A taper of the charge. Plans do not know of it."""
+    """A taper of the charge."""
 
     limit_causes: ClassVar[tuple[str, str]] = ("battery_empty", "battery_full")
     rating_key: ClassVar[str] = "max_kwh"

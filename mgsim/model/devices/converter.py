@@ -4,6 +4,9 @@ import numpy as np
 
 from mgsim.model.spec import Array, Fraction, Positive, Spec, Values
 
+_KNOTS = np.array([0, 0.3, 0.7, 1.2, 1.9, 3, 5])
+"""Of the taper's exponent. Chords between them pass at most 1.4 % of the rating too little."""
+
 
 class Converter(Spec):
     """Efficiency P / (idle_loss·rating + (1 + load_loss)·P), eq. 13, with the paper's defaults."""
@@ -61,3 +64,17 @@ class ChargeController(Spec):
             passed_kw = -charge_kw * np.expm1(-steepness * left_kwh)
             low_kw = np.where(trial_kw <= passed_kw, trial_kw, low_kw)
         return low_kw
+
+    def chords(self, span_kwh: float) -> list[tuple[float, float]]:
+        """Lines whose least lies just below F, for any room up to `span_kwh` at a step's end.
+
+        Returns:
+            Each line's share of the rating at no room, and its rise for each kWh of room.
+        """
+        steepness = self.m2 / (1 + self.m3) / self.capacity_kwh
+        knots_kwh = np.unique(np.minimum([*_KNOTS / steepness, span_kwh], span_kwh))
+        shares = -np.expm1(-steepness * knots_kwh)
+        slopes = np.diff(shares) / np.diff(knots_kwh)
+        return list(
+            zip((shares[:-1] - slopes * knots_kwh[:-1]).tolist(), slopes.tolist(), strict=True)
+        )

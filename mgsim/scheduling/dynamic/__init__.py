@@ -14,6 +14,7 @@ class DynamicProgramming(Scheduler):
     """The same problem as `suc` solves, with no proof, but from every initial state at once."""
 
     plans_from_any_state = True
+    leaves_out = ("charge_controller",)
     ignores = ("solver", "gap", "time_limit_s")
 
     @classmethod

@@ -38,7 +38,7 @@ class _Variation(NamedTuple):
 class GeneticAlgorithm(Scheduler):
     """μ + λ with tournaments of three. Its mode follows the objective and the reserve."""
 
-    knows_converters = False
+    leaves_out = ("converter", "charge_controller")
 
     def schedule(self, window: Window) -> Schedule:
         require_plain_island(window)

@@ -21,7 +21,7 @@ _ROUNDS = 6
 class PriorityList(Scheduler):
     """Commit without the battery, store what that wastes, discharge it evenly, and commit again."""
 
-    knows_converters = False
+    leaves_out = ("converter", "charge_controller")
     days_per_plan = 7
 
     def schedule(self, window: Window) -> Schedule:

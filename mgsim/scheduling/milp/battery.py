@@ -3,7 +3,7 @@
 import numpy as np
 
 from mgsim.model import Battery, Window
-from mgsim.model.spec import Flags
+from mgsim.model.spec import Array, Flags
 from mgsim.scheduling.battery_step import linear_energy_after
 from mgsim.scheduling.milp.given import Given
 from mgsim.solvers.program import LinearProgram, Term, total, values
@@ -40,7 +40,9 @@ class BatteryConstraints:
         """What self-discharge leaves of the energy that each step begins with."""
         self._floor_loss_kwh = (1 - storage.retained) * battery.min_kwh
         for t in program.steps:
-            after = linear_energy_after(storage, at_start[t], *self._with_idle_losses(t))
+            stored_kw, taken_kw = self._with_idle_losses(t)
+            after = linear_energy_after(storage, at_start[t], stored_kw, taken_kw)
+            self._taper(t, stored_kw)
             if self._floor_loss_kwh and (given.knows_the_future or not battery.charge_kw):
                 after += self._spared_at_the_floor(t)
             program.require(self.energy[t] == after)
@@ -70,6 +72,24 @@ class BatteryConstraints:
         program.require(discharge >= least_kw * discharges)
         stored_kw = charge - storage.charge_idle_kw * charges
         return stored_kw, discharge + storage.discharge_idle_kw * discharges
+
+    def _taper(self, t: int, stored_kw: Term) -> None:
+        """Keep the charge below the chords of any charge controller's curve, which is concave."""
+        battery = self.battery
+        if battery.charge_controller is None or not battery.charge_kw:
+            return
+        gain = 1 + battery.converter.load_loss if battery.converter else 1.0
+        room_kwh = battery.max_kwh - self.energy[t]
+        span_kwh = battery.max_kwh - battery.min_kwh
+        for share_at_full, share_per_kwh in battery.charge_controller.chords(span_kwh):
+            share = share_at_full + share_per_kwh * room_kwh
+            self._program.require(stored_kw <= gain * battery.charge_kw * share)
+
+    def limit_discharge(self, most_kw: Array) -> None:
+        """Tie a converter's switches to what the bus can take, which tightens the relaxation."""
+        for t, (_, discharges) in enumerate(self.converter_switches):
+            if most_kw[t] < self.battery.discharge_kw:
+                self._program.require(self.discharge[t] <= float(most_kw[t]) * discharges)
 
     def _spared_at_the_floor(self, t: int) -> Term:
         """Self-discharge stops at `min_kwh`. Plans that can charge leave that out, for speed."""

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from mgsim.model import Window
+from mgsim.model import Battery, Window
 from mgsim.model.spec import Array
 from mgsim.scheduling.cases import Case
 from mgsim.scheduling.milp.battery import BatteryConstraints
@@ -58,6 +58,8 @@ class Dispatch:
             self.batteries = [
                 BatteryConstraints(program, window, b, given) for b in window.all_batteries
             ]
+            for part in self.batteries:
+                part.limit_discharge(self._most_taken_kw(part.battery))
         planned = base.lines[0].power if base and base.lines else given.trade_kw
         grids = filter(None, [window.grid])
         self.lines = [GridConstraints(program, window, grid, given, planned) for grid in grids]
@@ -77,6 +79,14 @@ class Dispatch:
             self._reserve(reserve),
             self._stored(inner, midnight, case.refill or self._below_shedding()),
         ]
+
+    def _most_taken_kw(self, battery: Battery) -> Array:
+        """The most that the demand and all other equipment can take from a `battery`."""
+        taken_kw = self.case.net_kw + self.case.curtailable_kw
+        for part in self._window.equipment:
+            if part is not battery:
+                taken_kw = taken_kw - np.minimum(part.limits_kw(self._window)[0], 0)
+        return np.maximum(taken_kw, 0)
 
     def _most_curtailed_kw(self) -> Array:
         """Nothing where `curtails_at_minimum` forbids it under every commitment that is open."""
