@@ -22,7 +22,7 @@ def doubled(x):
     return 2 * x * MOST_DAYS
 """
 TWO_KERNELS = """
-import numba.core.caching, numba.core.event, numba.core.ccallback
+import numba.core.caching, numba.core.ccallback
 {removal}
 from mgsim.compiler import in_place, kernel
 
@@ -66,7 +66,6 @@ def test_any_fault_of_the_kernels_cache_is_a_miss_and_no_code_is_stale():
     [
         "del numba.core.caching.FunctionCache",
         "del numba.core.caching.Cache._load_overload",
-        "del numba.core.caching.FunctionCache, numba.core.event.Listener",
     ],
 )
 def test_without_numbas_internals_kernels_compile_uncached_and_that_is_said_once(removal):

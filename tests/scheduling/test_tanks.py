@@ -21,8 +21,9 @@ def rationed(**tank):
     return grid(60, units, [store()], tanks=[{"name": "tank", **tank}], reserve=NO_RESERVE)
 
 
-def random_fleet(seed, step_minutes=120, **operation):
-    """An engine with a concave kink and too little fuel, a dearer unit, and a lossy battery."""
+def random_window(seed, step_minutes=60, **operation):
+    """Noon to midnight for an engine with a concave kink and too little fuel, a dearer unit, and a
+    lossy battery."""
     rng = np.random.default_rng(seed)
     steps = 24 * 60 // step_minutes
     wave = np.sin(2 * np.pi * np.arange(steps) / steps + rng.uniform(0, 6))
@@ -33,12 +34,12 @@ def random_fleet(seed, step_minutes=120, **operation):
         unit("dear", 0.35, 2, 0.001, max_kw=45, min_kw=4, min_up_h=4 * (seed % 2), start_cost=1),
     ]
     ageing = {"self_discharge_per_h": 0.01 * (seed % 3), "wear_cost_per_kwh": 0.01 * (seed % 2)}
-    tank = {"name": "tank", "capacity_l": rng.uniform(120, 180)}
+    tank = {"name": "tank", "capacity_l": rng.uniform(60, 90)}
     if seed % 3 == 1:
-        tank |= {"capacity_l": 70, "refill_every_h": 12}
+        tank |= {"capacity_l": 35, "refill_every_h": 6}
     price = rng.uniform(-0.05, 0.7, steps)
     line = {"import_kw": 8, "export_kw": 5, "import_price": price, "export_price": price - 0.1}
-    return grid(
+    day = grid(
         32 + 9 * wave + rng.normal(0, 2, steps),
         units,
         [store("store", 130, 70, 40, 0.95, min_kwh=15, **ageing)],
@@ -49,6 +50,7 @@ def random_fleet(seed, step_minutes=120, **operation):
         step_minutes=step_minutes,
         operation=operation,
     )
+    return Window.of(day, steps // 2, steps)
 
 
 @pytest.fixture
@@ -86,25 +88,24 @@ def test_fuel_that_is_not_short_has_no_price():
 
 @pytest.mark.parametrize("seed", range(5))
 def test_the_bound_lies_just_below_the_optimum_that_branch_and_bound_proves(seed):
-    scenario = random_fleet(seed)
-    plan = mgsim.schedule(scenario)
+    window = random_window(seed)
+    plan = mgsim.schedule(window)
     assert plan.feasible
-    window = Window.of(scenario)
     assert 0.97 * plan.cost <= lower_bound(window, price_fuel(window)) <= plan.cost
 
 
 def test_a_stalled_search_ends_with_a_plan_that_is_proved_within_a_per_cent(stalls_at_once, caplog):
-    plan = mgsim.schedule(random_fleet(0, step_minutes=30))
+    plan = mgsim.schedule(random_window(0, step_minutes=20))
     assert plan.feasible
     assert plan.bound <= plan.cost <= 1.01 * plan.bound
     assert "within 1 %" in caplog.text
 
 
 def test_a_gap_that_the_user_chose_is_still_met_after_a_stall(request):
-    scenario = random_fleet(1, gap=1e-5)
-    optimum = mgsim.schedule(scenario).cost
+    window = random_window(1, gap=1e-5)
+    optimum = mgsim.schedule(window).cost
     request.getfixturevalue("stalls_at_once")
-    plan = mgsim.schedule(scenario)
+    plan = mgsim.schedule(window)
     assert plan.cost == pytest.approx(optimum, rel=1e-5)
     assert plan.bound == pytest.approx(optimum, rel=2e-5)
 

@@ -27,12 +27,12 @@ def completed(problem: CommitmentProblem, proposal: Proposal) -> Formulation | N
     no_step = range(0)
     _fix_commitment(master, commitment, no_step)
     _fix_sections(master, proposal, no_step)
-    # This is all but a linear program, and it is wanted even when the time is up.
+    # The limit on nodes keeps these short, and they are wanted even when the time is up.
     found = _solve(problem, master, math.inf, time_share=None)
     if found is None:  # Ramps or the tank may still allow other outputs.
         master = problem.master()
         _fix_commitment(master, commitment, no_step)
-        found = _solve(problem, master, math.inf, time_share=1.0)
+        found = _solve(problem, master, math.inf, time_share=None)
     return found
 
 
