@@ -112,7 +112,13 @@ def test_a_gap_that_the_user_chose_is_still_met_after_a_stall(request):
 
 @pytest.mark.parametrize(
     ("best", "later_bound", "gives_up"),
-    [(110, 100.1, True), (math.inf, 105, True), (110, 103, False), (100.5, 100, False)],
+    [
+        (110, 100.1, True),
+        (110, 103, False),
+        (100.5, 100, False),
+        (math.inf, 100.1, True),
+        (math.inf, 101, False),
+    ],
 )
 def test_only_a_search_that_is_both_far_and_slow_is_given_up(best, later_bound, gives_up):
     test = stall.StallTest(steps=96)

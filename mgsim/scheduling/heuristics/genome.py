@@ -179,9 +179,9 @@ def _walk(
             low[t, g] = floor * on
             high[t, g] = max(ceiling, floor) * on
             output[t, g] = min(max(output[t, g], low[t, g]), high[t, g])
-            least = least + low[t, g]
-            most = most + high[t, g]
-            asked = asked + output[t, g]
+            least += low[t, g]
+            most += high[t, g]
+            asked += output[t, g]
             if on and not was_on:
                 before = hours > t * step_h + HOURS_TOLERANCE
                 off_steps = t if before else round(hours / step_h)
@@ -206,7 +206,8 @@ def _walk(
             unit = units[g]
             limit = high[t, g] if total > asked else low[t, g]
             power = output[t, g] + way * (limit - output[t, g])
-            output[t, g] = clocks[g, 2] = power
+            output[t, g] = power
+            clocks[g, 2] = power
             fuel = unit.fixed * clocks[g, 0] + power * (unit.linear + unit.quadratic * power)
             cost += step_h * fuel
         # The battery does the rest, and then curtailment.

@@ -1,5 +1,7 @@
 """Telling when branch and bound is not going to prove a plan with tanks."""
 
+import math
+
 from mgsim.solvers.highs import SearchState
 
 NEAR_ENOUGH = 0.01
@@ -27,10 +29,17 @@ class StallTest:
         """Whether to give up a search that has come to a `state`."""
         if state.nodes >= self._next_nodes and not self.has_stalled:
             if self._last_bound is not None:
-                gap = state.best - state.bound
-                is_far = gap > NEAR_ENOUGH * abs(state.bound)
-                is_slow = gap > _DOUBLINGS * (state.bound - self._last_bound)
-                self.has_stalled = is_far and is_slow
+                self.has_stalled = _is_hopeless(state, state.bound - self._last_bound)
             self._last_bound = state.bound
             self._next_nodes = 2 * state.nodes
         return self.has_stalled
+
+
+def _is_hopeless(state: SearchState, rise: float) -> bool:
+    """Whether a search is both far from its end and slow, given its bound's last `rise`."""
+    near = NEAR_ENOUGH * abs(state.bound)
+    reach = _DOUBLINGS * rise
+    if math.isinf(state.best):  # With no solution to measure from, only the pace can tell.
+        return reach < near
+    gap = state.best - state.bound
+    return gap > near and gap > reach
