@@ -9,6 +9,7 @@ from mgsim.forecast.errors import distribution_of, fitted_error, links_before, w
 from mgsim.forecast.first_day import from_the_next_day, with_own_forecasts_laid
 from mgsim.forecast.fit import Fit, fit_source
 from mgsim.forecast.past_days import PastDays
+from mgsim.forecast.sizes import as_measured, at_sizes_of
 from mgsim.model import ErrorModel, Scenario, Source
 
 
@@ -21,8 +22,11 @@ def with_forecasts(scenario: Scenario) -> Scenario:
                 past.fits[source.name].report_doubts(distribution_of(wanted_error(source)))
         return past.scenario
     scenario = with_own_forecasts_laid(scenario)
-    fits = {s.name: fit_source(scenario, s) for s in scenario.sources if s.needs_fit}
-    return _for_the_days_ahead(scenario, fits) if fits else scenario
+    if not any(source.needs_fit for source in scenario.sources):
+        return scenario
+    measured = scenario.with_sources(as_measured)
+    fits = {s.name: fit_source(measured, s) for s in measured.sources if s.needs_fit}
+    return at_sizes_of(scenario, _for_the_days_ahead(measured, fits))
 
 
 def _for_the_days_ahead(scenario: Scenario, fits: dict[str, Fit]) -> Scenario:
@@ -34,7 +38,8 @@ def _for_the_days_ahead(scenario: Scenario, fits: dict[str, Fit]) -> Scenario:
     links = links_before(joined, next_day)
 
     def fitted(source: Source) -> Source:
-        if (fit := fits.get(source.name)) is None:
+        fit = fits.get(source.name)
+        if fit is None:
             return source
         changes: dict[str, Any] = {"forecast_kw": fit.forecast_kw}
         fit.report_doubts(distribution_of(source.error))
@@ -63,7 +68,9 @@ def without_fit(scenario: Scenario, *, keep_forecasts: bool = False) -> Scenario
         if source.history is None:
             return source
         wanted = wanted_error(source)
-        error = wanted and ErrorModel(distribution=distribution_of(wanted), dof=wanted.dof)  # type: ignore[arg-type]
+        error = None
+        if wanted:
+            error = ErrorModel(distribution=distribution_of(wanted), dof=wanted.dof)  # type: ignore[arg-type]
         forecast_kw = source.forecast_kw if kept else None
         return source.model_copy(
             update={"forecast_kw": forecast_kw, "later_kw": None, "error": error}

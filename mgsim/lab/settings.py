@@ -15,7 +15,7 @@ CONTROLLERS = {
     "adaptive": "Adaptive, with no plan",
     "hindsight": "Plan, with hindsight (slow)",
 }
-_RULES, _WITHOUT_RESERVE = ("load-following", "cycle-charging"), ("adaptive", "foresight")
+"""The menu, with each one's label. What a controller does is asked of `mgsim.capabilities`."""
 
 STORAGE_RESERVE = {
     "energy": "What it can sustain",
@@ -28,7 +28,7 @@ STORAGE_RESERVE = {
 class Settings:
     """Changes to a scenario. None stands for the scenario's own value, where that is no number."""
 
-    controller: Any
+    controller: object
     error_factor: float
     """Multiplies the standard deviation of every forecast error."""
     persistence: float | None
@@ -68,7 +68,8 @@ class Settings:
 
     def _with_errors(self, scenario: mgsim.Scenario) -> mgsim.Scenario:
         """Known changes go into the error models, and unknown ones into the scenario's `stress`."""
-        stress, unknown = scenario.stress or mgsim.Stress(), self._unknown(scenario)
+        stress = scenario.stress or mgsim.Stress()
+        unknown = self._unknown(scenario)
         if self.errors_known:
             persistence = None if unknown else self._new_persistence(scenario)
             scenario = scenario.with_sources(lambda s: _restated(s, self.error_factor, persistence))
@@ -79,12 +80,14 @@ class Settings:
 
     def _unknown(self, scenario: mgsim.Scenario) -> dict[str, float]:
         """The keys of the `stress` that change: what the planner is not, or cannot be, told."""
-        stress, unknown = scenario.stress or mgsim.Stress(), {}
+        stress = scenario.stress or mgsim.Stress()
+        unknown = {}
         if not self.errors_known and self.error_factor != 1:
             unknown["sigma_factor"] = stress.sigma_factor * self.error_factor
         can_be_stated = all(map(_has_stated_correlation, errors_of(scenario)))
         is_told = self.errors_known and can_be_stated and stress.correlation is None
-        if (persistence := self._new_persistence(scenario)) is not None and not is_told:
+        persistence = self._new_persistence(scenario)
+        if persistence is not None and not is_told:
             unknown["correlation"] = persistence
         return unknown
 
@@ -115,55 +118,43 @@ class Settings:
             "The planner knows the errors": known if self.errors_known else "no",
             "Battery": battery_size(scenario, self.battery_factor),
         }
-        if holds_reserve(self.controller):
+        capabilities = mgsim.capabilities(scenario, self.controller)
+        if capabilities.holds_reserve:
             words["Reserve, σ"] = number_or_own(self.reserve_sigmas)
-        if follows_plan(self.controller):
+        if capabilities.needs_plan:
             words["The battery's reserve"] = STORAGE_RESERVE[self.storage_reserve]
         return words
 
 
-def holds_reserve(controller: Any) -> bool:
-    """Whether the reserve's size bears on a controller, through its plan or as a rule."""
-    return controller in _RULES or follows_plan(controller)
-
-
-def follows_plan(controller: Any) -> bool:
-    """Only a plan asks what the battery counts for as reserve."""
-    return controller not in _RULES + _WITHOUT_RESERVE and getattr(controller, "needs_plan", True)
-
-
-def controller_name(controller: Any) -> str:
+def controller_name(controller: object) -> str:
     """In plain words, or for a plug-in its own name."""
-    return CONTROLLERS.get(controller) or str(getattr(controller, "__name__", controller))
+    name = str(getattr(controller, "__name__", controller))
+    return CONTROLLERS.get(name, name)
 
 
 def times(factor: float) -> str:
+    """A `factor` as a slider shows it."""
     return f"× {factor:g}"
 
 
 def number_or_own(value: float | None) -> str:
+    """The same for a `value`, of which None leaves the scenario as it is."""
     return "as given" if value is None else f"{value:g}"
 
 
 def battery_size(scenario: mgsim.Scenario, factor: float) -> str:
+    """The capacity of all batteries together, at `factor` times their size."""
     return f"{factor * sum(battery.max_kwh for battery in scenario.batteries):,g} kWh"
 
 
 def errors_of(scenario: mgsim.Scenario) -> list[mgsim.ErrorModel]:
+    """The error model of each load and renewable that has one."""
     return [source.error for source in scenario.sources if source.error]
 
 
 def resized(battery: mgsim.Battery, factor: float) -> mgsim.Battery:
     """A battery with `factor` times the energy and the power."""
-    if factor == 1:
-        return battery
-    keys = ("min_kwh", "max_kwh", "initial_kwh", "final_kwh", "charge_kw", "discharge_kw")
-    sizes = {key: getattr(battery, key) for key in keys}
-    changes = {key: factor * size for key, size in sizes.items() if size is not None}
-    if taper := battery.charge_controller:
-        larger = taper.replace(capacity_kwh=factor * taper.capacity_kwh) if factor else None
-        changes["charge_controller"] = larger
-    return battery.replace(**changes)
+    return battery.scaled(factor)
 
 
 def _has_stated_correlation(error: mgsim.ErrorModel) -> bool:
@@ -182,7 +173,8 @@ def _shared_persistence(scenario: mgsim.Scenario) -> float | None:
 
 def _restated(source: Any, factor: float, persistence: float | None) -> Any:
     """A load or renewable whose error model has another size and persistence."""
-    if (error := source.error) is None:
+    error = source.error
+    if error is None:
         return source
     key = "sigma_kw" if error.sigma_kw is not None else "sigma_fraction"
     changes = {key: np.multiply(factor, getattr(error, key)).tolist()}

@@ -15,15 +15,22 @@ from mgsim.uncertainty.streams import BLOCK, Stream
 def days_in_service(
     scenario: Scenario, part: Equipment, seed: int, replications: Integers
 ) -> Iterator[Flags]:
-    """Each day's flags by step and replication, or by step alone if nothing is random."""
-    outages, at_random = part.outages, None
+    """Whether a `part` is in service in some `replications` of a `seed`, day by day.
+
+    Each day's flags are by step and replication, or by step alone if nothing is random.
+    """
+    outages = part.outages
+    at_random = None
     if outages and outages.by_calendar:
         at_random = _chain(scenario, outages, Stream(seed, part.name, "outage", replications))
     for day in range(scenario.days):
         up = np.ones(scenario.steps_per_day, bool)
         if outages:
             up = ~outages.scripted(scenario.steps_of(day), scenario.step_h)
-        yield up if at_random is None else next(at_random) & up[:, None]
+        if at_random is None:
+            yield up
+        else:
+            yield next(at_random) & up[:, None]
 
 
 def under_way(scenario: Scenario, part: Equipment, seed: int, replications: Integers) -> Flags:
@@ -33,9 +40,12 @@ def under_way(scenario: Scenario, part: Equipment, seed: int, replications: Inte
     """
     if not (part.outages and part.outages.by_calendar and part.outages.mttr_h):
         return np.zeros(len(replications), bool)
-    first, before = (Stream(seed, part.name, k, replications) for k in ("outage", "outage before"))
+    first = Stream(seed, part.name, "outage", replications)
+    before = Stream(seed, part.name, "outage before", replications)
     _, repair = part.outages.chances(scenario.step_h)
-    return (first.uniforms() < part.outages.unavailability) & (before.uniforms() >= repair)
+    is_out_at_first = first.uniforms() < part.outages.unavailability
+    was_out_before = before.uniforms() >= repair
+    return is_out_at_first & was_out_before
 
 
 def _chain(scenario: Scenario, outages: Outages, stream: Stream) -> Iterator[Flags]:
@@ -49,7 +59,7 @@ def _chain(scenario: Scenario, outages: Outages, stream: Stream) -> Iterator[Fla
     states = []
     for block in stream.blocks:
         up = block.generator.random(BLOCK) >= (outages.unavailability or failing)
-        waits = block.generator.standard_exponential(BLOCK) / rates[1 * up]
+        waits = block.generator.standard_exponential(BLOCK) / rates[up.astype(int)]
         states.append((up, 1 + np.floor(waits)))
     while True:
         day = np.empty((scenario.steps_per_day, stream.size), bool)
@@ -68,7 +78,13 @@ def _advance(
     rates: Array,
     day: Flags,
 ) -> None:
-    """Take a block through one day. `jumps` counts the steps from midnight to each next jump."""
+    """Take a block through one `day`, and fill in the columns of its wanted replications.
+
+    At each jump the state flips, and the next jump comes 1 + floor(E / rates[up]) steps later,
+    where E is a standard exponential number. `jumps` counts the steps from midnight to the next.
+
+    The arguments come one by one, since numba is slower to take them in tuples.
+    """
     columns = np.full(BLOCK, -1)
     columns[places] = start + np.arange(len(places))
     day[:, start : start + len(places)] = up[places]
