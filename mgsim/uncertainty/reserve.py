@@ -93,7 +93,8 @@ def reserve_ranges(scenario: Scenario, schedule: Schedule) -> dict[str, tuple[Ar
         unit.name: planned_range(scenario, schedule, unit) for unit in scenario.generators
     }
     ranges |= {b.name: _counted_range(scenario, schedule, b) for b in scenario.all_batteries}
-    if grid := scenario.grid:
+    grid = scenario.grid
+    if grid:
         traded_kw = schedule.power_kw[grid.name]
         ranges[grid.name] = scenario.line_kw() if grid.reserve else (traded_kw, traded_kw)
     ranges |= {part.name: (schedule.power_kw[part.name],) * 2 for part in scenario.other_equipment}

@@ -172,3 +172,19 @@ def test_a_small_campaign_is_simulated_once_and_keeps_its_traces(monkeypatch):
     assert begun == [[0, 1, 2]]
     _, again = results.simulation().trace([2])
     assert results.first_traces().power_kw[2] == pytest.approx(again.power_kw[0])
+
+
+def test_a_result_s_own_scenario_and_plan_can_be_validated(over_history):
+    results = mgsim.run(over_history, 2, 1)
+    validated = mgsim.validate(results.scenario, results.plan, 2, 1)
+    assert not validated.results.scenario.operation.replan
+
+
+def test_a_study_that_was_begun_on_one_plan_is_completed_on_one_plan(over_history):
+    keys = {"vary": {"reserve.sigmas": [3, 3.01]}, "output": "study", "seed": 1}
+    one_plan = with_operation(over_history, replan=False, gap=0.05)
+    mgsim.compare(one_plan, 3, **keys)
+    Path("study/case-2.h5").unlink()
+    mgsim.compare(with_operation(over_history, gap=0.05), 3, resume=True, **keys)
+    operation = mgsim.open_results("study/case-2.h5").scenario.operation
+    assert (operation.replan, operation.scheduler) == (False, "suc")
