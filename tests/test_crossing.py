@@ -3,6 +3,7 @@
 import re
 from typing import get_args
 
+import numpy as np
 import pytest
 from pydantic import BaseModel
 
@@ -58,3 +59,23 @@ def test_every_key_of_a_scenario_is_in_the_table_or_has_a_reason_not_to_be():
 
 def test_the_manual_has_the_table():
     assert make_crossing.PAGE.read_text("utf-8") == make_crossing.page()
+
+
+@pytest.mark.parametrize("method", ["follow", "lookahead", "foresight"])
+@pytest.mark.parametrize("loss", [{"converter": {}}, {"charge_controller": {"capacity_kwh": 100}}])
+def test_a_battery_with_losses_is_charged_enough_for_a_peak(loss, method):
+    """The second unit is dear, so the cheapest day covers the peaks from the battery."""
+    scenario = mgsim.Scenario(
+        load=[{"name": "town", "forecast_kw": np.repeat([35, 5, 65, 5, 12, 12, 65, 20], 3)}],
+        generator=[
+            {"name": "first", "max_kw": 40, "fuel_cost": {"fixed": 3, "linear": 0.4}},
+            {"name": "second", "max_kw": 40, "fuel_cost": {"fixed": 20, "linear": 0.5}},
+        ],
+        battery=[
+            {"name": "store", "max_kwh": 100, "initial_kwh": 10, "charge_kw": 40}
+            | {"discharge_kw": 40, **loss}
+        ],
+        operation={"dispatch": method},
+    )
+    results = Simulation(scenario, plan_for(scenario), seed=1).run([0])
+    assert results.rows["unserved_kwh"] == pytest.approx(0, abs=1e-6)

@@ -107,12 +107,12 @@ class Foresight(Committing):
 
 
 def _small_fleet(scenario: Scenario) -> Fleet | None:
+    """The fleet for the recursion, or None if only the mixed-integer program sees all of it."""
+    tapers = any(battery.charge_controller for battery in scenario.all_batteries)
+    if tapers or obstacle(scenario) or Penalties.of(scenario).is_tiered:
+        return None
     most_states = min(MOST_STATES, MOST_VALUES // (scenario.steps * _LEAST_CELLS))
-    return (
-        None
-        if obstacle(scenario) or Penalties.of(scenario).is_tiered
-        else Fleet.exact(scenario, most_states)
-    )
+    return Fleet.exact(scenario, most_states)
 
 
 def _by_recursion(scenario: Scenario, fleet: Fleet, draws: Mapping[str, Array]) -> Path:

@@ -25,7 +25,7 @@ class Spaces:
     def __init__(self, scenario: Scenario) -> None:
         self._scenario = scenario
         net = NetDemand(scenario)
-        self.action_names = [part.name for part in (*scenario.generators, *scenario.batteries)]
+        self.action_names = [part.name for part in (*scenario.generators, *scenario.all_batteries)]
         if not self.action_names:
             raise InputError(f"{scenario.name}: has no generator or battery for an agent to run")
         self._peak_kw = float(max(net.load_kw.max(), net.renewable_kw.max())) or 1.0
@@ -117,7 +117,7 @@ class Spaces:
         shares = {name: column.clip(-1, 1) for name, column in columns}
         units = self._scenario.generators
         power_kw = {}
-        for battery in self._scenario.batteries:
+        for battery in self._scenario.all_batteries:
             share = shares[battery.name]
             giving = np.maximum(share, 0)
             taking = np.minimum(share, 0)

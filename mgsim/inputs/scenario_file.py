@@ -90,10 +90,10 @@ def varied(
     with within(scenario.name):
         if "days" not in scenario.model_fields_set:
             del document["days"]
-        document["battery"] = [  # Those keys that follow from its size are to follow a new one.
-            to_jsonable_python(battery.as_given(), exclude_none=True)
-            for battery in scenario.batteries
-        ]
+        for battery in scenario.all_batteries:  # Keys that follow from its size follow a new one.
+            of_its_kind = document[scenario.kind_of(battery)]
+            place = [entry["name"] for entry in of_its_kind].index(battery.name)
+            of_its_kind[place] = to_jsonable_python(battery.as_given(), exclude_none=True)
         _override(document, overrides, Path())
         read_tables(document, [Path(data or ".")])
         histories = {s.name: s for s in scenario.sources if s.needs_fit}

@@ -9,6 +9,7 @@ from mgsim.model import Scenario, Schedule, Window
 from mgsim.model.spec import Array
 from mgsim.results import Trace
 from mgsim.results.spread import Sample
+from mgsim.results.trace import state_fields
 from mgsim.scheduling import Checked, check
 
 LONG_DAYS = 14
@@ -58,15 +59,16 @@ class Week:
         def cut(series: Mapping[str, Array]) -> dict[str, Array]:
             return {name: values[steps] for name, values in series.items()}
 
+        states = {channel: cut(by_name) for channel, by_name in trace.states.items()}
         return replace(
             trace,
             scenario=self._scenario(trace.plan, trace.energy_kwh | trace.tank_l),
             plan=trace.plan.part(steps) if trace.plan else None,
             power_kw=cut(trace.power_kw),
-            states={channel: cut(by_name) for channel, by_name in trace.states.items()},
             shortfall_kw=trace.shortfall_kw[steps],
             surplus_kw=trace.surplus_kw[steps],
             causes=trace.causes[steps],
+            **state_fields(states),
         )
 
     def of_sample(self, sample: Sample) -> Sample:

@@ -3,13 +3,17 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
-from dataclasses import dataclass
-from typing import Self
+from dataclasses import dataclass, field
+from typing import Any, Self
 
 from mgsim import deferred_pandas as pd
 from mgsim.model import Scenario, Schedule
 from mgsim.model.spec import Array, Flags
 from mgsim.simulation import CAUSES, Traces
+
+States = dict[str, dict[str, Array]]
+"""What devices have recorded at the end of each step, by channel and then by component."""
+_CHANNELS_WITH_FIELDS = ("commitment", "energy_kwh", "tank_l", "device_state")
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -21,14 +25,21 @@ class Trace:
     replication: int
     row: dict[str, float]
     """Its summary, with the columns of `/replications`."""
+    commitment: dict[str, Flags]
+    """Whether each generator is on in each step."""
     power_kw: dict[str, Array]
+    energy_kwh: dict[str, Array]
+    """Each store's energy at the end of each step."""
     shortfall_kw: Array
     surplus_kw: Array
     causes: list[str | None]
     """Why each step failed, or None."""
-    states: dict[str, dict[str, Array]]
-    """What the devices have recorded at the end of each step: by channel, such as `tank_l`, and
-    then by component."""
+    tank_l: dict[str, Array] = field(default_factory=dict)
+    """Each tank's fuel at the end of each step."""
+    device_state: dict[str, Array] = field(default_factory=dict)
+    """The `state` of each of the user's own devices at the end of each step."""
+    further_states: States = field(default_factory=dict)
+    """The channels that have no field of their own."""
 
     @classmethod
     def of(
@@ -58,7 +69,7 @@ class Trace:
             shortfall_kw=one.shortfall_kw[0],
             surplus_kw=one.surplus_kw[0],
             causes=[None if index < 0 else causes[index] for index in one.cause[0]],
-            states=states,
+            **state_fields(states),
         )
 
     @property
@@ -66,24 +77,9 @@ class Trace:
         return self.row["cost"]
 
     @property
-    def commitment(self) -> dict[str, Flags]:
-        """Whether each generator is on in each step."""
-        return self.states["commitment"]
-
-    @property
-    def energy_kwh(self) -> dict[str, Array]:
-        """Each store's energy at the end of each step."""
-        return self.states["energy_kwh"]
-
-    @property
-    def tank_l(self) -> dict[str, Array]:
-        """Each tank's fuel at the end of each step."""
-        return self.states["tank_l"]
-
-    @property
-    def device_state(self) -> dict[str, Array]:
-        """The `state` of each of the user's own devices at the end of each step."""
-        return self.states["device_state"]
+    def states(self) -> States:
+        """All that the devices have recorded, by channel, such as `tank_l`, and by component."""
+        return {name: getattr(self, name) for name in _CHANNELS_WITH_FIELDS} | self.further_states
 
     def to_frame(self) -> pd.DataFrame:
         """One row per step: each component's kW, each battery's kWh, fuel, and what failed."""
@@ -98,6 +94,13 @@ class Trace:
             "cause": self.causes,
         }
         return _side_by_side(self.scenario, self.power_kw, states, failures)
+
+
+def state_fields(states: States) -> dict[str, Any]:
+    """The arguments of a `Trace` that hold these `states`."""
+    further = dict(states)
+    fields = {name: further.pop(name) for name in _CHANNELS_WITH_FIELDS}
+    return {**fields, "further_states": further}
 
 
 def step_frame(

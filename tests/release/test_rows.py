@@ -1,5 +1,6 @@
 """A seed gives the days and figures that it gave in each release, which `record.py` wrote down."""
 
+import numpy as np
 import pytest
 
 import mgsim
@@ -36,6 +37,13 @@ def test_a_seed_gives_the_released_rows(version, name):
     else:
         assert now.plan.cost == pytest.approx(then["plan_cost"], rel=1e-7)
     rows = now.rows
+    if any(battery.converter for battery in scenario.batteries):
+        # As docs/compatibility.md says, the dispatch did not count a converter's idle loss then.
+        # Its days may only have become a little cheaper.
+        released = np.add(then["rows"]["cost"], then["rows"]["penalty_cost"])
+        saved = 1 - (rows["cost"] + rows["penalty_cost"]) / released
+        assert saved.between(0, 1e-3).all()
+        return
     for column in then["rows"].keys() - corrected:
         released = pytest.approx(then["rows"][column], rel=1e-6, abs=1e-4)
         assert rows[column].tolist() == released, column

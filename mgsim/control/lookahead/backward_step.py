@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from mgsim.compiler import in_place, inlined, kernel
-from mgsim.control.lookahead.storage_rule import CELLS, Rule
+from mgsim.control.lookahead.storage_rule import CELLS, Rule, at_the_bus_kw
 from mgsim.model.devices.battery import Storage, scalar_energy_after, scalar_power_range
 from mgsim.model.spec import Array
 
@@ -131,7 +131,8 @@ def best_moves(
         table = np.searchsorted(rule.net_edges_kw, net_kw[state], side="right") - 1
         for side in range(2):
             cells = rule.tops_kwh, rule.supply_kw[table, side], rule.entry_kw[table, side]
-            _add_request(cells, side, rule.kw_per_kwh[side], left_kwh, demand_kw, power_kw[state])
+            losses = rule.kw_per_kwh[side], rule.idle_kw[side]
+            _add_request(cells, side, losses, left_kwh, demand_kw, power_kw[state])
 
         least_kw = demand_kw - rule.share * others.high_kw
         most_kw = demand_kw - rule.share * (others.low_kw - room_kw[state])
@@ -153,7 +154,7 @@ def best_moves(
 def _add_request(
     cells: tuple[Array, Array, Array],
     side: int,
-    kw_per_kwh: float,
+    losses: tuple[float, float],
     energy_kwh: Array,
     demand_kw: float,
     power_kw: Array,
@@ -163,12 +164,14 @@ def _add_request(
     The energies rise, so each one's cell is at or just beyond the last one's, with no search.
     """
     tops_kwh, supply_kw, entry_kw = cells
-    sign = -1.0 if side else 1.0
+    kw_per_kwh, idle_kw = losses
+    needed_kw = demand_kw + idle_kw
     cell = np.uint64(0)
     for node in range(len(energy_kwh)):
-        cell = _last_at_most(entry_kw, CELLS, energy_kwh[node] * kw_per_kwh - demand_kw, cell)
+        cell = _last_at_most(entry_kw, CELLS, energy_kwh[node] * kw_per_kwh - needed_kw, cell)
         to_top_kw = (energy_kwh[node] - tops_kwh[cell]) * kw_per_kwh
-        power_kw[node] += sign * max(sign * max(demand_kw - supply_kw[cell], to_top_kw), 0.0)
+        from_store_kw = max(needed_kw - supply_kw[cell], to_top_kw)
+        power_kw[node] += at_the_bus_kw(from_store_kw, side, idle_kw)
 
 
 @inlined

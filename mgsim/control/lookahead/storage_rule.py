@@ -8,13 +8,15 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mgsim.compiler import kernel
+from mgsim.compiler import inlined, kernel
 from mgsim.model.spec import Array
 
 CELLS = 128
 """A power of two."""
 _CHUNK = 1024
 """Replications searched at once: as many as stay in the fastest cache."""
+_FLOWING_KW = 1e-9
+"""A smaller charge is rounding, for which no converter is switched on."""
 
 
 class Rule(NamedTuple):
@@ -26,6 +28,8 @@ class Rule(NamedTuple):
     net_edges_kw: Array
     """The net demand from which each error state applies."""
     kw_per_kwh: Array
+    idle_kw: Array
+    """What a converter loses whenever it discharges, and whenever it charges."""
     tops_kwh: Array
     """Each cell's upper end."""
     supply_kw: Array
@@ -47,6 +51,7 @@ def _best_power(
     share: float,
     net_edges_kw: Array,
     kw_per_kwh: Array,
+    idle_kw: Array,
     tops_kwh: Array,
     supply_kw: Array,
     entry_kw: Array,
@@ -55,7 +60,8 @@ def _best_power(
 ) -> Array:
     """The best discharge, if it is positive, plus the best charge, if it is negative.
 
-    In each direction: max(demand − the supply at the cell's price, the power to the cell's top).
+    In each direction the store gives
+    max(demand + idle loss − the supply at the cell's price, the power to the cell's top).
     """
     power_kw = np.zeros(len(net_kw))
     supplies_kw = supply_kw.ravel()
@@ -66,16 +72,26 @@ def _best_power(
         demand = offset_kw + share * net_kw[part]
         state = np.zeros(len(power), np.uint32)
         _search(net_edges_kw, len(net_edges_kw), net_kw[part], state)
-        for side, sign in enumerate((1.0, -1.0)):
+        for side in range(2):
             rate = kw_per_kwh[side]
+            idle = idle_kw[side]
             cell = np.empty_like(state)
             for i in range(len(power)):
                 cell[i] = (2 * state[i] + side) * CELLS
-            _search(entry_kw.ravel(), CELLS, energy * rate - demand, cell)
+            _search(entry_kw.ravel(), CELLS, energy * rate - demand - idle, cell)
             for i in range(len(power)):
                 to_top = (energy[i] - tops_kwh[cell[i] & np.uint32(CELLS - 1)]) * rate
-                power[i] += sign * max(sign * max(demand[i] - supplies_kw[cell[i]], to_top), 0.0)
+                from_store = max(demand[i] + idle - supplies_kw[cell[i]], to_top)
+                power[i] += at_the_bus_kw(from_store, side, idle)
     return power_kw
+
+
+@inlined
+def at_the_bus_kw(from_store_kw: float, side: int, idle_kw: float) -> float:
+    """The discharge (`side` 0) or the charge (1) that goes with what the store gives, or zero."""
+    if side == 0:
+        return max(from_store_kw - idle_kw, 0.0)
+    return from_store_kw - idle_kw if from_store_kw < -_FLOWING_KW else 0.0
 
 
 @kernel

@@ -68,6 +68,7 @@ class _Recursion:
         self._kw_per_kwh = np.array(
             [self._storage.discharge_kw_per_kwh, self._storage.charge_kw_per_kwh]
         )
+        self._idle_kw = np.array([self._storage.discharge_idle_kw, self._storage.charge_idle_kw])
         span_kwh = battery.max_kwh - battery.min_kwh
         self._near_kwh = max(6 * context.net.sigma_kw.max(), span_kwh / 500)
 
@@ -185,6 +186,7 @@ class _Recursion:
             self._share,
             self._chain.edges_kw[step, : len(value)],
             self._kw_per_kwh,
+            self._idle_kw,
             ends_kwh[1:],
             supply_kw,
             entry_kw,

@@ -342,7 +342,7 @@ class BatteryDevice(Device[Battery]):
         return prices.refill[self.spec.name] * lacking_kwh * (lacking_kwh > TOLERANCE_KW)
 
     def events(self, offered: OperatingRange, delivery: Delivery) -> Iterator[str]:
-        name = self.spec.name if len(self.scenario.batteries) > 1 else "battery"
+        name = self.spec.name if len(self.scenario.all_batteries) > 1 else "battery"
         yield from exchange(name, float(delivery.power_kw))
         if delivery.state < self.spec.min_kwh + TOLERANCE_KW:
             yield f"{name} empty"
