@@ -48,6 +48,10 @@ class Scenario(Devices):
     last so many, and if unset every day that a backtest would test."""
     period: Literal["next-day", "history"] = "next-day"
     """Whether a replication begins when the histories end, or walks through their own days."""
+    draw: Literal["days", "errors"] | None = None
+    """With `period = "history"`: whether a replication is a chain of measured days, or the
+    calendar's own forecasts with fitted errors. Unset: `days` if 180 days or more are simulated,
+    and no `error.distribution`, `[stress]` or importance sampling asks for fitted errors."""
     dates: tuple[date, ...] = Field(default=(), repr=False)
     """Written by the fit of a history: the date of each day."""
     reserve: Reserve = Reserve()
