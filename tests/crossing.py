@@ -125,7 +125,7 @@ FEATURES = {
 
 NOT_CROSSED = {
     "name description start timezone dates size_factor pv turbine": "they only state the others",
-    "error history later_kw period draw stress": "they are uncertainty",
+    "error history later_kw past past_dates period draw stress": "they are uncertainty",
     "sigmas probability directions target pool": "they act only on uncertainty",
     "dated_keys applied_factor": "they are no keys of a user's",
 }

@@ -23,6 +23,7 @@ from mgsim.progress import Progress, silent
 from mgsim.registry import DEFAULT_SCHEDULER
 from mgsim.results import Guarantee
 from mgsim.scheduling import Violation
+from mgsim.simulation.defaults import with_errors_for
 from mgsim.simulation.replications import controller_of
 
 if TYPE_CHECKING:
@@ -131,6 +132,7 @@ def validate(
         False
     """
     scenario = resolved(scenario)
+    scenario = with_errors_for(scenario, "a schedule for the calendar's own days")
     # Over a history that is only the default, which a result's own scenario spells out.
     if scenario.operation.replan and scenario.period == "history":
         note("operation.replan: the given schedule is kept to, and no day is planned again")

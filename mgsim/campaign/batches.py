@@ -19,8 +19,8 @@ _SHARING_TABLES = 1024
 
 
 def replans(scenario: Scenario) -> bool:
-    """Whether each replication's later days are planned from its own state."""
-    return scenario.replans and controller_of(scenario).needs_plan(scenario)
+    """Whether each replication's days are planned for itself: for its state, or its days."""
+    return scenario.plans_differ and controller_of(scenario).needs_plan(scenario)
 
 
 def solves_plans(scenario: Scenario) -> bool:
@@ -49,6 +49,8 @@ def solved_days_per_second(scenario: Scenario) -> int | None:
         is_exact = scenario.operation.dynamic.replan_levels == "exact"
         if is_exact or not controller.serves_mixed_batches(scenario):
             rates.append(_UNBATCHED_DAYS_PER_SECOND)
+    elif scenario.chains_days and not controller.serves_mixed_days(scenario):
+        rates.append(_UNBATCHED_DAYS_PER_SECOND)
     return min((rate for rate in rates if rate), default=None)
 
 

@@ -28,7 +28,7 @@ from mgsim.results.journal import Journal
 from mgsim.results.stored import Stored
 from mgsim.results.writer import traced_in_passing, write_results
 from mgsim.simulation import BatchResults, Simulation, plan_for, settled
-from mgsim.simulation.defaults import as_begun
+from mgsim.simulation.defaults import as_begun, with_errors_for
 
 
 def pick_seed() -> int:
@@ -79,10 +79,13 @@ class Campaign:
         with interruptible() as pressed, locked(writable(self.path, overwrite=True)) as journal:
             stored = self._earlier(journal)
             if stored:
-                scenario = as_begun(self.scenario, stored.scenario.operation)
+                scenario = as_begun(self.scenario, stored.scenario)
                 require_same(stored, scenario, self.seed, self.sampling)
             else:
-                scenario = settled(self.scenario)
+                scenario = self.scenario
+                if self.sampling == "importance":
+                    scenario = with_errors_for(scenario, "importance sampling")
+                scenario = settled(scenario)
             campaign = replace(self, scenario=scenario)
             campaign._complete(stored, journal, workers, progress, pressed)
 

@@ -59,6 +59,10 @@ class Foresight(Committing):
         return super().obstacle(scenario)
 
     @classmethod
+    def serves_mixed_days(cls, scenario: Scenario) -> bool:
+        return True
+
+    @classmethod
     def days_per_second(cls, scenario: Scenario) -> int:
         return 1024 if _small_fleet(scenario) else 8
 
@@ -99,7 +103,7 @@ class Foresight(Committing):
             name: compiled_power_to_reach(
                 storage, now.ranges[name].state, self._energy_kwh[name][:, now.step].copy()
             )
-            for name, storage in now.context.storage.items()
+            for name, storage in now.contexts.storage.items()
         }
         bands = {n: (low[:, now.step], high[:, now.step]) for n, (low, high) in self._bands.items()}
         action = balance(now, requests_kw, bands=bands or None, optimised=True, may_start=False)

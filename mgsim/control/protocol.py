@@ -93,6 +93,11 @@ class Controller:
         return False
 
     @classmethod
+    def serves_mixed_days(cls, scenario: Scenario) -> bool:
+        """The same if they have the same sizes, and differ only in their day and plan."""
+        return cls.serves_mixed_batches(scenario)
+
+    @classmethod
     def days_per_second(cls, scenario: Scenario) -> int | None:
         """Roughly, if it calls a solver in each replication. None if it serves a batch at once."""
         return None

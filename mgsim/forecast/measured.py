@@ -1,7 +1,5 @@
 """The days of a backtest: forecasts and errors from each day's past, and what was measured."""
 
-import numpy as np
-
 from mgsim.forecast.past_days import PastDays
 from mgsim.model import Window
 from mgsim.model.spec import Integers
@@ -23,11 +21,10 @@ class MeasuredDays(FittedDays):
 
     def draw(self, seed: int, replications: Integers, kind: str = "error") -> dict[str, Days]:
         """Each source's power in kW: as measured if it has a history, and otherwise drawn."""
-        measured = {name: self._bridged_kw(name) for name in self._past.fits}
+        past = self._past
+        measured = {
+            source.name: iter(source.size_factor * past.bridged_kw(source.name, past.dates))
+            for source in past.scenario.sources
+            if source.name in past.fits
+        }
         return super().draw(seed, replications, kind) | measured
-
-    def _bridged_kw(self, name: str) -> Days:
-        """Each day's measurements, with a line through its gaps that uses no other day."""
-        for day_kw in self._past.measured_kw(name):
-            known = np.flatnonzero(np.isfinite(day_kw))
-            yield np.interp(np.arange(len(day_kw)), known, day_kw[known])

@@ -56,6 +56,7 @@ class PastDays:
         self._wanted = {s.name: wanted_error(s) for s in scenario.sources if s.history}
         self._link_blocks: dict[int, list[dict[str, LinkKeys]]] = {}
         dates = self._usable(_LEARNING_DAYS)
+        well_learnt = dates
         if len(dates) < (last_days or 1) or starts_before(scenario, dates):
             dates = self._usable(LEAST_DAYS)
         if dates.empty:
@@ -67,6 +68,8 @@ class PastDays:
         if last_days and len(dates) < last_days:
             note(f"only {plural(len(dates), 'day')} can be tested, not {last_days}")
         self.dates = dates[-last_days:] if last_days else dates
+        self.all_dates = well_learnt.union(self.dates)
+        """Those, and all others that it could have taken."""
         skipped = (self.dates[-1] - self.dates[0]).days + 1 - len(self.dates)
         if skipped:
             note(f"skipped {plural(skipped, 'day')} with too few measurements")
@@ -91,19 +94,22 @@ class PastDays:
 
     @cached_property
     def _rows_by_name(self) -> dict[str, Integers]:
-        first_days = {name: fit.timeline.first_day for name, fit in self.fits.items()}
-        return {name: (self.dates - day).days.to_numpy() for name, day in first_days.items()}
+        return {name: self._rows_of(name, self.dates) for name in self.fits}
+
+    def _rows_of(self, name: str, dates: pd.DatetimeIndex) -> Integers:
+        return (dates - self.fits[name].timeline.first_day).days.to_numpy()
 
     def _joined(self) -> dict[str, Fit]:
         """The fits of the sources whose errors are conditional, and so are linked."""
         names = [name for name, e in self._wanted.items() if distribution_of(e) == "conditional"]
         return {name: self.fits[name] for name in names}
 
-    def _links(self, index: int) -> dict[str, LinkKeys]:
-        return links_before(self._joined(), self.dates[index])
+    @cached_property
+    def _last_links(self) -> dict[str, LinkKeys]:
+        return links_before(self._joined(), self.dates[-1])
 
     def _links_among_many(self, index: int) -> dict[str, LinkKeys]:
-        """The same for a caller that goes through the days, which are fitted a block at a time."""
+        """For a caller that goes through the days, whose links are fitted a block at a time."""
         block, place = divmod(index % len(self.dates), _DAYS_LINKED_AT_ONCE)
         if block not in self._link_blocks:
             first = block * _DAYS_LINKED_AT_ONCE
@@ -111,26 +117,28 @@ class PastDays:
             self._link_blocks[block] = links_before_each(self._joined(), list(dates))
         return self._link_blocks[block][place]
 
+    def fitted(self, source: Source, dates: pd.DatetimeIndex) -> Source:
+        """A `source`, at its measured size, with the forecasts and errors of some `dates`."""
+        name = source.name
+        fit = self.fits.get(name)
+        if fit is None:
+            return source
+        rows = self._rows_of(name, dates)
+        wanted = self._wanted[name]
+        return source.replace(
+            forecast_kw=fit.past_forecasts_kw[rows].ravel(),
+            error=fitted_error(fit, wanted, rows, self._last_links.get(name, {})),
+            later_kw=self._later_kw(fit)[rows].tolist(),
+            history=fit.history.model_copy(update={"error": wanted}),
+        )
+
     def _end_to_end(self) -> Scenario:
-        links = self._links(-1)
-
-        def fitted(source: Source) -> Source:
-            fit = self.fits.get(source.name)
-            if fit is None:
-                return source
-            rows = self._rows(source.name)
-            wanted = self._wanted[source.name]
-            return source.replace(
-                forecast_kw=fit.past_forecasts_kw[rows].ravel(),
-                error=fitted_error(fit, wanted, rows, links.get(source.name, {})),
-                later_kw=self._later_kw(fit)[rows].tolist(),
-                history=fit.history.model_copy(update={"error": wanted}),
-            )
-
+        unfitted = self._given.without_past()
+        fitted = unfitted.with_sources(lambda source: self.fitted(source, self.dates))
         days = {"period": "history", "days": len(self.dates), "dates": tuple(self.dates.date)}
         start = self.dates[0].date() if self._given.stated_start else None  # It may be later.
         try:
-            return self._given.with_sources(fitted).replace(**days, start=start)
+            return fitted.replace(**days, start=start)
         except ValidationError as error:  # Only now is it known how long other series must be.
             raise InputError(str(error.errors()[0]["ctx"]["error"])) from None
 
@@ -185,6 +193,14 @@ class PastDays:
     def measured_kw(self, name: str) -> Array:
         """By day and step, with NaN where nothing was measured."""
         return self._size_factors[name] * self.fits[name].measured_kw[self._rows(name)]
+
+    def bridged_kw(self, name: str, dates: pd.DatetimeIndex) -> Array:
+        """By date and step, at the measured size. A line through each gap uses no other day."""
+        days_kw = self.fits[name].measured_kw[self._rows_of(name, dates)]
+        for day_kw in days_kw:
+            gaps = np.isnan(day_kw)
+            day_kw[gaps] = np.interp(np.flatnonzero(gaps), np.flatnonzero(~gaps), day_kw[~gaps])
+        return days_kw
 
     def scored(self) -> Flags:
         """By day and step: whether every history has a measurement."""

@@ -4,23 +4,28 @@ from typing import Any
 
 import numpy as np
 
-from mgsim.errors import note
+from mgsim.errors import InputError, note
 from mgsim.forecast.errors import distribution_of, fitted_error, links_before, wanted_error
 from mgsim.forecast.first_day import from_the_next_day, with_own_forecasts_laid
 from mgsim.forecast.fit import Fit, fit_source
 from mgsim.forecast.past_days import PastDays
+from mgsim.forecast.past_series import wants_chained_days, with_past_series
 from mgsim.forecast.sizes import as_measured, at_sizes_of
 from mgsim.model import ErrorModel, Scenario, Source
 
 
 def with_forecasts(scenario: Scenario) -> Scenario:
     """The scenario with a forecast and an error model fitted to each history that lacks them."""
+    if scenario.draw == "days" and not (scenario.past_dates or scenario.awaits_history):
+        if not any(source.history for source in scenario.sources):
+            raise InputError('draw: "days" needs the histories, so load the scenario\'s own file')
+        scenario = without_fit(scenario)
     if scenario.awaits_history:
         past = PastDays(scenario, scenario.days if "days" in scenario.model_fields_set else None)
         for source in scenario.sources:
             if source.history:
                 past.fits[source.name].report_doubts(distribution_of(wanted_error(source)))
-        return past.scenario
+        return with_past_series(past) if wants_chained_days(past.scenario) else past.scenario
     scenario = with_own_forecasts_laid(scenario)
     if not any(source.needs_fit for source in scenario.sources):
         return scenario
@@ -76,4 +81,4 @@ def without_fit(scenario: Scenario, *, keep_forecasts: bool = False) -> Scenario
             update={"forecast_kw": forecast_kw, "later_kw": None, "error": error}
         )
 
-    return scenario.with_sources(unfitted).model_copy(update={"dates": ()})
+    return scenario.without_past().with_sources(unfitted).model_copy(update={"dates": ()})

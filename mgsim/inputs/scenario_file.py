@@ -82,6 +82,8 @@ def varied(
     keep_origins(scenario, document)
     if scenario.stated_start is None:
         document.pop("start", None)
+    if scenario.stated_draw is None:
+        document.pop("draw", None)
     # What is unset of the operation stays so, since its default depends on the study.
     stated = scenario.operation.model_dump(mode="json", exclude_none=True, exclude_unset=True)
     document["operation"] = stated | scenario.operation.stated_methods()

@@ -54,6 +54,8 @@ class Scenario(Devices):
     and no `error.distribution`, `[stress]` or importance sampling asks for fitted errors."""
     dates: tuple[date, ...] = Field(default=(), repr=False)
     """Written by the fit of a history: the date of each day."""
+    past_dates: tuple[date, ...] = Field(default=(), repr=False)
+    """Written by the fit of `draw = "days"`: the measured days that replications are made of."""
     reserve: Reserve = Reserve()
     operation: Operation = Operation()
     stress: Stress | None = None
@@ -144,6 +146,22 @@ class Scenario(Devices):
         return self
 
     @model_validator(mode="after")
+    def _draw_is_possible(self) -> Self:
+        pasts = [source.past for source in self.sources if source.past]
+        if any(len(past.measured_kw) != len(self.past_dates) for past in pasts):
+            raise ValueError("past: is written by the fit of a history, and cannot be set")
+        if self.past_dates and (self.awaits_history or self.period != "history"):
+            raise ValueError("past_dates: is written by the fit of a history, and cannot be set")
+        if self.draw == "days" and self.period != "history":
+            raise ValueError('draw: "days" needs period = "history"')
+        if self.draw == "days" and self.stress:
+            raise ValueError('draw: [stress] changes fitted errors, so it needs "errors" or unset')
+        if self.draw is None:  # What is derived must not count as given.
+            self.model_fields_set.discard("draw")
+            vars(self)["draw"] = "days" if pasts and not self.stress else None
+        return self
+
+    @model_validator(mode="after")
     def _correlations_are_possible(self) -> Self:
         require_possible_correlations(self)
         return self
@@ -163,6 +181,29 @@ class Scenario(Devices):
         return self.start if "start" in self.model_fields_set else None
 
     @property
+    def stated_draw(self) -> str | None:
+        """`draw` if it was given, and None if it follows from the other keys."""
+        return self.draw if "draw" in self.model_fields_set else None
+
+    @property
+    def chains_days(self) -> bool:
+        """Whether each replication is a chain of measured days."""
+        return self.draw == "days" and bool(self.past_dates)
+
+    def without_past(self) -> Self:
+        """A copy without the measured days that replications are chained from."""
+        without = self.with_sources(lambda source: source.model_copy(update={"past": None}))
+        without = without.model_copy(update={"past_dates": ()})
+        vars(without)["draw"] = self.stated_draw
+        return without
+
+    def with_errors_drawn(self) -> Self:
+        """A copy that draws fitted errors, if it has measured days that it could chain."""
+        if not self.past_dates:
+            return self
+        return self.without_past().model_copy(update={"draw": "errors"})
+
+    @property
     def simulated_dates(self) -> tuple[date, ...]:
         """The date of each day, or none if nothing tells them. A history may skip some."""
         if self.period == "history":
@@ -179,9 +220,10 @@ class Scenario(Devices):
                 return part
             return part.model_copy(update={"outages": part.outages.unscripted()})
 
-        unknown = {"history": None, "later_kw": None}
+        unknown = {"history": None, "later_kw": None, "past": None}
         known = self.with_sources(lambda source: source.model_copy(update=unknown))
         plain = {"stress": None, "period": "next-day", "dates": (), "start": None}
+        plain |= {"draw": None, "past_dates": ()}
         return known.with_components(unscripted).model_copy(update=plain)
 
     def widened_outages(self) -> list[str]:
@@ -218,6 +260,11 @@ class Scenario(Devices):
     def replans(self) -> bool:
         """Whether it has later days, whose plans, if any, are made from the state reached."""
         return self.operation.replan and self.days > 1
+
+    @property
+    def plans_differ(self) -> bool:
+        """Whether each replication has its own plans, if any: for its state, or for its days."""
+        return self.replans or self.chains_days
 
     @property
     def steps_per_plan(self) -> int:

@@ -52,6 +52,8 @@ class Stored:
             self.seed = int(file.attrs["seed"])
             self.versions: dict[str, str] = json.loads(file.attrs["versions"])
             self.scenario = Scenario.model_validate_json(file["scenario"][()])
+            if self.scenario.chains_days:  # A new study of it may need errors, as under stress.
+                self.scenario.model_fields_set.discard("draw")
             self.schedule = _read_schedule(file["schedule"]) if "schedule" in file else None
             """None if the controller ran with no plan."""
             self._version = int(file.attrs["format_version"])

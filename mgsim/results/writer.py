@@ -130,8 +130,7 @@ def _traces(simulation: Simulation, numbers: Integers, recorded: list[Traces]) -
 
 def _traced_at_once(scenario: Scenario) -> int:
     """Few, if each has plans and tables of its own."""
-    operation = scenario.operation
-    has_own_plans = operation.replan and operation.dynamic.replan_levels == "exact"
+    has_own_plans = scenario.plans_differ and scenario.operation.dynamic.replan_levels == "exact"
     return min(most_traces(scenario), 16) if has_own_plans else most_traces(scenario)
 
 

@@ -1,8 +1,8 @@
-"""What `replan`, `scheduler` and `replan_levels` become if a scenario leaves them unset."""
+"""What `draw`, `replan`, `scheduler` and `replan_levels` become if a scenario leaves them unset."""
 
 from mgsim import registry
-from mgsim.errors import note
-from mgsim.model import Operation, Scenario
+from mgsim.errors import InputError, note
+from mgsim.model import Scenario
 from mgsim.simulation.replications import controller_of
 
 
@@ -13,6 +13,8 @@ def settled(scenario: Scenario, *, backtest: bool = False, disturbed: bool = Fal
         backtest: Whether it is for a backtest, which plans every day from the state reached.
         disturbed: Whether a study makes its replications differ, even if nothing in it is random.
     """
+    if not backtest:
+        scenario = _with_its_draw(scenario)
     if not controller_of(scenario).needs_plan(scenario):
         return scenario
     if backtest:  # It makes its plans as it goes, so it has none to replace.
@@ -23,7 +25,7 @@ def settled(scenario: Scenario, *, backtest: bool = False, disturbed: bool = Fal
             "each day is planned from the state really reached; operation.replan = false keeps "
             "to plans that are made beforehand"
         )
-    if not scenario.replans:
+    if not scenario.plans_differ:
         return scenario
     scenario = _with_quickest_scheduler(scenario)
     operation = scenario.operation
@@ -34,14 +36,37 @@ def settled(scenario: Scenario, *, backtest: bool = False, disturbed: bool = Fal
     return _with(scenario, dynamic={"replan_levels": "exact"})
 
 
+def _with_its_draw(scenario: Scenario) -> Scenario:
+    if not scenario.chains_days:
+        return scenario.with_errors_drawn()
+    if scenario.stated_draw is None:
+        note(
+            "draw is unset, so each replication is a chain of the history's own days; "
+            'draw = "errors" adds fitted errors to the forecasts of the calendar\'s days'
+        )
+    return scenario.model_copy(update={"draw": "days"})
+
+
+def with_errors_for(scenario: Scenario, what: str) -> Scenario:
+    """A copy that draws fitted errors, since `what` needs them. It refuses a stated `"days"`."""
+    if scenario.stated_draw == "days":
+        raise InputError(f'draw: {what} needs fitted errors, so set it to "errors" or leave it out')
+    if scenario.chains_days:
+        note(f'draw is unset, so it is "errors", which {what} needs')
+    return scenario.with_errors_drawn()
+
+
 def with_scheduler_of_run(scenario: Scenario) -> Scenario:
     """A copy with the scheduler that a run of it would have, so that both show the same plans."""
     replans = wants_replan(scenario) and scenario.days > 1
-    return _with_quickest_scheduler(scenario) if replans else scenario
+    return _with_quickest_scheduler(scenario) if replans or scenario.chains_days else scenario
 
 
-def as_begun(scenario: Scenario, begun: Operation) -> Scenario:
-    """A copy in which those of the keys that are unset are as a campaign was `begun` with."""
+def as_begun(scenario: Scenario, stored: Scenario) -> Scenario:
+    """A copy in which those of the keys that are unset are as in a `stored` campaign's."""
+    if not stored.chains_days and scenario.stated_draw != "days":
+        scenario = scenario.without_past().model_copy(update={"draw": stored.draw})
+    begun = stored.operation
     operation = scenario.operation
     changes: dict[str, object] = {}
     if "replan" not in operation.model_fields_set:
@@ -56,6 +81,8 @@ def as_begun(scenario: Scenario, begun: Operation) -> Scenario:
 
 def with_earlier_defaults(scenario: Scenario) -> Scenario:
     """A copy that states what its unset keys meant before format 3 of the results."""
+    if scenario.stated_draw is None:
+        scenario = scenario.with_errors_drawn()
     operation = scenario.operation
     if not controller_of(scenario).needs_plan(scenario):
         return scenario

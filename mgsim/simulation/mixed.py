@@ -68,14 +68,15 @@ class _MixedBatch:
         self._members = members
         self._sizes = [len(member.numbers) for member in members]
         self._places = [slice(*ends) for ends in pairwise([0, *accumulate(self._sizes)])]
+        self._plannings = [member.simulation.planning(member.numbers) for member in members]
         self.index = np.repeat(np.arange(len(members)), self._sizes)
 
     def contexts(self, step: int, states: States) -> PlanningContexts:
         contexts: list[PlanningContext] = []
         index = np.empty_like(self.index)
-        for member, places in zip(self._members, self._places, strict=True):
+        for planning, places in zip(self._plannings, self._places, strict=True):
             own_states = {name: in_replication(state, places) for name, state in states.items()}
-            own = member.simulation.replanner.contexts(step, own_states)
+            own = planning(step, own_states)
             index[places] = len(contexts) + (0 if own.index is None else own.index)
             contexts += own.members
         return PlanningContexts(contexts, index, sized=True)

@@ -1,8 +1,9 @@
 """The plans of a simulation, each made when it is first needed."""
 
 import hashlib
-from collections.abc import Callable, Hashable, Iterable, Sequence
-from functools import cached_property
+from collections.abc import Callable, Hashable, Iterable, Iterator, Sequence
+from contextlib import contextmanager
+from functools import cached_property, partial
 from typing import TypeAlias
 
 import numpy as np
@@ -19,7 +20,7 @@ from mgsim.model.spec import Array, Integers
 from mgsim.model.window import States
 from mgsim.progress import Progress, silent
 from mgsim.scheduling import Planner
-from mgsim.uncertainty import Uncertainty
+from mgsim.uncertainty import ChainedDays, Uncertainty
 
 Solving: TypeAlias = Callable[[Callable[[Window], Schedule], Sequence[Window]], Iterable[Schedule]]
 """Like `map`: gives the plan of each window, here or on workers."""
@@ -29,6 +30,8 @@ _PLANS_KEPT = 50_000
 _CONTEXTS_KEPT = 64
 _COMMON_WORK_KEPT = 600
 """A plan takes some 5 kB, but its controller's tables a few MB."""
+_CHAINED_INTERVALS_KEPT = 70
+"""A measured day is played on the same weekday for up to nine weeks."""
 
 
 class Replanner:
@@ -62,7 +65,9 @@ class Replanner:
         self._foreseen: list[PlanningContext] = []
         self._last_shared: PlanningContexts | None = None
         self._alike: dict[bytes, PlanningContext] = {}
-        self._intervals: LRUCache[bytes, _Interval] = LRUCache(2)
+        self._unplanned: dict[bytes, PlanningContext] = {}
+        intervals = _CHAINED_INTERVALS_KEPT if scenario.chains_days else 2
+        self._intervals: LRUCache[bytes, _Interval] = LRUCache(intervals)
         self._plans: LRUCache[tuple[bytes, str], Schedule] = LRUCache(_PLANS_KEPT)
 
     def contexts(self, step: int, states: States) -> PlanningContexts:
@@ -72,12 +77,54 @@ class Replanner:
             if self._last_shared is None or self._last_shared.only is not context:
                 self._last_shared = PlanningContexts([context])
             return self._last_shared
+        with self._planning_at(step):
+            window = self._planner.window(step, {})
+            interval = self._interval(_digest(window), lambda: window)
+            return PlanningContexts(*self._from_states(interval, states))
+
+    def on_past_days(self, step: int, past_days: Integers, states: States) -> PlanningContexts:
+        """The same for replications that each play a measured day, given by its place.
+
+        With no `states`, the plans begin from the scenario's initial state.
+        """
+        uncertainty = self._uncertainty
+        assert isinstance(uncertainty, ChainedDays)
+        if self._replans:
+            window = self._planner.window(step, {})
+        else:
+            window = uncertainty.window(step, self._seen_until(step + self._kept), self._kept)
+        of_the_calendar = _digest(uncertainty.calendar_part(window))
+        contexts: list[PlanningContext] = []
+        index = np.empty_like(past_days)
+        for day in np.unique(past_days).tolist():
+            key = of_the_calendar + day.to_bytes(4)
+            own_window = partial(uncertainty.on_past_day, window, day)
+            places = np.flatnonzero(past_days == day)
+            index[places] = len(contexts)
+            if not self._replans:
+                contexts.append(self._without_plan(key, own_window))
+                continue
+            own_states = {name: in_replication(state, places) for name, state in states.items()}
+            with self._planning_at(step):
+                own, own_index = self._from_states(self._interval(key, own_window), own_states)
+            index[places] += own_index
+            contexts += own
+        return PlanningContexts(contexts, index)
+
+    @contextmanager
+    def _planning_at(self, step: int) -> Iterator[None]:
+        """Report the progress, and name the day in any error."""
         day = step // self._scenario.steps_per_day + 1
         self.progress("Replanning", day, self._scenario.days)
         try:
-            return self._replanned(step, states)
+            yield
         except (PluginError, SolverError) as error:
             raise type(error)(f"day {day}: {error}") from error.__cause__
+
+    def _without_plan(self, key: bytes, window: Callable[[], Window]) -> PlanningContext:
+        if key not in self._unplanned:
+            self._unplanned[key] = PlanningContext(window(), None, self._table_cache)
+        return self._unplanned[key]
 
     def foreseen(self, step: int) -> PlanningContext:
         """The context that begins at a `step` if all before it went as the schedule says."""
@@ -119,14 +166,16 @@ class Replanner:
     def _planner(self) -> Planner:
         return Planner(self._scenario, self._uncertainty)
 
-    def _replanned(self, step: int, states: States) -> PlanningContexts:
-        window = self._planner.window(step, {})
-        digest = _digest(window)
-        if digest not in self._intervals:
-            self._intervals[digest] = _Interval(window, digest)
-        interval = self._intervals[digest]
+    def _interval(self, key: bytes, window: Callable[[], Window]) -> "_Interval":
+        if key not in self._intervals:
+            self._intervals[key] = _Interval(window(), key)
+        return self._intervals[key]
 
-        states = self._as_planned_from(states, window)
+    def _from_states(
+        self, interval: "_Interval", states: States
+    ) -> tuple[list[PlanningContext], Integers]:
+        """A context for each distinct state, and by replication the place of its own."""
+        states = self._as_planned_from(states, interval.window)
         keys, firsts, index = _distinct(states)
         contexts = {key: interval.contexts[key] for key in keys if key in interval.contexts}
         starts = {}
@@ -138,12 +187,12 @@ class Replanner:
         for key, plan in zip(starts, plans, strict=True):
             contexts[key] = PlanningContext(starts[key], plan, common_work=interval.common_work)
         interval.contexts.update(contexts)
-        return PlanningContexts([contexts[key] for key in keys], index)
+        return [contexts[key] for key in keys], index
 
     def _as_planned_from(self, states: States, window: Window) -> States:
         """Rounded, so that replications share plans. A run with no schedule is never rounded."""
         levels = self._scenario.operation.dynamic.replan_levels
-        if levels == "exact" or self._schedule is None:
+        if levels == "exact" or self._schedule is None or not states:
             return states
         return {part.name: part.rounded(states[part.name], levels, window) for part in window.parts}
 

@@ -16,13 +16,15 @@ from mgsim.model.spec import Array, Integers
 from mgsim.progress import Progress, silent
 from mgsim.scheduling import plan_days
 from mgsim.simulation.batch_results import BatchResults
+from mgsim.simulation.chained_planning import ChainedPlanning
 from mgsim.simulation.engine import Chance, Engine
 from mgsim.simulation.ledger import Observer
+from mgsim.simulation.management import Planning
 from mgsim.simulation.probing import find_proposal
 from mgsim.simulation.recorder import Recorder
 from mgsim.simulation.replanning import Replanner
 from mgsim.simulation.traces import Traces
-from mgsim.uncertainty import Uncertainty, uncertainty_of
+from mgsim.uncertainty import ChainedDays, Uncertainty, uncertainty_of
 from mgsim.uncertainty.importance import Proposal
 from mgsim.uncertainty.outages import days_in_service, under_way
 from mgsim.uncertainty.streams import Stream
@@ -82,7 +84,7 @@ def _unknown_to_plans(scenario: Scenario) -> Iterator[str]:
 def _idle_settings(scenario: Scenario) -> Iterator[str]:
     operation = scenario.operation
     reads = controller_of(scenario).reads
-    if operation.replan:
+    if operation.replan or scenario.chains_days:
         reads = (*reads, _READ_IN_REPLANNING)
     for key, value in operation.model_dump(exclude_defaults=True).items():
         table = f"operation.{key}"
@@ -174,8 +176,8 @@ class Simulation:
 
     @property
     def replans(self) -> bool:
-        """Whether each replication's later days are planned from its own state."""
-        return self.scenario.replans and self.schedule is not None
+        """Whether each replication's days are planned for itself: for its state, or its days."""
+        return self.scenario.plans_differ and self.schedule is not None
 
     @property
     def plugins(self) -> set[str]:
@@ -220,8 +222,8 @@ class Simulation:
         if isinstance(replications, range):
             replications = np.arange(replications.start, replications.stop, replications.step)
         numbers = np.asarray(replications, np.int64)
-        differ = self.replans or self._plans_as_it_goes
-        if differ and not controller_of(self.scenario).serves_mixed_batches(self.scenario):
+        differ = self.replans or self._plans_as_it_goes or self.scenario.chains_days
+        if differ and not controller_of(self.scenario).serves_mixed_days(self.scenario):
             return list(numbers[:, None])
         return [numbers]
 
@@ -243,9 +245,14 @@ class Simulation:
         kind = controller_of(scenario)
         future = _whole(self.draws(numbers), len(numbers)) if kind.needs_foresight else {}
         controller = kind(scenario, len(numbers), future)
-        return Engine(
-            scenario, self.chance(numbers), self.replanner.contexts, controller, observers
-        )
+        return Engine(scenario, self.chance(numbers), self.planning(numbers), controller, observers)
+
+    def planning(self, numbers: Integers) -> Planning:
+        """What gives one batch its contexts, from its first step to its last."""
+        if not isinstance(self.uncertainty, ChainedDays):
+            return self.replanner.contexts
+        past_days = self.uncertainty.past_days(self.seed, numbers)
+        return ChainedPlanning(self.scenario, self.replanner, past_days)
 
     @cached_property
     def _plans_as_it_goes(self) -> bool:
@@ -255,7 +262,8 @@ class Simulation:
     def replanner(self) -> Replanner:
         """Keeps the plans and tables of all its batches."""
         scenario = self.scenario
-        days = 1 if self.replans else controller_of(scenario).days_at_once
+        is_daily = self.replans or scenario.chains_days
+        days = 1 if is_daily else controller_of(scenario).days_at_once
         return Replanner(
             scenario,
             self.uncertainty,

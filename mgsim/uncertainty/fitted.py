@@ -2,9 +2,8 @@
 
 import numpy as np
 
-from mgsim.model import ErrorModel, Scenario, Source, Window
+from mgsim.model import ErrorModel, Source, Window
 from mgsim.model.spec import series_keys
-from mgsim.uncertainty.importance import Proposal
 from mgsim.uncertainty.stated import StatedDays
 
 _MOST_SCALING = 3
@@ -26,12 +25,12 @@ class FittedDays(StatedDays):
         def as_known(source: Source) -> Source:
             if source.name not in later:
                 return source
-            return _as_known_at_midnight(source, later[source.name], window)
+            return as_known_at_midnight(source, later[source.name], window)
 
         return window.with_sources(as_known).model_copy(update={"renewed": True})
 
 
-def _as_known_at_midnight(source: Source, later_kw: tuple[float, ...], window: Window) -> Source:
+def as_known_at_midnight(source: Source, later_kw: tuple[float, ...], window: Window) -> Source:
     """A source of a window, with `later_kw` as its forecast beyond the first day."""
     per_day = window.steps_per_day
     overlap_steps = max(window.steps - per_day, 0)
@@ -86,10 +85,3 @@ def as_seen_before_midnight(window: Window) -> Window:
         return source.model_copy(update={"error": error})
 
     return window.with_sources(widened)
-
-
-def uncertainty_of(scenario: Scenario, proposal: Proposal | None = None) -> StatedDays:
-    """The uncertainty that a scenario's keys describe, importance-sampled if given a `proposal`."""
-    if scenario.period == "history":
-        return FittedDays(scenario, proposal)
-    return StatedDays(scenario, proposal)

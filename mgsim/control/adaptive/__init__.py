@@ -14,10 +14,11 @@ from mgsim.control.contexts import PlanningContexts
 from mgsim.control.prospects import Prospects, first_prospects, prospects_after
 from mgsim.control.protocol import Observation, Switches, TuningParameter, total
 from mgsim.errors import InputError
-from mgsim.model import Penalties, Scenario, Window
+from mgsim.model import Penalties, Scenario
 from mgsim.model.devices.bus import Action
 from mgsim.model.spec import Array, Integers, Values
 from mgsim.scheduling.dynamic.energy import after_self_discharge
+from mgsim.scheduling.dynamic.fleet import Fleet
 
 _PRICES_TRIED = 51
 _PRICES_PER_DECADE = 10
@@ -50,23 +51,35 @@ class Adaptive(Committing):
                 )
         return doubts
 
+    @classmethod
+    def serves_mixed_days(cls, scenario: Scenario) -> bool:
+        return True
+
     def __init__(self, scenario: Scenario, size: int, future: Mapping[str, Array]) -> None:
         super().__init__(scenario, size, future)
         self._recursion = Recursion.of(scenario)
 
     def first_commitment(self, contexts: PlanningContexts) -> Switches:
         window = contexts.window
-        (policy,) = contexts.tables(self._recursion)
-        level = policy.stages[0].levels.level_of(sum(b.initial_kwh for b in window.all_batteries))
-        pattern = policy.commands[0][0, policy.fleet.initial_state(window), 0, _node(level)]
-        prospects = first_prospects(window, self.size)
-        return self._switches(window, policy, np.full(self.size, pattern), prospects, 0)
+        initial_kwh = sum(battery.initial_kwh for battery in window.all_batteries)
+        patterns = np.empty(self.size, np.intp)
+        for policy, places in self._policies(contexts):
+            node = _node(policy.stages[0].levels.level_of(initial_kwh))
+            patterns[places] = policy.commands[0][0, policy.fleet.initial_state(window), 0, node]
+        return self._switches(contexts, patterns, first_prospects(window, self.size), 0)
+
+    def _policies(self, contexts: PlanningContexts) -> list[tuple[Policy, Integers | slice]]:
+        """Each day's policy, and who has it. Their fleets and modes are alike."""
+        policies = contexts.tables(self._recursion)
+        if contexts.index is None:
+            return [(policies[0], slice(None))]
+        return list(zip(policies, contexts.places, strict=True))
 
     def act(self, now: Observation) -> Action:
         window = now.contexts.window
-        (policy,) = now.contexts.tables(self._recursion)
+        policy = now.contexts.tables(self._recursion)[0]
         modes = self._modes(now, policy)
-        errors, states, power_kw = self._dispatch(now, policy, modes)
+        errors, states, power_kw = self._dispatch(now, policy.fleet, modes)
         running = policy.fleet.patterns[policy.fleet.pattern_of]
         start = {}
         for place, unit in enumerate(window.generators):
@@ -84,10 +97,14 @@ class Adaptive(Committing):
         if start:  # The balance may have started more.
             unit_states = [unit.state for unit in prospects.units]
             states = policy.fleet.state_of(window.generators, unit_states)
-        stored_kwh = total(list(prospects.energy_kwh.values()))
-        level = policy.stages[now.at].levels.level_of(stored_kwh)
-        patterns = policy.commands[now.at + 1][modes, states, errors, _node(level)]
-        return replace(action, on=self._switches(window, policy, patterns, prospects, now.at + 1))
+        stored_kwh = self._for_each(total(list(prospects.energy_kwh.values())))
+        states = self._for_each(states)
+        patterns = np.empty_like(modes)
+        for own, places in self._policies(now.contexts):
+            node = _node(own.stages[now.at].levels.level_of(stored_kwh[places]))
+            commanded = own.commands[now.at + 1]
+            patterns[places] = commanded[modes[places], states[places], errors[places], node]
+        return replace(action, on=self._switches(now.contexts, patterns, prospects, now.at + 1))
 
     def _for_each(self, values: Values) -> Array:
         """An array over the batch, also of a number that all of it shares."""
@@ -100,40 +117,52 @@ class Adaptive(Committing):
             modes = np.where(now.ranges[name].in_service, modes, mode)
         return modes
 
-    def _dispatch(self, now: Observation, policy: Policy, modes: Integers) -> Decided:
+    def _dispatch(self, now: Observation, fleet: Fleet, modes: Integers) -> Decided:
         window = now.contexts.window
-        stage = policy.stages[now.at]
         units = window.generators
         offers = [now.ranges[unit.name] for unit in units]
         unstarted = [
             unit.after(offered, offered.on, 0.0, window.step_h)
             for unit, offered in zip(units, offers, strict=True)
         ]
-        running = self._for_each(policy.fleet.state_of(units, unstarted))
+        running = self._for_each(fleet.state_of(units, unstarted))
         lasts = running
         if any(offered.standby for offered in offers):
             last_states = [offered.state for offered in offers]
-            lasts = self._for_each(policy.fleet.state_of(units, last_states))
+            lasts = self._for_each(fleet.state_of(units, last_states))
         room_kw = total([now.ranges[name].high_kw for name in now.contexts.curtailable])
         stored_kwh = total([now.ranges[name].state for name in now.contexts.storage])
-        level = stage.levels.level_of(stored_kwh)
-        if stage.levels.retained < 1:
-            level = after_self_discharge(stage.levels, level).clip(0)
-        seen = Seen(
-            modes, lasts, running, now.firm_net_kw, self._for_each(room_kw), self._for_each(level)
-        )
-        decided = Decided(np.empty_like(modes), np.empty_like(modes), np.empty(self.size))
-        decide(stage, policy.moves, policy.values[now.at], policy.edges_kw[now.at], seen, decided)
+        by_replication = [modes, lasts, running, now.firm_net_kw, self._for_each(room_kw)]
+        stored_kwh = self._for_each(stored_kwh)
+        decided = _undecided(self.size)
+        for policy, places in self._policies(now.contexts):
+            stage = policy.stages[now.at]
+            level = stage.levels.level_of(stored_kwh[places])
+            if stage.levels.retained < 1:
+                level = after_self_discharge(stage.levels, level).clip(0)
+            seen = Seen._make([*(values[places] for values in by_replication), level])
+            own = _undecided(len(level))
+            decide(stage, policy.moves, policy.values[now.at], policy.edges_kw[now.at], seen, own)
+            for of_the_batch, values in zip(decided, own, strict=True):
+                of_the_batch[places] = values
         return decided
 
     def _switches(
-        self, window: Window, policy: Policy, patterns: Integers, prospects: Prospects, step: int
+        self, contexts: PlanningContexts, patterns: Integers, prospects: Prospects, step: int
     ) -> Switches:
         """On or off for a `step`: the tables' `patterns`, and stand-ins for what they overlook."""
+        window = contexts.window
+        high_net_kw = np.empty(self.size)
+        for policy, places in self._policies(contexts):
+            high_net_kw[places] = policy.high_net_kw[step]
         on = policy.fleet.patterns.T[:, patterns]
-        add_stand_ins(window, policy, on, prospects, step)
+        add_stand_ins(window, policy, on, prospects, step, high_net_kw)
         on[[unit.quick_start for unit in window.generators]] = False
         return commands(window.generators, on)
+
+
+def _undecided(size: int) -> Decided:
+    return Decided(np.empty(size, np.intp), np.empty(size, np.intp), np.empty(size))
 
 
 def _node(level: Array) -> Integers:

@@ -12,12 +12,13 @@ from mgsim.scheduling.dynamic.fleet import priority_order
 
 
 def add_stand_ins(
-    window: Window, policy: Policy, on: Flags, prospects: Prospects, step: int
+    window: Window, policy: Policy, on: Flags, prospects: Prospects, step: int, high_net_kw: Array
 ) -> None:
     """Switch on more units in priority order, until they make up for what is lacking.
 
     Args:
         on: By unit and replication: what the tables want in the `step`. It is changed.
+        high_net_kw: By replication: the net demand of the highest error state.
     """
     units = window.generators
     can_fail = sum(unit.can_fail for unit in units)
@@ -30,7 +31,7 @@ def add_stand_ins(
         return
     lacking_kw = _unable_kw(window, policy, on, prospects)
     if is_surprised:
-        lacking_kw = np.maximum(lacking_kw, _unmet_kw(window, policy, on, prospects, step))
+        lacking_kw = np.maximum(lacking_kw, _unmet_kw(window, on, prospects, step, high_net_kw))
     for place in priority_order(window):
         prospect = prospects.units[place]
         added = (lacking_kw > TOLERANCE_KW) & (prospect.able_kw > 0) & ~on[place]
@@ -64,7 +65,9 @@ def _outages_allowed_for(window: Window, policy: Policy, prospects: Prospects) -
     return allowed_for
 
 
-def _unmet_kw(window: Window, policy: Policy, on: Flags, prospects: Prospects, step: int) -> Values:
+def _unmet_kw(
+    window: Window, on: Flags, prospects: Prospects, step: int, high_net_kw: Array
+) -> Values:
     """Where a device takes more than expected: as much of that as the supply has not to spare."""
     able_kw = sum(wanted * unit.able_kw for wanted, unit in zip(on, prospects.units, strict=True))
     for battery in window.all_batteries:
@@ -73,5 +76,5 @@ def _unmet_kw(window: Window, policy: Policy, on: Flags, prospects: Prospects, s
         able_kw = able_kw + most_kw * prospects.in_service[battery.name]
     if window.grid:
         able_kw = able_kw + window.line_kw()[1][step] * prospects.in_service[window.grid.name]
-    spare_kw = np.maximum(able_kw - policy.high_net_kw[step], 0)
+    spare_kw = np.maximum(able_kw - high_net_kw, 0)
     return np.maximum(prospects.unforeseen_kw - spare_kw, 0)

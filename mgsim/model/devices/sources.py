@@ -12,6 +12,7 @@ from mgsim.model.devices.bus import Action, Bus, Delivery, OperatingRange, Proce
 from mgsim.model.devices.protocol import Accounts, Component, Device
 from mgsim.model.error_model import ErrorModel
 from mgsim.model.history import History
+from mgsim.model.past_series import PastSeries
 from mgsim.model.plant_power import PlantPower
 from mgsim.model.shapes import KNOTS, at_scores
 from mgsim.model.spec import (
@@ -92,6 +93,8 @@ class Source(Component):
     later_kw: Matrix | None = Field(default=None, repr=False)
     """Written by the fit of `period = "history"`: for each day, the power that was expected at its
     start in the days after it."""
+    past: PastSeries | None = Field(default=None, repr=False)
+    """Written by the fit of `draw = "days"`: its measured days, each with its forecast."""
 
     sign: ClassVar[int]
     """How its power counts in the net demand: 1 or -1."""
@@ -142,7 +145,7 @@ class Source(Component):
         return self.model_copy(update={"error": self.error.model_copy(update=changes)})
 
     def varying_keys(self) -> tuple[str, ...]:
-        return "forecast_kw", "error", "later_kw", "rated_kw"
+        return "forecast_kw", "error", "later_kw", "past", "rated_kw"
 
     def stacked(self, variants: Sequence[Self], index: Integers) -> Self:
         """Itself, whatever the `index`, since its `variants` differ only in their draws."""

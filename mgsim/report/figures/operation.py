@@ -65,7 +65,7 @@ def draw_trace(trace: Trace, figure: Figure) -> None:
     if trace.tank_l:
         _fuel(stored.pop(), scenario, trace.tank_l)
     # A replanned run stores only the plans for the forecast, which this replication did not have.
-    planned_kwh = trace.plan.energy_kwh if trace.plan and not scenario.replans else None
+    planned_kwh = trace.plan.energy_kwh if trace.plan and not scenario.plans_differ else None
     for axes in stored:
         _stored(axes, scenario, trace.energy_kwh, planned_kwh)
     forecast_kw = NetDemand(scenario).load_kw

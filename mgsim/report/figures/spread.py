@@ -18,7 +18,7 @@ def draw_bands(sample: Sample, figure: Figure) -> None:
     """The range of demand and of each battery's energy, round the plan."""
     scenario = sample.scenario
     traces = sample.traces
-    plan = None if scenario.replans else sample.plan  # Under replan, each has its own.
+    plan = None if scenario.plans_differ else sample.plan
     figure.set_size_inches(9, 0.6 + 2.3 * (1 + len(scenario.stores)))
     demand, *stored = figure.subplots(1 + len(scenario.stores), sharex=True, squeeze=False).flat
     edges = time_edges(scenario)

@@ -1,0 +1,102 @@
+"""Giving a scenario the measured days from which its replications are chained."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from mgsim import deferred_pandas as pd
+from mgsim.errors import note, plural
+from mgsim.forecast.errors import wanted_error
+from mgsim.forecast.growth import Growth
+from mgsim.forecast.past_days import PastDays
+from mgsim.forecast.sizes import as_measured, at_sizes_of
+from mgsim.model import ErrorModel, Load, Scenario, Source
+from mgsim.model.past_series import PastSeries
+from mgsim.model.spec import Array, Matrix, stepwise_series
+
+LONG_RUN_DAYS = 180
+
+
+def wants_chained_days(scenario: Scenario) -> bool:
+    """Whether `draw` is `"days"` or will be so, for a `scenario` whose days are known."""
+    if scenario.stated_draw:
+        return scenario.stated_draw == "days"
+    wanted = [wanted_error(source) for source in scenario.sources if source.history]
+    names_a_distribution = any(error and error.model_fields_set for error in wanted)
+    return scenario.days >= LONG_RUN_DAYS and not (scenario.stress or names_a_distribution)
+
+
+def with_past_series(past: PastDays, level_of: pd.Timestamp | None = None) -> Scenario:
+    """The scenario of some `past` days, with all the days of its histories to draw on.
+
+    Args:
+        level_of: The last day of the year to whose level the others are brought. By default the
+            histories' last day.
+    """
+    scenario = past.scenario.with_sources(as_measured)
+    dates = past.all_dates
+    days_back = ((level_of or dates[-1]) - dates).days.to_numpy()
+    growths = {
+        source.name: Growth.of(
+            past.bridged_kw(source.name, dates), days_back, is_load=isinstance(source, Load)
+        )
+        for source in scenario.sources
+        if source.history
+    }
+    factors = {name: growth.by_day for name, growth in growths.items()}
+    is_kept = np.isfinite(list(factors.values())).all(axis=0)
+    for name, growth in growths.items():
+        _report(name, growth, dates)
+
+    def with_past(source: Source) -> Source:
+        if source.history is None:
+            return source
+        series = _past_series(past, source, dates[is_kept], factors[source.name][is_kept])
+        return source.replace(past=series)
+
+    scenario = scenario.with_sources(with_past).replace(past_dates=tuple(dates[is_kept].date))
+    return at_sizes_of(past.scenario, scenario)
+
+
+def _past_series(
+    past: PastDays, source: Source, dates: pd.DatetimeIndex, factors: Array
+) -> PastSeries:
+    fitted = past.fitted(source, dates)
+    assert fitted.error is not None
+
+    def grown(values_kw: object) -> Array:
+        return np.reshape(np.asarray(values_kw), (len(dates), -1)) * factors[:, None]
+
+    def as_power(values_kw: object) -> Matrix:
+        return tuple(map(tuple, grown(values_kw).clip(0, source.limit_kw).tolist()))
+
+    in_kw = [key for key in stepwise_series(fitted.error) if key.endswith("_kw")]
+    error: ErrorModel = fitted.error.model_copy(
+        update={key: tuple(grown(getattr(fitted.error, key)).ravel().tolist()) for key in in_kw}
+    )
+    return PastSeries(
+        measured_kw=as_power(past.bridged_kw(source.name, dates)),
+        forecast_kw=as_power(fitted.forecast_kw),
+        later_kw=as_power(fitted.later_kw),
+        error=error,
+    )
+
+
+def _report(name: str, growth: Growth, dates: pd.DatetimeIndex) -> None:
+    """Say by how much each year was scaled, and which were left out."""
+    changes = []
+    for year, factor in sorted(growth.factors.items(), reverse=True):
+        of_the_year = dates[growth.years_back == year]
+        if np.isinf(factor):
+            note(
+                f"{name}: was under a tenth of its last year's size in the year to "
+                f"{of_the_year[-1]:%Y-%m-%d}, so {plural(len(of_the_year), 'day')} are not drawn on"
+            )
+        elif factor != 1:
+            changes.append(f"{100 * (factor - 1):+.1f} % in the year to {of_the_year[-1]:%Y-%m-%d}")
+    if changes:
+        last = dates[growth.years_back == 0][-1]
+        note(
+            f"{name}: growth is taken out, to the level of the year to {last:%Y-%m-%d}, by "
+            f"{', '.join(changes)}"
+        )
