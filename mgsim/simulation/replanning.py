@@ -1,7 +1,7 @@
 """The plans of a simulation, each made when it is first needed."""
 
 import hashlib
-from collections.abc import Callable, Hashable, Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from functools import cached_property, partial
 from typing import TypeAlias
@@ -20,6 +20,7 @@ from mgsim.model.spec import Array, Integers
 from mgsim.model.window import States
 from mgsim.progress import Progress, silent
 from mgsim.scheduling import Planner
+from mgsim.simulation.intervals import Interval, Intervals
 from mgsim.uncertainty import ChainedDays, Uncertainty
 
 Solving: TypeAlias = Callable[[Callable[[Window], Schedule], Sequence[Window]], Iterable[Schedule]]
@@ -27,11 +28,7 @@ Solving: TypeAlias = Callable[[Callable[[Window], Schedule], Sequence[Window]], 
 
 _STATEFUL = set(Devices.model_fields) - {"loads", "renewables"}
 _PLANS_KEPT = 50_000
-_CONTEXTS_KEPT = 64
-_COMMON_WORK_KEPT = 600
-"""A plan takes some 5 kB, but its controller's tables a few MB."""
-_CHAINED_INTERVALS_KEPT = 70
-"""A measured day is played on the same weekday for up to nine weeks."""
+"""A plan takes some 5 kB."""
 
 
 class Replanner:
@@ -66,8 +63,7 @@ class Replanner:
         self._last_shared: PlanningContexts | None = None
         self._alike: dict[bytes, PlanningContext] = {}
         self._unplanned: dict[bytes, PlanningContext] = {}
-        intervals = _CHAINED_INTERVALS_KEPT if scenario.chains_days else 2
-        self._intervals: LRUCache[bytes, _Interval] = LRUCache(intervals)
+        self._intervals = Intervals(days_kept=7 if scenario.chains_days else 1)
         self._plans: LRUCache[tuple[bytes, str], Schedule] = LRUCache(_PLANS_KEPT)
 
     def contexts(self, step: int, states: States) -> PlanningContexts:
@@ -79,7 +75,8 @@ class Replanner:
             return self._last_shared
         with self._planning_at(step):
             window = self._planner.window(step, {})
-            interval = self._interval(_digest(window), lambda: window)
+            self._intervals.begin_day()
+            interval = self._intervals.get(_digest(window), lambda: window)
             return PlanningContexts(*self._from_states(interval, states))
 
     def on_past_days(self, step: int, past_days: Integers, states: States) -> PlanningContexts:
@@ -96,6 +93,7 @@ class Replanner:
         of_the_calendar = _digest(uncertainty.calendar_part(window))
         contexts: list[PlanningContext] = []
         index = np.empty_like(past_days)
+        self._intervals.begin_day()
         for day in np.unique(past_days).tolist():
             key = of_the_calendar + day.to_bytes(4)
             own_window = partial(uncertainty.on_past_day, window, day)
@@ -106,7 +104,7 @@ class Replanner:
                 continue
             own_states = {name: in_replication(state, places) for name, state in states.items()}
             with self._planning_at(step):
-                own, own_index = self._from_states(self._interval(key, own_window), own_states)
+                own, own_index = self._from_states(self._intervals.get(key, own_window), own_states)
             index[places] += own_index
             contexts += own
         return PlanningContexts(contexts, index)
@@ -166,13 +164,8 @@ class Replanner:
     def _planner(self) -> Planner:
         return Planner(self._scenario, self._uncertainty)
 
-    def _interval(self, key: bytes, window: Callable[[], Window]) -> "_Interval":
-        if key not in self._intervals:
-            self._intervals[key] = _Interval(window(), key)
-        return self._intervals[key]
-
     def _from_states(
-        self, interval: "_Interval", states: States
+        self, interval: Interval, states: States
     ) -> tuple[list[PlanningContext], Integers]:
         """A context for each distinct state, and by replication the place of its own."""
         states = self._as_planned_from(states, interval.window)
@@ -196,7 +189,7 @@ class Replanner:
             return states
         return {part.name: part.rounded(states[part.name], levels, window) for part in window.parts}
 
-    def _plans_from(self, interval: "_Interval", starts: list[Window]) -> list[Schedule]:
+    def _plans_from(self, interval: Interval, starts: list[Window]) -> list[Schedule]:
         """The plan of each start. Only those that no replication has had before are solved."""
         keys = [(interval.digest, start.model_dump_json(include=_STATEFUL)) for start in starts]
         plans = {key: self._plans[key] for key in keys if key in self._plans}
@@ -206,23 +199,12 @@ class Replanner:
         self._plans.update(plans)
         return [plans[key] for key in keys]
 
-    def _solved(self, interval: "_Interval", starts: list[Window]) -> Iterable[Schedule]:
+    def _solved(self, interval: Interval, starts: list[Window]) -> Iterable[Schedule]:
         if not self._planner.scheduler.plans_from_any_state:
             return self.solving(self._planner.solver, starts)
         if interval.solver is None:
             interval.solver = self._planner.from_any_state(interval.window)
         return map(interval.solver, starts)
-
-
-class _Interval:
-    """The steps from one replanning to the next, and what their plans from all states share."""
-
-    def __init__(self, window: Window, digest: bytes) -> None:
-        self.window = window
-        self.digest = digest
-        self.solver: Callable[[Window], Schedule] | None = None
-        self.contexts: LRUCache[bytes, PlanningContext] = LRUCache(_CONTEXTS_KEPT)
-        self.common_work: LRUCache[Hashable, object] = LRUCache(_COMMON_WORK_KEPT)
 
 
 def _digest(window: Window, plan: Schedule | None = None) -> bytes:

@@ -82,7 +82,7 @@ def entries_kw(
     ends_kwh: Array,
     kw_per_kwh: Array,
 ) -> Array:
-    """A rule's `entry_kw`. It also turns `supply_kw` into the battery's `share` of it.
+    """A rule's `entry_kw`, for a battery that counts on a `share` of the `supply_kw`.
 
     At a negative price the renewables are curtailed, which counts against the supply.
     """
@@ -94,9 +94,8 @@ def entries_kw(
             entry = entry_kw[state, side]
             rate = kw_per_kwh[side]
             for cell in range(CELLS):
-                supply[cell] = share * (supply[cell] - (curtailable_kw if price[cell] < 0 else 0.0))
-            for cell in range(CELLS):
-                entry[cell] = ends_kwh[cell] * rate - supply[cell]
+                given = share * (supply[cell] - (curtailable_kw if price[cell] < 0 else 0.0))
+                entry[cell] = ends_kwh[cell] * rate - given
     return entry_kw
 
 
@@ -130,7 +129,7 @@ def best_moves(
         demand_kw = rule.offset_kw + rule.share * net_kw[state]
         table = np.searchsorted(rule.net_edges_kw, net_kw[state], side="right") - 1
         for side in range(2):
-            cells = rule.tops_kwh, rule.supply_kw[table, side], rule.entry_kw[table, side]
+            cells = rule.ends_kwh, rule.entry_kw[table, side]
             losses = rule.kw_per_kwh[side], rule.idle_kw[side]
             _add_request(cells, side, losses, left_kwh, demand_kw, power_kw[state])
 
@@ -152,7 +151,7 @@ def best_moves(
 
 @in_place
 def _add_request(
-    cells: tuple[Array, Array, Array],
+    cells: tuple[Array, Array],
     side: int,
     losses: tuple[float, float],
     energy_kwh: Array,
@@ -163,14 +162,15 @@ def _add_request(
 
     The energies rise, so each one's cell is at or just beyond the last one's, with no search.
     """
-    tops_kwh, supply_kw, entry_kw = cells
+    ends_kwh, entry_kw = cells
     kw_per_kwh, idle_kw = losses
     needed_kw = demand_kw + idle_kw
     cell = np.uint64(0)
     for node in range(len(energy_kwh)):
         cell = _last_at_most(entry_kw, CELLS, energy_kwh[node] * kw_per_kwh - needed_kw, cell)
-        to_top_kw = (energy_kwh[node] - tops_kwh[cell]) * kw_per_kwh
-        from_store_kw = max(needed_kw - supply_kw[cell], to_top_kw)
+        supply_kw = ends_kwh[cell] * kw_per_kwh - entry_kw[cell]
+        to_top_kw = (energy_kwh[node] - ends_kwh[cell + np.uint64(1)]) * kw_per_kwh
+        from_store_kw = max(needed_kw - supply_kw, to_top_kw)
         power_kw[node] += at_the_bus_kw(from_store_kw, side, idle_kw)
 
 

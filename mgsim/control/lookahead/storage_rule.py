@@ -30,12 +30,11 @@ class Rule(NamedTuple):
     kw_per_kwh: Array
     idle_kw: Array
     """What a converter loses whenever it discharges, and whenever it charges."""
-    tops_kwh: Array
-    """Each cell's upper end."""
-    supply_kw: Array
-    """What the generators give at the cell's price."""
+    ends_kwh: Array
+    """Where each cell begins, and then where the last one ends."""
     entry_kw: Array
-    """The least `energy · kw_per_kwh − demand` at which the step ends in the cell."""
+    """The least `energy · kw_per_kwh − demand` at which the step ends in the cell. That is the
+    cell's lower end · `kw_per_kwh`, less what the generators give at its price."""
     retained: float
     """The share of the energy that self-discharge leaves."""
 
@@ -52,8 +51,7 @@ def _best_power(
     net_edges_kw: Array,
     kw_per_kwh: Array,
     idle_kw: Array,
-    tops_kwh: Array,
-    supply_kw: Array,
+    ends_kwh: Array,
     entry_kw: Array,
     energy_kwh: Array,
     net_kw: Array,
@@ -64,7 +62,7 @@ def _best_power(
     max(demand + idle loss − the supply at the cell's price, the power to the cell's top).
     """
     power_kw = np.zeros(len(net_kw))
-    supplies_kw = supply_kw.ravel()
+    entries_kw = entry_kw.ravel()
     for start in range(0, len(net_kw), _CHUNK):
         part = slice(start, start + _CHUNK)
         energy = energy_kwh[part]
@@ -78,10 +76,12 @@ def _best_power(
             cell = np.empty_like(state)
             for i in range(len(power)):
                 cell[i] = (2 * state[i] + side) * CELLS
-            _search(entry_kw.ravel(), CELLS, energy * rate - demand - idle, cell)
+            _search(entries_kw, CELLS, energy * rate - demand - idle, cell)
             for i in range(len(power)):
-                to_top = (energy[i] - tops_kwh[cell[i] & np.uint32(CELLS - 1)]) * rate
-                from_store = max(demand[i] + idle - supplies_kw[cell[i]], to_top)
+                own = cell[i] & np.uint32(CELLS - 1)
+                supply = ends_kwh[own] * rate - entries_kw[cell[i]]
+                to_top = (energy[i] - ends_kwh[own + np.uint32(1)]) * rate
+                from_store = max(demand[i] + idle - supply, to_top)
                 power[i] += at_the_bus_kw(from_store, side, idle)
     return power_kw
 

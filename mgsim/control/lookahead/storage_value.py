@@ -187,8 +187,7 @@ class _Recursion:
             self._chain.edges_kw[step, : len(value)],
             self._kw_per_kwh,
             self._idle_kw,
-            ends_kwh[1:],
-            supply_kw,
+            ends_kwh,
             entry_kw,
             self._storage.retained,
         )
