@@ -1,4 +1,4 @@
-"""Print the tables of backtests.md: python docs/make_backtests.py FOLDER"""
+"""Print the tables of backtests.md: python -m docs.make_backtests FOLDER"""
 
 import sys
 import tempfile
@@ -12,14 +12,9 @@ import mgsim
 from mgsim.forecast.measured import MeasuredDays
 from mgsim.forecast.past_days import PastDays
 from mgsim.simulation import Simulation, plan_for
+from tests.measured_years import turbine_kw
 
 ONE_PLAN = {"operation.replan": False, "operation.scheduler": "dynamic"}
-
-
-def turbine_kw(speed_at_10_m: pd.Series) -> pd.Series:
-    """An assumed 900 kW turbine: cubic from 3 to 12 m/s at its 60 m hub, and stopped above 25."""
-    speed = speed_at_10_m * 6 ** (1 / 7)
-    return 900 * ((speed**3 - 3**3) / (12**3 - 3**3)).clip(0, 1) * (speed <= 25)
 
 
 def write_sites(data: Path, folder: Path) -> dict[str, Path | str]:

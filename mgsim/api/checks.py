@@ -58,7 +58,7 @@ def check_plugin(
         []
     """
     plugin = imported(plugin)
-    base = resolved(scenario)
+    base = resolved(scenario).with_errors_drawn()  # So that a batch can share one plan.
     base = base.day(0, min(base.days, _MOST_DAYS))
     name = method_name(plugin)
     if hasattr(plugin, "decide") or hasattr(plugin, "dispatch"):

@@ -12,6 +12,7 @@ from mgsim.errors import InputError, note
 from mgsim.model.spec import Array
 from mgsim.progress import Progress, silent
 from mgsim.report import advice, tables
+from mgsim.report.past_days import made_of
 from mgsim.report.tables import TextTable
 from mgsim.results import Trace
 from mgsim.simulation import Simulation, plan_for, settled
@@ -32,10 +33,14 @@ class Replay(Trace, Drawn):
         document["shortfall_kw"] = self.shortfall_kw.tolist()
         document["surplus_kw"] = self.surplus_kw.tolist()
         document["causes"] = self.causes
+        document["measured_days"] = list(map(str, self.measured_days))
         return document | series_dict(self)
 
     def _summary(self) -> tuple[list[str], TextTable | None]:
-        return [tables.replication_outcome(self)], tables.steps_table(self.scenario, self)
+        sentences = [tables.replication_outcome(self)]
+        if self.measured_days:
+            sentences.append(made_of(self.measured_days))
+        return sentences, tables.steps_table(self.scenario, self)
 
     def __repr__(self) -> str:
         outcome = f"cost {self.cost:.3f}, {self.row['failed_steps']} failed steps"

@@ -78,6 +78,10 @@ def backtest(
         Path | None, Option("-o", "--output", metavar="STEPS.csv", help="Write every step here.")
     ] = None,
     seed: Annotated[int, Option(metavar="S", min=0, help="Of the Monte Carlo beside it.")] = 0,
+    years: Annotated[
+        int | None,
+        Option(metavar="N", min=0, help="To place the measured year among. Default: 100."),
+    ] = None,
     settings: Settings = None,
     data: Data = None,
     overwrite: Overwrite = False,
@@ -91,7 +95,9 @@ def backtest(
     if output:
         writable(output, overwrite=overwrite)
     with progress_bar() as progress:
-        outcome = mgsim.backtest(loaded, last_days, seed=seed, progress=progress)
+        outcome = mgsim.backtest(loaded, last_days, seed=seed, years=years, progress=progress)
+        assert outcome.year_study
+        outcome.year_study.run(progress)
     if output:
         wrote(outcome.to_csv(output, overwrite=overwrite))
     figure = outcome.save_figure(unused_path(f"{loaded.name}-backtest", ".png"))

@@ -8,6 +8,7 @@ from mgsim.api import public as api
 from mgsim.cli.console import err, print_table, say
 from mgsim.forecast.diagnostics import Diagnostics
 from mgsim.report import advice, agreement, comparing, survival, tables
+from mgsim.report.past_days import made_of
 from mgsim.report.tables import TextTable
 from mgsim.results import Guarantee
 from mgsim.results.pools import pool_labels
@@ -68,6 +69,8 @@ def show_replay(replay: api.Replay, moments: Iterable[api.Moment] | None = None)
     if not moments:
         failed = {step for step, cause in enumerate(replay.causes) if cause}
         _show_steps(tables.steps_table(replay.scenario, replay), failed)
+    if replay.measured_days:
+        say(made_of(replay.measured_days))
     say(tables.replication_outcome(replay))
 
 
@@ -90,6 +93,9 @@ def show_backtest(backtest: api.Backtest) -> None:
     if backtest.fit:
         print_table(*agreement.fit_table(backtest.fit))
         print_table(*agreement.means_table(backtest.fit))
+    if backtest.year:
+        print_table(*agreement.year_table(backtest.year))
+    _say_all(agreement.year_in_words(backtest.year_study))
     _say_all(tables.backtest_caveats(backtest))
     say(agreement.in_words(backtest), None if backtest.agrees else "bold red")
     _show_verdict(backtest.guarantee, backtest.causes)

@@ -1,12 +1,13 @@
 """How a source has grown over a history of several years."""
 
+from collections.abc import Sequence
+from datetime import date
 from typing import NamedTuple, Self
 
 import numpy as np
 
 from mgsim.model.spec import Array, Integers
 
-_YEAR_DAYS = 365.25
 _LEAST_SHARED_DAYS = 60
 """A year that shares fewer days of the season with the last one takes its neighbour's level."""
 _CAPACITY_QUANTILE = 0.995
@@ -24,17 +25,18 @@ class Growth(NamedTuple):
     """By `years_back`. It is infinite for a year that cannot be brought to that level."""
 
     @classmethod
-    def of(cls, measured_kw: Array, days_back: Integers, *, is_load: bool) -> Self:
+    def of(cls, measured_kw: Array, dates: Sequence[date], last: date, *, is_load: bool) -> Self:
         """Set each year against the same days of the season in the last year.
 
         Args:
             measured_kw: By day and step.
-            days_back: By day: how long before the end of the last year it lies.
+            dates: Of those days.
+            last: The last day of the last year.
             is_load: A load's level is its mean, and a renewable's is its capacity.
         """
-        years, days_of_season = np.divmod(days_back, _YEAR_DAYS)
-        years_back = years.astype(np.int64)
-        days_of_season = days_of_season.astype(np.int64)
+        days_of_season = np.array([100 * day.month + day.day for day in dates])
+        is_later_in_the_year = days_of_season > 100 * last.month + last.day
+        years_back = np.array([last.year - day.year for day in dates]) - is_later_in_the_year
 
         def level_kw(year: int, shared: Integers) -> float:
             power_kw = measured_kw[(years_back == year) & np.isin(days_of_season, shared)]

@@ -35,10 +35,10 @@ def with_past_series(past: PastDays, level_of: pd.Timestamp | None = None) -> Sc
     """
     scenario = past.scenario.with_sources(as_measured)
     dates = past.all_dates
-    days_back = ((level_of or dates[-1]) - dates).days.to_numpy()
+    last = (level_of or dates[-1]).date()
     growths = {
         source.name: Growth.of(
-            past.bridged_kw(source.name, dates), days_back, is_load=isinstance(source, Load)
+            past.bridged_kw(source.name, dates), dates.date, last, is_load=isinstance(source, Load)
         )
         for source in scenario.sources
         if source.history

@@ -19,6 +19,7 @@ from mgsim.gym.spaces import Spaces
 from mgsim.inputs.scenario_file import varied
 from mgsim.model.spec import Array
 from mgsim.simulation import Simulation
+from mgsim.simulation.defaults import with_errors_for
 
 
 class _Episodes:
@@ -32,6 +33,8 @@ class _Episodes:
         size: int,
     ) -> None:
         scenario = varied(source, overrides or {}, data) if overrides or data else resolved(source)
+        if size > 1 or scenario.stated_draw is None:
+            scenario = with_errors_for(scenario, "a batch of environments with one forecast")
         self.scenario = scenario.model_copy(
             update={"operation": scenario.operation.replace(dispatch=Agent)}
         )

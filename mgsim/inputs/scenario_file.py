@@ -108,7 +108,8 @@ def varied(
 def _outdates_the_fit(scenario: Scenario, overrides: Mapping[str, Any]) -> bool:
     walks = "history" in (scenario.period, overrides.get("period"))
     moves = overrides.keys() & {"start", "timezone"}
-    if moves and any(source.history for source in scenario.sources):
+    needs_past = overrides.get("draw") == "days" and not scenario.past_dates
+    if (moves or needs_past) and any(source.history for source in scenario.sources):
         return True
     if not (walks or any(s.history and s.error and s.error.shapes for s in scenario.sources)):
         return False

@@ -30,8 +30,8 @@ history = {{ {keys} }}
 """
 
 _PERIOD = """\
-period = "history"   # each replication walks through the measured days; or "next-day"
-# days = 90          # only the last so many, which is quicker
+period = "history"   # each replication is as long as the history; or "next-day"
+# days = 365         # only the last so many; a year still draws on all the measured days
 """
 
 _THREE_SIGMAS = "sigmas = 3           # standard deviations of the error, up and down"

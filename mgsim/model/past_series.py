@@ -29,9 +29,3 @@ class PastSeries(Spec):
         if {len(series) for series in stepwise_series(self.error).values()} != {days * min(widths)}:
             raise ValueError("error: its series must have the same days as measured_kw")
         return self
-
-    def error_series(self, day: int) -> dict[str, tuple[float, ...]]:
-        """By key: the error's series on one `day`, counted from 0."""
-        per_day = len(self.measured_kw[day])
-        steps = slice(day * per_day, (day + 1) * per_day)
-        return {key: series[steps] for key, series in stepwise_series(self.error).items()}

@@ -23,6 +23,7 @@ class Week:
         by_day = by_step.reshape(scenario.days, -1).sum(axis=1)
         first = int(np.convolve(by_day, np.ones(_WEEK), "valid").argmax())
         self._whole = scenario
+        self._first = first
         self._days = scenario.day(first, _WEEK)
         self._steps = slice(
             scenario.steps_of(first).start, scenario.steps_of(first + _WEEK - 1).stop
@@ -68,6 +69,7 @@ class Week:
             shortfall_kw=trace.shortfall_kw[steps],
             surplus_kw=trace.surplus_kw[steps],
             causes=trace.causes[steps],
+            measured_days=trace.measured_days[self._first : self._first + _WEEK],
             **state_fields(states),
         )
 

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
 from functools import cached_property
 from os import PathLike
 from typing import Any
@@ -24,6 +25,7 @@ from mgsim.results.verdict import Guarantee, judge
 from mgsim.simulation import CAUSES, Simulation, Traces
 from mgsim.simulation.live import Live
 from mgsim.simulation.traces import BUS_SERIES
+from mgsim.uncertainty import ChainedDays
 
 
 class ResultFile(Stored):
@@ -168,7 +170,11 @@ class ResultFile(Stored):
                     f"{self.path}: replication {replication} now runs differently than it did "
                     f"with mgsim {self.versions['mgsim']} and numba {self.versions['numba']}"
                 )
-        return Trace.of(self.scenario, self.schedule, replication, row, traces)
+        trace = Trace.of(self.scenario, self.schedule, replication, row, traces)
+        if not self.scenario.chains_days:
+            return trace
+        played = ChainedDays(self.scenario).played(self.seed, replication)
+        return replace(trace, scenario=played.scenario, measured_days=played.dates)
 
 
 def _traces(group: h5py.Group, scenario: Scenario, rows: slice) -> Traces:

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field
+from datetime import date
 from typing import Any, Self
 
 from mgsim import deferred_pandas as pd
@@ -40,6 +41,9 @@ class Trace:
     """The `state` of each of the user's own devices at the end of each step."""
     further_states: States = field(default_factory=dict)
     """The channels that have no field of their own."""
+    measured_days: tuple[date, ...] = ()
+    """With `draw = "days"`: the measured day that it played on each of its days. Its `scenario`
+    then has their forecasts."""
 
     @classmethod
     def of(

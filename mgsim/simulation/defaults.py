@@ -1,5 +1,7 @@
 """What `draw`, `replan`, `scheduler` and `replan_levels` become if a scenario leaves them unset."""
 
+from collections.abc import Sequence
+
 from mgsim import registry
 from mgsim.errors import InputError, note
 from mgsim.model import Scenario
@@ -27,7 +29,15 @@ def settled(scenario: Scenario, *, backtest: bool = False, disturbed: bool = Fal
         )
     if not scenario.plans_differ:
         return scenario
-    scenario = _with_quickest_scheduler(scenario)
+    return _with_its_levels(_with_quickest_scheduler(scenario), disturbed=disturbed)
+
+
+def as_backtested(scenario: Scenario) -> Scenario:
+    """A backtest's `scenario`, for a run whose days are likewise planned from the state reached."""
+    return _with_its_levels(_with(scenario, replan=True), disturbed=False)
+
+
+def _with_its_levels(scenario: Scenario, *, disturbed: bool) -> Scenario:
     operation = scenario.operation
     # A plug-in is promised the true state. Where nothing is random, rounding would save nothing.
     rounds = not registry.is_plugin(operation.scheduler) and (disturbed or _has_chance(scenario))
@@ -54,6 +64,19 @@ def with_errors_for(scenario: Scenario, what: str) -> Scenario:
     if scenario.chains_days:
         note(f'draw is unset, so it is "errors", which {what} needs')
     return scenario.with_errors_drawn()
+
+
+def with_one_draw(scenarios: Sequence[Scenario]) -> list[Scenario]:
+    """The `scenarios` of a study. If one needs fitted errors, all that are free to draw them."""
+    unset = [s for s in scenarios if s.period == "history" and s.stated_draw is None]
+    unchained_days = {scenario.days for scenario in unset if not scenario.chains_days}
+    chosen = []
+    for scenario in scenarios:
+        if scenario.stated_draw is None and scenario.days in unchained_days:
+            chosen.append(with_errors_for(scenario, "another case of this study"))
+        else:
+            chosen.append(scenario)
+    return chosen
 
 
 def with_scheduler_of_run(scenario: Scenario) -> Scenario:

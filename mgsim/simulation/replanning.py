@@ -183,9 +183,9 @@ class Replanner:
         return [contexts[key] for key in keys], index
 
     def _as_planned_from(self, states: States, window: Window) -> States:
-        """Rounded, so that replications share plans. A run with no schedule is never rounded."""
+        """Rounded, so that replications share plans. Those of a backtest are never rounded."""
         levels = self._scenario.operation.dynamic.replan_levels
-        if levels == "exact" or self._schedule is None or not states:
+        if levels == "exact" or not (states and self._scenario.plans_differ):
             return states
         return {part.name: part.rounded(states[part.name], levels, window) for part in window.parts}
 

@@ -111,6 +111,11 @@ class Walk:
             [with_total(self._scenario, row)[column] for row in self._rows_so_far], prepend=0
         )
 
+    def so_far(self) -> dict[str, Array]:
+        """By column of the results: what it had reached at the end of each day."""
+        rows = self._rows_so_far
+        return {column: np.array([row[column] for row in rows]) for column in rows[0]}
+
     def predicted(self) -> tuple[pd.DataFrame, StepReliability]:
         """The Monte Carlo's metrics for one day, and its reliability by time of day."""
         size = self._size * self._scenario.days

@@ -18,6 +18,7 @@ from mgsim.results.metrics import StepReliability, metrics_frame, with_total
 from mgsim.results.pools import by_pool
 from mgsim.results.verdict import judge
 from mgsim.simulation import CAUSES
+from mgsim.studies.measured_year import MeasuredYear, YearStudy
 from mgsim.studies.model_fit import ModelFit
 
 
@@ -41,6 +42,15 @@ class BacktestScores:
     """With the penalties. That on `final_kwh` falls on the last day alone."""
     fit: ModelFit | None = None
     """How well the error model foretold the measured power."""
+    year_study: YearStudy | None = None
+
+    @property
+    def year(self) -> MeasuredYear | None:
+        """Where the measured year falls among simulated ones, which are run when first asked for.
+
+        It is None for under 180 days, or if no years are to be simulated.
+        """
+        return self.year_study.run() if self.year_study else None
 
     @property
     def days(self) -> int:

@@ -22,7 +22,7 @@ from mgsim.progress import Progress, silent
 from mgsim.results.journal import Journal
 from mgsim.results.stored import Stored
 from mgsim.simulation import Simulation, plan_for, settled
-from mgsim.simulation.defaults import wants_replan, with_earlier_defaults
+from mgsim.simulation.defaults import wants_replan, with_earlier_defaults, with_one_draw
 from mgsim.simulation.replications import controller_of
 from mgsim.studies.case_files import CaseFile, case_paths, mark_unfinished, write_labels
 from mgsim.studies.outcome import Outcome
@@ -114,6 +114,8 @@ def evaluate(
     """
     paths = case_paths(folder, len(cases)) if folder else []
     resumed = _to_resume(paths, effort)
+    scenarios = with_one_draw([case.scenario for case in cases])
+    cases = [replace(case, scenario=own) for case, own in zip(cases, scenarios, strict=True)]
     # A case that is resumed goes on as it was begun, with its stored plan.
     if resumed:  # So do the others, whatever the defaults have become since.
         cases = _like_those_begun(cases, {index: paths[index] for index in resumed})
@@ -175,9 +177,10 @@ def _like_those_begun(cases: Sequence[Case], begun: Mapping[int, Path]) -> list[
     for index, path in begun.items():
         stored = Stored(path, resuming=True)
         is_earlier |= not stored.has_todays_defaults
-        # A case that has been completed since has today's format, but is still not replanned.
+        # A case that has been completed since has today's format, but keeps its defaults.
         was_planned_once = stored.schedule is not None and not stored.scenario.operation.replan
         is_earlier |= was_planned_once and wants_replan(cases[index].scenario)
+        is_earlier |= cases[index].scenario.chains_days and not stored.scenario.chains_days
     if not is_earlier:
         return list(cases)
     return [

@@ -1,17 +1,28 @@
 """Replications that are chains of a history's own days, each with its own forecast."""
 
+from collections.abc import Sequence
 from datetime import date
 from functools import cached_property
+from itertools import chain
+from typing import NamedTuple
 
 import numpy as np
 
 from mgsim.model import Scenario, Source, Window
-from mgsim.model.spec import Array, Integers
+from mgsim.model.past_series import PastSeries
+from mgsim.model.spec import Array, Integers, stepwise_series
 from mgsim.uncertainty.day_chain import DayChain
 from mgsim.uncertainty.fitted import FittedDays, as_known_at_midnight
 from mgsim.uncertainty.importance import Proposal
 from mgsim.uncertainty.protocol import Days
 from mgsim.uncertainty.stated import StatedDays
+
+
+class Played(NamedTuple):
+    """The measured days of one replication, and its scenario with their forecasts and errors."""
+
+    dates: tuple[date, ...]
+    scenario: Scenario
 
 
 class ChainedDays(FittedDays):
@@ -48,7 +59,7 @@ class ChainedDays(FittedDays):
     def draw(self, seed: int, replications: Integers, kind: str = "error") -> dict[str, Days]:
         """Each source's power in kW: as measured if it has a history, and otherwise drawn."""
         past_days = self.past_days(seed, replications)
-        measured = {name: _played(kw, past_days) for name, kw in self._measured_kw.items()}
+        measured = {name: _day_by_day(kw, past_days) for name, kw in self._measured_kw.items()}
         return super().draw(seed, replications, kind) | measured
 
     def on_past_day(self, window: Window, day: int) -> Window:
@@ -58,10 +69,7 @@ class ChainedDays(FittedDays):
             past = self._pasts.get(source.name)
             if past is None:
                 return source
-            assert source.error is not None
-            error = source.error.model_copy(update=past.error_series(day))
-            then = source.model_copy(update={"forecast_kw": past.forecast_kw[day], "error": error})
-            return as_known_at_midnight(then, past.later_kw[day], window)
+            return as_known_at_midnight(_on_days(source, past, [day]), past.later_kw[day], window)
 
         return window.with_sources(as_then).model_copy(update={"measured": True})
 
@@ -74,13 +82,36 @@ class ChainedDays(FittedDays):
             )
         )
 
-    def dates(self, seed: int, replication: int) -> tuple[date, ...]:
-        """The measured days that one `replication` is made of."""
-        past_days = self.past_days(seed, np.array([replication]))[:, 0]
-        return tuple(self._scenario.past_dates[day] for day in past_days)
+    def played(self, seed: int, replication: int) -> Played:
+        """What one `replication` is made of."""
+        days = self.past_days(seed, np.array([replication]))[:, 0].tolist()
+
+        def as_played(source: Source) -> Source:
+            if source.past is None:
+                return source
+            return _on_days(source, source.past, days)
+
+        dates = tuple(self._scenario.past_dates[day] for day in days)
+        return Played(dates, self._scenario.with_sources(as_played))
 
 
-def _played(measured_kw: Array, past_days: Integers) -> Days:
+def _on_days(source: Source, past: PastSeries, days: Sequence[int]) -> Source:
+    """A `source` with the forecasts and errors of some of its `past` days, end to end."""
+    assert source.error is not None
+    per_day = len(past.forecast_kw[0])
+
+    def end_to_end(series: tuple[float, ...]) -> tuple[float, ...]:
+        return tuple(chain(*(series[day * per_day : (day + 1) * per_day] for day in days)))
+
+    error = {key: end_to_end(series) for key, series in stepwise_series(past.error).items()}
+    changes = {
+        "forecast_kw": tuple(chain(*(past.forecast_kw[day] for day in days))),
+        "error": source.error.model_copy(update=error),
+    }
+    return source.model_copy(update=changes)
+
+
+def _day_by_day(measured_kw: Array, past_days: Integers) -> Days:
     """Each day's power by step and replication."""
     by_step = np.ascontiguousarray(measured_kw.T)
     for of_the_batch in past_days:

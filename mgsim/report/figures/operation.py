@@ -69,7 +69,8 @@ def draw_trace(trace: Trace, figure: Figure) -> None:
     for axes in stored:
         _stored(axes, scenario, trace.energy_kwh, planned_kwh)
     forecast_kw = NetDemand(scenario).load_kw
-    if trace.plan:  # In a backtest, only the plans hold each day's own forecast.
+    # In a backtest, only the plans hold each day's own forecast.
+    if trace.plan and not trace.measured_days:
         forecast_kw = np.sum([trace.plan.power_kw[load.name] for load in scenario.loads], axis=0)
     error_kw = sum(trace.power_kw[load.name] for load in scenario.loads) - forecast_kw
     errors.stairs(error_kw, edges, baseline=None, color=INK, label="demand less forecast")
