@@ -197,7 +197,7 @@ def test_all_sizes_meet_the_same_days(island):
 def test_studies_draw_days(island):
     comparison = mgsim.compare(island, dispatch=["follow", "load-following"], replications=20)
     assert [case.scenario.draw for case in comparison.results.values()] == ["days", "days"]
-    sweep = mgsim.sweep(island, 20, 1, vary={"battery.store.size_factor": [1, 2]})
+    sweep = mgsim.sweep(island, 20, 1, grid={"battery.store.size_factor": [1, 2]})
     first, second = (case.replay(5).measured_days for case in sweep.results)
     assert first == second != ()
     rule = island.replace(operation={"dispatch": "load-following"})
