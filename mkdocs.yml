@@ -73,6 +73,7 @@ nav:
       - The SUC and the ED as equations: equations.md
       - Controllers that need no plan: controllers.md
       - Forecasts and their errors: forecasting.md
+      - Years of measured days: years.md
       - Backtests on measured data: backtests.md
       - Metrics and the verdict: statistics.md
       - Survival of outages: outages.md

@@ -11,6 +11,7 @@ from mgsim.forecast.arma_start import Regressions
 from mgsim.forecast.blend import Blend
 from mgsim.forecast.conditional import fit_conditional
 from mgsim.forecast.day_variance import variance_of_days
+from mgsim.forecast.errors import links_before
 from mgsim.forecast.filters import filtered
 from mgsim.forecast.past_days import PastDays
 from mgsim.uncertainty.copula import Copula
@@ -91,7 +92,7 @@ def test_links_fitted_in_blocks_are_those_of_each_day_alone():
     table.iloc[24 * 40 : 24 * 43, 0] = np.nan
     past = PastDays(scenario_of(table), None)
     for index in (0, 20, 63, 64, -1):
-        alone = past._links(index)
+        alone = links_before(past._joined(), past.dates[index])
         for source in past.day(index % len(past.dates)).sources:
             assert source.error.own_link == pytest.approx(alone[source.name]["own_link"], abs=2e-6)
             assert source.error.links.keys() == alone[source.name]["links"].keys()
