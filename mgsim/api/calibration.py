@@ -16,7 +16,7 @@ from mgsim.inputs.scenario_text import save_scenario
 from mgsim.model import Scenario
 from mgsim.progress import Progress, silent
 from mgsim.report import tables
-from mgsim.report.calibration import calibration_answer
+from mgsim.report.calibration import calibration_answer, calibration_caveats
 from mgsim.report.tables import TextTable
 from mgsim.simulation import settled
 from mgsim.simulation.replications import controller_of
@@ -39,6 +39,11 @@ class Calibration(Calibrated, Drawn):
         """The answer in words."""
         return calibration_answer(self)
 
+    @property
+    def caveats(self) -> list[str]:
+        """What must be known before the answer is trusted."""
+        return calibration_caveats(self)
+
     def to_dict(self) -> Document:
         """What `mgsim calibrate --json` prints."""
         return {
@@ -55,6 +60,8 @@ class Calibration(Calibrated, Drawn):
             "value": self.value,
             "best_sigmas": self.scenario.reserve.sigmas,
             "guarantee": vars(self.guarantee),
+            "years": self.years.to_dict() if self.years else None,
+            "caveats": self.caveats,
             "metrics": self.metrics.to_dict("index"),
             "trials": self.trials.to_dict("records"),
         }
@@ -69,7 +76,8 @@ class Calibration(Calibrated, Drawn):
         return save_scenario(self.scenario, writable(path, overwrite=overwrite))
 
     def _summary(self) -> tuple[list[str], TextTable | None]:
-        return [self.sentence], tables.metrics_table(self.metrics.T, self.scenario)
+        table = tables.metrics_table(self.metrics.T, self.scenario, self.replications)
+        return [self.sentence, *self.caveats], table
 
     def __repr__(self) -> str:
         return f"<Calibration of {self.scenario.name}: {self.sentence}>"

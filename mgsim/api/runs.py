@@ -11,7 +11,7 @@ from mgsim.campaign.runner import require_size_and_seed
 from mgsim.errors import InputError, note
 from mgsim.model.spec import Array
 from mgsim.progress import Progress, silent
-from mgsim.report import advice, tables
+from mgsim.report import advice, tables, years
 from mgsim.report.tables import TextTable
 from mgsim.results import Trace
 from mgsim.simulation import Simulation, plan_for, settled
@@ -57,6 +57,18 @@ class Results(CaseFile, Paged):
         """The schedule as the checker finds it, or None if the controller ran with no plan."""
         return Plan.of(self.scenario, self.schedule) if self.schedule else None
 
+    @property
+    def caveats(self) -> list[str]:
+        """What must be known before the metrics are read."""
+        return tables.caveats(self)
+
+    @property
+    def sentence(self) -> str:
+        """The verdict in words, which for a long history begin with a typical and a bad year."""
+        if self.years:
+            return f"{years.typical_and_bad(self.years, self.intervals)} {self.guarantee}"
+        return str(self.guarantee)
+
     def advice(self, *, commands: bool = True) -> str:
         """Say what to try next, given the verdict and the commonest cause of failure.
 
@@ -64,7 +76,7 @@ class Results(CaseFile, Paged):
             commands: Whether to add the command, flag or key that carries out each idea.
 
         Returns:
-            One or two sentences.
+            A few sentences.
         """
         return advice.after_a_run(self, commands=commands)
 
@@ -108,6 +120,10 @@ class Results(CaseFile, Paged):
             "replan": bool(plan) and self.scenario.operation.replan,
             "dispatch": self.scenario.operation.dispatch,
             "guarantee": vars(self.guarantee),
+            "years": self.years.to_dict() if self.years else None,
+            "sentence": self.sentence,
+            "advice": self.advice(),
+            "caveats": self.caveats,
             "metrics": self.metrics.to_dict("index"),
             "causes": self.causes,
             "plan": plan,
@@ -122,11 +138,13 @@ class Results(CaseFile, Paged):
         return paths
 
     def _summary(self) -> tuple[list[str], TextTable | None]:
-        sentences = [str(self.guarantee), tables.campaign_size(self), *tables.caveats(self)]
-        return sentences, tables.metrics_table(self.intervals, self.scenario)
+        sentences = [self.sentence, tables.campaign_size(self), *self.caveats]
+        if self.years:
+            sentences += [*years.what_can_be_told(self.years, self.scenario), self.advice()]
+        return sentences, tables.metrics_table(self.intervals, self.scenario, self.replications)
 
     def __repr__(self) -> str:
-        return f"<{self.replications:,} replications of {self.scenario.name}: {self.guarantee}>"
+        return f"<{self.replications:,} replications of {self.scenario.name}: {self.sentence}>"
 
 
 def results_of(files: Iterable[CaseFile]) -> list[Results]:

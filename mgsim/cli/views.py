@@ -7,10 +7,11 @@ import numpy as np
 from mgsim.api import public as api
 from mgsim.cli.console import err, print_table, say
 from mgsim.forecast.diagnostics import Diagnostics
-from mgsim.report import advice, agreement, comparing, survival, tables
+from mgsim.report import advice, agreement, comparing, survival, tables, years
 from mgsim.report.tables import TextTable
 from mgsim.results import Guarantee
 from mgsim.results.pools import pool_labels
+from mgsim.results.years import Years
 
 _MOST_STEPS = 300
 _FORECAST_COLUMNS = {
@@ -46,12 +47,15 @@ def show_plan(plan: api.Plan) -> None:
 
 def show_results(results: api.Results, *, detail: bool = False) -> None:
     say(f"{results.scenario.name}: {tables.campaign_size(results)}")
-    _say_all(tables.caveats(results), "yellow")
+    _say_all(results.caveats, "yellow")
+    if results.years:
+        _show_years(results.years, results.intervals, results.scenario)
     if results.plan:
         say(tables.plan_of_run(results.plan))
         most = 5 if results.scenario.period == "history" else 50
         _show_violations(results.plan, most, in_run=True)
-    print_table(*tables.metrics_table(results.intervals, results.scenario, detail=detail))
+    size = results.replications
+    print_table(*tables.metrics_table(results.intervals, results.scenario, size, detail=detail))
     if results.scenario.period == "history":
         spells = tables.spells_table(results)
         if spells.rows:
@@ -113,7 +117,7 @@ def show_comparison(comparison: api.Comparison) -> None:
     first = comparison.reference
     say(f"{first.replications:,} replications each, seed {first.seed}")
     print_table(*comparing.comparison_table(comparison))
-    say(comparing.LEGEND)
+    say(comparing.legend(comparison.results.values()))
     for heading, table in comparing.difference_tables(comparison).items():
         say(f"{heading}:")
         print_table(*table)
@@ -125,7 +129,7 @@ def show_sweep(sweep: api.Sweep) -> None:
     first = sweep.results[0]
     say(f"{sweep.name}: {first.replications:,} replications each, seed {first.seed}")
     print_table(*comparing.sweep_table(sweep))
-    _say_all([comparing.LEGEND, *comparing.sweep_caveats(sweep)])
+    _say_all([comparing.legend(sweep.results), *comparing.sweep_caveats(sweep)])
     differences = comparing.sweep_differences(sweep)
     if differences.rows:
         say(f"{comparing.sweep_differences_heading(sweep)}:")
@@ -163,8 +167,17 @@ def show_calibration(found: api.Calibration) -> None:
         exceptions = f", and at {', '.join(raised)}" if raised else ""
         say(f"Reserve: {min(sigmas):g}σ{exceptions}")
     say(f"On {found.replications:,} fresh replications:")
-    print_table(*tables.metrics_table(found.metrics.T, scenario))
+    if found.years:
+        _show_years(found.years, found.metrics.T, scenario)
+    print_table(*tables.metrics_table(found.metrics.T, scenario, found.replications))
+    _say_all(found.caveats, "yellow")
     say(found.sentence, "bold green" if found.reached else "bold red")
+
+
+def _show_years(counted: Years, metrics: years.Metrics, scenario: api.Scenario) -> None:
+    say(years.typical_and_bad(counted, metrics), "bold")
+    print_table(*years.band_table(counted, metrics))
+    _say_all(years.what_can_be_told(counted, scenario))
 
 
 def _say_all(sentences: Iterable[str], style: str | None = None) -> None:

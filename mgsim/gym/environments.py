@@ -13,7 +13,7 @@ from mgsim.blame import blamed
 from mgsim.campaign.runner import pick_seed, require_size_and_seed
 from mgsim.control.answers import Answers, completed
 from mgsim.control.now import Now, Viewer
-from mgsim.errors import InputError
+from mgsim.errors import InputError, note
 from mgsim.gym.agent import Agent
 from mgsim.gym.spaces import Spaces
 from mgsim.inputs.scenario_file import varied
@@ -35,6 +35,8 @@ class _Episodes:
         self.scenario = scenario.model_copy(
             update={"operation": scenario.operation.replace(dispatch=Agent)}
         )
+        for sentence in scenario.widened_outages():
+            note(sentence)
         self.spaces = Spaces(scenario)
         self.size = size
         self._simulation = Simulation(self.scenario, None, pick_seed())

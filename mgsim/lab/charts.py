@@ -115,15 +115,16 @@ def _hourly_risks(name: str, outcome: Outcome, shift_h: float) -> list[Chart]:
     """A row for each hour: its chance of failing, and the `least` and the `most` that can be."""
     rows = []
     for hour in outcome.hours.itertuples():
-        row = {"name": name, "hour": hour.hour + shift_h, "time": hour.time, "most": 1 - hour.low}
+        most = max(1 - hour.low, _LEAST_RISK)  # An exact zero has no place on the scale.
+        row = {"name": name, "hour": hour.hour + shift_h, "time": hour.time, "most": most}
         if hour.reliability < 1:
             row["risk"] = 1 - hour.reliability
             row["least"] = max(1 - hour.high, _LEAST_RISK)
             row["shape"] = "circle"
             row["balances"] = f"{percent(hour.reliability)} %"
         else:
-            row["risk"] = 1 - hour.low
-            row["least"] = max(1 - hour.low, _LEAST_RISK)
+            row["risk"] = most
+            row["least"] = most
             row["shape"] = "triangle-up"
             row["balances"] = f"at least {percent(hour.low)} %"
         rows.append(row)

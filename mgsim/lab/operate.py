@@ -57,6 +57,7 @@ def show(name: str, scenario: mgsim.Scenario) -> None:
         live = mgsim.live(day, seed, manual=True)
         attempt = Attempt(name, day, live, attempt.number + 1 if attempt else 0)
         st.session_state["attempt"] = attempt
+    display.notes(attempt.scenario.widened_outages())
     with attempt.turn:
         if not attempt.live.done:
             _desk_and_screen(attempt)

@@ -1,7 +1,7 @@
 """A Monte Carlo campaign, reduced to what the page shows, so that its file need not be kept."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from tempfile import TemporaryDirectory
@@ -57,6 +57,10 @@ class Outcome:
     hours: pd.DataFrame
     """The reliability of each hour or step with its bounds, and the `hour` of its middle."""
     worst_day: Day
+    exact: bool = False
+    """Whether the scenario leaves nothing to chance."""
+    caveats: Sequence[str] = ()
+    """What must be known of a long run over a history."""
 
     @classmethod
     def of(cls, scenario: mgsim.Scenario, days: int, progress: Progress) -> Self:
@@ -71,12 +75,14 @@ class Outcome:
             return cls(
                 scenario,
                 results.guarantee.verdict,
-                results.guarantee.sentence,
+                results.sentence,
                 _advice(results),
                 replications * scenario.days,
                 results.metrics,
                 _hours(results),
                 _worst_day(results),
+                results.guarantee.exact,
+                results.caveats if results.years else (),
             )
 
     @property
@@ -108,14 +114,18 @@ class Outcome:
 
     def _share(self, metric: str) -> str:
         estimate, low, high = self.metrics.loc[metric]
+        if self.exact:
+            return f"{percent(estimate)} % (exact)"
         if estimate == 1:
             return f"at least {percent(low)} % (no failure seen)"
         return f"{percent(estimate)} % ({percent(low)} to {percent(high)})"
 
     def _daily(self, metric: str) -> str:
         estimate, low, high = self.metrics.loc[metric] / self.scenario.days
-        if estimate == 0 < high:
-            return f"at most {amount(high)} (none seen)"
+        if self.exact:
+            return f"{amount(estimate)} (exact)"
+        if estimate == low == 0:
+            return f"none in {self.days:,} days"
         return f"{amount(estimate)} ({amount(low)} to {amount(high)})"
 
 
@@ -140,7 +150,8 @@ def amount(value: float) -> str:
 
 
 def _advice(results: mgsim.Results) -> str:
-    if results.guarantee.verdict == "holds":
+    # A verdict on measured days needs its warning most when it holds.
+    if results.guarantee.verdict == "holds" and results.scenario.draw != "days":
         return ""
     return results.advice(commands=False)
 

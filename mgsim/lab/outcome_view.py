@@ -21,6 +21,7 @@ _TONES: dict[str, Literal["good", "bad", "neutral"]] = {
 def verdict(outcome: Outcome) -> None:
     """Whether the guarantee holds, why not, and what to try."""
     display.banner(f"{outcome.sentence} {outcome.advice}", _TONES[outcome.verdict])
+    display.notes(outcome.caveats)
 
 
 def download_button(scenario: mgsim.Scenario) -> None:
@@ -40,7 +41,10 @@ def details(outcomes: Mapping[str, Outcome], settings: Mapping[str, Mapping[str,
     with left:
         target = first.scenario.reserve.target
         display.chart("Reliability of each hour", charts.reliability(outcomes, target))
-        display.remark("Bars are 95 % intervals. ▲ is a lower bound: no failure was seen.")
+        if all(outcome.exact for outcome in outcomes.values()):
+            display.remark("These chances are exact. ▲ is an hour that never fails.")
+        else:
+            display.remark("Bars are 95 % intervals. ▲ is a lower bound: no failure was seen.")
     with right:
         display.chart(first.worst_day_title, charts.dispatch(first.worst_day))
         display.remark(f"The line is the demand. {_failures(first.worst_day)}")

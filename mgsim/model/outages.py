@@ -10,6 +10,10 @@ from pydantic import model_validator
 from mgsim.model.costs import HOURS_TOLERANCE
 from mgsim.model.spec import Amount, Flags, Positive, Spec
 
+_STEP_MINUTES = [minutes for minutes in range(1, 61) if 60 % minutes == 0]
+_STEPS_PER_REPAIR = 3
+"""With so many steps in the mean time to repair, 85 % of all outages are met by a step."""
+
 
 class Outages(Spec):
     """Forced outages at random, at given hours, or both."""
@@ -72,7 +76,25 @@ class Outages(Spec):
         return out
 
     def widened(self, step_minutes: int) -> Iterator[str]:
-        """A sentence on each scripted outage that does not fit steps of `step_minutes`."""
+        """A sentence on each outage that steps of `step_minutes` lengthen, after its key."""
+        yield from self._widened_at_random(step_minutes)
+        yield from self._widened_scripts(step_minutes)
+
+    def _widened_at_random(self, step_minutes: int) -> Iterator[str]:
+        """Sampling keeps the time out of service, but in whole steps, which drain a battery."""
+        step_h = step_minutes / 60
+        if not self.mttr_h or self.mttr_h >= step_h - HOURS_TOLERANCE:
+            return
+        _, repair = self.chances(step_h)
+        # A failed start is never missed, since it happens as a step begins.
+        become = "fewer and longer ones" if self.mttf_h else "longer ones"
+        yield (
+            f"mttr_h: outages of {60 * self.mttr_h:.3g} minutes are shorter than a step of "
+            f"{step_minutes}, so they are simulated as {become}, of {step_minutes / repair:.3g} "
+            f"minutes, which a battery bridges less often; {_step_for_repairs(self.mttr_h)}"
+        )
+
+    def _widened_scripts(self, step_minutes: int) -> Iterator[str]:
         step_h = step_minutes / 60
         for start, end in self.scripted_h:
             first = math.floor((start + HOURS_TOLERANCE) / step_h) * step_h
@@ -81,9 +103,18 @@ class Outages(Spec):
                 fitting = [m for m in range(1, step_minutes + 1) if _fits(m, start, end)]
                 advice = f"; step_minutes = {max(fitting)} would fit it" if fitting else ""
                 yield (
-                    f"the outage [{start:g}, {end:g}] does not fit steps of {step_minutes} "
-                    f"minutes, so it is widened to [{first:g}, {last:g}]{advice}"
+                    f"scripted_h: the outage [{start:g}, {end:g}] does not fit steps of "
+                    f"{step_minutes} minutes, so it is widened to [{first:g}, {last:g}]{advice}"
                 )
+
+
+def _step_for_repairs(mttr_h: float) -> str:
+    """Advice on the longest step that resolves outages of `mttr_h` hours on average."""
+    mttr_minutes = 60 * (mttr_h + HOURS_TOLERANCE)
+    if mttr_minutes < 1:
+        return "no step is short enough, and step_minutes = 1 comes nearest"
+    fitting = [minutes for minutes in _STEP_MINUTES if minutes * _STEPS_PER_REPAIR <= mttr_minutes]
+    return f"step_minutes = {max(fitting, default=1)} would fit them"
 
 
 def _fits(step_minutes: int, *hours: float) -> bool:

@@ -185,9 +185,9 @@ class Scenario(Devices):
         return known.with_components(unscripted).model_copy(update=plain)
 
     def widened_outages(self) -> list[str]:
-        """A sentence on each scripted outage that is simulated as longer than it is stated."""
+        """A sentence on each outage that is simulated as longer than it is stated."""
         return [
-            f"{self.place_of(part)}.outages.scripted_h: {sentence}"
+            f"{self.place_of(part)}.outages.{sentence}"
             for part in self.equipment
             if part.outages
             for sentence in part.outages.widened(self.step_minutes)

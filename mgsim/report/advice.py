@@ -34,6 +34,7 @@ _ROOM_FOR_SURPLUS = Remedy("make renewables curtailable, or the battery larger")
 _SOONER = Remedy("start units sooner", "mgsim calibrate finds the setting that meets the target")
 _QUICK_START = Remedy("let a unit start within the step", "quick_start = true")
 _SECOND_STANDBY = Remedy("add a second standby unit, or a battery that outlasts the repair")
+_MORE_DEMAND = Remedy("raise the demand", "a load's size_factor = 1.1")
 
 _BY_CAUSE = {
     "battery_empty": [_SOONER, Remedy("try a larger battery", "mgsim sweep")],
@@ -75,7 +76,35 @@ _AFTER_AN_OUTAGE = {
 
 
 def after_a_run(results: ResultFile, *, commands: bool = True) -> str:
-    """One or two sentences on a campaign's `results`, with or without their `commands`."""
+    """A few sentences on a campaign's `results`, with or without their `commands`."""
+    advice = _on_the_verdict(results, commands)
+    if not stays_within_history(results):
+        return advice
+    beyond = beyond_the_history(commands=commands)
+    return beyond if results.guarantee.verdict == "holds" else f"{advice} {beyond}"
+
+
+def stays_within_history(results: ResultFile) -> bool:
+    """Whether `results` are of measured days, of which no year failed."""
+    if results.scenario.draw != "days":
+        return False
+    return results.years.all_met if results.years else not results.failures.any()
+
+
+def beyond_the_history(*, commands: bool = True) -> str:
+    """What is left untested where chains of measured days pass, with or without `commands`."""
+    tests = [
+        Remedy("draw fitted errors", 'draw = "errors"'),
+        Remedy("enlarge those too", "sigma_factor = 1.3 under [stress]"),
+        _MORE_DEMAND,
+    ]
+    return (
+        "Measured days never exceed their own extremes, so a longer calm or a higher peak than "
+        f"the history's is untested. {_in_words(tests, commands, 'To test beyond them')}"
+    )
+
+
+def _on_the_verdict(results: ResultFile, commands: bool) -> str:
     scenario = results.scenario
     verdict = results.guarantee.verdict
     if verdict == "undecided":
@@ -84,7 +113,10 @@ def after_a_run(results: ResultFile, *, commands: bool = True) -> str:
     if verdict == "fails":
         planned = results.schedule is not None
         return _in_words(against_failures(scenario, results.causes, planned), commands)
-    if not any(source.error for source in scenario.sources):
+    if scenario.draw == "days":
+        growth = _in_words([_MORE_DEMAND], commands)
+        return f"That rests on the days to come being like the measured ones. {growth}"
+    if results.guarantee.exact or not any(source.error for source in scenario.sources):
         return "This scenario has no forecast errors. Next, give a load an error or a history."
     tests = [Remedy("try larger ones", "--set stress.sigma_factor=1.3")]
     if scenario.dates:
@@ -130,8 +162,8 @@ def against_failures(
     return _UNDER_A_PLAN[cause]
 
 
-def _in_words(remedies: Sequence[Remedy], commands: bool = True) -> str:
+def _in_words(remedies: Sequence[Remedy], commands: bool = True, lead: str = "Next") -> str:
     clauses = []
     for idea, command in remedies:
         clauses.append(f"{idea}: {command}" if commands and command else idea)
-    return f"Next, {'. Or '.join(clauses)}."
+    return f"{lead}, {'. Or '.join(clauses)}."

@@ -4,10 +4,11 @@ import math
 
 import numpy as np
 
+from mgsim.report import advice, tables
 from mgsim.results.intervals import TAIL
 from mgsim.results.metrics import spells
-from mgsim.results.verdict import explain
-from mgsim.results.wording import percent
+from mgsim.results.verdict import explain, met_in
+from mgsim.results.wording import EXACT, percent
 from mgsim.studies.trials import Calibrated
 
 _TESTED = {
@@ -19,6 +20,25 @@ _TESTED = {
 
 def calibration_answer(found: Calibrated) -> str:
     """The setting that was `found` with its cost, or else why none reaches the target."""
+    sentences = [_on_the_target(found)]
+    if found.years:
+        sentences.append(met_in(found.years, found.scenario))
+    if found.guarantee.exact:
+        sentences.append(EXACT)
+    return " ".join(sentences)
+
+
+def calibration_caveats(found: Calibrated) -> list[str]:
+    """What must be known before the setting that was `found` is trusted."""
+    scenario = found.scenario
+    lines = [*tables.outage_caveats(scenario), *tables.fitted_errors_caveats(scenario)]
+    none_failed = found.years.all_met if found.years else found.dominant_cause is None
+    if scenario.draw == "days" and none_failed:
+        lines.append(advice.beyond_the_history())
+    return lines
+
+
+def _on_the_target(found: Calibrated) -> str:
     if found.reached:
         return _reached(found)
     if found.dominant_cause is None:
@@ -37,7 +57,9 @@ def _setting(found: Calibrated) -> str:
 
 def _reached(found: Calibrated) -> str:
     goal = f"{100 * found.guarantee.target:g} % {_TESTED[found.scenario.pool]}"
-    claim = f"{_setting(found)} delivers {goal}, confirmed on fresh days"
+    claim = f"{_setting(found)} delivers {goal}"
+    if not found.guarantee.exact:
+        claim += ", confirmed on fresh days"
     if found.extra_cost is None:
         return f"{claim}; it costs {found.metrics.loc['cost', 'estimate']:,.3f}."
     extra = f"{found.extra_cost:+,.3f}"

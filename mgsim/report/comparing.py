@@ -3,17 +3,21 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping, Sequence
 
-from mgsim.report import advice
+from mgsim.report import advice, years
 from mgsim.report.metric_names import metric_name
 from mgsim.report.tables import (
     TextTable,
     estimate_alone,
+    none_in,
     scenario_caveats,
     with_bounds,
 )
 from mgsim.results import ResultFile
+from mgsim.results.intervals import Interval
+from mgsim.results.metrics import was_never_seen
+from mgsim.results.years import Years
 from mgsim.scheduling import Checked
 from mgsim.simulation.replications import controller_of
 from mgsim.studies.comparison import ComparedCases, pricing
@@ -26,7 +30,7 @@ _SUMMARY = {
     "day_reliability": "days",
 }
 _SWEEP_DIFFERENCES = ("total_cost", "day_reliability")
-LEGEND = (
+_LEGEND = (
     'Costs are means per replication. "Worst step" is the chance that the least reliable step '
     'balances, and "days" the share of days in which every step does.'
 )
@@ -44,7 +48,24 @@ def _verdicts(cases: Mapping[str, ResultFile]) -> str:
             clauses.append(f"{verb} in {len(labels)} cases")
         elif labels:
             clauses.append(f"{verb} for {', '.join(labels)}")
-    return f"The guarantee {'; it '.join(clauses)}."
+    sentence = f"The guarantee {'; it '.join(clauses)}."
+    if _are_exact(cases.values()):
+        return f"{sentence} These verdicts are exact, since no case leaves anything to chance."
+    return sentence
+
+
+def _shared_years(cases: Iterable[ResultFile]) -> Years | None:
+    """Those of the first case, if all are long runs over a history, and equally long."""
+    first, *others = [case.years for case in cases]
+    if first and all(other and other.days == first.days for other in others):
+        return first
+    return None
+
+
+def legend(cases: Iterable[ResultFile]) -> str:
+    """What the columns of the table of some `cases` mean."""
+    shared = _shared_years(cases)
+    return f"{years.summary_legend(shared)} {_LEGEND}" if shared else _LEGEND
 
 
 def comparison_answer(compared: ComparedCases) -> list[str]:
@@ -67,7 +88,7 @@ def comparison_answer(compared: ComparedCases) -> list[str]:
     return [
         _verdicts(cases),
         f"{among} {cheapest} cost least, penalties included. {best.guarantee}",
-        advice.after_a_study() if undecided else advice.after_a_run(best),
+        *(_left_untested([best]) if undecided else [advice.after_a_run(best)]),
     ]
 
 
@@ -78,40 +99,75 @@ def sweep_answer(swept: OperationCases) -> list[str]:
         holds = "is not shown to hold" if holds_to is None else f"holds as far as {holds_to}"
         fails = "never fails" if fails_from is None else f"fails at {fails_from}"
         lines.append(f"{key}: the guarantee {holds}, and {fails}.")
-    if any(case.guarantee.verdict == "undecided" for case in swept.results):
+    return lines + _left_untested(swept.results)
+
+
+def _left_untested(cases: Sequence[ResultFile]) -> list[str]:
+    """Advice on `cases` that are undecided, or in which measured days never failed."""
+    lines = []
+    if any(case.guarantee.verdict == "undecided" for case in cases):
         lines.append(advice.after_a_study())
+    if any(advice.stays_within_history(case) for case in cases):
+        lines.append(advice.beyond_the_history())
     return lines
 
 
-def _summary(results: ResultFile) -> list[str]:
-    metrics = results.metrics
-    cells = [estimate_alone(name, *metrics.loc[name]) for name in _SUMMARY]
+def _summary_header(shared: Years | None) -> list[str]:
+    of_years = years.summary_header(shared) if shared else []
+    return [*of_years, *_SUMMARY.values(), "guarantee"]
+
+
+def _summary(results: ResultFile, shared: Years | None) -> list[str]:
+    metrics = results.intervals
+    cells = years.summary_cells(results.years, metrics) if shared and results.years else []
+    for name in _SUMMARY:
+        if was_never_seen(name, metrics) and not results.guarantee.exact:
+            cells.append(none_in(results.replications, results.scenario))
+        else:
+            cells.append(estimate_alone(name, *metrics[name]))
     return [*cells, results.guarantee.verdict]
 
 
 def comparison_table(compared: ComparedCases) -> TextTable:
     """Each case's costs, reliability and verdict."""
-    rows = [(label, *_summary(results)) for label, results in compared.results.items()]
-    return TextTable(("case", *_SUMMARY.values(), "guarantee"), rows)
+    shared = _shared_years(compared.results.values())
+    rows = [(label, *_summary(results, shared)) for label, results in compared.results.items()]
+    return TextTable(("case", *_summary_header(shared)), rows)
 
 
 def difference_tables(compared: ComparedCases) -> dict[str, TextTable]:
     """By heading: each later case less the first."""
     first, *others = compared.results
     tables = {}
-    scenario = compared.reference.scenario
+    reference = compared.reference
+    scenario = reference.scenario
     for label in others:
+        pair = (reference, compared.results[label])
         rows = []
         for metric, (mean, low, high, *_) in compared.differences.loc[label].iterrows():
-            name = metric_name(metric, scenario)
-            rows.append((name, *_difference(metric, mean, low, high), _sign(low, high)))
+            cells = _difference(metric, Interval(mean, low, high), pair)
+            sign = "" if _is_in_neither(metric, pair) else _sign(low, high)
+            rows.append((metric_name(metric, scenario), *cells, sign))
         heading = f"{label} less {first}, on the same days"
         tables[heading] = TextTable(("metric", "difference", "95 % interval", ""), rows)
     return tables
 
 
-def _difference(name: str, mean: float, low: float, high: float) -> list[str]:
-    return [text.replace("%", "points") for text in with_bounds(name, mean, low, high)]
+def _difference(metric: str, found: Interval, pair: Sequence[ResultFile]) -> list[str]:
+    """The difference that was `found` between a `pair` of cases, and its interval, as two cells."""
+    if _is_in_neither(metric, pair):
+        return [none_in(pair[0].replications, pair[0].scenario), "in either case"]
+    difference, bounds = (text.replace("%", "points") for text in with_bounds(metric, *found))
+    return [difference, "exact" if _are_exact(pair) else bounds]
+
+
+def _is_in_neither(metric: str, pair: Sequence[ResultFile]) -> bool:
+    """Whether an amount was seen in neither case, which does not show that they are the same."""
+    return not _are_exact(pair) and all(was_never_seen(metric, case.intervals) for case in pair)
+
+
+def _are_exact(cases: Iterable[ResultFile]) -> bool:
+    return all(case.guarantee.exact for case in cases)
 
 
 def _sign(low: float, high: float) -> str:
@@ -129,18 +185,24 @@ def comparison_caveats(compared: ComparedCases) -> list[str]:
         for label, results in compared.results.items()
         if results.plan and not results.plan.feasible
     ]
-    for results in compared.results.values():
+    return lines + _caveats_of(compared.results.values())
+
+
+def _caveats_of(cases: Iterable[ResultFile]) -> list[str]:
+    lines = []
+    for results in cases:
         lines += scenario_caveats(results.scenario, results.schedule is not None)
     return list(dict.fromkeys(lines))
 
 
 def sweep_table(swept: OperationCases) -> TextTable:
     """Each case's plan, costs, reliability and verdict."""
+    shared = _shared_years(swept.results)
     rows = [
-        (label, _plan_cell(results.plan), *_summary(results))
+        (label, _plan_cell(results.plan), *_summary(results, shared))
         for label, results in zip(swept.labels, swept.results, strict=True)
     ]
-    return TextTable(("case", "plan", *_SUMMARY.values(), "guarantee"), rows)
+    return TextTable(("case", "plan", *_summary_header(shared)), rows)
 
 
 def sweep_differences_heading(swept: OperationCases) -> str:
@@ -153,13 +215,14 @@ def sweep_differences(swept: OperationCases) -> TextTable:
     rows = []
     for index, label in enumerate(swept.labels[1:], 1):
         own = swept.table.loc[index]
+        pair = (swept.results[0], swept.results[index])
         cells = [label]
         for metric in _SWEEP_DIFFERENCES:
             mean, low, high = (own[f"{metric}_difference{end}"] for end in ("", "_low", "_high"))
             if math.isnan(mean):
                 cells += ["not paired", ""]
             else:
-                cells += _difference(metric, mean, low, high)
+                cells += _difference(metric, Interval(mean, low, high), pair)
         rows.append(cells)
     header = ["case"]
     for metric in _SWEEP_DIFFERENCES:
@@ -174,5 +237,6 @@ def _plan_cell(plan: Checked | None) -> str:
 
 
 def sweep_caveats(swept: OperationCases) -> list[str]:
-    """The footnotes to `sweep_table`."""
-    return [] if swept.table["feasible"].all() else ["* This plan could not meet every rule."]
+    """The footnotes to `sweep_table`, and what must be known of any case."""
+    lines = [] if swept.table["feasible"].all() else ["* This plan could not meet every rule."]
+    return lines + _caveats_of(swept.results)

@@ -26,6 +26,7 @@ from mgsim.report import (
     setting,
     survival,
     tables,
+    years,
 )
 from mgsim.results import ResultFile, spread
 from mgsim.scheduling import check
@@ -59,6 +60,7 @@ _TEMPLATES.globals.update(
     setting=setting,
     survival=survival,
     tables=tables,
+    years=years,
     agreement=agreement,
     version=__version__,
 )

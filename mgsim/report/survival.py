@@ -5,8 +5,8 @@ from collections.abc import Iterator
 from mgsim.errors import plural
 from mgsim.registry import method_name
 from mgsim.report import advice
-from mgsim.report.tables import TextTable
-from mgsim.results.wording import format_metric
+from mgsim.report.tables import TextTable, fitted_errors_caveats, outage_caveats
+from mgsim.results.wording import EXACT, format_metric
 from mgsim.simulation.outage_end_causes import END_CAUSES
 from mgsim.simulation.replications import controller_of
 from mgsim.studies.survival import SurvivedLoss
@@ -53,6 +53,11 @@ def answer(result: SurvivedLoss) -> str:
         f"(95 % interval: {low} to {high})."
     )
     cause = _commonest_end(result)
+    if result.exact and cause:
+        why = END_CAUSES[cause]
+        return f"The critical load is not carried through {loss(result)}: {why}. {EXACT}"
+    if result.exact:
+        return f"The critical load is carried through {loss(result)}. {EXACT}"
     if cause:
         text += f" Where it is not, most often {END_CAUSES[cause]}."
     return text
@@ -84,6 +89,8 @@ def caveats(result: SurvivedLoss) -> list[str]:
     """What must be known before the answer is trusted."""
     scenario = result.scenario
     lines = [*_late_starters(result), *_never_repaired(result)]
+    lines += outage_caveats(scenario)
+    lines += fitted_errors_caveats(scenario)
     if result.assumes_january and result.start_step is None:
         lines.append("The scenario has no dates, so its months are counted from 1 January.")
     if scenario.dates and scenario.period != "history":

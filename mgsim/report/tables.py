@@ -11,13 +11,20 @@ from mgsim.model import Scenario, Schedule
 from mgsim.registry import method_name
 from mgsim.report.metric_names import metric_name
 from mgsim.results import ResultFile
-from mgsim.results.metrics import is_main
+from mgsim.results.certainty import is_certain
+from mgsim.results.metrics import is_main, was_never_seen
+from mgsim.results.quantiles import least_to_bound
 from mgsim.results.trace import Trace, step_frame
-from mgsim.results.wording import format_metric, percent
+from mgsim.results.wording import format_metric, percent, period_name, rounded
+from mgsim.results.years import is_long_history
 from mgsim.scheduling import Checked
 from mgsim.simulation.causes import meanings
 from mgsim.simulation.replications import controller_of
 from mgsim.studies.backtest_scores import BacktestScores
+
+_PERCENTILES_OF_LOSS = {
+    f"{amount}_p{level:02}": level / 100 for amount in ("lole", "eens") for level in (5, 50, 95)
+}
 
 
 class TextTable(NamedTuple):
@@ -54,7 +61,7 @@ def caveats(results: ResultFile) -> list[str]:
 
 def scenario_caveats(scenario: Scenario, planned: bool) -> list[str]:
     """The limits of any result for a `scenario`, whose controller was `planned` or not."""
-    lines = [f"{sentence}." for sentence in scenario.widened_outages()]
+    lines = [*outage_caveats(scenario), *fitted_errors_caveats(scenario)]
     if scenario.dates and scenario.period != "history":
         first = scenario.dates[0]
         last = scenario.dates[-1]
@@ -72,6 +79,23 @@ def scenario_caveats(scenario: Scenario, planned: bool) -> list[str]:
     if caveat:
         lines.append(caveat)
     return lines
+
+
+def outage_caveats(scenario: Scenario) -> list[str]:
+    """A sentence on each outage that is simulated as longer than it is stated."""
+    return [f"{sentence}." for sentence in scenario.widened_outages()]
+
+
+def fitted_errors_caveats(scenario: Scenario) -> list[str]:
+    """What fitted errors get wrong in a long run with a battery, if this is one."""
+    can_store = any(store.max_kwh > store.min_kwh for store in scenario.stores)
+    if not (is_long_history(scenario) and scenario.draw != "days" and can_store):
+        return []
+    return [
+        "With fitted errors, a drawn day does not change the next forecast, so calms are cut "
+        "short at midnight and the errors' faults add up in the battery; to size one, set "
+        'draw = "days".'
+    ]
 
 
 def spells_table(results: ResultFile) -> TextTable:
@@ -152,6 +176,18 @@ def steps_table(scenario: Scenario, operation: Schedule | Trace) -> TextTable:
     return TextTable(["time", *frame.columns], list(frame.itertuples(name=None)))
 
 
+def none_in(replications: int, scenario: Scenario) -> str:
+    """What is printed for an amount that so many `replications` of a `scenario` never showed.
+
+    Its interval rests on the most that the amount could be, and would only alarm.
+    """
+    if scenario.days == 1:
+        return f"none in {plural(replications, 'day')}"
+    if is_long_history(scenario):
+        return f"none in {plural(replications, period_name(scenario.days))}"
+    return f"none in {plural(replications, 'replication')}"
+
+
 def _interval(name: str, estimate: float, low: float, high: float) -> tuple[str, str]:
     """A reliability of 100 % would claim too much, so then only its bound is shown."""
     if name.endswith("reliability") and estimate == 1:
@@ -161,19 +197,40 @@ def _interval(name: str, estimate: float, low: float, high: float) -> tuple[str,
 
 def estimate_alone(name: str, estimate: float, low: float, high: float) -> str:
     """For a table with no room for intervals."""
-    if name.endswith("reliability") and estimate == 1:
+    if name.endswith("reliability") and low < estimate == 1:
         return f"≥ {percent(low)}"
     return format_metric(name, estimate, low, high)[0]
 
 
 def metrics_table(
-    metrics: Mapping[str, Sequence[float]], scenario: Scenario, *, detail: bool = False
+    metrics: Mapping[str, Sequence[float]],
+    scenario: Scenario,
+    replications: int,
+    *,
+    detail: bool = False,
 ) -> TextTable:
-    """Each metric's estimate, low and high. With `detail` all are shown, with their JSON keys."""
-    header = ("metric", "estimate", "95 % interval")
+    """A row for each metric.
+
+    Args:
+        metrics: By key: the estimate, and the low and high ends of its interval.
+        scenario: The one that was simulated.
+        replications: How many times.
+        detail: Whether all metrics are shown, with their JSON keys, or only the main ones.
+    """
+    is_exact = is_certain(scenario)
+    header = ("metric", "value", "") if is_exact else ("metric", "estimate", "95 % interval")
     rows: list[Sequence[str]] = []
     for key, interval in metrics.items():
-        cells = (metric_name(key, scenario), *_interval(key, *interval))
+        estimate, bounds = _interval(key, *interval)
+        if is_exact:
+            estimate = estimate_alone(key, *interval)
+            bounds = "exact"
+        elif was_never_seen(key, metrics):
+            estimate = none_in(replications, scenario)
+            bounds = ""
+        elif key in _PERCENTILES_OF_LOSS:
+            estimate, bounds = _percentile(_PERCENTILES_OF_LOSS[key], interval, replications)
+        cells = (metric_name(key, scenario), estimate, bounds)
         if detail:
             rows.append((*cells, key))
         elif is_main(key):
@@ -181,6 +238,14 @@ def metrics_table(
     if detail:
         return TextTable((*header, "key"), rows, (0, 3))
     return TextTable(header, rows)
+
+
+def _percentile(level: float, interval: Sequence[float], replications: int) -> tuple[str, str]:
+    """With too few replications, its upper bound is only the most that could be lost."""
+    estimate, low, high = map(rounded, interval)
+    if replications < least_to_bound(level):
+        return estimate, f"at least {low}"
+    return estimate, f"{low} to {high}"
 
 
 def causes_table(counts: Mapping[str, float], planned: bool = True) -> TextTable:
@@ -223,22 +288,26 @@ def backtest_span(outcome: BacktestScores) -> str:
 
 def backtest_caveats(outcome: BacktestScores) -> list[str]:
     """What must be known before a backtest's metrics are read."""
+    lines = outage_caveats(outcome.scenario)
     days = outcome.infeasible_days
-    if not days:
-        return []
-    return [f"On {plural(days, 'day')} no plan could meet every rule."]
+    if days:
+        lines.append(f"On {plural(days, 'day')} no plan could meet every rule.")
+    return lines
 
 
 def backtest_table(outcome: BacktestScores) -> TextTable:
     """Each metric as it was achieved, beside the Monte Carlo's prediction."""
-    rows = [
-        (
-            metric_name(name, outcome.scenario, days=1),
-            *_interval(name, *row),
-            estimate_alone(name, *outcome.predicted.loc[name]),
-        )
-        for name, row in outcome.metrics.iterrows()
-    ]
+    measured = outcome.metrics.T
+    predicted = outcome.predicted.T
+    rows = []
+    for name, interval in measured.items():
+        achieved = _interval(name, *interval)
+        if was_never_seen(name, measured):
+            achieved = (f"none in {plural(outcome.days, 'day')}", "")
+        expected = estimate_alone(name, *predicted[name])
+        if was_never_seen(name, predicted):
+            expected = "none seen"
+        rows.append((metric_name(name, outcome.scenario, days=1), *achieved, expected))
     return TextTable(("metric", "achieved", "95 % interval", "Monte Carlo"), rows)
 
 

@@ -19,6 +19,11 @@ class Interval(NamedTuple):
     low: float
     high: float
 
+    @classmethod
+    def exactly(cls, value: float) -> "Interval":
+        """That of a `value` which is known without any doubt."""
+        return cls(value, value, value)
+
     def times(self, factor: float) -> "Interval":
         """The interval of the quantity multiplied by a `factor` that is not negative."""
         return Interval(*(float(factor * value) for value in self))

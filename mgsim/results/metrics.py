@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
@@ -45,11 +45,30 @@ _MAIN_METRICS = (
 )
 _LONG_DAYS = 28
 """From this length on, a replication's cycles are taken to stand for years."""
+_PERCENTILES = (5, 50, 95)
+MEAN_OF = {
+    **{f"lole_p{level:02}": "lole_h" for level in _PERCENTILES},
+    **{f"eens_p{level:02}": "eens_kwh" for level in _PERCENTILES},
+    **{f"cost_p{level:02}": "cost" for level in _PERCENTILES},
+    "cost_cvar95": "cost",
+}
+"""For each metric of an amount's spread: the metric that is the mean of the same amount."""
 
 
 def is_main(name: str) -> bool:
     """Whether a metric is shown without `--detail`."""
-    return name in _MAIN_METRICS or name.startswith("eens_")
+    return name in _MAIN_METRICS or (name.startswith("eens_") and name not in MEAN_OF)
+
+
+def was_never_seen(name: str, metrics: Mapping[str, Sequence[float]]) -> bool:
+    """Whether the metric `name` is of an amount that occurred in no replication.
+
+    `metrics` has each one's estimate, low and high.
+    """
+    if name.endswith("reliability"):
+        return False
+    estimate, low, _ = metrics[MEAN_OF.get(name, name)]
+    return estimate == low == 0  # Sales may happen to cancel a cost, but then its low is negative.
 
 
 def metrics_frame(metrics: Mapping[str, Interval]) -> pd.DataFrame:
@@ -93,6 +112,17 @@ class StepReliability(NamedTuple):
         trials = np.minimum(trials, 1e15)
         return cls.of(share * trials, trials, tail)
 
+    @classmethod
+    def exactly(cls, failures: Array, trials: float | Array) -> StepReliability:
+        """From each step's `failures` in so many `trials`, where nothing is left to chance."""
+        share = (trials - failures) / trials
+        return cls(share, share, share, share)
+
+    @property
+    def is_exact(self) -> bool:
+        """Whether it has no sampling error."""
+        return np.array_equal(self.low, self.high)
+
     def worst(self) -> Interval:
         """The lower bound needs no correction: to be too high, the worst step's own must be."""
         return Interval(self.estimate.min(), self.low.min(), self.joint_high.min())
@@ -135,7 +165,7 @@ def estimate_metrics(
     Args:
         scenario: The one that was simulated.
         pieces: Gives the replications' rows. It is called several times.
-        steps: The reliability of each step, or of each pool of steps.
+        steps: The reliability of each step, or of each pool of steps. If it is exact, all is.
         baseline: Under importance sampling, the row of a replication without errors.
     """
     largest_weight = 1.0
@@ -143,12 +173,10 @@ def estimate_metrics(
         baseline = with_total(scenario, baseline)
         largest_weight = 1 / DEFENSIVE
     moments: dict[str, Moments] = {}
-    costs = []
     for piece in pieces():
         rows = with_total(scenario, piece)
         for name in rows.keys() - {"weight"}:
             moments.setdefault(name, Moments(largest_weight)).add(_weighted(rows, name, baseline))
-        costs += [rows["cost"].min(), rows["cost"].max()]
 
     most = with_total(scenario, ceilings(scenario))
     means = {
@@ -156,9 +184,15 @@ def estimate_metrics(
     }
     if scenario.grid:  # Sales can make a cost negative.
         means |= {name: signed(moments[name], most[name]) for name in ("cost", "total_cost")}
+    if steps.is_exact:
+        means = {name: Interval.exactly(mean.estimate) for name, mean in means.items()}
     usable_kwh = sum(battery.max_kwh - battery.min_kwh for battery in scenario.all_batteries)
-    cost = Distribution(
-        lambda: pieces("cost"), min(costs), max(costs), most["cost"], largest_weight
+    cost = Distribution(pieces, "cost", most["cost"], largest_weight)
+    shed_steps = Distribution(
+        pieces, "shed_steps", scenario.steps, largest_weight, logarithmic=True
+    )
+    unserved_kwh = Distribution(
+        pieces, "unserved_kwh", most["unserved_kwh"], largest_weight, logarithmic=True
     )
 
     def share_of(column: str, out_of: int) -> Interval:
@@ -184,7 +218,11 @@ def estimate_metrics(
     metrics["lolf"] = means["shed_events"]
     metrics["lold_h"] = _duration(scenario, pieces, moments, baseline).times(scenario.step_h)
     metrics["neens"] = means["unserved_kwh"].times(1 / (most["unserved_kwh"] or 1))
-    for level in (5, 50, 95):
+    for level in _PERCENTILES:
+        metrics[f"lole_p{level:02}"] = shed_steps.quantile(level / 100).times(scenario.step_h)
+    for level in _PERCENTILES:
+        metrics[f"eens_p{level:02}"] = unserved_kwh.quantile(level / 100)
+    for level in _PERCENTILES:
         metrics[f"cost_p{level:02}"] = cost.quantile(level / 100)
     metrics["cost_cvar95"] = cost.tail_mean(0.95)
     metrics["starts"] = means["starts"]
@@ -199,6 +237,8 @@ def estimate_metrics(
     if used and used.low > 0 and scenario.days >= _LONG_DAYS:
         lives = Interval(1 / used.estimate, 1 / used.high, 1 / used.low)
         metrics["battery_life_years"] = lives.times(scenario.days / 365)
+    if steps.is_exact:
+        metrics = {name: Interval.exactly(found.estimate) for name, found in metrics.items()}
     # Multiplying by one turns NumPy's numbers into plain floats.
     return {name: interval.times(1) for name, interval in metrics.items()}
 

@@ -6,6 +6,7 @@ import numpy as np
 
 from mgsim.model import Scenario
 from mgsim.model.spec import Array
+from mgsim.results.certainty import is_certain
 from mgsim.results.intervals import TAIL, Moments, effective_trials
 from mgsim.results.metrics import StepReliability, spells
 from mgsim.uncertainty.importance import DEFENSIVE
@@ -51,11 +52,14 @@ def pool_reliability(
         weighted: Whether the counts carry the weights of importance sampling.
         tail: The chance that each bound is wrong.
     """
+    sizes = np.bincount(scenario.pools())
+    if is_certain(scenario):
+        failures = by_pool(scenario, counts.failures.sum(axis=1))
+        return StepReliability.exactly(failures, replications * sizes)
     if scenario.pool == "step":
         squares = counts.squares if weighted else None
         return StepReliability.of_counts(counts.failures, squares, replications, tail)
     means = by_pool(scenario, counts.failures.sum(axis=1)) / replications
-    sizes = np.bincount(scenario.pools())
     trials = []
     largest_weight = 1 / DEFENSIVE if weighted else 1.0
     for mean, squares, size in zip(means, counts.pool_squares, sizes, strict=True):

@@ -1,5 +1,6 @@
-"""Quantiles of the cost and the mean of its tail, in constant memory."""
+"""Quantiles of a replication's amounts, and the mean of their tail, in constant memory."""
 
+import math
 from collections.abc import Callable, Iterable, Mapping
 
 import numpy as np
@@ -10,32 +11,79 @@ from mgsim.results.intervals import TAIL, Interval, Moments, amount
 _BINS = 2**16
 
 
+def least_to_bound(level: float) -> int:
+    """How many replications it takes for their largest to bound the quantile at a `level`."""
+    return math.floor(math.log(TAIL) / math.log(level)) + 1
+
+
+class Span:
+    """The range of a column whose values arrive in pieces, and ways to cut it into bins."""
+
+    def __init__(self) -> None:
+        self.least = math.inf
+        self.most = -math.inf
+        self._least_positive = math.inf
+
+    def add(self, values: np.ndarray) -> None:
+        """Take in one more piece of `values`."""
+        self.least = min(self.least, float(values.min()))
+        self.most = max(self.most, float(values.max()))
+        positive = values[values > 0]
+        if len(positive):
+            self._least_positive = min(self._least_positive, float(positive.min()))
+
+    def even_bins(self, values: np.ndarray) -> np.ndarray:
+        """The bin of each of the `values`, where all bins are equally wide."""
+        width = self.most - self.least
+        bins_per_unit = _BINS / width if width else 0
+        return ((values - self.least) * bins_per_unit).astype(np.intp)
+
+    def logarithmic_bins(self, values: np.ndarray) -> np.ndarray:
+        """The same where bins grow with their values, and zero has one to itself.
+
+        That suits a loss, which is mostly nothing, often small, and at times huge.
+        """
+        positive = values > 0
+        bins = positive.astype(np.intp)
+        if self.most > self._least_positive:
+            logarithms = np.log(values[positive] / self._least_positive)
+            bins_per_unit = (_BINS - 1) / math.log(self.most / self._least_positive)
+            bins[positive] += (logarithms * bins_per_unit).astype(np.intp)
+        return bins
+
+
 class Distribution:
     """A fine histogram. Each bin stands for the mean of what fell in it, so an atom is exact."""
 
     def __init__(
         self,
-        pieces: Callable[[], Iterable[Mapping[str, np.ndarray]]],
-        least: float,
-        most: float,
+        pieces: Callable[[str], Iterable[Mapping[str, np.ndarray]]],
+        column: str,
         ceiling: float,
         largest_weight: float,
+        *,
+        logarithmic: bool = False,
     ) -> None:
-        """Bin the costs.
+        """Bin the values of a column.
 
         Args:
-            pieces: Gives the rows, with a `cost` and perhaps a `weight`.
-            least: The smallest of those costs.
-            most: The largest of them.
-            ceiling: The largest that a cost could be.
+            pieces: Gives the rows, with the column that is named and perhaps a `weight`.
+            column: Its name.
+            ceiling: The largest that a value could be.
             largest_weight: The largest that a weight could be.
+            logarithmic: Whether bins grow with their values, none of which may then be negative.
         """
-        bins_per_cost = _BINS / (most - least) if most > least else 0
+        span = Span()
+        for rows in pieces(column):
+            span.add(rows[column])
+        least = span.least
+        bins_of = span.logarithmic_bins if logarithmic else span.even_bins
+
         counts, totals, weights, squares = np.zeros((4, _BINS + 1))
         self._count = 0
-        for rows in pieces():
-            above = rows["cost"] - least
-            bins = (above * bins_per_cost).astype(np.intp)
+        for rows in pieces(column):
+            above = rows[column] - least
+            bins = bins_of(rows[column])
             counts += np.bincount(bins, None, _BINS + 1)
             totals += np.bincount(bins, above, _BINS + 1)
             if "weight" in rows:
@@ -47,7 +95,7 @@ class Distribution:
             squares = counts
         filled = counts > 0
         self._values = least + totals[filled] / counts[filled]
-        self._ceiling = max(ceiling, most)
+        self._ceiling = max(ceiling, span.most)
         self._weights = weights[filled]
         self._squares = squares[filled]
         self._below = np.cumsum(self._weights) / self._weights.sum()
@@ -59,7 +107,7 @@ class Distribution:
         return self._values[min(index, len(self._values) - 1)]
 
     def quantile(self, level: float) -> Interval:
-        """The cost that a share `level` of replications stay within.
+        """The value that a share `level` of replications stay within.
 
         It is bounded by the order statistics whose ranks a binomial count could reach.
         """

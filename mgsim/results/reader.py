@@ -13,6 +13,7 @@ from mgsim import deferred_pandas as pd
 from mgsim.errors import InputError, note
 from mgsim.model import Scenario
 from mgsim.results import seasons
+from mgsim.results.certainty import is_certain
 from mgsim.results.files import opened
 from mgsim.results.intervals import Interval
 from mgsim.results.metrics import StepReliability, estimate_metrics, metrics_frame
@@ -21,6 +22,7 @@ from mgsim.results.selection import most_traces
 from mgsim.results.stored import Stored
 from mgsim.results.trace import Trace
 from mgsim.results.verdict import Guarantee, judge
+from mgsim.results.years import Years, count_years
 from mgsim.simulation import CAUSES, Simulation, Traces
 from mgsim.simulation.live import Live
 from mgsim.simulation.traces import BUS_SERIES
@@ -51,6 +53,8 @@ class ResultFile(Stored):
 
     @cached_property
     def step_reliability(self) -> StepReliability:
+        if is_certain(self.scenario):
+            return StepReliability.exactly(self.failures.sum(axis=1), self.replications)
         weighted = self.squares if self.tilt else None
         return StepReliability.of_counts(self.failures, weighted, self.replications, self.tail)
 
@@ -110,9 +114,15 @@ class ResultFile(Stored):
         return dict(zip(CAUSES, self._counts.sum(axis=0).tolist(), strict=True))
 
     @cached_property
+    def years(self) -> Years | None:
+        """For 180 days or more of a history: how many replications met the target. Else None."""
+        return count_years(self.scenario, self.pieces, weighted=bool(self.tilt))
+
+    @cached_property
     def guarantee(self) -> Guarantee:
         planned = self.schedule is not None
-        return judge(self.scenario, self.pool_reliability, self.failures, self.intervals, planned)
+        steps = self.pool_reliability
+        return judge(self.scenario, steps, self.failures, self.intervals, planned, self.years)
 
     @property
     def needs_plugins(self) -> bool:

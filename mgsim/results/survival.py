@@ -31,7 +31,11 @@ def shares(events: ArrayLike, trials: ArrayLike, index: pd.Index) -> pd.DataFram
 class SimulatedOutages:
     """Outages of `hours` each in a scenario, from the rows that a `LossSimulation` gave."""
 
-    def __init__(self, scenario: Scenario, hours: int, rows: dict[str, np.ndarray]) -> None:
+    def __init__(
+        self, scenario: Scenario, hours: int, rows: dict[str, np.ndarray], *, exact: bool = False
+    ) -> None:
+        self.exact = exact
+        """Whether nothing is left to chance, so that all outages are alike."""
         self.scenario = scenario
         self.hours = hours
         self._rows = rows
@@ -77,7 +81,7 @@ class SimulatedOutages:
     def curve(self) -> pd.DataFrame:
         """By whole hours from 1: the chance that no critical load has been shed so far."""
         ended = self.ended_within.sum(axis=1)
-        return shares(self.replications - ended, self.replications, ended.index)
+        return self._shares(self.replications - ended, self.replications, ended.index)
 
     @property
     def chance(self) -> Interval:
@@ -88,7 +92,7 @@ class SimulatedOutages:
     def ended_by(self) -> pd.DataFrame:
         """By cause: the number of `outages` that it ended, and their share of all outages."""
         counts = self.ended_within.iloc[-1].rename_axis("cause")
-        table = shares(counts, self.replications, counts.index)
+        table = self._shares(counts, self.replications, counts.index)
         return table.assign(outages=counts)[["outages", *BOUNDS]]
 
     @property
@@ -106,10 +110,16 @@ class SimulatedOutages:
         """The same by both."""
         return self._by("month", "hour")
 
+    def _shares(self, events: ArrayLike, trials: ArrayLike, index: pd.Index) -> pd.DataFrame:
+        table = shares(events, trials, index)
+        if self.exact:
+            return table.assign(low=table["estimate"], high=table["estimate"])
+        return table
+
     def _by(self, *keys: str) -> pd.DataFrame:
         outages = self.outages
         if "month" in keys and "month" not in outages:
             outages = outages.iloc[:0].assign(month=0)
         counts = outages.groupby(list(keys))["survived"].agg(["sum", "size"])
-        table = shares(counts["sum"], counts["size"], counts.index)
+        table = self._shares(counts["sum"], counts["size"], counts.index)
         return table.assign(outages=counts["size"])[["outages", *BOUNDS]]

@@ -7,12 +7,14 @@ from typing import Literal
 
 import numpy as np
 
+from mgsim.errors import plural
 from mgsim.model import Scenario
 from mgsim.model.spec import Array
 from mgsim.results.intervals import Interval
 from mgsim.results.metrics import StepReliability
 from mgsim.results.pools import by_pool, pool_labels
-from mgsim.results.wording import percent
+from mgsim.results.wording import EXACT, percent, period_length, period_name
+from mgsim.results.years import Years
 from mgsim.simulation import causes
 
 Verdict = Literal["holds", "fails", "undecided"]
@@ -28,6 +30,8 @@ class Guarantee:
     failing_steps: list[int]
     """The steps that are shown to be below the target; pooled by hour, those of one day."""
     sentence: str
+    exact: bool = False
+    """Whether the scenario leaves nothing to chance, so that one replication settles it."""
 
     def __str__(self) -> str:
         return self.sentence
@@ -39,15 +43,19 @@ def judge(
     failures: Array,
     metrics: Mapping[str, Interval],
     planned: bool,
+    years: Years | None = None,
 ) -> Guarantee:
     """Test the guarantee on `steps`, the reliability of each of the scenario's pools.
 
     `failures` counts the failed replications by step and cause, in a run that was `planned` or not.
+    The sentence begins with the `years` that met the target, if given. They change no verdict.
     """
     target = scenario.reserve.target
     worst = metrics["worst_step_reliability"]
     claim = f"The {100 * target:g} % guarantee"
     unit = "hour" if scenario.step_minutes == 60 else "step"
+    if years:
+        claim = f"{met_in(years, scenario)} Over all of them together, the guarantee"
     step = "hour of the day" if scenario.pool == "hour-of-day" else unit
     labels = pool_labels(scenario)
     failures = by_pool(scenario, failures)
@@ -72,6 +80,12 @@ def judge(
             f"{claim} does not hold: only {percent(metrics['step_reliability'].estimate)} of all "
             f"{unit}s balance, and {explain(failures.sum(axis=0), planned)}."
         )
+    elif steps.is_exact:
+        verdict = "holds"
+        sentence = f"{claim} holds: no {unit} fails."
+        if failures.any():
+            share = percent(worst.estimate)
+            sentence = f"{claim} holds: {worst_step} balances {share} of the time."
     elif worst.low >= target:
         verdict = "holds"
         tested = worst_step if scenario.pool == "all" else f"every {step}"
@@ -90,11 +104,29 @@ def judge(
             f"{claim} is undecided: {which} balances between {percent(worst.low)} and "
             f"{percent(worst.high)} of the time, so more days are needed to tell."
         )
+    if steps.is_exact:
+        sentence += f" {EXACT}"
     pool_of_step = scenario.pools()
     if scenario.pool != "step":  # The steps of the first day stand for their pools.
         pool_of_step = pool_of_step[: scenario.steps_per_day]
     failing_steps = np.flatnonzero(np.isin(pool_of_step, failing)).tolist()
-    return Guarantee(target, verdict, failing_steps, sentence)
+    return Guarantee(target, verdict, failing_steps, sentence, steps.is_exact)
+
+
+def met_in(years: Years, scenario: Scenario) -> str:
+    """A sentence on how many of a `scenario`'s `years` met its target."""
+    target = scenario.reserve.target
+    unit = "hour" if scenario.step_minutes == 60 else "step"
+    year = period_name(years.days)
+    if years.met is None:
+        # Rounded down, so that a rare miss does not read as none.
+        count = f"an estimated {math.floor(100 * years.share_met.estimate)} of 100 {year}s"
+    else:
+        count = f"{years.met:,} of {plural(years.simulated, year)}"
+    return (
+        f"The target, that {100 * target:g} % of {unit}s balance, is met in "
+        f"{count}{period_length(years.days)}."
+    )
 
 
 def explain(counts: Array, planned: bool = True) -> str:

@@ -2,6 +2,10 @@
 
 import math
 
+_DAYS_OF_A_YEAR = range(300, 401)
+"""About a year. A history of one loses its first four weeks to the fit, and may have gaps."""
+EXACT = "This is exact, since the scenario leaves nothing to chance."
+
 
 def format_metric(name: str, estimate: float, low: float, high: float) -> list[str]:
     """An estimate and its bounds, with as many digits as the interval's width warrants."""
@@ -18,6 +22,21 @@ def format_metric(name: str, estimate: float, low: float, high: float) -> list[s
         width = min(width, 100 * (1 - estimate))
     digits = max(1 - math.floor(math.log10(width)), 0)
     return [f"{scale * value:,.{digits}f}{unit}" for value in (estimate, low, high)]
+
+
+def rounded(value: float) -> str:
+    """An amount to three significant digits, or to a whole number if it has more."""
+    return f"{value:,.0f}" if abs(value) >= 100 else f"{value + 0.0:.3g}"
+
+
+def period_name(days: int) -> str:
+    """What a long replication of so many `days` is called."""
+    return "year" if days in _DAYS_OF_A_YEAR else "period"
+
+
+def period_length(days: int) -> str:
+    """What follows that name, such as " of 337 days". A calendar year needs nothing."""
+    return "" if days in (365, 366) else f" of {days:,} days"
 
 
 def percent(share: float) -> str:

@@ -7,7 +7,7 @@ import numpy as np
 from mgsim import deferred_pandas as pd
 from mgsim.campaign.batches import default_replications
 from mgsim.control import Observation, PlanningContext
-from mgsim.errors import InputError
+from mgsim.errors import InputError, note
 from mgsim.forecast.measured import MeasuredDays
 from mgsim.forecast.past_days import PastDays
 from mgsim.model import Scenario, Schedule
@@ -36,6 +36,8 @@ class Walk:
 
     def __init__(self, scenario: Scenario, last_days: int | None, seed: int) -> None:
         _require_testable(scenario, last_days)
+        for sentence in scenario.widened_outages():
+            note(sentence)
         if scenario.period == "history" and "days" in scenario.model_fields_set:
             last_days = last_days or scenario.days
         self.days = PastDays(settled(scenario, backtest=True), last_days)

@@ -16,6 +16,7 @@ from mgsim.results.intervals import TAIL, Interval
 from mgsim.results.metrics import StepReliability, estimate_metrics, metrics_frame
 from mgsim.results.pools import pool_reliability
 from mgsim.results.verdict import judge
+from mgsim.results.years import Years, count_years
 from mgsim.simulation import CAUSES, BatchResults
 
 _ROWS_AT_ONCE = 2**16
@@ -77,11 +78,17 @@ class Outcome:
         return dict(zip(CAUSES, counts.tolist(), strict=True))
 
     @cached_property
+    def years(self) -> Years | None:
+        """For a long run over a history: how many replications met the target."""
+        return count_years(self.scenario, self.pieces)
+
+    @cached_property
     def guarantee(self) -> Guarantee:
         """The verdict on the scenario's target."""
         planned = self.schedule is not None
         failures = self._counts.failures
-        return judge(self.scenario, self.reliability(), failures, self.intervals, planned)
+        steps = self.reliability()
+        return judge(self.scenario, steps, failures, self.intervals, planned, self.years)
 
 
 def _empty_column(size: int, dtype: np.dtype[np.generic]) -> np.ndarray:

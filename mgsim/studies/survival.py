@@ -19,6 +19,7 @@ from mgsim.model.devices.protocol import Equipment
 from mgsim.model.scenario import USUAL_OVERLAP_H
 from mgsim.model.spec import Array
 from mgsim.registry import method_name
+from mgsim.results.certainty import is_certain
 from mgsim.results.survival import SimulatedOutages
 from mgsim.simulation import Simulation, settled
 from mgsim.simulation.losses import Loss, LossSimulation
@@ -159,7 +160,8 @@ class SurvivedLoss(SimulatedOutages):
     """The statistics of a study's outages, with the question that it asked."""
 
     def __init__(self, study: SurvivalStudy, outcome: Outcome) -> None:
-        super().__init__(study.scenario, study.hours, outcome.columns)
+        exact = study.start_step is not None and is_certain(study.scenario)
+        super().__init__(study.scenario, study.hours, outcome.columns, exact=exact)
         self.seed = outcome.seed
         self.lose = study.lose
         self.lost = study.lost

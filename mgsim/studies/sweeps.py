@@ -91,6 +91,8 @@ class OperationCases(SweptCases[CaseFile]):
         }
         for metric, interval in result.intervals.items():
             row |= _with_bounds(metric, interval)
+        if result.years:
+            row |= _with_bounds("share_met", result.years.share_met)
         return row
 
     def _differences(self, result: CaseFile) -> dict[str, Difference]:

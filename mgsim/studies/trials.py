@@ -13,6 +13,7 @@ from mgsim.progress import Progress
 from mgsim.results import Guarantee
 from mgsim.results.intervals import TAIL
 from mgsim.results.metrics import StepReliability
+from mgsim.results.years import Years
 from mgsim.scheduling import check
 from mgsim.studies.evaluation import Case, Effort, evaluate
 from mgsim.studies.outcome import Outcome
@@ -60,6 +61,8 @@ class Calibrated:
     key: str | None = None
     value: float | None = None
     """For a controller with no plan: the key that was searched, and the value found."""
+    years: Years | None = None
+    """For a long run over a history: how many of the fresh replications met the target."""
 
     @property
     def sigmas(self) -> float | tuple[float, ...] | None:
@@ -147,6 +150,7 @@ class Trials:
             seed=self.seed,
             key=key,
             value=value,
+            years=found.fresh.years,
         )
 
     def _evaluated(self, case: Case, seed: int) -> Outcome:

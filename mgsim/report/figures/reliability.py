@@ -17,10 +17,14 @@ _TESTED = {"step": "each step", "hour-of-day": "each hour of the day", "all": "a
 def count_nines(axes: Axes, risks: Array, target: float) -> None:
     """Make an axis of risks read as reliabilities, with 90, 99 and 99.9 % evenly spaced."""
     axes.axhline(1 - target, color=INK, linestyle="--", lw=1, label=f"target, {100 * target:g} %")
-    axes.set_yscale("log")
-    axes.set_ylim(
-        min(1.3, 3 * max(risks.max(), 1 - target)), min(risks.min() / 10, (1 - target) / 3)
-    )
+    bottom = min(1.3, 3 * max(risks.max(), 1 - target))
+    if risks.min() > 0:
+        axes.set_yscale("log")
+        axes.set_ylim(bottom, min(risks.min() / 10, (1 - target) / 3))
+    else:  # An exact result can have no risk at all, so the axis ends in a linear stretch.
+        least = 10 ** np.floor(np.log10(risks[risks > 0].min(initial=1 - target)))
+        axes.set_yscale("symlog", linthresh=least)
+        axes.set_ylim(bottom, -least / 4)
     axes.yaxis.set_major_formatter(FuncFormatter(lambda risk, _: f"{100 * (1 - risk):.12g}"))
     axes.yaxis.set_minor_locator(NullLocator())
 
@@ -52,13 +56,14 @@ def draw_reliability(results: ResultFile, figure: Figure) -> None:
             ends = 1 - steps.high[shown], 1 - steps.low[shown]
             axes.vlines(times[shown], *ends, colors=colour, linewidth=1.2)
     if not seen.all():
-        label = "no failure: at least this"
+        label = "no failure" if steps.is_exact else "no failure: at least this"
         axes.plot(
             times[~seen], 1 - steps.low[~seen], "^", color=GOOD, mfc="white", ms=size, label=label
         )
     count_nines(axes, 1 - steps.low, target)
     axes.set_ylabel("Chance of balancing (%)")
-    axes.set_title(f"{scenario.name}: reliability of {_TESTED[scenario.pool]}, with 95 % intervals")
+    how_sure = "exactly" if steps.is_exact else "with 95 % intervals"
+    axes.set_title(f"{scenario.name}: reliability of {_TESTED[scenario.pool]}, {how_sure}")
     time_axis(axes, scenario.day(0) if pooled else scenario)
     legend_beside(axes)
 

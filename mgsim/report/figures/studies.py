@@ -16,6 +16,8 @@ from mgsim.studies.trials import Calibrated
 
 _WORST = "worst_step_reliability"
 _BOUNDS = [_WORST, f"{_WORST}_low", f"{_WORST}_high"]
+_NO_RISK = 1e-15
+"""Stands in for an exact risk of zero, which has no logarithm."""
 _DIFFERENCES = {
     "cost": (1, "Cost (money)"),
     "total_cost": (1, "With penalties (money)"),
@@ -59,7 +61,7 @@ def _cost_and_reliability(compared: ComparedCases, axes: Axes) -> None:
         colour = SERIES[index % len(SERIES)]
         estimate, low, high = steps.loc[label]
         has_failed = estimate < 1
-        risk = 1 - estimate if has_failed else rarest
+        risk = 1 - estimate if has_failed or low == 1 else rarest
         face = colour if has_failed else "white"
         axes.vlines(cost, min(max(1 - high, rarest), risk), 1 - low, colour, linewidth=1)
         axes.plot(cost, risk, "osD^vP"[index % 6], color=colour, mfc=face, label=label)
@@ -113,7 +115,7 @@ def _against_cost(swept: OperationCases, figure: Figure) -> list[Axes]:
             continue
         # Points that would overlap share one label.
         apart = own["cost"].diff().abs() > np.ptp(table["cost"]) / 40
-        apart |= np.log10(own["risk"]).diff().abs() > 0.15
+        apart |= np.log10(own["risk"].clip(_NO_RISK)).diff().abs() > 0.15
         for _, near in own.groupby(apart.cumsum()):
             ends = [_short(value) for value in near[last].iloc[[0, -1]]]
             text = " to ".join(dict.fromkeys(ends))
