@@ -134,7 +134,9 @@ def test_a_page_leads_with_the_verdict_and_what_to_try_and_names_its_metrics(cli
     text = page(mgsim.run(closed_form(1), 500, 1).save_page("page.html")).text
     parts = "does not hold", "Next, hold more reserve", "Causes of", "Energy not served, kWh a day"
     assert sorted(parts, key=text.index) == list(parts)
-    safe = cli("run", "thesis-robust", "-n", 100, "--set", "load.demand.error=", "--no-page").stdout
+    safe = cli(
+        "run", "thesis-robust", "-n", 100, "--set", "load.demand.error.sigma_kw=0.01", "--no-page"
+    ).stdout
     assert "at least 96.38 %" in safe  # 0.025 to the power of 1/100.
     assert "100.0" not in safe
 

@@ -45,7 +45,7 @@ def draw_survival(result: SurvivedLoss, figure: Figure) -> None:
         name = f"ended by: {cause_name(cause)}"
         axes.fill_between(hours, bottom, top, color=_COLOURS[cause], alpha=0.6, lw=0, label=name)
         top = bottom
-    margin = 0.04 * (100 - low[-1])
+    margin = 0.04 * (100 - low[-1]) or 1.0  # Survival can be certain.
     axes.set(xlim=(0, result.hours), ylim=(low[-1] - margin, 100 + margin))
     axes.set(xlabel="Time since the loss began (h)", ylabel="No critical load shed so far (%)")
     axes.set_title(f"{result.scenario.name}: {loss(result)}")
