@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 from collections.abc import Iterable, Mapping, Sequence
 
+from mgsim.errors import plural
 from mgsim.report import advice, years
 from mgsim.report.metric_names import metric_name
 from mgsim.report.tables import (
@@ -107,8 +108,10 @@ def _left_untested(cases: Sequence[ResultFile]) -> list[str]:
     lines = []
     if any(case.guarantee.verdict == "undecided" for case in cases):
         lines.append(advice.after_a_study())
-    if any(advice.stays_within_history(case) for case in cases):
-        lines.append(advice.beyond_the_history())
+    passing = sum(advice.stays_within_history(case) for case in cases)
+    if passing:
+        where = "in that case" if len(cases) == 1 else f"in {plural(passing, 'case')}"
+        lines.append(f"No replication missed the target {where}. {advice.beyond_the_history()}")
     return lines
 
 

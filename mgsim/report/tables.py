@@ -122,11 +122,14 @@ def plan_cost(plan: Checked) -> str:
 
 def plan_of_run(plan: Checked) -> str:
     """What a campaign's plan costs, and what it stands for if each day was planned again."""
-    if not plan.scenario.replans:
+    scenario = plan.scenario
+    if not scenario.plans_differ:
         return f"The plan costs {plan.cost:,.3f}."
-    scheduler = method_name(plan.scenario.operation.scheduler)
+    scheduler = method_name(scenario.operation.scheduler)
+    start = "from the state reached" if scenario.replans else "for its own forecast"
+    days = "the calendar's own days" if scenario.chains_days else "every day"
     return (
-        f"Each day is planned by {scheduler} from the state reached. If every day went as "
+        f"Each day is planned by {scheduler} {start}. If {days} went as "
         f"forecast, the plans would cost {plan.cost:,.3f}."
     )
 
@@ -143,7 +146,7 @@ def broken_rules(plan: Checked, most: int = 50, *, in_run: bool = False) -> list
         return []
     proved = "No schedule meets every rule. This one misses least:"
     lines = ["The schedule breaks these rules:" if plan.bound is None else proved]
-    if in_run and plan.scenario.replans:
+    if in_run and plan.scenario.plans_differ:
         lines = ["Even if every day went as forecast, the plans would break these rules:"]
     lines += [violation.describe(plan.scenario) for violation in plan.violations[:most]]
     more = len(plan.violations) - most

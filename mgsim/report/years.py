@@ -5,6 +5,7 @@ from collections.abc import Mapping, Sequence
 from mgsim.errors import plural
 from mgsim.model import Scenario
 from mgsim.report.tables import TextTable
+from mgsim.results.certainty import fails_at_random
 from mgsim.results.quantiles import least_to_bound
 from mgsim.results.wording import period_length, period_name, rounded
 from mgsim.results.years import Years
@@ -59,9 +60,10 @@ def what_can_be_told(years: Years, scenario: Scenario) -> list[str]:
         origin = f"how the weather differs between {year}s, and from how short the history is"
     else:
         origin = "the fitted errors round the history's own forecasts, and holds no other weather"
+    outages = "random outages, from " if fails_at_random(scenario) else ""
     lines = [
         f"More replications cannot narrow the 5 to 95 % band, in which 9 {year}s in 10 lie. "
-        f"It comes from {origin}.",
+        f"It comes from {outages}{origin}.",
         "The 95 % interval of a mean is only the noise of the draws, and is no range for "
         f"a {year} to come.",
     ]

@@ -9,7 +9,7 @@ def is_certain(scenario: Scenario) -> bool:
     """Whether all replications of a fitted `scenario` must be alike, so that results are exact."""
     if scenario.draw == "days":
         return False
-    return not (_has_errors(scenario) or _fails_at_random(scenario) or _calls_user_code(scenario))
+    return not (_has_errors(scenario) or fails_at_random(scenario) or _calls_user_code(scenario))
 
 
 def _has_errors(scenario: Scenario) -> bool:
@@ -24,7 +24,8 @@ def _has_errors(scenario: Scenario) -> bool:
     return False
 
 
-def _fails_at_random(scenario: Scenario) -> bool:
+def fails_at_random(scenario: Scenario) -> bool:
+    """Whether any equipment of a `scenario` has random outages or failed starts."""
     if any(unit.start_failure for unit in scenario.generators):
         return True
     return any(part.outages and part.outages.mttf_h for part in scenario.equipment)
