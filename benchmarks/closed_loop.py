@@ -67,9 +67,12 @@ def run(source: object, keys: dict[str, object], size: int, progress: Progress) 
         mgsim.run(scenario, size, 1, output=output, workers=1, progress=progress).to_dict()
 
 
-def backtest(source: object, data: Path, progress: Progress) -> None:
+def backtest(source: object, data: Path, years: int | None, progress: Progress) -> None:
     scenario = mgsim.load_scenario(source, data=data, fit=False)
-    mgsim.backtest(scenario, progress=progress).to_dict()
+    outcome = mgsim.backtest(scenario, years=years, progress=progress)
+    assert outcome.year_study
+    outcome.year_study.run(progress)
+    outcome.to_dict()
 
 
 def main() -> None:
@@ -85,8 +88,9 @@ def main() -> None:
         site = Path(folder, "site.toml")
         mgsim.new_scenario(site, data / "rye.csv", wind="Wind", solar="Solar")
         for name, source in (("rye", "rye"), ("the new site", site)):
-            backtest(source, data, silent)  # It fills the cache of fits.
-            stopwatch.show(f"a backtest of {name}", partial(backtest, source, data))
+            backtest(source, data, 2, silent)  # It fills the cache of fits.
+            stopwatch.show(f"a backtest of {name}", partial(backtest, source, data, None))
+            stopwatch.show("the same with --years 0", partial(backtest, source, data, 0))
     run("rye", {"period": "history"}, 2, silent)
     work = partial(run, "rye", {"period": "history"}, YEARS)
     stopwatch.show(f"each of {YEARS:,} replanned years", work, per=YEARS)

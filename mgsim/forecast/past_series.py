@@ -12,9 +12,8 @@ from mgsim.forecast.past_days import PastDays
 from mgsim.forecast.sizes import as_measured, at_sizes_of
 from mgsim.model import ErrorModel, Load, Scenario, Source
 from mgsim.model.past_series import PastSeries
+from mgsim.model.scenario import LONG_RUN_DAYS
 from mgsim.model.spec import Array, Matrix, stepwise_series
-
-LONG_RUN_DAYS = 180
 
 
 def wants_chained_days(scenario: Scenario) -> bool:

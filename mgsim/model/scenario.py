@@ -27,6 +27,8 @@ from mgsim.model.stress import Stress
 S = TypeVar("S", bound=Spec)
 
 USUAL_OVERLAP_H = 12.0
+LONG_RUN_DAYS = 180
+"""From so many days of a history on, replications are chained, and are judged one by one."""
 
 
 class Scenario(Devices):
@@ -227,9 +229,9 @@ class Scenario(Devices):
         return known.with_components(unscripted).model_copy(update=plain)
 
     def widened_outages(self) -> list[str]:
-        """A sentence on each scripted outage that is simulated as longer than it is stated."""
+        """A sentence on each outage that is simulated as longer than it is stated."""
         return [
-            f"{self.place_of(part)}.outages.scripted_h: {sentence}"
+            f"{self.place_of(part)}.outages.{sentence}"
             for part in self.equipment
             if part.outages
             for sentence in part.outages.widened(self.step_minutes)
@@ -334,6 +336,13 @@ class Scenario(Devices):
     @property
     def emitters(self) -> tuple[Generator | Grid, ...]:
         return (*self.generators, self.grid) if self.grid else self.generators
+
+    @property
+    def fails_at_random(self) -> bool:
+        """Whether any equipment has random outages or failed starts."""
+        if any(unit.start_failure for unit in self.generators):
+            return True
+        return any(part.outages and part.outages.mttf_h for part in self.equipment)
 
     @property
     def pollutants(self) -> list[str]:

@@ -159,8 +159,5 @@ def _with_quickest_scheduler(scenario: Scenario) -> Scenario:
 
 
 def _has_chance(scenario: Scenario) -> bool:
-    if scenario.devices or any(source.error for source in scenario.sources):
-        return True
-    if any(unit.start_failure for unit in scenario.generators):
-        return True
-    return any(part.outages and part.outages.mttf_h for part in scenario.equipment)
+    has_errors = any(source.error for source in scenario.sources)
+    return bool(scenario.devices) or has_errors or scenario.fails_at_random

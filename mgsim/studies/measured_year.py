@@ -8,8 +8,9 @@ import numpy as np
 
 from mgsim.campaign.batches import batches, solved_days_per_second
 from mgsim.forecast.past_days import PastDays
-from mgsim.forecast.past_series import LONG_RUN_DAYS, wants_chained_days, with_past_series
+from mgsim.forecast.past_series import wants_chained_days, with_past_series
 from mgsim.model import Scenario
+from mgsim.model.scenario import LONG_RUN_DAYS
 from mgsim.model.spec import Array
 from mgsim.progress import Progress, silent
 from mgsim.simulation import BatchResults, Simulation
