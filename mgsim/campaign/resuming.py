@@ -9,7 +9,7 @@ from mgsim import __version__
 from mgsim.campaign.batches import solved_days_per_second
 from mgsim.campaign.fingerprints import plugin_digests
 from mgsim.errors import InputError, note, plural
-from mgsim.model import Scenario
+from mgsim.model import Scenario, Source
 from mgsim.results.stored import Stored
 from mgsim.simulation import Simulation
 from mgsim.uncertainty.streams import BLOCK
@@ -27,6 +27,8 @@ def require_same(
     unnoted = {"description"} if stored.scenario.dates else {"description", "dates"}
     if stored.scenario.start is None:  # Older files do not note a first day that was derived.
         unnoted.add("start")
+    if stored.versions["mgsim"] != __version__:
+        scenario = _with_fitted_errors_of(stored.scenario, scenario)
     stored_keys = stored.scenario.model_dump(by_alias=True, exclude=unnoted)
     given_keys = scenario.model_dump(by_alias=True, exclude=unnoted)
     differences = list(_differences("", stored_keys, given_keys))
@@ -40,6 +42,23 @@ def require_same(
         if len(differences) > _MOST_NAMED:
             named += f"; and {len(differences) - _MOST_NAMED} more"
         raise InputError(f"{stored.path}: cannot resume with another scenario or seed: {named}")
+
+
+def _with_fitted_errors_of(stored: Scenario, scenario: Scenario) -> Scenario:
+    """Another release may fit other errors to the same history. The campaign keeps its own."""
+    errors = {source.name: source.error for source in stored.sources}
+
+    def as_stored(source: Source) -> Source:
+        error = errors.get(source.name)
+        if not (source.history and source.error and error):
+            return source
+        asked = source.history.error
+        is_typed = asked is not None and asked.has_spread
+        if is_typed or error.distribution != source.error.distribution:
+            return source
+        return source.model_copy(update={"error": error})
+
+    return scenario.with_sources(as_stored)
 
 
 def require_same_code(stored: Stored, simulation: Simulation) -> None:
