@@ -4,22 +4,20 @@ A sample of analogues is too small to show its own tails, and too sure of itself
 turns. So it is recalibrated by where past measurements fell in the distributions made for them.
 """
 
-from dataclasses import astuple, dataclass
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from mgsim.forecast import analogues, day_share, recalibration
+from mgsim.forecast import analogues, day_share, energy_balance, peaks, recalibration
 from mgsim.forecast.cache import Arrays, cached
 from mgsim.model.shapes import KNOTS, NODES, WEIGHTS, at_scores
 from mgsim.model.spec import Array, Integers
 
 _RECALIBRATION_DAYS = 365
-_PEAK_QUANTILE = 0.995
-_ENERGY_HALF_LIFE_DAYS = 30
+_RAW_DAYS = 14
+"""The first days have so few analogues that their misses would widen every later distribution."""
 _STEPS_AT_ONCE = 500
 """Days are taken together up to this many steps: few calls of NumPy, on arrays that stay small."""
-_MEDIAN_AND_HIGH = np.isin(KNOTS, [0, 2])
 _ON_NODES = at_scores(np.eye(len(KNOTS)), NODES)
 """Interpolation is linear, so a product with this matrix gives tables at `NODES`."""
 
@@ -90,6 +88,7 @@ class _Walk:
         self._measured_kw = np.minimum(both_kw[1], limit_kw)
         self._limit_kw = limit_kw
         self._analogues = analogues.Analogues(self._forecast_kw, self._measured_kw, limit_kw)
+        self._peaks_kw = np.fmax.reduce(self._measured_kw, axis=1)
         self._random = np.random.default_rng(0)
         days, steps = self._forecast_kw.shape
         self._found: Arrays = {
@@ -98,12 +97,12 @@ class _Walk:
             "day_scores": np.full((days, len(day_share.SHARES)), np.nan),
             "raw_scores": np.full((days, steps), np.nan),
             "is_scored": np.zeros(days, bool),
+            "missing_kw": np.zeros(days),
+            "slopes_kw": np.zeros(days),
         }
         self._first = 0
-        self._energy = _EnergyBalance()
         if done:
             self._first = len(done["scores"])
-            self._energy = _EnergyBalance(*done["energy"])
             for name, by_day in self._found.items():
                 by_day[: self._first] = done[name]
 
@@ -120,7 +119,7 @@ class _Walk:
                     raw_kw[day] = quantiles_kw
             if raw_kw:
                 self._advance(np.array(list(raw_kw)), np.concatenate(list(raw_kw.values())))
-        return self._found | {"energy": np.array(astuple(self._energy))}
+        return self._found
 
     def _advance(self, days: Integers, raw_kw: Array) -> None:
         """Through some days, from their analogues' quantiles, whose rows are steps end to end."""
@@ -132,7 +131,7 @@ class _Walk:
         found["raw_scores"][days] = raw_scores.reshape(seen_kw.shape)
         found["is_scored"][days] = np.isfinite(seen_kw).any(axis=1)
 
-        tables_kw = self._balanced(self._recalibrated(days, raw_kw), seen_kw)
+        tables_kw = self._balanced(days, self._recalibrated(days, raw_kw), seen_kw)
         tables_kw[np.isnan(self._forecast_kw[days])] = np.nan
         found["quantiles_kw"][days] = tables_kw
         rows_kw = tables_kw.reshape(-1, len(KNOTS))
@@ -140,48 +139,43 @@ class _Walk:
         found["scores"][days] = recalibration.mean_within(low, high).reshape(seen_kw.shape)
         found["day_scores"][days] = day_share.day_scores(tables_kw, seen_kw, limit_kw)
 
+    def _scored_before(self, day: int) -> Integers:
+        """The earlier days whose misses correct the distributions of a `day`."""
+        scored = np.flatnonzero(self._found["is_scored"][:day])
+        skipped = min(len(scored) // 3, _RAW_DAYS)
+        return scored[skipped:][-_RECALIBRATION_DAYS:]
+
     def _recalibrated(self, days: Integers, raw_kw: Array) -> Array:
         """Tables by day, step and knot, each by the raw scores of the days before it."""
         knots = []
         for day in days:
-            scored = np.flatnonzero(self._found["is_scored"][:day])[-_RECALIBRATION_DAYS:]
-            knots.append(recalibration.recalibrated_knots(self._found["raw_scores"][scored]))
+            past_scores = self._found["raw_scores"][self._scored_before(day)]
+            knots.append(recalibration.recalibrated_knots(past_scores))
         rows_kw = at_scores(raw_kw, np.concatenate(knots), analogues.SCORES)
         tables_kw = rows_kw.clip(0, self._limit_kw).reshape(len(days), -1, len(KNOTS))
         if np.isinf(self._limit_kw):
             for index, day in enumerate(days):
-                past_kw = self._measured_kw[max(day - _RECALIBRATION_DAYS, 0) : day]
-                tables_kw[index] = _restrained(tables_kw[index], past_kw)
+                peaks_kw = self._peaks_kw[max(day - _RECALIBRATION_DAYS, 0) : day]
+                tables_kw[index] = peaks.restrained_kw(tables_kw[index], peaks_kw)
         return tables_kw
 
-    def _balanced(self, tables_kw: Array, seen_kw: Array) -> Array:
-        """The tables, scaled by how the energy of the days before compared with the model's."""
-        limit_kw = self._limit_kw
-        means_kw = (tables_kw @ _ON_NODES).clip(0, limit_kw) @ WEIGHTS
-        factors = np.empty((len(tables_kw), 1, 1))
-        for index, day_kw in enumerate(seen_kw):
-            factors[index] = self._energy.factor()
-            self._energy.add(day_kw, means_kw[index])
-        certain = tables_kw[..., :1] >= (1 - 1e-6) * tables_kw[..., -1:]
-        balanced_kw = (np.where(certain, 1, factors) * tables_kw).clip(max=limit_kw)
-        return np.where(tables_kw < limit_kw, balanced_kw, limit_kw)
+    def _balanced(self, days: Integers, tables_kw: Array, seen_kw: Array) -> Array:
+        """The tables, shifted by how the energy of the days before compared with the model's."""
+        found = self._found
+        values_kw = (tables_kw @ _ON_NODES).clip(0, self._limit_kw)
+        found["missing_kw"][days] = np.nansum(seen_kw - values_kw @ WEIGHTS, axis=1)
+        # By Stein's lemma, a table's mean slope is the mean of score · power.
+        slopes_kw = (values_kw @ (NODES * WEIGHTS)).clip(0)
+        found["slopes_kw"][days] = slopes_kw.sum(axis=1, where=np.isfinite(seen_kw))
 
-
-def _restrained(tables_kw: Array, past_kw: Array) -> Array:
-    """With tails that grow ever more slowly beyond the site's own peaks, for want of a rating.
-
-    The scores that are most extreme come from steps whose analogues were all alike. Applied to a
-    step whose analogues already span the peaks, they would give a power never seen nor possible.
-    """
-    known_kw = past_kw[np.isfinite(past_kw)]
-    if len(known_kw) == 0:
-        return tables_kw
-    peak_kw = np.quantile(known_kw, _PEAK_QUANTILE)
-    median_kw, high_kw = tables_kw[:, _MEDIAN_AND_HIGH].T[..., None]
-    start_kw = np.maximum(peak_kw, high_kw)
-    scale_kw = high_kw - median_kw + 1e-9 * peak_kw + 1e-100
-    beyond = np.maximum(tables_kw - start_kw, 0) / scale_kw
-    return np.minimum(tables_kw, start_kw) + scale_kw * np.log1p(beyond)
+        shifts = []
+        for day in days:
+            past = self._scored_before(day)
+            shift = energy_balance.score_shift(found["missing_kw"][past], found["slopes_kw"][past])
+            shifts.append(shift)
+        scores = KNOTS + np.repeat(shifts, tables_kw.shape[1])[:, None]
+        rows_kw = at_scores(tables_kw.reshape(-1, len(KNOTS)), scores)
+        return rows_kw.clip(0, self._limit_kw).reshape(tables_kw.shape)
 
 
 def _moments_kw(tables_kw: Array, limit_kw: float) -> Array:
@@ -191,28 +185,3 @@ def _moments_kw(tables_kw: Array, limit_kw: float) -> Array:
     sigma_kw = np.sqrt((values_kw - mean_kw[:, None]) ** 2 @ WEIGHTS)
     is_uncertain = sigma_kw > 1e-9 * mean_kw  # A smaller spread is only rounding.
     return np.array([mean_kw, sigma_kw * is_uncertain])
-
-
-@dataclass
-class _EnergyBalance:
-    """Keeps the model from inventing energy: its recent means are held to the measured ones."""
-
-    measured_kw: float = 0.0
-    modelled_kw: float = 0.0
-    days: float = 0.0
-
-    def add(self, measured_kw: Array, modelled_kw: Array) -> None:
-        """Take in one day's measurements, and the model's means of the same steps."""
-        known = np.isfinite(measured_kw)
-        if known.any():
-            fade = 0.5 ** (1 / _ENERGY_HALF_LIFE_DAYS)
-            self.measured_kw = fade * self.measured_kw + measured_kw[known].sum()
-            self.modelled_kw = fade * self.modelled_kw + modelled_kw[known].sum()
-            self.days += 1
-
-    def factor(self) -> float:
-        """Measured over modelled energy, kept within 0.5 to 2, and shrunk to 1 at first."""
-        if not self.modelled_kw:
-            return 1.0
-        ratio = min(max(self.measured_kw / self.modelled_kw, 0.5), 2)
-        return 1 + (ratio - 1) * self.days / (self.days + recalibration.PRIOR_DAYS)

@@ -9,7 +9,9 @@ from mgsim.model.spec import Array
 PRIOR_DAYS = 10
 """A short history leans on Student-t tails, which weigh as much as this many days."""
 _PRIOR_DOF = 8
-_SPREAD_PRIOR_DAYS = 20
+_SPREAD_PRIOR_SCORES = 20
+"""A spread is shrunk towards that of all scores, which weighs as much as this many of its own."""
+_SPREAD_HALF_LIFE_DAYS = 30
 _TAIL_COUNT = 20
 _CHANCES = special.ndtr(KNOTS)
 _PRIOR = special.stdtrit(_PRIOR_DOF, _CHANCES)
@@ -64,9 +66,9 @@ def mean_within(low: Array, high: Array) -> Array:
 def recalibrated_knots(past_scores: Array) -> Array:
     """By step: the raw score below which past measurements fell as often as each knot says.
 
-    Each step has a spread of its own, and all share one shape. Beyond the outer few scores, its
-    tails are exponential with the mean excess of those few. `past_scores` are by day and step,
-    with NaN where there is none.
+    Each step has a spread of its own, which follows the recent days', and all share one shape.
+    Beyond the outer few scores, its tails are exponential with the mean excess of those few.
+    `past_scores` are by day and step, oldest first, with NaN where there is none.
     """
     known = np.isfinite(past_scores)
     counts = known.sum(axis=0)
@@ -75,7 +77,7 @@ def recalibrated_knots(past_scores: Array) -> Array:
     centred = np.where(known, past_scores - past_scores[known].mean(), 0)
     sizes = abs(centred)
     sizes /= sizes[known].mean() + 1e-12
-    spread = (sizes.sum(axis=0) + _SPREAD_PRIOR_DAYS) / (counts + _SPREAD_PRIOR_DAYS)
+    spread = (sizes.sum(axis=0) + _SPREAD_PRIOR_SCORES) / (counts + _SPREAD_PRIOR_SCORES)
     scores = np.sort((centred / spread)[known])
 
     seen = np.interp(_CHANCES, np.arange(0.5, len(scores)) / len(scores), scores)
@@ -87,4 +89,9 @@ def recalibrated_knots(past_scores: Array) -> Array:
         seen = np.where(times_rarer > 1, outer[0] + mean_excess * np.log(times_rarer), seen)
     days = known.any(axis=1).sum()
     shape = np.maximum.accumulate((days * seen + PRIOR_DAYS * _PRIOR) / (days + PRIOR_DAYS))
-    return np.outer(spread, shape)
+
+    # The raw scores narrow as the analogues grow in number, and they change with the season.
+    fading = 0.5 ** (np.arange(len(known))[::-1] / _SPREAD_HALF_LIFE_DAYS)
+    recent_sizes = fading @ sizes.sum(axis=1) + _SPREAD_PRIOR_SCORES
+    recent_count = fading @ known.sum(axis=1) + _SPREAD_PRIOR_SCORES
+    return np.outer(spread * recent_sizes / recent_count, shape)

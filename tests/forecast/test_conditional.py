@@ -91,18 +91,8 @@ def test_the_scores_of_the_history_persist_as_its_known_law_does(two_days, lag):
         assert correlation == pytest.approx(sites.LAG_ONE**lag, abs=tolerance)
 
 
-TOO_LITTLE_PERSISTENCE = pytest.mark.xfail(
-    strict=True,
-    raises=AssertionError,
-    reason="Matching the spread of daily energy lowers the correlation from 0.41 to about 0.33. "
-    "That is five sampling errors, and of the same sign for other seeds, so it is a bias.",
-)
-
-
-@pytest.mark.parametrize(
-    ("name", "lag"),
-    [("load", 1), ("wind", 1), pytest.param("load", 4, marks=TOO_LITTLE_PERSISTENCE), ("wind", 4)],
-)
+@pytest.mark.parametrize("name", ["load", "wind"])
+@pytest.mark.parametrize("lag", [1, 4])
 def test_drawn_errors_persist_as_the_known_law_does(drawn_scores, name, lag):
     scores = drawn_scores[name]
     assert (scores[lag:] * scores[:-lag]).mean() == pytest.approx(sites.LAG_ONE**lag, abs=0.06)
