@@ -8,6 +8,7 @@ import numpy as np
 from mgsim import __version__
 from mgsim.campaign.batches import solved_days_per_second
 from mgsim.campaign.fingerprints import plugin_digests
+from mgsim.campaign.stored_fit import with_stored_fit
 from mgsim.errors import InputError, note, plural
 from mgsim.model import Scenario
 from mgsim.results.stored import Stored
@@ -28,7 +29,8 @@ def require_same(
     if stored.scenario.start is None:  # Older files do not note a first day that was derived.
         unnoted.add("start")
     stored_keys = stored.scenario.model_dump(by_alias=True, exclude=unnoted)
-    given_keys = scenario.model_dump(by_alias=True, exclude=unnoted)
+    as_fitted_then = with_stored_fit(scenario, stored)
+    given_keys = as_fitted_then.model_dump(by_alias=True, exclude=unnoted)
     differences = list(_differences("", stored_keys, given_keys))
     if seed is not None:
         differences += _differences("seed", stored.seed, seed)
@@ -40,6 +42,8 @@ def require_same(
         if len(differences) > _MOST_NAMED:
             named += f"; and {len(differences) - _MOST_NAMED} more"
         raise InputError(f"{stored.path}: cannot resume with another scenario or seed: {named}")
+    if as_fitted_then is not scenario:
+        note(f"{stored.path}: goes on with its stored errors, which a new run fits differently")
 
 
 def require_same_code(stored: Stored, simulation: Simulation) -> None:

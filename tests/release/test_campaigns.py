@@ -5,6 +5,7 @@ Each is resumed from the scenario file that began it, in which unset keys are st
 
 import tarfile
 
+import pandas as pd
 import pytest
 
 import mgsim
@@ -117,6 +118,30 @@ def test_a_killed_one_is_completed_from_its_scenario_file(then, name, cli):
     # The file that today's code has now written must still say how the campaign was run.
     moments = list(completed.live(0))
     assert moments[-1].cost == pytest.approx(then["rows"]["cost"][0], rel=1e-6)
+
+
+@pytest.mark.parametrize("version", ["0.2.0"])
+@pytest.mark.parametrize("name", ["history-unset"])
+def test_it_keeps_its_stored_fit_through_two_resumes(then, name, caplog):
+    begun = mgsim.open_results(f"{name}.h5")
+    errors = [source.error for source in begun.scenario.sources]
+    count = begun.replications
+    for more in (1, 2):
+        resumed = mgsim.run(f"{name}.toml", count + more, output=f"{name}.h5", resume=True)
+        assert resumed.replications == count + more
+        assert [source.error for source in resumed.scenario.sources] == errors
+    assert "goes on with its stored errors" in caplog.text
+
+
+@pytest.mark.parametrize("version", ["0.2.0"])
+@pytest.mark.parametrize("name", ["history-unset"])
+def test_it_is_not_resumed_from_other_measurements(then, name):
+    """The wind has a forecast column, so its measurements change nothing but its errors."""
+    table = pd.read_csv("synthetic.csv")
+    table.loc[100, "wind"] /= 2
+    table.to_csv("synthetic.csv", index=False)
+    with pytest.raises(mgsim.InputError, match=r"cannot resume .* renewable\.wind\."):
+        mgsim.run(f"{name}.toml", 1000, output=f"{name}.h5", resume=True)
 
 
 def test_the_recorded_ways_to_plan_give_different_rows():
