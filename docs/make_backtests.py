@@ -12,6 +12,7 @@ import mgsim
 from mgsim.forecast.measured import MeasuredDays
 from mgsim.forecast.past_days import PastDays
 from mgsim.simulation import Simulation, plan_for
+from mgsim.uncertainty import StatedDays
 
 ONE_PLAN = {"operation.replan": False, "operation.scheduler": "dynamic"}
 
@@ -53,16 +54,29 @@ def rows(site: str, source: Path | str, data: Path, errors: str) -> dict[str, li
     found = {
         "reliability": [(site, errors, outcome.days, measured, predicted, *verdicts)],
         "errors": [(site, f"{exceeded} % ({normal})", ", ".join(means), crps)],
+        "peaks": [peak_row(site, source, data)],
         "forecasts": [forecast_row(site, s) for s in scenario.sources],
     }
     print(found, outcome.causes, outcome.infeasible_days, outcome.metrics, file=sys.stderr)
-    return found if errors == "conditional" else found | {"errors": [], "forecasts": []}
+    return (
+        found if errors == "conditional" else found | {"errors": [], "peaks": [], "forecasts": []}
+    )
 
 
 def forecast_row(site: str, source: mgsim.Load | mgsim.Renewable) -> tuple:
     score = mgsim.fit_forecast(source.history, rated_kw=getattr(source, "rated_kw", None)).holdout
     ratio, within = score.mae_kw / score.naive_mae_kw, 100 * score.within_3_sigma
     return site, source.name, f"{ratio:.2f}", f"{within:.2f} %"
+
+
+def peak_row(site: str, source: Path | str, data: Path) -> tuple:
+    """The peak of demand over the backtest's days: as measured, and in 1,000 runs of errors."""
+    past = PastDays(mgsim.load_scenario(source, data=data, fit=False), None)
+    name = past.scenario.loads[0].name
+    days_kw = StatedDays(past.scenario).draw(1, np.arange(1000))[name]
+    peaks_kw = np.max([day_kw.max(axis=0) for day_kw in days_kw], axis=0)
+    drawn = "{:,.1f} ({:,.1f} to {:,.1f})".format(*np.quantile(peaks_kw, [0.5, 0.05, 0.95]))
+    return site, f"{np.nanmax(past.measured_kw(name)):,.1f}", drawn
 
 
 def one_plan(data: Path) -> str:
@@ -98,7 +112,7 @@ if __name__ == "__main__":
             for site, source in write_sites(data, Path(folder)).items()
             for errors in ("conditional", "normal")[: 1 + (site == "rye")]
         ]
-        for table in ("reliability", "errors", "forecasts"):
+        for table in ("reliability", "errors", "peaks", "forecasts"):
             for job in jobs:
                 for cells in job.result()[table]:
                     print(f"| {' | '.join(map(str, cells))} |", flush=True)
