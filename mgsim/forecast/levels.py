@@ -15,8 +15,6 @@ from mgsim.forecast.pattern import past_mean
 from mgsim.model.spec import Array
 
 _WEEK_DAYS = 7
-_REGULAR = 1
-"""The place of the regular power among the signs."""
 _MISS_HALF_LIFE_DAYS = 14
 _MARGIN_MISSES = 5
 """A level reaches as far as this many of its sign's mean misses."""
@@ -46,9 +44,9 @@ class Levels(NamedTuple):
         weekly_misses_kw = np.abs(measured_kw - _weeks_before(measured_kw, 1))
         due_margin_kw = _margin_kw(weekly_misses_kw)
 
-        # A forecast that was right a week ago may know of a change that the timetable does not.
-        was_right = _weeks_before(forecast_misses_kw, 1) <= due_margin_kw + _NEAR_SHARE * due_kw
-        possible_kw = np.where(was_right, forecast_kw, due_kw)
+        # A forecast may know of a change, unless it was wrong about the same step a week ago.
+        was_wrong = _weeks_before(forecast_misses_kw, 1) > due_margin_kw + _NEAR_SHARE * due_kw
+        possible_kw = np.where(was_wrong, due_kw, forecast_kw)
         least_regular_kw = np.minimum(due_kw, possible_kw) - due_margin_kw
         greatest_regular_kw = np.maximum(due_kw, possible_kw) + due_margin_kw
         return cls(
@@ -64,7 +62,7 @@ class Levels(NamedTuple):
         return np.array([least_kw, greatest_kw])
 
     def kept_at_level_kw(self, day: int, moved_kw: Array, unmoved_kw: Array) -> Array:
-        """Stop a regression from moving a `day`'s steps away from their regular level.
+        """Stop a regression from moving a `day`'s steps away from their level, by either sign.
 
         Args:
             day: Counted from 0.
@@ -74,9 +72,11 @@ class Levels(NamedTuple):
         Returns:
             By step: the nearest power to `moved_kw` that is allowed.
         """
-        least_kw = np.minimum(self.least_kw[_REGULAR, day], unmoved_kw)
-        greatest_kw = np.maximum(self.greatest_kw[_REGULAR, day], unmoved_kw)
-        kept_kw = moved_kw.clip(least_kw, greatest_kw)
+        least_kw = np.fmax(*self.least_kw[:, day])
+        greatest_kw = np.fmin(*self.greatest_kw[:, day])
+        kept_kw = moved_kw.clip(
+            np.minimum(least_kw, unmoved_kw), np.maximum(greatest_kw, unmoved_kw)
+        )
         return np.where(np.isnan(kept_kw), moved_kw, kept_kw)
 
 

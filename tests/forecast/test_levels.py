@@ -83,6 +83,16 @@ def test_a_pump_that_runs_when_its_own_forecast_says_is_drawn_then():
     assert np.abs(power_kw - set_kw[-1, :, None]).max() < 1
 
 
+def test_a_planned_day_off_is_believed_despite_a_gap_a_week_before():
+    set_kw, measured_kw = timer(43, hours=(10, 14), on_kw=50, off_kw=10)
+    forecast_kw = pd.Series(set_kw, measured_kw.index, float)
+    forecast_kw.iloc[-24:] = 10
+    measured_kw.iloc[-24:] = np.nan
+    measured_kw.iloc[-8 * 24 : -7 * 24] = np.nan
+    power_kw = drawn_kw(mgsim.History(measured_kw=measured_kw, forecast_kw=forecast_kw))
+    assert power_kw.mean() == pytest.approx(10, rel=0.05)
+
+
 @pytest.mark.parametrize("law", ["thermostat", "uniform"])
 def test_a_load_that_varies_at_random_keeps_to_its_bound(law):
     rng = np.random.default_rng(3)
