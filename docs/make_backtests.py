@@ -13,9 +13,10 @@ from mgsim.forecast.measured import MeasuredDays
 from mgsim.forecast.past_days import PastDays
 from mgsim.simulation import Simulation, plan_for
 from mgsim.uncertainty import StatedDays
-from tests.measured_years import turbine_kw
+from tests.measured_years import SITES, agreement, share_of_other_years_held, turbine_kw
 
-ONE_PLAN = {"operation.replan": False, "operation.scheduler": "dynamic"}
+ONE_PLAN = {"draw": "errors", "operation.replan": False, "operation.scheduler": "dynamic"}
+DRAWS = ("days", "errors")
 
 
 def write_sites(data: Path, folder: Path) -> dict[str, Path | str]:
@@ -98,6 +99,19 @@ def replanned(data: Path) -> str:
     return f"replanned {balanced.mean():.1f} % (years: {low:.1f} to {high:.1f})"
 
 
+def years_row(site: str, data: Path, draw: str) -> tuple:
+    """How the simulated years of the twelve designs agree with the measured one."""
+    found = agreement(site, data, draw=draw)
+    ratios = f"{found.median_ratios.min():.2f} to {found.median_ratios.max():.2f}"
+    return site, f"`{draw}`", found.within_band, ratios, f"{found.jump_ratio:.2f}"
+
+
+def other_years(data: Path, draw: str) -> str:
+    """How many of Corsica's other years the band from one of them holds."""
+    shares = list(share_of_other_years_held(data, draw=draw).values())
+    return f"{draw}: {np.mean(shares):.0%} of other years ({min(shares):.0%} to {max(shares):.0%})"
+
+
 if __name__ == "__main__":
     data = Path(sys.argv[1])
     with tempfile.TemporaryDirectory() as folder, ProcessPoolExecutor() as pool:
@@ -107,9 +121,13 @@ if __name__ == "__main__":
             for site, source in write_sites(data, Path(folder)).items()
             for errors in ("conditional", "normal")[: 1 + (site == "rye")]
         ]
+        designs = [pool.submit(years_row, site, data, draw) for site in SITES for draw in DRAWS]
+        years += [pool.submit(other_years, data, draw) for draw in DRAWS]
         for table in ("reliability", "errors", "peaks", "forecasts"):
             for job in jobs:
                 for cells in job.result()[table]:
                     print(f"| {' | '.join(map(str, cells))} |", flush=True)
             print()
+        for job in designs:
+            print(f"| {' | '.join(map(str, job.result()))} |", flush=True)
         print(*(year.result() for year in years), sep="\n")
