@@ -21,6 +21,8 @@ def scenario_text(scenario: Scenario) -> str:
     stated = operation.model_dump(include={"replan", "scheduler"}, exclude_unset=True)
     if stated:
         keys["operation"] = keys.get("operation", {}) | stated
+    if scenario.stated_draw is None:
+        keys.pop("draw", None)
     return _NUMBER_LIST.sub(_on_one_line, tomli_w.dumps(keys))
 
 

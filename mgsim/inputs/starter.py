@@ -31,7 +31,7 @@ history = {{ {keys} }}
 
 _PERIOD = """\
 period = "history"   # each replication is as long as the history; or "next-day"
-# days = 365         # only the last so many; a year still draws on all the measured days
+# days = 365         # only the last so many; a year still draws on every measured year
 """
 
 _THREE_SIGMAS = "sigmas = 3           # standard deviations of the error, up and down"

@@ -19,12 +19,15 @@ class PastSeries(Spec):
     """By day: the power that was expected at its start in the days after it."""
     error: ErrorModel
     """Its series run through all the days. Its other keys are those of the source's own error."""
+    growth_factors: tuple[float, ...]
+    """By day: by how much its powers have been multiplied."""
 
     @model_validator(mode="after")
     def _has_the_same_days_throughout(self) -> Self:
         days = len(self.measured_kw)
         widths = {len(day_kw) for day_kw in (*self.measured_kw, *self.forecast_kw)}
-        if len(widths) != 1 or {len(self.forecast_kw), len(self.later_kw)} != {days}:
+        lengths = {len(self.forecast_kw), len(self.later_kw), len(self.growth_factors)}
+        if len(widths) != 1 or lengths != {days}:
             raise ValueError("its series must have the same days")
         if {len(series) for series in stepwise_series(self.error).values()} != {days * min(widths)}:
             raise ValueError("error: its series must have the same days as measured_kw")

@@ -75,10 +75,24 @@ def scenario_caveats(scenario: Scenario, planned: bool) -> list[str]:
             "The plans were made beforehand, as operation.replan is false: none looks at the "
             "stored energy really reached."
         )
+    if scenario.chains_days and is_long_history(scenario):
+        lines += _missing_season(scenario)
     caveat = controller_of(scenario).caveat(scenario)
     if caveat:
         lines.append(caveat)
     return lines
+
+
+def _missing_season(scenario: Scenario) -> list[str]:
+    first = scenario.dates[0]
+    last = scenario.dates[-1]
+    missing_days = 365 - (last - first).days - 1
+    if missing_days < 7:
+        return []
+    return [
+        f"The simulated days, {first} to {last}, leave out {missing_days} days of the year, and "
+        "any peak or calm that belongs to those."
+    ]
 
 
 def outage_caveats(scenario: Scenario) -> list[str]:
@@ -99,10 +113,11 @@ def fitted_errors_caveats(scenario: Scenario) -> list[str]:
 
 
 def spells_table(results: ResultFile) -> TextTable:
-    """The stretches of a history in which most hours fail."""
+    """The stretches of a history in which most hours fail. Chained days have no fixed dates."""
     rows = [
         (first, last, f"{failed_h:,.3g}", f"{100 * peak:.3g} %", cause.replace("_", " "))
         for first, last, failed_h, peak, cause in results.spells.itertuples(index=False)
+        if not results.scenario.chains_days
     ]
     header = "worst spells, from", "to", "hours failed", "worst chance", "mostly"
     return TextTable(header, rows)

@@ -97,6 +97,9 @@ def judge(
             f"{claim} holds: with 95 % confidence {tested} balances at least "
             f"{percent(worst.low)} of the time, and {days}."
         )
+        if scenario.chains_days:  # That bound would rise for ever with the replications.
+            measured = plural(len(scenario.past_dates), "measured day")
+            sentence = f"{claim} holds, as far as {measured} can tell: {days}."
     else:
         verdict = "undecided"
         which = worst_step if failures.any() else f"no {unit} failed, but the worst"

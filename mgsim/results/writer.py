@@ -38,6 +38,7 @@ T = TypeVar("T")
 _LIBRARIES = "numpy scipy numba simpy pulp highspy clarabel h5py"
 _FIRST_TRACES = 5
 _FAILING_TRACES = 20
+_LONG_TEXT_BYTES = 2**23
 _IN_PASSING = 128
 _MANY_TRACES = 500
 """Where to simulate again takes a user's plug-in, or the tables of a history's many days."""
@@ -70,7 +71,7 @@ def write_results(
         _write_header(file, simulation)
         file.attrs.update(attributes)
         if forecasts:
-            file["forecasts"] = FORECASTS.dump_json(dict(forecasts)).decode()
+            _write_text(file, "forecasts", FORECASTS.dump_json(dict(forecasts)).decode())
         if simulation.proposal:
             _write_proposal(file.create_group("tilt"), simulation.proposal)
         if simulation.schedule:
@@ -148,7 +149,17 @@ def _write_header(file: h5py.File, simulation: Simulation) -> None:
         seed=simulation.seed,
         versions=json.dumps(versions | {name: version(name) for name in _LIBRARIES.split()}),
     )
-    file["scenario"] = simulation.scenario.model_dump_json(by_alias=True, exclude_none=True)
+    text = simulation.scenario.model_dump_json(by_alias=True, exclude_none=True)
+    _write_text(file, "scenario", text)
+
+
+def _write_text(file: h5py.File, name: str, text: str) -> None:
+    """A long text gets a fixed length, since HDF5 garbles a variable one of over 32 MiB."""
+    encoded = text.encode()
+    if len(encoded) < _LONG_TEXT_BYTES:
+        file[name] = text
+    else:
+        file[name] = np.array(encoded, h5py.string_dtype(length=len(encoded)))
 
 
 def _write_proposal(group: h5py.Group, proposal: Proposal) -> None:

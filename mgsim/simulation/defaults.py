@@ -4,6 +4,7 @@ from collections.abc import Sequence
 
 from mgsim import registry
 from mgsim.errors import InputError, note
+from mgsim.forecast.past_series import changed_since_the_fit
 from mgsim.model import Scenario
 from mgsim.simulation.replications import controller_of
 
@@ -49,6 +50,9 @@ def _with_its_levels(scenario: Scenario, *, disturbed: bool) -> Scenario:
 def _with_its_draw(scenario: Scenario) -> Scenario:
     if not scenario.chains_days:
         return scenario.with_errors_drawn()
+    changed = changed_since_the_fit(scenario)
+    if changed:
+        return with_errors_for(scenario, f"a forecast or error of {changed} that is not the fit's")
     if scenario.stated_draw is None:
         note(
             "draw is unset, so each replication is a chain of the history's own days; "

@@ -9,6 +9,7 @@ from collections.abc import Mapping, Sequence
 from datetime import date
 
 import numpy as np
+from scipy import special
 
 from mgsim.compiler import in_place, kernel
 from mgsim.model.spec import Array, Integers
@@ -24,6 +25,11 @@ _NEAR_ENOUGH = 0.02
 """Eves whose squared distance is below this share of the mean one count as about equally like."""
 _BALANCING_ROUNDS = 60
 _SEASON_DAYS = 91
+_STAND_INS = 5
+_SMOOTHING_DAYS = 15
+_POINTS_IN_A_YEAR = 122
+_TOLERANCE = 3
+"""How far two dates' usual net demand may differ, in σ of a single day's."""
 
 
 class DayChain:
@@ -47,13 +53,15 @@ class DayChain:
         simulated = np.array([day.toordinal() for day in calendar])
         self.candidates, is_real = _candidates(simulated, past, reach_days)
         """By day of the calendar: places among the measured days. Short rows are padded."""
-        shares = _even_use(past, reach_days)[self.candidates] * is_real
+        net_kw = np.sum(list(net_parts_kw.values()), axis=0)
+        seasons = _Seasons(past, net_kw.mean(axis=1))
+        shares = _even_use(past, reach_days, seasons)[self.candidates] * is_real
+        shares *= seasons.likeness(simulated, past[self.candidates])
         self.shares: Array = shares / shares.sum(axis=1, keepdims=True)
         """The chance of each of those."""
-        net_kw = np.sum(list(net_parts_kw.values()), axis=0)
         self._transitions = self._transitions_by_day(past, net_kw)
-        seasons = max(round(len(calendar) / _SEASON_DAYS), 1)
-        self._season_of = np.arange(len(calendar)) * seasons // len(calendar)
+        quarters = max(round(len(calendar) / _SEASON_DAYS), 1)
+        self._season_of = np.arange(len(calendar)) * quarters // len(calendar)
         self._names = list(net_parts_kw)
         self._anomalies = np.stack([self._anomalies_of(kw) for kw in net_parts_kw.values()], -1)
 
@@ -107,24 +115,59 @@ class DayChain:
         return np.take_along_axis(self.candidates, places.T, axis=1)
 
 
+def _apart_in_season(days: Array) -> Array:
+    """How far apart in the year two dates lie, if so many `days` are between them."""
+    return np.abs((days + _YEAR_DAYS / 2) % _YEAR_DAYS - _YEAR_DAYS / 2)
+
+
+class _Seasons:
+    """The smooth course of net demand through the year, and how far single days stray from it."""
+
+    def __init__(self, past: Integers, mean_kw: Array) -> None:
+        self._days = np.linspace(0, _YEAR_DAYS, _POINTS_IN_A_YEAR, endpoint=False)
+        widths = _apart_in_season(self._days[:, None] - past) / _SMOOTHING_DAYS
+        weights = special.softmax(-(widths**2) / 2, axis=1)
+        self._usual_kw = (weights * mean_kw).sum(axis=1)
+        strays_kw = mean_kw - self._usual_on(past)
+        for weekday in np.unique(past % 7):
+            strays_kw[past % 7 == weekday] -= strays_kw[past % 7 == weekday].mean()
+        self._tolerance_kw = _TOLERANCE * strays_kw.std() + 1e-9 * np.abs(mean_kw).max() + 1e-100
+
+    def _usual_on(self, days: Integers) -> Array:
+        return np.interp(days, self._days, self._usual_kw, period=_YEAR_DAYS)
+
+    def likeness(self, days: Integers, candidates: Integers) -> Array:
+        """By day and candidate: a weight that falls as their seasons differ by more than weather.
+
+        Without it, a steep season would pass for weather, and widen the band of the years.
+        """
+        apart_kw = np.abs(self._usual_on(candidates) - self._usual_on(days)[:, None])
+        beyond_nearest_kw = apart_kw - apart_kw.min(axis=1, keepdims=True)
+        return (1 - (beyond_nearest_kw / self._tolerance_kw) ** 2).clip(0)
+
+
 def _candidates(wanted: Integers, past: Integers, reach_days: float) -> tuple[Integers, Array]:
     """By wanted day: places among the `past` days, padded, and which of them are no padding."""
     rows = []
     for day in wanted:
         apart = past - day
-        in_season = np.abs((apart + _YEAR_DAYS / 2) % _YEAR_DAYS - _YEAR_DAYS / 2)
-        rows.append(np.flatnonzero((apart % 7 == 0) & (in_season <= reach_days)))
+        in_season = _apart_in_season(apart)
+        row = np.flatnonzero((apart % 7 == 0) & (in_season <= reach_days))
+        if not len(row):  # The history has a gap there, so the nearest days stand in.
+            row = np.lexsort((in_season, apart % 7 != 0))[:_STAND_INS]
+        rows.append(row)
     counts = np.array([len(row) for row in rows])
     padded = np.array([np.resize(row, counts.max()) for row in rows])
     return padded, np.arange(counts.max()) < counts[:, None]
 
 
-def _even_use(past: Integers, reach_days: float) -> Array:
+def _even_use(past: Integers, reach_days: float, seasons: _Seasons) -> Array:
     """By measured day: a weight with which all are played equally often, also the outermost."""
     candidates, is_real = _candidates(past, past, reach_days)
+    likeness = seasons.likeness(past, past[candidates]) * is_real
     weights = np.ones(len(past))
     for _ in range(_BALANCING_ROUNDS):
-        shares = weights[candidates] * is_real
+        shares = weights[candidates] * likeness
         shares /= shares.sum(axis=1, keepdims=True)
         weights /= np.sqrt(np.bincount(candidates.ravel(), shares.ravel()))
     return weights

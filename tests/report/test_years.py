@@ -16,7 +16,7 @@ from tests.microgrids import store, unit
 from tests.sites import scenario_of, site
 
 DAYS = 310
-TARGET = 0.978
+TARGET = 0.988
 FAULT = "calms are cut short at midnight"
 EXTREMES = "Measured days never exceed their own extremes"
 
