@@ -134,8 +134,8 @@ def _report_blind_spots(past: PastDays, source: Source, dates: pd.DatetimeIndex)
 
 def changed_since_the_fit(scenario: Scenario) -> str | None:
     """The first source whose forecast or error is no longer that of its measured days."""
-    days = np.flatnonzero(np.isin(scenario.dates, scenario.past_dates))
-    places = np.searchsorted(scenario.past_dates, np.array(scenario.dates)[days])
+    dates = np.array(scenario.dates)
+    _, days, places = np.intersect1d(dates, np.array(scenario.past_dates), return_indices=True)
     per_day = scenario.steps_per_day
     for source in scenario.sources:
         past = source.past
