@@ -38,6 +38,8 @@ TABLES = [
     ("`[grid]`", mgsim.Grid, None),
     ("`[[device]]`", mgsim.OwnDevice, None),
     ("`outages`", mgsim.Outages, None),
+    ("`capital`", mgsim.Capital, None),
+    ("`[economics]`", mgsim.Economics, None),
     ("`[reserve]`", mgsim.Reserve, None),
     ("`[operation]`", mgsim.Operation, None),
     ("`[operation.scenarios]`", methods.ScenarioSettings, None),

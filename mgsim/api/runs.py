@@ -11,7 +11,7 @@ from mgsim.campaign.runner import require_size_and_seed
 from mgsim.errors import InputError, note
 from mgsim.model.spec import Array
 from mgsim.progress import Progress, silent
-from mgsim.report import advice, tables, years
+from mgsim.report import advice, lifetime, tables, years
 from mgsim.report.past_days import made_of
 from mgsim.report.tables import TextTable
 from mgsim.results import Trace
@@ -65,7 +65,7 @@ class Results(CaseFile, Paged):
     @property
     def caveats(self) -> list[str]:
         """What must be known before the metrics are read."""
-        return tables.caveats(self)
+        return tables.caveats(self) + lifetime.caveats(self.scenario)
 
     @property
     def sentence(self) -> str:
@@ -126,6 +126,7 @@ class Results(CaseFile, Paged):
             "dispatch": self.scenario.operation.dispatch,
             "guarantee": vars(self.guarantee),
             "years": self.years.to_dict() if self.years else None,
+            "lifetime": self.lifetime.to_dict() if self.lifetime else None,
             "sentence": self.sentence,
             "advice": self.advice(),
             "caveats": self.caveats,
@@ -146,6 +147,8 @@ class Results(CaseFile, Paged):
         sentences = [self.sentence, tables.campaign_size(self), *self.caveats]
         if self.years:
             sentences += [*years.what_can_be_told(self.years, self.scenario), self.advice()]
+        if self.lifetime:
+            sentences += lifetime.ageing_in_words(self.lifetime)
         return sentences, tables.metrics_table(self.intervals, self.scenario, self.replications)
 
     def __repr__(self) -> str:

@@ -19,6 +19,7 @@ from mgsim.inputs.schedule_file import read_schedule
 from mgsim.inputs.schedules import as_schedule
 from mgsim.inputs.tables import TableOptions
 from mgsim.model import Schedule
+from mgsim.model.project_years import simulated_years
 from mgsim.progress import Progress, silent
 from mgsim.registry import DEFAULT_SCHEDULER
 from mgsim.results import Guarantee
@@ -132,6 +133,9 @@ def validate(
         False
     """
     scenario = resolved(scenario)
+    if len(simulated_years(scenario)) > 1:
+        note("economics: is left out, since a given schedule cannot serve the later years")
+        scenario = scenario.without_economics()
     scenario = with_errors_for(scenario, "a schedule for the calendar's own days")
     # Over a history that is only the default, which a result's own scenario spells out.
     if scenario.operation.replan and scenario.period == "history":

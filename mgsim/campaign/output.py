@@ -10,7 +10,7 @@ from pathlib import Path
 from mgsim.errors import InputError
 from mgsim.model import Scenario
 from mgsim.results.journal import Journal
-from mgsim.simulation.batch_results import columns
+from mgsim.simulation.batch_results import stored_columns
 
 OUTPUTS = Path("outputs")
 _SUFFIXES = (".h5", ".hdf5", ".nc", ".csv", ".xlsx", ".cases", ".png", ".html", ".htm")
@@ -76,7 +76,7 @@ def require_room(path: Path, scenario: Scenario, count: int, done: int, all_trac
     It needs room for a result of `count` replications, with `all_traces` if those are kept, and for
     the saved batches of the replications that are not `done` yet.
     """
-    row_bytes = sum(4 if unit == "1" else 8 for unit, _ in columns(scenario).values())
+    row_bytes = sum(4 if unit == "1" else 8 for unit, _ in stored_columns(scenario).values())
     filed_bytes = row_bytes + 8
     if all_traces:
         filed_bytes += scenario.steps * 8 * (len(scenario.parts) + len(scenario.stores) + 2)

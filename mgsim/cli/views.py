@@ -7,10 +7,11 @@ import numpy as np
 from mgsim.api import public as api
 from mgsim.cli.console import err, print_table, say
 from mgsim.forecast.diagnostics import Diagnostics
-from mgsim.report import advice, agreement, comparing, survival, tables, years
+from mgsim.report import advice, agreement, comparing, lifetime, survival, tables, years
 from mgsim.report.past_days import made_of
 from mgsim.report.tables import TextTable
 from mgsim.results import Guarantee
+from mgsim.results.lifetime import Lifetime
 from mgsim.results.pools import pool_labels
 from mgsim.results.years import Years
 
@@ -61,8 +62,15 @@ def show_results(results: api.Results, *, detail: bool = False) -> None:
         spells = tables.spells_table(results)
         if spells.rows:
             print_table(*spells)
+    if results.lifetime:
+        show_lifetime(results.lifetime)
     _show_verdict(results.guarantee, results.causes)
     say(results.advice())
+
+
+def show_lifetime(life: Lifetime) -> None:
+    print_table(*lifetime.cost_table(life))
+    _say_all([lifetime.cost_in_words(life), *lifetime.ageing_in_words(life)])
 
 
 def show_replay(replay: api.Replay, moments: Iterable[api.Moment] | None = None) -> None:

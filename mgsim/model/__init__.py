@@ -9,6 +9,7 @@ from mgsim.model.devices.own import DeviceNow, OwnDevice
 from mgsim.model.devices.rainflow import CycleLife
 from mgsim.model.devices.sources import Load, Renewable, Source
 from mgsim.model.devices.tank import Tank
+from mgsim.model.economics import Capital, Economics
 from mgsim.model.error_model import ErrorModel
 from mgsim.model.history import History
 from mgsim.model.outages import Outages
@@ -22,11 +23,13 @@ from mgsim.model.window import Window
 
 __all__ = [
     "Battery",
+    "Capital",
     "ChargeController",
     "Converter",
     "CoolingStart",
     "CycleLife",
     "DeviceNow",
+    "Economics",
     "ErrorModel",
     "Fuel",
     "FuelCost",

@@ -19,6 +19,7 @@ from mgsim.model.devices.generator import Generator
 from mgsim.model.devices.grid import Grid
 from mgsim.model.devices.protocol import Component, Equipment, Store
 from mgsim.model.devices.sources import Source
+from mgsim.model.economics import Economics
 from mgsim.model.rules import Operation, Reserve
 from mgsim.model.scenario_days import on_its_calendar, series_holders
 from mgsim.model.spec import Amount, Array, Count, Integers, Name, Spec, expand, stepwise_series
@@ -61,6 +62,7 @@ class Scenario(Devices):
     reserve: Reserve = Reserve()
     operation: Operation = Operation()
     stress: Stress | None = None
+    economics: Economics | None = None
     emission_cost_per_kg: dict[str, Amount] = {}
     """The price of each pollutant."""
 
@@ -225,7 +227,7 @@ class Scenario(Devices):
         unknown = {"history": None, "later_kw": None, "past": None}
         known = self.with_sources(lambda source: source.model_copy(update=unknown))
         plain = {"stress": None, "period": "next-day", "dates": (), "start": None}
-        plain |= {"draw": None, "past_dates": ()}
+        plain |= {"draw": None, "past_dates": (), "economics": None}
         return known.with_components(unscripted).model_copy(update=plain)
 
     def widened_outages(self) -> list[str]:
@@ -236,6 +238,10 @@ class Scenario(Devices):
             if part.outages
             for sentence in part.outages.widened(self.step_minutes)
         ]
+
+    def without_economics(self) -> Self:
+        """A copy for a study that looks at the first year alone."""
+        return self.model_copy(update={"economics": None}) if self.economics else self
 
     def without_histories(self) -> Self:
         """A copy that keeps its fitted forecasts and errors, but not the measurements."""

@@ -33,6 +33,9 @@ _NAMES = {
     "fuel_l": "Fuel, litres {per}",
     "battery_life_used": "Battery life used, share {per}",
     "battery_life_years": "Battery life, years",
+    "renewable_fraction": "Renewable share of the energy served",
+    "npc": "Net present cost",
+    "lcoe": "Levelised cost, a kWh served",
 }
 
 

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
@@ -21,6 +21,7 @@ from mgsim.results.intervals import (
     proportion,
     signed,
 )
+from mgsim.results.lifetime import Lifetime
 from mgsim.results.quantiles import Distribution
 from mgsim.simulation.batch_results import load_columns
 from mgsim.uncertainty.importance import DEFENSIVE
@@ -42,6 +43,8 @@ _MAIN_METRICS = (
     "total_cost",
     "fuel_l",
     "battery_life_years",
+    "npc",
+    "lcoe",
 )
 _LONG_DAYS = 28
 """From this length on, a replication's cycles are taken to stand for years."""
@@ -65,7 +68,7 @@ def was_never_seen(name: str, metrics: Mapping[str, Sequence[float]]) -> bool:
 
     `metrics` has each one's estimate, low and high.
     """
-    if name.endswith("reliability"):
+    if name.endswith("reliability") or name in ("renewable_fraction", "npc", "lcoe"):
         return False
     estimate, low, _ = metrics[MEAN_OF.get(name, name)]
     return estimate == low == 0  # Sales may happen to cancel a cost, but then its low is negative.
@@ -237,10 +240,46 @@ def estimate_metrics(
     if used and used.low > 0 and scenario.days >= _LONG_DAYS:
         lives = Interval(1 / used.estimate, 1 / used.high, 1 / used.low)
         metrics["battery_life_years"] = lives.times(scenario.days / 365)
+    if "demand_kwh" in moments and moments["demand_kwh"].mean > moments["unserved_kwh"].mean:
+        metrics["renewable_fraction"] = _renewable_fraction(pieces, moments, baseline)
+    life = lifetime_of(scenario, pieces, steps.is_exact, baseline)
+    if life:
+        metrics["npc"] = life.interval("npc")
+    if life and np.isfinite(life.cash_flow.lcoe):
+        metrics["lcoe"] = life.interval("lcoe")
     if steps.is_exact:
         metrics = {name: Interval.exactly(found.estimate) for name, found in metrics.items()}
     # Multiplying by one turns NumPy's numbers into plain floats.
     return {name: interval.times(1) for name, interval in metrics.items()}
+
+
+def lifetime_of(
+    scenario: Scenario, pieces: Pieces, is_exact: bool, baseline: Mapping[str, float] | None = None
+) -> Lifetime | None:
+    """The project's life, if the `scenario` has `[economics]`. See `estimate_metrics`."""
+    if scenario.economics is None:
+        return None
+
+    def columns(*names: str) -> Iterator[dict[str, Array]]:
+        for rows in pieces(*names):
+            yield {name: _weighted(rows, name, baseline) for name in names}
+
+    return Lifetime(scenario, columns, spells(scenario), is_exact)
+
+
+def _renewable_fraction(
+    pieces: Pieces, moments: Mapping[str, Moments], baseline: Mapping[str, float] | None
+) -> Interval:
+    """One less the ratio of generated to served energy, whose interval is by the delta method."""
+    names = "generated_kwh", "demand_kwh", "unserved_kwh"
+    served_kwh = moments["demand_kwh"].mean - moments["unserved_kwh"].mean
+    ratio = moments["generated_kwh"].mean / served_kwh
+    ratios = Moments()
+    for rows in pieces(*names):
+        generated_kwh, demand_kwh, unserved_kwh = (_weighted(rows, n, baseline) for n in names)
+        ratios.add(ratio + (generated_kwh - ratio * (demand_kwh - unserved_kwh)) / served_kwh)
+    # Losses and exports can take the ratio above 1.
+    return Interval(*np.clip(signed(ratios, 1.0).complement(), 0, 1))
 
 
 def _duration(

@@ -17,7 +17,8 @@ from mgsim.results import seasons
 from mgsim.results.certainty import is_certain
 from mgsim.results.files import opened
 from mgsim.results.intervals import Interval
-from mgsim.results.metrics import StepReliability, estimate_metrics, metrics_frame
+from mgsim.results.lifetime import Lifetime
+from mgsim.results.metrics import StepReliability, estimate_metrics, lifetime_of, metrics_frame
 from mgsim.results.pools import by_pool, pool_labels, pool_reliability
 from mgsim.results.selection import most_traces
 from mgsim.results.stored import Stored
@@ -121,6 +122,12 @@ class ResultFile(Stored):
         return count_years(self.scenario, self.pieces, weighted=bool(self.tilt))
 
     @cached_property
+    def lifetime(self) -> Lifetime | None:
+        """With `[economics]`: the cash flow, and the reliability in each year. Else None."""
+        baseline = self.tilt.baseline if self.tilt else None
+        return lifetime_of(self.scenario, self.pieces, is_certain(self.scenario), baseline)
+
+    @cached_property
     def guarantee(self) -> Guarantee:
         planned = self.schedule is not None
         steps = self.pool_reliability
@@ -174,7 +181,7 @@ class ResultFile(Stored):
         row = stored_row
         if traces is None:
             results, traces = self.simulation(**plugins).trace([replication])
-            row = {name: values.item() for name, values in results.rows.items()}
+            row = stored_row | {name: values.item() for name, values in results.rows.items()}
             if not all(np.isclose(row[name], stored_row[name], 1e-9, 1e-6) for name in stored_row):
                 note(
                     f"{self.path}: replication {replication} now runs differently than it did "

@@ -29,7 +29,7 @@ from mgsim.results.layout import (
 from mgsim.results.pools import pool_labels
 from mgsim.results.selection import Worst, most_traces, worst_of
 from mgsim.simulation import CAUSES, BatchResults, Simulation, Traces
-from mgsim.simulation.batch_results import WEIGHT, columns
+from mgsim.simulation.batch_results import WEIGHT, stored_columns
 from mgsim.simulation.replications import controller_of
 from mgsim.uncertainty.importance import Proposal
 
@@ -235,7 +235,7 @@ def _write_batches(
     rows = file.create_group("replications")
     rows.create_dataset("replication", (replications,), np.int64).make_scale("replication")
     datasets = {"replication": rows["replication"]}
-    meanings = columns(scenario) | WEIGHT
+    meanings = stored_columns(scenario) | WEIGHT
     counts = BatchResults.no_counts(scenario)
     failing = np.empty(0, np.int64)
     worst: list[Worst] = []  # One, once there is any replication.

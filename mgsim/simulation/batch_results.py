@@ -6,7 +6,8 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from mgsim.model import Scenario
-from mgsim.model.devices.protocol import emissions_column
+from mgsim.model.devices.protocol import as_column, emissions_column
+from mgsim.model.project_years import column_in_year, simulated_years, yearly_columns
 from mgsim.model.spec import Array
 from mgsim.simulation.causes import CAUSES
 from mgsim.simulation.traces import Traces
@@ -15,6 +16,8 @@ _COLUMNS = {
     "cost": ("money", "Fuel, maintenance, starts, wear and trade"),
     "emission_cost": ("money", "Emissions at their prices"),
     "penalty_cost": ("money", "For shedding, dumping, imbalance and ending below final_kwh"),
+    "demand_kwh": ("kWh", "Demand, served or not"),
+    "generated_kwh": ("kWh", "Energy given by generators and imported"),
     "unserved_kwh": ("kWh", "Load shed"),
     "surplus_kwh": ("kWh", "Energy dumped"),
     "curtailed_kwh": ("kWh", "Renewable energy curtailed"),
@@ -44,9 +47,19 @@ def columns(scenario: Scenario) -> dict[str, tuple[str, str]]:
 
 
 def load_columns(scenario: Scenario) -> dict[str, str]:
-    """By load, if there are several: the column of its energy not served. HDF5 takes no slash."""
+    """By load, if there are several: the column of its energy not served."""
     names = [load.name for load in scenario.loads] if len(scenario.loads) > 1 else []
-    return {n: f"unserved_{n.replace('%', '%25').replace('/', '%2F')}_kwh" for n in names}
+    return {name: f"unserved_{as_column(name)}_kwh" for name in names}
+
+
+def stored_columns(scenario: Scenario) -> dict[str, tuple[str, str]]:
+    """The `columns`, and those that are kept of the later years of a project."""
+    found = columns(scenario)
+    for year in simulated_years(scenario)[1:]:
+        for column in yearly_columns(scenario):
+            unit, meaning = found[column]
+            found[column_in_year(column, year)] = unit, f"{meaning}, in year {year}"
+    return found
 
 
 @dataclass(frozen=True)

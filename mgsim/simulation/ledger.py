@@ -84,6 +84,9 @@ class Ledger:
         """By pool and replication: the failures, each counted by its weight."""
         self._given_kw = {part.name: np.zeros(size) for part in scenario.equipment}
         """The power that each has given to the bus, summed over the steps."""
+        self._loads = [load.name for load in scenario.loads]
+        self._demand_kw = np.zeros(size)
+        """Likewise summed."""
         self._failure_books = _FailureBooks(
             last_shed=np.full(size, -2, np.int32),
             last_failed_day=np.full(size, -2, np.int32),
@@ -116,6 +119,8 @@ class Ledger:
     def _balance(self, now: Observation, delivered: Mapping[str, Delivery]) -> Array:
         """Demand less supply. What each device did is booked on the way."""
         shortfall_kw = now.net_kw.copy()
+        for name in self._loads:
+            _add(self._demand_kw, now.ranges[name].high_kw)
         for name, device in self._dispatched:
             power_kw = delivered[name].power_kw
             if name not in self._given_kw:  # A renewable, whose offer is in the net demand.
@@ -164,6 +169,7 @@ class Ledger:
         """Valid until the next step. What a final state costs counts only after the last one."""
         scenario = self._scenario
         rows = dict(self._rows)
+        rows["demand_kwh"] = scenario.step_h * self._demand_kw
         prices = self._prices
         penalty = prices.dumping * rows["surplus_kwh"]
         for name, price in prices.shedding.items():
@@ -196,6 +202,12 @@ def _count_failures(
             books.inherited[i] = False
         else:
             books.surplus_kwh[i] -= short_kwh[k]
+
+
+@in_place
+def _add(sum_kw: Array, power_kw: Values) -> None:
+    for i in range(len(sum_kw)):
+        sum_kw[i] += at(power_kw, i)
 
 
 @in_place

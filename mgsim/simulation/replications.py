@@ -12,6 +12,7 @@ from mgsim.control import Controller
 from mgsim.errors import InputError, note
 from mgsim.inputs.plugins import imported, with_device_classes
 from mgsim.model import Scenario, Schedule
+from mgsim.model.project_years import column_in_year, in_year, simulated_years, yearly_columns
 from mgsim.model.spec import Array, Integers
 from mgsim.progress import Progress, silent
 from mgsim.scheduling import plan_days
@@ -82,6 +83,10 @@ def _unknown_to_plans(scenario: Scenario) -> Iterator[str]:
 
 
 def _idle_settings(scenario: Scenario) -> Iterator[str]:
+    for part in scenario.parts if scenario.economics is None else ():
+        if part.capital or part.fade():
+            yield "capital and fade_per_year have no effect without [economics]"
+            break
     operation = scenario.operation
     reads = controller_of(scenario).reads
     if operation.replan or scenario.chains_days:
@@ -183,14 +188,35 @@ class Simulation:
     def plugins(self) -> set[str]:
         """Which of `dispatch`, `scheduler` and `device` call a user's code in a replication."""
         called = {"dispatch": controller_of(self.scenario)}
-        if self.replans:
+        plans_later_years = self.schedule is not None and len(simulated_years(self.scenario)) > 1
+        if self.replans or plans_later_years:
             called["scheduler"] = registry.scheduler_class(self.scenario.operation.scheduler)
         own = {key for key, method in called.items() if method.runs_user_code}
         return own | {"device" for part in self.scenario.equipment if part.runs_user_code}
 
     def run(self, replications: Iterable[int]) -> BatchResults:
         """Simulate replications, given by their numbers in ascending order."""
-        return self._run(replications, self.traced)
+        if not self._later_years:
+            return self._run(replications, self.traced)
+        numbers = np.fromiter(replications, np.int64)
+        results = self._run(numbers, self.traced)
+        rows = dict(results.rows)
+        for year, (scenario, schedule) in self._later_years.items():
+            # Its tables go with it, since those of all years would not fit into memory.
+            later = Simulation(scenario, schedule, self.seed, self.proposal).run(numbers).rows
+            for column in yearly_columns(self.scenario):
+                rows[column_in_year(column, year)] = later[column]
+        return replace(results, rows=rows)
+
+    @cached_property
+    def _later_years(self) -> dict[int, tuple[Scenario, Schedule | None]]:
+        """By year of the project: its scenario, and its plan if that is made beforehand."""
+        found = {}
+        for year in simulated_years(self.scenario)[1:]:
+            scenario = in_year(self.scenario, year).without_economics()
+            is_planned_once = self.schedule is not None and not self.replans
+            found[year] = scenario, plan_days(scenario) if is_planned_once else None
+        return found
 
     def trace(self, replications: Iterable[int]) -> tuple[BatchResults, Traces]:
         """The same, with a record of every step."""

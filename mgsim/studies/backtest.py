@@ -40,7 +40,7 @@ class Walk:
             note(sentence)
         if scenario.period == "history" and "days" in scenario.model_fields_set:
             last_days = last_days or scenario.days
-        self.days = PastDays(settled(scenario, backtest=True), last_days)
+        self.days = PastDays(settled(scenario.without_economics(), backtest=True), last_days)
         self._seed = seed
         for fit in self.days.fits.values():
             fit.timeline.report_gaps()

@@ -71,7 +71,8 @@ class SurvivalStudy:
         if start_step is not None:
             start_step = _whole("start_step", start_step, 0, scenario.steps - 1)
         names = _known_names(scenario, lose)
-        return cls(settled(scenario, disturbed=True), names, hours, start_step, critical_only)
+        scenario = settled(scenario.without_economics(), disturbed=True)
+        return cls(scenario, names, hours, start_step, critical_only)
 
     @property
     def lost(self) -> tuple[str, ...]:

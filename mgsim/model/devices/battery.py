@@ -79,6 +79,8 @@ class Battery(Store):
     """A converter's further losses. `{}` takes the defaults."""
     charge_controller: ChargeController | None = None
     """A taper of the charge."""
+    fade_per_year: Annotated[Fraction, Field(lt=1)] = 0.0
+    """With `[economics]`: the share of its kWh that it loses each year, until it is replaced."""
 
     limit_causes: ClassVar[tuple[str, str]] = ("battery_empty", "battery_full")
     rating_key: ClassVar[str] = "max_kwh"
@@ -144,8 +146,21 @@ class Battery(Store):
         return self.wear_cost_per_kwh
 
     def columns(self) -> dict[str, tuple[str, str]]:
-        meaning = "Share of its cycle life that the most worn battery used"
-        return {"battery_life_used": ("ratio", meaning)} if self.cycle_life else {}
+        found = {}
+        if self.cycle_life:
+            meaning = "Share of its cycle life that the most worn battery used"
+            found["battery_life_used"] = "ratio", meaning
+        if self.cycle_life and self.capital:
+            found[self.wear_column] = "ratio", f"Share of its cycle life that {self.name} used"
+        return found
+
+    def fade(self) -> float:
+        return self.fade_per_year if self.max_kwh else 0.0
+
+    def faded(self, share: float) -> Self:
+        """Its power stays as it is."""
+        ratings = {"charge_kw": self.charge_kw, "discharge_kw": self.discharge_kw}
+        return self.scaled(share).model_copy(update=ratings)
 
     def limits_kw(self, scenario: "Scenario") -> tuple[float, float]:
         return -self.charge_kw, self.discharge_kw
@@ -335,6 +350,8 @@ class BatteryDevice(Device[Battery]):
         if self._cycles and life:
             whole_life = life.cycles * self.spec.max_kwh**life.exponent
             totals["battery_life_used"] = self._cycles.damage() / whole_life
+            if self.spec.capital:
+                totals[self.spec.wear_column] = totals["battery_life_used"]
         return totals
 
     def final_penalty(self, prices: "Penalties") -> Values:

@@ -147,7 +147,12 @@ class Generator(Equipment):
         return bool(self.outages or self.start_failure or (self.fuel and self.fuel.tank))
 
     def columns(self) -> dict[str, tuple[str, str]]:
-        return {"fuel_l": ("l", "Fuel burnt by units with a fuel curve")} if self.fuel else {}
+        found = {}
+        if self.fuel:
+            found["fuel_l"] = "l", "Fuel burnt by units with a fuel curve"
+        if self.capital and self.capital.life_h:
+            found[self.wear_column] = "ratio", f"Share of its life_h that {self.name} used"
+        return found
 
     @property
     def initially_on(self) -> bool:

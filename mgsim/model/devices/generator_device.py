@@ -141,6 +141,9 @@ class GeneratorDevice(Device[Generator]):
         spec = self.spec
         totals = emissions(self.scenario, spec, given_kwh)
         totals["run_hours"] = self.step_h * self._steps_on
+        totals["generated_kwh"] = given_kwh
+        if spec.capital and spec.capital.life_h:
+            totals[spec.wear_column] = totals["run_hours"] / spec.capital.life_h
         if spec.fuel:
             litres = self.step_h * np.asarray(self._litres_per_h)
             totals["fuel_l"] = litres

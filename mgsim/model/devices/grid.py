@@ -132,7 +132,7 @@ class GridDevice(Device[Grid]):
             accounts["penalty_cost"] += self.step_h * price * strayed_kw * counted
 
     def totals(self, given_kwh: Array) -> Accounts:
-        return emissions(self.scenario, self.spec, given_kwh)
+        return emissions(self.scenario, self.spec, given_kwh) | {"generated_kwh": given_kwh}
 
     def events(self, offered: OperatingRange, delivery: Delivery) -> Iterator[str]:
         power_kw = float(delivery.power_kw)

@@ -9,6 +9,7 @@ from pydantic import Field, model_validator
 from mgsim.model.devices.bus import Action, Bus, Delivery, Derating, OperatingRange, Process
 from mgsim.model.devices.channels import STORED_ENERGY, Channel
 from mgsim.model.devices.sized import Sized
+from mgsim.model.economics import PRICE_KEYS, Capital
 from mgsim.model.outages import Outages
 from mgsim.model.spec import Amount, Array, Flags, Integers, Values
 from mgsim.model.variants import gathered
@@ -43,8 +44,51 @@ class RandomStream(Protocol):
 class Component(Sized):
     """Anything that a scenario lists by name."""
 
+    capital: Capital | None = None
+    """Its price, upkeep and life, for `[economics]`."""
+
     channels: ClassVar[tuple[Channel, ...]] = ()
     """What is recorded of its device's state."""
+    price_keys: ClassVar[tuple[str, ...]] = ()
+    """The keys of `capital` that go by a size of this kind. The first goes by its `size`."""
+    starts_and_stops: ClassVar[bool] = False
+
+    @model_validator(mode="after")
+    def _capital_fits_the_kind(self) -> Self:
+        if self.capital is None:
+            return self
+        for key in PRICE_KEYS:
+            if getattr(self.capital, key) and key not in self.price_keys:
+                others = " or ".join([*self.price_keys, "fixed"])
+                raise ValueError(f"capital.{key}: does not apply to this kind; give {others}")
+        if self.capital.life_h and not self.starts_and_stops:
+            raise ValueError("capital.life_h: only a generator has running hours; give life_years")
+        return self
+
+    def size(self, scenario: "Scenario") -> float | None:
+        """Its kW, or a store's kWh or a tank's litres, in the `scenario`. None if it has none."""
+        return getattr(self, self.rating_key) if self.rating_key else None
+
+    def purchase_price(self, scenario: "Scenario") -> float:
+        """What a new one of its size in the `scenario` costs."""
+        size = self.size(scenario)
+        if self.capital is None or size == 0:
+            return 0.0
+        by_size = getattr(self.capital, self.price_keys[0]) * size if size else 0.0
+        return self.capital.fixed + by_size
+
+    def fade(self) -> float:
+        """The share of its capacity that it loses each year."""
+        return 0.0
+
+    def faded(self, share: float) -> Self:
+        """A copy with a `share` of its capacity."""
+        return self.scaled(share)
+
+    @property
+    def wear_column(self) -> str:
+        """The column of the share of its life that it has used up, if it counts that."""
+        return f"life_used_{as_column(self.name)}"
 
     def columns(self) -> dict[str, tuple[str, str]]:
         """The unit and meaning of each column that it adds to a replication's results."""
@@ -108,7 +152,7 @@ class Equipment(Component):
 
     limit_causes: ClassVar[tuple[str, str]] = ("capacity", "capacity")
     """The cause of a shortfall, and of a surplus, when its range is narrower than counted on."""
-    starts_and_stops: ClassVar[bool] = False
+    price_keys: ClassVar[tuple[str, ...]] = ("per_kw",)
     keeps_to_plan: ClassVar[bool] = True
     """Whether `other_equipment` leaves its planned power only when the rest can do no more."""
     runs_user_code: ClassVar[bool] = False
@@ -133,6 +177,13 @@ class Equipment(Component):
         Each is one number, or a value for each step.
         """
         raise NotImplementedError
+
+    def size(self, scenario: "Scenario") -> float | None:
+        return super().size(scenario) if self.rating_key else self.rated_power_kw(scenario)
+
+    def rated_power_kw(self, scenario: "Scenario") -> float:
+        """The most that it can give or take in the `scenario`."""
+        return float(max(np.abs(limit_kw).max() for limit_kw in self.limits_kw(scenario)))
 
     def price(self) -> float:
         """What each kWh that it gives costs."""
@@ -174,6 +225,14 @@ class Store(Equipment):
     """Stored energy at the start. Unset: full."""
 
     channels: ClassVar[tuple[Channel, ...]] = (STORED_ENERGY,)
+    price_keys: ClassVar[tuple[str, ...]] = ("per_kwh", "per_kw")
+
+    def size(self, scenario: "Scenario") -> float:
+        return self.max_kwh
+
+    def purchase_price(self, scenario: "Scenario") -> float:
+        for_power = self.capital.per_kw * self.rated_power_kw(scenario) if self.capital else 0.0
+        return super().purchase_price(scenario) + for_power
 
     def stored_kwh(self, power_kw: Array, step_h: float) -> Array:
         """The energy at the end of each step of `step_h` hours in which it gives `power_kw`."""
@@ -342,6 +401,11 @@ def exchange(name: str, power_kw: float) -> Iterator[str]:
     """In words: what the device of a `name` gives or takes, if its `power_kw` is enough to show."""
     if abs(power_kw) >= VISIBLE_KW:
         yield f"{name} {'gives' if power_kw > 0 else 'takes'} {amount(abs(power_kw))} kW"
+
+
+def as_column(name: str) -> str:
+    """A component's `name` as part of a column's. HDF5 takes no slash."""
+    return name.replace("%", "%25").replace("/", "%2F")
 
 
 def emissions_column(pollutant: str) -> str:

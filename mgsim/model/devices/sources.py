@@ -3,7 +3,7 @@
 import math
 from collections.abc import Collection, Iterable, Iterator, Sequence
 from dataclasses import dataclass, replace
-from typing import TYPE_CHECKING, ClassVar, Self
+from typing import TYPE_CHECKING, Annotated, ClassVar, Self
 
 import numpy as np
 from pydantic import Field, model_validator
@@ -186,9 +186,12 @@ class Renewable(Source):
     """In place of `forecast_kw`: panels and their weather."""
     turbine: Turbine | None = Field(default=None, exclude=True, repr=False)
     """In place of `forecast_kw`: a wind turbine and its wind."""
+    fade_per_year: Annotated[Fraction, Field(lt=1)] = 0.0
+    """With `[economics]`: the share of its power that it loses each year, until it is replaced."""
 
     sign: ClassVar[int] = -1
     rating_key: ClassVar[str] = "rated_kw"
+    price_keys: ClassVar[tuple[str, ...]] = ("per_kw",)
 
     def model_post_init(self, context: object) -> None:
         """Turn the weather into a forecast, which keeps it as its origin."""
@@ -210,7 +213,12 @@ class Renewable(Source):
         peak_kw = np.max(self.forecast_kw or 0.0)
         if peak_kw > self.limit_kw:
             raise ValueError(f"forecast_kw ({peak_kw:g}) is above rated_kw ({self.limit_kw:g})")
+        if self.capital and self.capital.per_kw and self.rated_kw is None:
+            raise ValueError("capital.per_kw: needs rated_kw")
         return self
+
+    def fade(self) -> float:
+        return self.fade_per_year
 
     @property
     def is_absent(self) -> bool:

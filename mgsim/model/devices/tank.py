@@ -42,6 +42,7 @@ class Tank(Resource):
     """When it is first filled up. Unset: after `refill_every_h`."""
 
     rating_key: ClassVar[str] = "capacity_l"
+    price_keys: ClassVar[tuple[str, ...]] = ("per_l",)
     channels: ClassVar[tuple[Channel, ...]] = (FUEL,)
 
     @model_validator(mode="after")

@@ -2,6 +2,7 @@
 
 from mgsim.report.figures.backtest import draw_backtest, draw_model_fit
 from mgsim.report.figures.forecast import draw_diagnostics, draw_forecast
+from mgsim.report.figures.lifetime import draw_ageing, draw_cash_flow, draw_lifetime_cost
 from mgsim.report.figures.operation import draw_schedule, draw_trace
 from mgsim.report.figures.reliability import draw_months, draw_reliability
 from mgsim.report.figures.spread import draw_bands, draw_costs
@@ -15,13 +16,16 @@ from mgsim.report.figures.survival import (
 )
 
 __all__ = [
+    "draw_ageing",
     "draw_backtest",
     "draw_bands",
     "draw_calibration",
+    "draw_cash_flow",
     "draw_comparison",
     "draw_costs",
     "draw_diagnostics",
     "draw_forecast",
+    "draw_lifetime_cost",
     "draw_model_fit",
     "draw_months",
     "draw_reliability",

@@ -1,0 +1,85 @@
+"""A project's cost and reliability over its life, in words and tables."""
+
+from mgsim.errors import plural
+from mgsim.model import Scenario
+from mgsim.report.tables import TextTable
+from mgsim.results.cash_flow import KINDS
+from mgsim.results.lifetime import YEAR_DAYS, Lifetime
+from mgsim.results.wording import percent, rounded
+
+_LEAST_DAYS = 300
+"""Fewer do not stand for a year."""
+
+
+def cost_table(life: Lifetime) -> TextTable:
+    """The present value of each kind of cost, by component."""
+    values = life.present_values()
+    rows = []
+    for name, by_kind in values.items():
+        cells = [rounded(by_kind[kind]) if by_kind.get(kind) else "" for kind in KINDS]
+        rows.append((name or "operation", *cells, rounded(sum(by_kind.values()))))
+    sums = [sum(by_kind.get(kind, 0.0) for by_kind in values.values()) for kind in KINDS]
+    rows.append(("net present cost", *map(rounded, sums), rounded(life.cash_flow.npc)))
+    return TextTable(("present value", *KINDS, "total"), rows)
+
+
+def cost_in_words(life: Lifetime) -> str:
+    """The net present cost, and the cost of energy."""
+    economics = life.scenario.economics
+    assert economics is not None
+    cash_flow = life.cash_flow
+    return (
+        f"Over {plural(economics.years, 'year')} at {100 * economics.discount_rate:g} %, the net "
+        f"present cost is {rounded(cash_flow.npc)}, or {cash_flow.lcoe:,.3g} a kWh served."
+    )
+
+
+def ageing_in_words(life: Lifetime) -> list[str]:
+    """In which year the target is lost, if the years differ."""
+    if len(life.simulated) == 1:
+        return []
+    scenario = life.scenario
+    steps = "hours" if scenario.step_minutes == 60 else "steps"
+    target = f"{100 * scenario.reserve.target:g} % of {steps} balance"
+    worst = min(life.reliability, key=lambda own: own.step_reliability.estimate)
+    at_worst = f"In the worst year, {worst.year}, {percent(worst.step_reliability.estimate)} do."
+    lost = life.target_lost_in
+    if lost is None:
+        return [f"On average, at least {target} in every year of the project. {at_worst}"]
+    lines = [f"The guarantee is lost in year {lost}: on average, fewer than {target}. {at_worst}"]
+    before = [year for year in life.simulated if year < lost]
+    after = min(year for year in life.simulated if year >= lost)
+    if before and after - before[-1] > 1:
+        lines.append(
+            f"That is interpolated between the simulated years {before[-1]} and {after}; "
+            "economics.simulate_every_years = 1 simulates them all."
+        )
+    return lines
+
+
+def caveats(scenario: Scenario) -> list[str]:
+    """The limits of the lifetime cost of a `scenario`."""
+    if scenario.economics is None:
+        return []
+    lines = []
+    if scenario.days < _LEAST_DAYS:
+        lines.append(
+            f"The lifetime cost scales {plural(scenario.days, 'day')} to {YEAR_DAYS}, and so "
+            "leaves out the other seasons."
+        )
+    priced = (*scenario.renewables, *scenario.generators, *scenario.batteries)
+    free = [part.name for part in priced if part.capital is None and part.size(scenario) != 0]
+    if free:
+        lines.append(f"These have no capital, and so count as free: {', '.join(free)}.")
+    for battery in scenario.all_batteries:
+        if battery.capital and battery.wear_cost_per_kwh:
+            lines.append(
+                f"The lifetime cost counts both the wear_cost_per_kwh of {battery.name} and its "
+                "replacements."
+            )
+        if battery.fade_per_year and battery.cycle_life:
+            lines.append(
+                f"{battery.name} fades until capital.life_years, also if cycling ends its life "
+                "sooner."
+            )
+    return lines
