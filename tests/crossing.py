@@ -62,6 +62,7 @@ def _curve(*points, **keys):
 FEATURES = {
     "nothing more": {},
     "several days": {"days": 2},
+    "plans within the day": {"operation": {"replan_every_h": 6}},
     "half-hour steps": {"step_minutes": 30, "load": {"forecast_kw": np.repeat(DEMAND_KW, 2)}},
     "sun that can be curtailed": {
         "renewable": [{"name": "sun", "forecast_kw": SUN_KW, "rated_kw": 60, "curtailable": True}]

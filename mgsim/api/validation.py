@@ -133,6 +133,8 @@ def validate(
     """
     scenario = resolved(scenario)
     scenario = with_errors_for(scenario, "a schedule for the calendar's own days")
+    if scenario.operation.replan_every_h:
+        raise InputError("operation.replan_every_h: a given schedule cannot be planned again")
     # Over a history that is only the default, which a result's own scenario spells out.
     if scenario.operation.replan and scenario.period == "history":
         note("operation.replan: the given schedule is kept to, and no day is planned again")

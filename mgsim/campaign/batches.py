@@ -23,6 +23,10 @@ def replans(scenario: Scenario) -> bool:
     return scenario.plans_differ and controller_of(scenario).needs_plan(scenario)
 
 
+def _plans_within_days(scenario: Scenario) -> bool:
+    return replans(scenario) and scenario.operation.replan_every_h is not None
+
+
 def solves_plans(scenario: Scenario) -> bool:
     """Whether it replans with a scheduler that has to solve the plan of each state anew."""
     scheduler = registry.scheduler_class(scenario.operation.scheduler)
@@ -62,14 +66,18 @@ def is_quick(scenario: Scenario) -> bool:
     """Whether a batch takes a fraction of a second."""
     slow = solved_days_per_second(scenario) or _runs_user_code(scenario)
     most_days = 1 if replans(scenario) else 30
-    return not slow and scenario.days <= most_days
+    return not slow and scenario.days <= most_days and not _plans_within_days(scenario)
 
 
 def default_replications(scenario: Scenario) -> int:
-    """Enough for 100,000 days, or for some seconds if a solver is called."""
+    """Enough for 100,000 days, or for some seconds if a solver is called.
+
+    It is a fifth of that if days that all differ are planned again within the day.
+    """
     rate = solved_days_per_second(scenario)
     if rate is None:
-        return max(100_000 // scenario.days, 2)
+        is_dear = _plans_within_days(scenario) and not scenario.days_are_alike
+        return max((20_000 if is_dear else 100_000) // scenario.days, 2)
     if plans_on_workers(scenario):
         return max(_DAYS_WITH_SHARED_PLANS // scenario.days, _LEAST_REPLANNED)
     least = 2 if controller_of(scenario).days_per_second(scenario) else _LEAST_REPLANNED

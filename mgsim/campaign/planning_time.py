@@ -15,6 +15,8 @@ _DAYS_TIMED = 3
 _LONG_S = 60
 _UNIT_STATES = 2
 """In how many states the generators usually meet each level of the stores at midnight."""
+_BINS_SEEN = 7
+"""Into how many bins of what has been seen a plan within the day usually falls."""
 
 
 class PlanningTime(NamedTuple):
@@ -42,11 +44,14 @@ class PlanningTime(NamedTuple):
             planner.solver(window)
             timed_s.append(time.monotonic() - began)
         states = _states_reached(scenario, replications)
-        plans = min(days * states, (scenario.days - 1) * replications)
+        per_day = scenario.steps_per_day // scenario.steps_per_plan
+        unshared = (scenario.days * per_day - 1) * replications
+        plans = min(((days + 1) * per_day - 1) * states, unshared)
         if scenario.operation.dynamic.replan_levels == "exact":
-            plans = (scenario.days - 1) * replications
+            plans = unshared
+        serial_plans = 0 if has_schedule else (days + 1) * per_day
         # The median leaves out the solver's loading, which only the first plan waits for.
-        return cls(plans, statistics.median(timed_s), states, 0 if has_schedule else days + 1)
+        return cls(plans, statistics.median(timed_s), states, serial_plans)
 
     def seconds(self, workers: int) -> float:
         """On so many `workers`."""
@@ -82,7 +87,8 @@ def _states_reached(scenario: Scenario, replications: int) -> int:
     amounts = len(scenario.stores) + len(scenario.resources)
     if any(unit.binding_limit(scenario.step_h) for unit in scenario.generators):
         amounts += 1
-    possible = min(_UNIT_STATES * levels**amounts, 10**9)
+    outlooks = _BINS_SEEN if scenario.operation.replan_every_h else 1
+    possible = min(outlooks * _UNIT_STATES * levels**amounts, 10**9)
     return max(round(possible * (1 - (1 - 1 / possible) ** replications)), 1)
 
 

@@ -66,7 +66,22 @@ class _Day(NamedTuple):
     def of(cls, context: PlanningContext) -> "_Day":
         window = context.window
         plan = deepcopy(context.plan)
+        if window.operation.replan_every_h:
+            window, plan = _from_midnight(window, plan)
         return cls(window.kept_days(), plan and plan.part(slice(window.kept)), window, plan)
+
+
+def _from_midnight(window: Window, plan: Schedule | None) -> tuple[Window, Schedule | None]:
+    """A plan that is made within the day, with its first step repeated back to midnight."""
+    past = window.first_step
+    timing = {
+        "begins": 0,
+        "length": past + window.steps,
+        "kept": window.steps_per_day,
+        "finals": tuple(past + step for step in window.finals),
+    }
+    whole = window.with_series(lambda series: series[:1] * past + series).model_copy(update=timing)
+    return whole, plan and Schedule.join([*[plan.part(slice(1))] * past, plan])
 
 
 class Viewer:
@@ -111,7 +126,7 @@ class Viewer:
             day.scenario,
             day.plan,
             day=now.step // window.steps_per_day,
-            step=now.at,
+            step=now.step % window.steps_per_day,
             demand_kw=own(total([ranges[load.name].high_kw for load in window.loads])),
             net_kw=own(now.net_kw),
             low_kw={name: own(offered.low_kw) for name, offered in on_bus.items()},

@@ -50,9 +50,10 @@ class PluggedController(Controller):
     def act(self, now: Observation) -> Action:
         window = now.contexts.window
         day = now.step // window.steps_per_day + 1
-        hour, minute = divmod(now.at * window.step_minutes, 60)
+        step = now.step % window.steps_per_day
+        hour, minute = divmod(step * window.step_minutes, 60)
         clock = f"{hour:02}:{minute:02}"
-        when = f"step {now.at} ({clock}) of day {day}"
+        when = f"step {step} ({clock}) of day {day}"
         with blamed(f"{self._who}, {when}"):
             if not self._instances:
                 count = 1 if self._batched else self.size

@@ -89,6 +89,9 @@ class Operation(Spec):
     replan: bool = False
     """Plan each day of each replication from the state that it reached, not the planned one.
     Unset: true with `period = "history"`, except for a given schedule, and otherwise false."""
+    replan_every_h: Positive | None = None
+    """Plan again so often, from the state reached and with forecasts that allow for what has been
+    seen. It must divide a day, and implies `replan`."""
     horizon_days: Count | None = None
     """How many days are planned at once. Unset: 7 for the priority list, and otherwise 1."""
     overlap_h: Amount | None = None
@@ -113,8 +116,14 @@ class Operation(Spec):
 
     @model_validator(mode="after")
     def _replans_daily(self) -> Self:
-        if self.replan and (self.horizon_days or 1) > 1:
+        if (self.replan or self.replan_every_h) and (self.horizon_days or 1) > 1:
             raise ValueError("replan plans each day anew, so horizon_days must be 1")
+        if self.replan_every_h and not self.replan and "replan" in self.model_fields_set:
+            raise ValueError(
+                "replan_every_h plans from the state reached, so replan cannot be false"
+            )
+        if self.replan_every_h:
+            vars(self)["replan"] = True
         return self
 
     def stated_methods(self) -> dict[str, Any]:

@@ -148,6 +148,19 @@ class Scenario(Devices):
         return self
 
     @model_validator(mode="after")
+    def _plans_fit_the_day(self) -> Self:
+        every_h = self.operation.replan_every_h
+        if every_h is None:
+            return self
+        steps = round(every_h / self.step_h)
+        if not steps or abs(steps * self.step_h - every_h) > 1e-3 or self.steps_per_day % steps:
+            raise ValueError(
+                f"operation.replan_every_h: must divide a day into whole steps of "
+                f"{self.step_minutes} minutes, as 4 or 6 does, but is {every_h:g}"
+            )
+        return self
+
+    @model_validator(mode="after")
     def _draw_is_possible(self) -> Self:
         pasts = [source.past for source in self.sources if source.past]
         if any(len(past.measured_kw) != len(self.past_dates) for past in pasts):
@@ -260,8 +273,8 @@ class Scenario(Devices):
 
     @property
     def replans(self) -> bool:
-        """Whether it has later days, whose plans, if any, are made from the state reached."""
-        return self.operation.replan and self.days > 1
+        """Whether its later plans, if it has any, are made from the state reached."""
+        return self.operation.replan and self.steps > self.steps_per_plan
 
     @property
     def plans_differ(self) -> bool:
@@ -271,12 +284,14 @@ class Scenario(Devices):
     @property
     def steps_per_plan(self) -> int:
         """How many steps are kept of each plan."""
+        if self.operation.replan_every_h:
+            return round(self.operation.replan_every_h / self.step_h)
         days = 1 if self.period == "history" else self.operation.days_per_plan
         return days * self.steps_per_day
 
     @property
     def overlap_steps(self) -> int:
-        """How many steps each plan looks beyond those."""
+        """How many steps each plan looks beyond the midnight at which those, or their day, end."""
         hours = self.operation.overlap_h
         if hours is None:
             minimum_h = (max(u.min_up_h, u.min_down_h) for u in self.generators if not u.must_run)
@@ -293,8 +308,13 @@ class Scenario(Devices):
 
     @property
     def plan_ends(self) -> tuple[int, ...]:
-        """The last step that is kept of each plan. Each plan aims for `final_kwh` there."""
+        """The steps at whose end plans aim for `final_kwh`: the last that is kept of each.
+
+        Plans that are made within the day aim for it only at the very end.
+        """
         size = self.steps_per_plan
+        if size < self.steps_per_day:
+            return (self.steps - 1,)
         return (*range(size - 1, self.steps - 1, size), self.steps - 1)
 
     @property

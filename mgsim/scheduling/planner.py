@@ -7,7 +7,7 @@ from functools import partial
 from cachetools import LRUCache
 
 from mgsim import registry
-from mgsim.errors import PluginError, SolverError, note
+from mgsim.errors import InputError, PluginError, SolverError, note
 from mgsim.model import Scenario, Schedule, Window
 from mgsim.model.window import States
 from mgsim.progress import Progress, silent
@@ -30,6 +30,12 @@ class Planner:
         self.scheduler: Scheduler = registry.scheduler_class(method)(method)
         self._uncertainty = uncertainty
         self._kept = scenario.steps_per_plan
+        self._per_day = scenario.steps_per_day
+        if self._kept < self._per_day and not self.scheduler.overlaps:
+            raise InputError(
+                "operation.replan_every_h: needs a scheduler whose class says overlaps = True, "
+                "since its windows begin within the day"
+            )
         self.overlap = scenario.overlap_steps if self.scheduler.overlaps else 0
         """In steps."""
         if scenario.operation.overlap_h and not self.scheduler.overlaps:
@@ -38,7 +44,8 @@ class Planner:
 
     def window(self, start: int, states: States) -> Window:
         """What the plan that is made at step `start`, from some states, has to cover."""
-        stop = start + self._kept + self.overlap
+        end = start + self._kept
+        stop = end + -end % self._per_day + self.overlap
         return self._uncertainty.window(start, stop, self._kept).starting_from(states)
 
     def plan(self, window: Window) -> Schedule:
@@ -88,7 +95,8 @@ def plan_days(scenario: Scenario, progress: Progress = silent) -> Schedule:
         states = window.states_after(plan)
         held_on = _counted_on(window, plan)
         progress("Planning", (start + window.kept) // per_day, scenario.days)
-    renewed = scenario.period == "history" and planner.overlap > 0
+    is_daily = scenario.steps_per_plan == per_day
+    renewed = scenario.period == "history" and planner.overlap > 0 and is_daily
     return replace(Schedule.join(parts), overlaps=tuple(overlaps) if renewed else ())
 
 

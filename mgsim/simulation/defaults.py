@@ -19,8 +19,10 @@ def settled(scenario: Scenario, *, backtest: bool = False, disturbed: bool = Fal
         scenario = _with_its_draw(scenario)
     if not controller_of(scenario).needs_plan(scenario):
         return scenario
-    if backtest:  # It makes its plans as it goes, so it has none to replace.
-        return _with_quickest_scheduler(_with(scenario, replan=False))
+    if backtest:
+        if not scenario.operation.replan_every_h:  # It plans as it goes, with none to replace.
+            scenario = _with(scenario, replan=False)
+        return _with_quickest_scheduler(scenario)
     if wants_replan(scenario) and not scenario.operation.replan:
         scenario = _with(scenario, replan=True)
         note(
@@ -81,7 +83,7 @@ def with_one_draw(scenarios: Sequence[Scenario]) -> list[Scenario]:
 
 def with_scheduler_of_run(scenario: Scenario) -> Scenario:
     """A copy with the scheduler that a run of it would have, so that both show the same plans."""
-    replans = wants_replan(scenario) and scenario.days > 1
+    replans = wants_replan(scenario) and scenario.steps > scenario.steps_per_plan
     return _with_quickest_scheduler(scenario) if replans or scenario.chains_days else scenario
 
 
@@ -134,7 +136,7 @@ def wants_replan(scenario: Scenario) -> bool:
     """`operation.replan` of a `scenario`, or its default."""
     if "replan" in scenario.operation.model_fields_set:
         return scenario.operation.replan
-    return scenario.period == "history"
+    return scenario.operation.replan or scenario.period == "history"
 
 
 def _with_quickest_scheduler(scenario: Scenario) -> Scenario:

@@ -1,6 +1,6 @@
 """The energy management system: the process that calls the unit commitment and the dispatch."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from typing import Any, TypeAlias
 
 import numpy as np
@@ -12,10 +12,12 @@ from mgsim.model import Generator, Scenario
 from mgsim.model.devices.bus import Action, Bus, Command, Derating, OperatingRange, Process
 from mgsim.model.devices.generator_device import GeneratorDevice
 from mgsim.model.devices.protocol import Device
-from mgsim.model.spec import Array, Flags
+from mgsim.model.spec import Array, Flags, Values
 from mgsim.model.window import States
 
-Planning: TypeAlias = Callable[[int, States], PlanningContexts]
+Seen: TypeAlias = Mapping[str, Sequence[Values]]
+"""By source: its power in each step since the last plan, if plans within the day need that."""
+Planning: TypeAlias = Callable[[int, States, Seen], PlanningContexts]
 """Gives the contexts that begin at a step, from each device's state over the batch."""
 Steering: TypeAlias = Callable[[Observation, Callable[[Observation], Action]], Action]
 """Makes an action of an observation, with the help of the controller's own `act`."""
@@ -50,6 +52,8 @@ class EnergyManagement:
         }
         self._switches: Switches = {}
         """The controller's on or off for the coming step."""
+        watched = scenario.sources if scenario.operation.replan_every_h else ()
+        self._seen_kw: dict[str, list[Values]] = {source.name: [] for source in watched}
 
     def process(self, bus: Bus) -> Process:
         """Plan; and then, in each step of the plan: command, observe and act."""
@@ -72,7 +76,8 @@ class EnergyManagement:
 
     def _plan(self, step: int) -> PlanningContexts:
         states = {name: device.state for name, device in self._devices.items()}
-        contexts = self._planning(step, states)
+        contexts = self._planning(step, states, self._seen_kw)
+        self._seen_kw = {name: [] for name in self._seen_kw}
         if step == 0:
             self._switches = self._controller.first_commitment(contexts)
         return contexts
@@ -101,6 +106,8 @@ class EnergyManagement:
             derating = device.derating(ranges, None)
             if derating:
                 ranges.update(derating.ranges)
+        for name, seen_kw in self._seen_kw.items():
+            seen_kw.append(ranges[name].high_kw)
         demand = [ranges[load.name].high_kw for load in self._scenario.loads]
         supply = [-ranges[renewable.name].high_kw for renewable in self._scenario.renewables]
         net_kw = total(demand + supply)

@@ -15,6 +15,7 @@ from mgsim.model.variants import gathered
 from mgsim.model.window import States
 from mgsim.simulation.engine import Chance, Engine, Uniforms
 from mgsim.simulation.ledger import Observer
+from mgsim.simulation.management import Seen
 from mgsim.simulation.replications import Simulation, controller_of
 
 
@@ -71,12 +72,16 @@ class _MixedBatch:
         self._plannings = [member.simulation.planning(member.numbers) for member in members]
         self.index = np.repeat(np.arange(len(members)), self._sizes)
 
-    def contexts(self, step: int, states: States) -> PlanningContexts:
+    def contexts(self, step: int, states: States, seen: Seen) -> PlanningContexts:
         contexts: list[PlanningContext] = []
         index = np.empty_like(self.index)
         for planning, places in zip(self._plannings, self._places, strict=True):
             own_states = {name: in_replication(state, places) for name, state in states.items()}
-            own = planning(step, own_states)
+            own_seen = {
+                name: [in_replication(power_kw, places) for power_kw in powers_kw]
+                for name, powers_kw in seen.items()
+            }
+            own = planning(step, own_states, own_seen)
             index[places] = len(contexts) + (0 if own.index is None else own.index)
             contexts += own.members
         return PlanningContexts(contexts, index, sized=True)

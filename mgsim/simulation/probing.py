@@ -60,7 +60,7 @@ def _without_errors(
     draws = {**StatedDays(scenario).without_errors(), **_in_service(scenario)}
     controller = kind(scenario, 1, {})
     engine = Engine(
-        scenario, Chance(draws), lambda step, _: PlanningContexts([contexts[step]]), controller
+        scenario, Chance(draws), lambda step, *_: PlanningContexts([contexts[step]]), controller
     )
     return {name: values.item() for name, values in engine.run().rows.items()}
 
@@ -96,7 +96,7 @@ def _distances(
     sources = uncertainty.realise({name: iter([x.copy()]) for name, x in innovations.items()})
     controller = _stand_in(day)(day, len(points), {})
     chance = Chance({**sources, **_in_service(day)})
-    engine = Engine(day, chance, lambda *_: PlanningContexts([context]), controller)
+    engine = Engine(day, chance, lambda step, *_: PlanningContexts([context]), controller)
     for step in range(day.steps):
         failing = engine.advance().failed
         failed[failing[owners[failing] == step]] = True

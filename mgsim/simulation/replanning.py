@@ -3,8 +3,8 @@
 import hashlib
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager
-from functools import cached_property, partial
-from typing import TypeAlias
+from functools import cached_property
+from typing import NamedTuple, TypeAlias
 
 import numpy as np
 from cachetools import LRUCache
@@ -21,7 +21,9 @@ from mgsim.model.window import States
 from mgsim.progress import Progress, silent
 from mgsim.scheduling import Planner
 from mgsim.simulation.intervals import Interval, Intervals
-from mgsim.uncertainty import ChainedDays, Uncertainty
+from mgsim.simulation.management import Seen
+from mgsim.uncertainty import Uncertainty
+from mgsim.uncertainty.conditioning import Conditioning
 
 Solving: TypeAlias = Callable[[Callable[[Window], Schedule], Sequence[Window]], Iterable[Schedule]]
 """Like `map`: gives the plan of each window, here or on workers."""
@@ -29,6 +31,16 @@ Solving: TypeAlias = Callable[[Callable[[Window], Schedule], Sequence[Window]], 
 _STATEFUL = set(Devices.model_fields) - {"loads", "renewables"}
 _PLANS_KEPT = 50_000
 """A plan takes some 5 kB."""
+_CONDITIONINGS_KEPT = 500
+
+
+class Outlook(NamedTuple):
+    """The steps ahead, as some replications of a batch see them."""
+
+    key: bytes
+    """The same for outlooks that are alike."""
+    window: Callable[[], Window]
+    places: Integers
 
 
 class Replanner:
@@ -64,10 +76,22 @@ class Replanner:
         self._alike: dict[bytes, PlanningContext] = {}
         self._unplanned: dict[bytes, PlanningContext] = {}
         self._intervals = Intervals(days_kept=7 if scenario.chains_days else 1)
+        self._conditionings: LRUCache[bytes, Conditioning] = LRUCache(_CONDITIONINGS_KEPT)
         self._plans: LRUCache[tuple[bytes, str], Schedule] = LRUCache(_PLANS_KEPT)
 
-    def contexts(self, step: int, states: States) -> PlanningContexts:
-        """Those that begin at a `step`, given each device's state over the batch."""
+    @property
+    def plans_within_days(self) -> bool:
+        """Whether its plans allow for what has been seen since the day's forecast was made."""
+        return self._replans and self._scenario.operation.replan_every_h is not None
+
+    @property
+    def rounds(self) -> bool:
+        """Whether replications that are nearly alike share plans. Those of a backtest do not."""
+        is_exact = self._scenario.operation.dynamic.replan_levels == "exact"
+        return self._scenario.plans_differ and not is_exact
+
+    def contexts(self, step: int, states: States, seen: Seen) -> PlanningContexts:
+        """Those that begin at a `step`, for a batch with one forecast, whatever it has `seen`."""
         if not self._replans or (step == 0 and self._schedule):
             context = self.foreseen(step)
             if self._last_shared is None or self._last_shared.only is not context:
@@ -75,36 +99,43 @@ class Replanner:
             return self._last_shared
         with self._planning_at(step):
             window = self._planner.window(step, {})
-            self._intervals.begin_day()
-            interval = self._intervals.get(_digest(window), lambda: window)
+            self.begin_day()
+            interval = self._intervals.get(digest_of(window), lambda: window)
             return PlanningContexts(*self._from_states(interval, states))
 
-    def on_past_days(self, step: int, past_days: Integers, states: States) -> PlanningContexts:
-        """The same for replications that each play a measured day, given by its place.
+    def begin_day(self) -> None:
+        """Forget what the days before have not used."""
+        self._intervals.begin_day()
+
+    def window_of_day(self, midnight: int) -> Window:
+        """The day that begins at the step `midnight`, and its overlap."""
+        end = midnight + self._kept
+        stop = end + self._planner.overlap if self._replans else self._seen_until(end)
+        return self._uncertainty.window(midnight, stop, self._kept)
+
+    def conditioning(self, key: bytes, whole: Callable[[], Window], now: int) -> Conditioning:
+        """For the plans made at the step `now` of a `whole` day, which `key` stands for."""
+        if key not in self._conditionings:
+            self._conditionings[key] = Conditioning(whole(), now, self._scenario.steps_per_plan)
+        return self._conditionings[key]
+
+    def for_outlooks(
+        self, step: int, outlooks: Sequence[Outlook], states: States
+    ) -> PlanningContexts:
+        """The contexts that begin at a `step`, for a batch whose `outlooks` differ.
 
         With no `states`, the plans begin from the scenario's initial state.
         """
-        uncertainty = self._uncertainty
-        assert isinstance(uncertainty, ChainedDays)
-        if self._replans:
-            window = self._planner.window(step, {})
-        else:
-            window = uncertainty.window(step, self._seen_until(step + self._kept), self._kept)
-        of_the_calendar = _digest(uncertainty.calendar_part(window))
         contexts: list[PlanningContext] = []
-        index = np.empty_like(past_days)
-        self._intervals.begin_day()
-        for day in np.unique(past_days).tolist():
-            key = of_the_calendar + day.to_bytes(4)
-            own_window = partial(uncertainty.on_past_day, window, day)
-            places = np.flatnonzero(past_days == day)
+        index = np.empty(sum(len(outlook.places) for outlook in outlooks), np.int64)
+        for key, window, places in outlooks:
             index[places] = len(contexts)
             if not self._replans:
-                contexts.append(self._without_plan(key, own_window))
+                contexts.append(self._without_plan(key, window))
                 continue
             own_states = {name: in_replication(state, places) for name, state in states.items()}
             with self._planning_at(step):
-                own, own_index = self._from_states(self._intervals.get(key, own_window), own_states)
+                own, own_index = self._from_states(self._intervals.get(key, window), own_states)
             index[places] += own_index
             contexts += own
         return PlanningContexts(contexts, index)
@@ -150,7 +181,7 @@ class Replanner:
                 overlap = self._schedule.overlaps[start // self._kept]
                 plan = Schedule.join([plan.part(slice(self._kept)), overlap])
         return self._alike.setdefault(
-            _digest(window, plan), PlanningContext(window, plan, self._table_cache)
+            digest_of(window, plan), PlanningContext(window, plan, self._table_cache)
         )
 
     def _seen_until(self, end: int) -> int:
@@ -183,9 +214,8 @@ class Replanner:
         return [contexts[key] for key in keys], index
 
     def _as_planned_from(self, states: States, window: Window) -> States:
-        """Rounded, so that replications share plans. Those of a backtest are never rounded."""
         levels = self._scenario.operation.dynamic.replan_levels
-        if levels == "exact" or not (states and self._scenario.plans_differ):
+        if levels == "exact" or not (states and self.rounds):
             return states
         return {part.name: part.rounded(states[part.name], levels, window) for part in window.parts}
 
@@ -207,7 +237,7 @@ class Replanner:
         return map(interval.solver, starts)
 
 
-def _digest(window: Window, plan: Schedule | None = None) -> bytes:
+def digest_of(window: Window, plan: Schedule | None = None) -> bytes:
     """The same for windows, and plans, that are alike."""
     digest = hashlib.sha256(window.model_dump_json().encode())
     if plan:

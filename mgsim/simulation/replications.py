@@ -15,8 +15,8 @@ from mgsim.model import Scenario, Schedule
 from mgsim.model.spec import Array, Integers
 from mgsim.progress import Progress, silent
 from mgsim.scheduling import plan_days
+from mgsim.simulation.batch_planning import BatchPlanning
 from mgsim.simulation.batch_results import BatchResults
-from mgsim.simulation.chained_planning import ChainedPlanning
 from mgsim.simulation.engine import Chance, Engine
 from mgsim.simulation.ledger import Observer
 from mgsim.simulation.management import Planning
@@ -249,10 +249,13 @@ class Simulation:
 
     def planning(self, numbers: Integers) -> Planning:
         """What gives one batch its contexts, from its first step to its last."""
-        if not isinstance(self.uncertainty, ChainedDays):
+        uncertainty = self.uncertainty
+        past_days = None
+        if isinstance(uncertainty, ChainedDays):
+            past_days = uncertainty.past_days(self.seed, numbers)
+        elif not self.replanner.plans_within_days:
             return self.replanner.contexts
-        past_days = self.uncertainty.past_days(self.seed, numbers)
-        return ChainedPlanning(self.scenario, self.replanner, past_days)
+        return BatchPlanning(self.scenario, uncertainty, self.replanner, len(numbers), past_days)
 
     @cached_property
     def _plans_as_it_goes(self) -> bool:

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from collections import defaultdict
+
 import numpy as np
 
 from mgsim import deferred_pandas as pd
@@ -10,8 +12,9 @@ from mgsim.control import Observation, PlanningContext
 from mgsim.errors import InputError, note
 from mgsim.forecast.measured import MeasuredDays
 from mgsim.forecast.past_days import PastDays
-from mgsim.model import Scenario, Schedule
+from mgsim.model import Scenario, Schedule, Window
 from mgsim.model.devices.protocol import in_replication
+from mgsim.model.methods import DynamicSettings
 from mgsim.model.spec import Array
 from mgsim.progress import Progress
 from mgsim.results import Trace
@@ -26,12 +29,13 @@ from mgsim.uncertainty.first_days import FirstDay, FirstNumbers
 
 _STEPS_PREDICTED_AT_ONCE = 24 * 32
 """So many steps' days are one batch. All at once, a year's tables would take a gigabyte."""
+_EXACT = DynamicSettings(replan_levels="exact")
 
 
 class Walk:
     """An ordinary run on measured days, each planned from the state that was really reached.
 
-    Beside each day runs the Monte Carlo of the same plan, from the same state.
+    Beside each plan's kept steps runs the Monte Carlo of the same plan, from the same state.
     """
 
     def __init__(self, scenario: Scenario, last_days: int | None, seed: int) -> None:
@@ -50,46 +54,59 @@ class Walk:
         self._first_numbers = FirstNumbers(len(scenario.sources))
         self._plans: list[Schedule] = []
         self._rows_so_far: list[dict[str, float]] = []
-        self._predictions: list[BatchResults] = []
-        self.infeasible_days = 0
+        self._predictions: dict[int, list[BatchResults]] = defaultdict(list)
+        """By the step of the day at which they begin."""
+        self._infeasible: set[int] = set()
 
     def run(self, progress: Progress) -> Trace:
         """Walk through all days, and give them end to end."""
         scenario = self._scenario
         recorder = Recorder(scenario, 1)
-        simulation = Simulation(scenario, None, self._seed, uncertainty=MeasuredDays(self.days))
+        exact = scenario.operation.model_copy(update={"dynamic": _EXACT})
+        walked = scenario.model_copy(update={"operation": exact})
+        simulation = Simulation(walked, None, self._seed, uncertainty=MeasuredDays(self.days))
         engine = simulation.begin([0], recorder)
+        days_at_once = max(_STEPS_PREDICTED_AT_ONCE // scenario.steps_per_day, 1)
         branches = []
         for day in range(scenario.days):
             progress("Walking", day, scenario.days)
-            now = engine.observe()
-            self._note_plan(now.context)
-            branches.append(self._branch(now, day))
-            if len(branches) * scenario.steps_per_day >= _STEPS_PREDICTED_AT_ONCE:
+            while engine.step < (day + 1) * scenario.steps_per_day:
+                now = engine.observe()
+                self._note_plan(now.context, day)
+                branches.append(self._branch(now))
+                engine.run_until(engine.step + now.context.window.kept)
+            if (day + 1) % days_at_once == 0:
                 self._predict(branches)
                 branches = []
-            engine.run_until((day + 1) * scenario.steps_per_day)
             self._rows_so_far.append({k: v.item() for k, v in engine.results().rows.items()})
         self._predict(branches)
         progress("Walking", scenario.days, scenario.days)
         plan = Schedule.join(self._plans) if self._plans else None
         return Trace.of(scenario, plan, 0, self._rows_so_far[-1], recorder.traces)
 
-    def _note_plan(self, context: PlanningContext) -> None:
+    def _note_plan(self, context: PlanningContext, day: int) -> None:
         if context.plan:
             window = context.window
             self._plans.append(context.plan.part(slice(window.kept)))
             violations = check(window, context.plan).violations
-            self.infeasible_days += any(violation.step < window.kept for violation in violations)
+            if any(violation.step < window.kept for violation in violations):
+                self._infeasible.add(day)
 
-    def _branch(self, now: Observation, day: int) -> Member:
-        """The Monte Carlo of the day that begins `now`: from its state, commands and plan."""
+    @property
+    def infeasible_days(self) -> int:
+        """On how many days some plan could not meet every rule."""
+        return len(self._infeasible)
+
+    def _branch(self, now: Observation) -> Member:
+        """The Monte Carlo of the plan that begins `now`, from the same state and commands."""
         states = {name: in_replication(offered.state, 0) for name, offered in now.ranges.items()}
         commands = {name: in_replication(command, 0) for name, command in now.commands.items()}
         window = now.context.window.starting_from(states)
         changes = {
             "stress": self._scenario.stress,
-            "operation": window.operation.model_copy(update={"replan": False}),
+            "operation": window.operation.model_copy(
+                update={"replan": False, "replan_every_h": None}
+            ),
             "reserve": window.reserve.model_copy(update={"pool": None}),
         }
         window = window.model_copy(update=changes)
@@ -98,13 +115,16 @@ class Walk:
             uncertainty = FirstDay(window, self._first_numbers)
         branch = Simulation(window, now.context.plan, self._seed, uncertainty=uncertainty)
         branch.replanner.foresee(now.context)
-        return Member(branch, 1 + day * self._size + np.arange(self._size), commands)
+        plans_before = now.step // window.kept
+        return Member(branch, 1 + plans_before * self._size + np.arange(self._size), commands)
 
     def _predict(self, branches: list[Member]) -> None:
         for members in compatible(branches):
             engine = begin_mixed(members)
-            engine.run_until(self._scenario.steps_per_day)
-            self._predictions.append(engine.results())
+            window = members[0].simulation.scenario
+            assert isinstance(window, Window)
+            engine.run_until(window.kept)
+            self._predictions[window.first_step].append(engine.results())
             engine.close()
 
     def daily(self, column: str) -> Array:
@@ -121,9 +141,10 @@ class Walk:
     def predicted(self) -> tuple[pd.DataFrame, StepReliability]:
         """The Monte Carlo's metrics for one day, and its reliability by time of day."""
         size = self._size * self._scenario.days
-        failures = np.sum([batch.failures.sum(axis=1) for batch in self._predictions], axis=0)
+        parts = [BatchResults.join(batches) for batches in self._predictions.values()]
+        failures = np.concatenate([part.failures.sum(axis=1) for part in parts])
         steps = StepReliability.of(failures, size)
-        rows = [batch.rows for batch in self._predictions]
+        rows = [_whole_days(parts)]
         day = self.days.day(0)
         reserve = day.reserve.model_copy(update={"pool": self._scenario.pool})
         pooled = day.model_copy(update={"reserve": reserve})
@@ -131,6 +152,12 @@ class Walk:
         pools = StepReliability.of(by_pool(pooled, failures) / np.bincount(pooled.pools()), size)
         day = day.model_copy(update={"reserve": reserve.model_copy(update={"pool": "step"})})
         return metrics_frame(estimate_metrics(day, lambda *_: rows, pools)), steps
+
+
+def _whole_days(parts: list[BatchResults]) -> dict[str, Array]:
+    """The rows of days whose `parts`, from one plan to the next, were simulated apart."""
+    rows = {name: np.sum([part.rows[name] for part in parts], axis=0) for name in parts[0].rows}
+    return rows | {"failed_days": rows["failed_days"].clip(max=1)}
 
 
 def _require_testable(scenario: Scenario, last_days: int | None) -> None:

@@ -108,7 +108,7 @@ class SurvivalStudy:
         reached: devices and controllers allow for outages only of such equipment.
         """
         scenario = self.scenario
-        per_plan = scenario.steps_per_plan
+        per_plan = max(scenario.steps_per_plan, scenario.steps_per_day)
         planned = per_plan * math.ceil((self.starts[-1] + self.steps) / per_plan)
         seen = planned + max(scenario.overlap_steps, round(USUAL_OVERLAP_H / scenario.step_h))
         days = seen // scenario.steps_per_day + 1

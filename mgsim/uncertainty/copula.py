@@ -133,6 +133,22 @@ class Copula:
         move, add = self._transition(1)
         return _propagated(first, move, add, self._steps)
 
+    def over_steps(self, first_step: int, steps: int) -> Array:
+        """The scores' correlation by source, step, source and step, from a step of the day on."""
+        count = len(self.names)
+        moves = self._transition(1)[0], self._transition(0)[0]
+        of_the_day = (first_step + np.arange(steps)) % self._steps
+        covariance = np.zeros((count, steps, count, steps))
+        with_earlier = np.zeros((steps, 2 * count, count))  # Of the state with each step's scores.
+        for step, own in enumerate(of_the_day):
+            with_earlier[:step] = moves[int(own == 0)] @ with_earlier[:step]
+            with_earlier[step] = self._steady[own, :, :count]
+            so_far = with_earlier[: step + 1, :count]
+            covariance[:, step, :, : step + 1] = so_far.transpose(1, 2, 0)
+            covariance[:, : step + 1, :, step] = so_far.transpose(2, 0, 1)
+        scales = self._scales[of_the_day].T
+        return covariance / np.multiply.outer(scales, scales)
+
     def variance_of_sum(self, weights: Array) -> Array:
         """The variance of each source's daily sum of scores, with `weights` by step and source."""
         count = len(self.names)

@@ -15,6 +15,11 @@ class FittedDays(StatedDays):
 
     def window(self, start: int, stop: int, kept: int) -> Window:
         """Beyond its first day it has that midnight's forecasts, and that day's errors again."""
+        since_midnight = start % self._scenario.steps_per_day
+        window = self._from_midnight(start - since_midnight, stop, since_midnight + kept)
+        return Window.of(window, since_midnight, None, kept) if since_midnight else window
+
+    def _from_midnight(self, start: int, stop: int, kept: int) -> Window:
         window = super().window(start, stop, kept)
         per_day = self._scenario.steps_per_day
         if kept > per_day:  # Only hindsight is given more than a day at once.

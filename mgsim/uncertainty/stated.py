@@ -27,7 +27,8 @@ class StatedDays:
             return Window.of(scenario, start, stop, kept)
         stop = min(stop, scenario.steps)
         is_last = stop == scenario.steps
-        timing = (start % scenario.steps_per_plan, stop - start, kept, is_last)
+        cycle = max(scenario.steps_per_plan, scenario.steps_per_day)
+        timing = (start % cycle, stop - start, kept, is_last)
         if timing not in self._windows:
             self._windows[timing] = Window.of(scenario, start, stop, kept)
         return self._windows[timing]
