@@ -11,12 +11,12 @@ import mgsim
 from docs import make_crossing
 from mgsim import registry
 from mgsim.model.devices import Devices
-from mgsim.simulation import Simulation, plan_for
+from mgsim.simulation import Simulation, plan_for, settled
 from tests import crossing
 
 
 def rows(feature, method):
-    scenario = crossing.scenario(feature, method)
+    scenario = settled(crossing.scenario(feature, method))
     return Simulation(scenario, plan_for(scenario), seed=1).run([0]).rows
 
 
