@@ -35,7 +35,7 @@ class Plan(Checked, Drawn):
             "cost": self.cost,
             "bound": self.bound,
             **self.details,
-            "violations": [violation._asdict() for violation in self.violations],
+            "violations": [violation.to_dict() for violation in self.violations],
         } | series_dict(self)
 
     def to_csv(self, path: PathName, *, overwrite: bool = False) -> Path:

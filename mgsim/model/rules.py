@@ -21,8 +21,10 @@ class Reserve(Spec):
     """In place of `sigmas`: cover this central share of the error's own distribution."""
     directions: tuple[Literal["up", "down"], ...] = ("up", "down")
     """In which directions the error is covered."""
-    storage: Literal["energy", "power", "none"] = "energy"
-    """What a battery counts for: what its energy can sustain, its spare power, or nothing."""
+    storage: Literal["energy", "power", "none", "cumulative"] = "energy"
+    """What a battery counts for: what its energy can sustain for a step, its spare power, nothing,
+    or what lasts through the summed errors of every run of steps. `cumulative` is the reading that
+    delivers the reserve's probability while the battery holds some of it."""
     load_fraction: Fraction = 0.0
     """Share of the demand (in an island, of the critical demand) added to the up reserve."""
     renewable_fraction: Fraction = 0.0
@@ -45,6 +47,11 @@ class Reserve(Spec):
         if self.sigmas is not None and self.probability is not None:
             raise ValueError("give sigmas or probability, not both")
         return self
+
+    @property
+    def storage_in_step(self) -> str:
+        """What a battery counts for in each step alone. `cumulative` adds its windows to that."""
+        return "energy" if self.storage == "cumulative" else self.storage
 
 
 def _known_or_plugin(known: Collection[str]) -> AfterValidator:

@@ -37,6 +37,9 @@ class Window(Scenario):
     """Whether its power will be that which was measured, which does not jump at midnight."""
     held_on: dict[str, int] = {}
     """For how many steps each generator must stay on, because an earlier plan counted on that."""
+    inherited_kwh: tuple[tuple[float, ...], ...] = ()
+    """Up and down, by kept step: the energy that the cumulative reserve must still hold by then for
+    errors that began before the window. A plan that is made from the state reached has none."""
 
     @classmethod
     def of(
@@ -66,6 +69,7 @@ class Window(Scenario):
             "finals": tuple(end - start for end in scenario.plan_ends if start <= end < stop),
             "is_last": stop == scenario.steps and getattr(scenario, "is_last", True),
             "held_on": {},
+            "inherited_kwh": (),
         }
         return cls.model_construct(**vars(cut) | timing)
 

@@ -50,7 +50,7 @@ class Week:
         own = []
         for violation in plan.violations:
             if start <= violation.step < stop:
-                own.append(violation._replace(step=violation.step - start))
+                own.append(violation.earlier(start))
         return replace(week, violations=own)
 
     def of_trace(self, trace: Trace) -> Trace:

@@ -11,6 +11,7 @@ from mgsim.model import Scenario, Window
 from mgsim.model.penalties import Surcharge
 from mgsim.model.spec import Array
 from mgsim.uncertainty import NetDemand
+from mgsim.uncertainty.cumulative import WindowNeeds, window_needs
 from mgsim.uncertainty.reserve import UpDown, reserve_required
 
 
@@ -35,11 +36,14 @@ class Case:
     """By battery: the price at which it may end a kWh below `final_kwh`. None allows it nowhere."""
     surcharges: tuple[Surcharge, ...] = ()
     """On `shedding`, for the dearer loads."""
+    windows: WindowNeeds | None = None
+    """What the cumulative reserve asks beyond `required`."""
 
     @classmethod
     def forecast(cls, window: Window) -> Self:
         net = NetDemand(window)
-        return cls(1.0, net.expected_kw, net.curtailable_kw, reserve_required(window))
+        required = reserve_required(window)
+        return cls(1.0, net.expected_kw, net.curtailable_kw, required, windows=window_needs(window))
 
 
 def net_and_curtailable_kw(window: Scenario, power_kw: Mapping[str, Array]) -> tuple[Array, Array]:

@@ -12,7 +12,9 @@ from mgsim.model.devices.grid import trade_cost
 from mgsim.model.devices.protocol import Equipment
 from mgsim.model.schedule import shifted
 from mgsim.model.spec import Array, Flags, Values
+from mgsim.scheduling.window_check import missing_energy
 from mgsim.uncertainty import NetDemand
+from mgsim.uncertainty.cumulative import DIRECTIONS
 from mgsim.uncertainty.reserve import reserve_held, reserve_owed
 
 RULES = {
@@ -20,6 +22,8 @@ RULES = {
     "surplus": "supply exceeds demand by {:.4g} kW",
     "reserve_up": "{:.4g} kW of up reserve is missing",
     "reserve_down": "{:.4g} kW of down reserve is missing",
+    "cumulative_up": "{:.4g} kWh of up reserve is missing",
+    "cumulative_down": "{:.4g} kWh of down reserve is missing",
     "min_kw": "output is {:.4g} kW below its least",
     "max_kw": "output is {:.4g} kW above its most",
     "output_while_off": "gives {:.4g} kW while off",
@@ -61,6 +65,37 @@ class Violation(NamedTuple):
         else:  # A rule of some further kind of equipment.
             what = f"breaks {self.rule} by {self.amount:.4g}"
         return f"{scenario.clock(self.step)} {who}{what}"
+
+    def earlier(self, steps: int) -> "Violation":
+        """The same in a scenario that begins so many `steps` later."""
+        return self._replace(step=self.step - steps)
+
+    def to_dict(self) -> dict[str, object]:
+        """Its fields by name."""
+        return self._asdict()
+
+
+class WindowViolation(Violation):
+    """Of the cumulative reserve, in the window of steps that ends with `step`."""
+
+    first_step: int | None = None
+    """Where the window begins. None if that is before the schedule does."""
+
+    def beginning(self, first_step: int | None) -> Self:
+        """Set its `first_step`, which is no field of the tuple."""
+        self.first_step = first_step if first_step is not None and first_step >= 0 else None
+        return self
+
+    def describe(self, scenario: Scenario) -> str:
+        since = "the day before" if self.first_step is None else scenario.clock(self.first_step)
+        return f"{super().describe(scenario)} for the errors from {since} through this step"
+
+    def earlier(self, steps: int) -> Violation:
+        moved = WindowViolation(self.step - steps, None, self.rule, self.amount)
+        return moved.beginning(None if self.first_step is None else self.first_step - steps)
+
+    def to_dict(self) -> dict[str, object]:
+        return super().to_dict() | {"first_step": self.first_step}
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -119,7 +154,26 @@ def _violations(scenario: Scenario, schedule: Schedule) -> list[Violation]:
             is_broken = excess > _slack(scenario, schedule, name, rule, noise)
             for step in is_broken.nonzero()[0]:
                 violations.append(Violation(int(step), name, rule, float(excess[step])))
+    violations += _window_violations(scenario, schedule, noise)
     return sorted(violations, key=lambda violation: violation.step)
+
+
+def _window_violations(scenario: Scenario, schedule: Schedule, noise: float) -> list[Violation]:
+    """For each step and direction, the worst window that ends there, if it lacks energy."""
+    missing = missing_energy(scenario, schedule)
+    if missing is None:
+        return []
+    each_step_kw = noise + sum(schedule.rounding_kw.values())
+    slack_kwh = noise + each_step_kw * scenario.step_h * missing.length
+    for battery in scenario.all_batteries:
+        if battery.name in schedule.rounding_kw:
+            slack_kwh += _drift_kwh(scenario, battery, schedule.rounding_kw[battery.name])
+    violations: list[Violation] = []
+    for side, step in np.argwhere(missing.energy_kwh > slack_kwh).tolist():
+        rule = f"cumulative_{DIRECTIONS[side]}"
+        violation = WindowViolation(step, None, rule, float(missing.energy_kwh[side, step]))
+        violations.append(violation.beginning(step + 1 - int(missing.length[side, step])))
+    return violations
 
 
 def _slack(
@@ -142,7 +196,7 @@ def _slack(
         own_kw = rounding_kw.get(unit.name, 0)
         if unit.min_kw > own_kw:  # Then its 0 is exact.
             slack_kw -= own_kw * (schedule.power_kw[unit.name] == 0)
-    if rule.startswith("reserve") and scenario.reserve.storage == "energy":
+    if rule.startswith("reserve") and scenario.reserve.storage_in_step == "energy":
         for battery in scenario.all_batteries:
             slack_kw += drift_kwh[battery.name] * battery.over(scenario.step_h).charge_kw_per_kwh
     return slack_kw

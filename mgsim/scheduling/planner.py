@@ -13,10 +13,12 @@ from mgsim.model.window import States
 from mgsim.progress import Progress, silent
 from mgsim.scheduling.checker import check
 from mgsim.scheduling.protocol import Scheduler
+from mgsim.scheduling.window_check import Inheritance
 from mgsim.uncertainty import Uncertainty, uncertainty_of
 from mgsim.uncertainty.reserve import planned_range, reserve_owed
 
 _OUT_OF_REACH = {"shortfall", "surplus", "reserve_up", "reserve_down", "final_kwh", "fuel"}
+_OUT_OF_REACH |= {"cumulative_up", "cumulative_down"}
 """What a built-in scheduler may fail to meet."""
 
 _PLANS_KEPT = 1000
@@ -76,9 +78,11 @@ def plan_days(scenario: Scenario, progress: Progress = silent) -> Schedule:
     per_day = scenario.steps_per_day
     states: States = {}
     held_on: dict[str, int] = {}
+    inheritance = Inheritance(scenario)
     progress("Planning", 0, scenario.days)
     for start in range(0, scenario.steps, scenario.steps_per_plan):
         window = planner.window(start, states).model_copy(update={"held_on": held_on})
+        window = inheritance.passed_to(window, start)
         try:
             plan = planner.plan(window)
         except (PluginError, SolverError) as error:
@@ -87,6 +91,7 @@ def plan_days(scenario: Scenario, progress: Progress = silent) -> Schedule:
         overlaps.append(plan.part(slice(window.kept, None)))
         states = window.states_after(plan)
         held_on = _counted_on(window, plan)
+        inheritance.remember(window, plan)
         progress("Planning", (start + window.kept) // per_day, scenario.days)
     renewed = scenario.period == "history" and planner.overlap > 0
     return replace(Schedule.join(parts), overlaps=tuple(overlaps) if renewed else ())

@@ -145,6 +145,25 @@ class NetDemand:
         scale = sigma_kw[:-1] * sigma_kw[1:]
         return np.divide(covariance, scale, out=np.zeros_like(scale), where=scale > 0)
 
+    def correlation_between(self, steps: slice) -> Array:
+        """Correlation between the errors of each two of some `steps`, as if all were normal."""
+        scenario = self._scenario
+        errors = {name: profile.error for name, profile in self.profiles.items()}
+        signed_kw = dict(zip(errors, self._signed_kw[steps].T, strict=True))
+        from_midnight = scenario.first_step + np.arange(steps.start, steps.stop)
+        covariance = np.zeros((len(from_midnight), len(from_midnight)))
+        copula = copula_of(errors, scenario.steps_per_day)
+        if copula:
+            linked_kw = np.column_stack([signed_kw.pop(name) for name in copula.names])
+            covariance += copula.covariance_between(linked_kw, int(from_midnight[0]))
+        for name, own_kw in signed_kw.items():
+            if own_kw.any():
+                own = _own_correlation(errors[name], from_midnight, scenario.steps_per_day)
+                covariance += own_kw[:, None] * own * own_kw
+        sigma_kw = np.sqrt(np.diag(covariance).clip(0))
+        scale = np.outer(sigma_kw, sigma_kw)
+        return np.divide(covariance, scale, out=np.eye(len(scale)), where=scale > 0)
+
     def error_quantiles_kw(self, scores: Array) -> Array:
         """Realised less expected net demand in each step (rows) at each normal score (columns)."""
         key = scores.tobytes()
@@ -207,6 +226,19 @@ class NetDemand:
             return source.replace(forecast_kw=forecast_kw, error=error)
 
         return Window.of(self._scenario).with_sources(updated)
+
+
+def _own_correlation(error: ErrorModel, steps: Integers, steps_per_day: int) -> Array:
+    """Of one source's `error` between some `steps`, which count from a midnight."""
+    if error.samples is not None:
+        samples = np.array(error.samples)
+        within_day = samples.T @ samples / len(samples)
+    elif isinstance(error.correlation, float):
+        return error.correlation ** np.abs(steps[:, None] - steps)
+    else:
+        within_day = np.array(error.correlation)
+    day, of_day = np.divmod(steps, steps_per_day)
+    return within_day[np.ix_(of_day, of_day)] * (day[:, None] == day)
 
 
 def _is_plain_normal(profile: Profile) -> bool:

@@ -90,7 +90,7 @@ def reserve_held(scenario: Scenario, schedule: Schedule) -> UpDown:
 def reserve_ranges(scenario: Scenario, schedule: Schedule) -> dict[str, tuple[Array, Array]]:
     """The least and most power that each piece of equipment counts for in each step."""
     ranges: dict[str, Any] = {
-        unit.name: planned_range(scenario, schedule, unit) for unit in scenario.generators
+        unit.name: _unit_range(scenario, schedule, unit) for unit in scenario.generators
     }
     ranges |= {b.name: _counted_range(scenario, schedule, b) for b in scenario.all_batteries}
     grid = scenario.grid
@@ -117,6 +117,32 @@ def planned_range(scenario: Scenario, schedule: Schedule, unit: Generator) -> tu
         step_h=scenario.step_h,
     )
     return low_kw * on, high_kw * on
+
+
+def _unit_range(scenario: Scenario, schedule: Schedule, unit: Generator) -> tuple[Array, Array]:
+    """The `planned_range`. Under the cumulative reserve the step before may have met an error too,
+    so two neighbouring steps each count on half of what the plan leaves of a ramp between them."""
+    low_kw, high_kw = planned_range(scenario, schedule, unit)
+    if scenario.reserve.storage != "cumulative" or not unit.has_ramp:
+        return low_kw, high_kw
+    on = schedule.commitment[unit.name]
+    power_kw = schedule.power_kw[unit.name]
+    rise_kw = power_kw - shifted(power_kw, unit.initial_kw)
+    is_tied = on & shifted(on, unit.initially_on) & ~np.isnan(rise_kw)
+    # A step cannot answer for a plan that is made after it.
+    ends_a_plan = (np.arange(scenario.steps) + 1) % scenario.steps_per_plan == 0
+
+    def halves_kw(ramp_kw: float, used_kw: Array) -> tuple[Array, Array]:
+        """Of the ramp into each step, and of that out of it."""
+        binds = is_tied & (ramp_kw < unit.max_kw - unit.min_kw)
+        into_kw = np.where(binds, (ramp_kw - used_kw) / 2, np.inf)
+        return into_kw, np.where(ends_a_plan, np.inf, np.append(into_kw[1:], np.inf))
+
+    rise_into_kw, rise_out_kw = halves_kw(unit.rise_kw(scenario.step_h), rise_kw)
+    fall_into_kw, fall_out_kw = halves_kw(unit.fall_kw(scenario.step_h), -rise_kw)
+    low_kw = np.maximum(low_kw, power_kw - np.minimum(fall_into_kw, rise_out_kw))
+    high_kw = np.minimum(high_kw, power_kw + np.minimum(rise_into_kw, fall_out_kw))
+    return low_kw, high_kw
 
 
 def _counted_range(scenario: Scenario, schedule: Schedule, battery: Battery) -> tuple[Any, Any]:

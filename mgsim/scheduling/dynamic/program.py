@@ -6,6 +6,7 @@ import numpy as np
 
 from mgsim.model import Penalties, Scenario, Schedule, Window
 from mgsim.model.spec import Array, Integers
+from mgsim.scheduling.dynamic.beam import Beam, forward_in_beam
 from mgsim.scheduling.dynamic.energy import Levels, cells_for
 from mgsim.scheduling.dynamic.fleet import MOST_UNITS, Fleet
 from mgsim.scheduling.dynamic.problem import STORAGE_READINGS, Problem, Rules, Steps
@@ -13,6 +14,7 @@ from mgsim.scheduling.dynamic.recursion import backward, forward
 from mgsim.scheduling.dynamic.supply import Supply, exact_outputs_kw
 from mgsim.scheduling.protocol import OVERLAP_WEIGHT
 from mgsim.uncertainty import NetDemand
+from mgsim.uncertainty.cumulative import window_needs
 from mgsim.uncertainty.reserve import reserve_required
 
 MOST_STATES = 1500
@@ -21,6 +23,7 @@ MOST_VALUES = 30_000_000
 _LEAST_CELLS = 256
 _MOST_CELLS = 16_384
 _CELLS_PER_STEP = 48
+_BEAM = Beam(paths=64, level_bins=24, owed_bins=4)
 
 # The aims' prices, over that of the dearest kWh. They rank as in the mixed-integer program.
 _MIDNIGHT = 1e3
@@ -126,7 +129,7 @@ class CostToGo:
             reserve=_RESERVE * dearest * window.step_h,
             tie=1e-7 * dearest * levels.cell_kwh,
             target=float(levels.level_of(sum(b.target_kwh for b in window.all_batteries))),
-            storage_reading=STORAGE_READINGS.index(window.reserve.storage),
+            storage_reading=STORAGE_READINGS.index(window.reserve.storage_in_step),
             n_minus_1=window.reserve.n_minus_1,
         )
         return cls(fleet, supply, levels, steps, rules, fleet.successors[None])
@@ -140,7 +143,12 @@ class CostToGo:
         problem = self._problem
         state = self.fleet.initial_state(start)
         level = float(problem.levels.level_of(sum(b.initial_kwh for b in start.all_batteries)))
-        patterns, battery_kw, others_kw = forward(problem, self._values, state, level)
+        needs = window_needs(start) if isinstance(start, Window) and problem.rules.reserve else None
+        if needs is None:
+            found = forward(problem, self._values, state, level)
+        else:
+            found = forward_in_beam(problem, self._values, needs, _BEAM, state, level)
+        patterns, battery_kw, others_kw = found
         shared_kw = problem.supply.shared(problem.steps.conditions, patterns, others_kw)
         *outputs_kw, trade_kw = shared_kw.T
         names = [unit.name for unit in start.generators]

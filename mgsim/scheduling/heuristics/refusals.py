@@ -6,12 +6,14 @@ from mgsim.registry import method_name
 
 
 def require_plain_island(window: Window) -> None:
-    """Refuse, by name, all but generators and one battery."""
+    """Refuse, by name, all but generators and one battery whose reserve goes step by step."""
     refusal = f'scheduler = "{method_name(window.operation.scheduler)}" cannot honour'
     if window.grid:
         raise InputError(f'{refusal} [grid]; use "suc" or "swarm"')
     if len(window.all_batteries) > 1:
         raise InputError(f"{refusal} more than one [[battery]]")
+    if window.reserve.storage == "cumulative":
+        raise InputError(f'{refusal} reserve.storage = "cumulative"; use "suc" or "dynamic"')
     unknown = (*window.other_equipment, *window.resources)
     if unknown:
         raise InputError(f'{refusal} {window.place_of(unknown[0])}; use "suc" or "swarm"')

@@ -59,6 +59,7 @@ def expected_cost_cases(window: Window) -> list[Case]:
         shedding=np.full(window.steps, prices.value_of_lost_load),
         dumping=np.full(window.steps, prices.dumping),
         own_storage=False,
+        windows=None,
         surcharges=prices.surcharges(NetDemand(window).expected_by_name_kw),
     )
     return [replace(forecast, probability=chances[0])] + [

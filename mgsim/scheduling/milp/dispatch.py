@@ -10,6 +10,7 @@ from mgsim.model.spec import Array
 from mgsim.scheduling.cases import Case
 from mgsim.scheduling.milp.battery import BatteryConstraints
 from mgsim.scheduling.milp.commitment import Commitment
+from mgsim.scheduling.milp.cumulative import CumulativeConstraints, share_spare_ramps
 from mgsim.scheduling.milp.equipment import EquipmentConstraints
 from mgsim.scheduling.milp.generator import GeneratorConstraints
 from mgsim.scheduling.milp.given import Given
@@ -76,7 +77,7 @@ class Dispatch:
             total(s for r in window.resources for s in r.constrain(program, window, units, fuel)),
             self._balance(balance),
             self._stored(window.final_steps[len(inner) :], final, case.refill),
-            self._reserve(reserve),
+            self._reserve(reserve) + self._cumulative_reserve(reserve),
             self._stored(inner, midnight, case.refill or self._below_shedding()),
         ]
 
@@ -176,6 +177,24 @@ class Dispatch:
                     for held in helds:
                         self._program.require(held + slacks[-1] >= float(needed_kw))
         return total(slacks)
+
+    def _cumulative_reserve(self, most_slack: float | None) -> Term:
+        """The energy for the errors of every window. Gives the slack by which it may be missed."""
+        program = self._program
+        if self._window.reserve.storage == "cumulative":
+            for unit in self.units:
+                share_spare_ramps(program, self._window, unit)
+        if self.case.windows is None:
+            return 0.0
+        others: list[Any] = [*self.units, *self.lines]
+        up_kw = []
+        down_kw = []
+        for t, curtailed in enumerate(self.curtailed):
+            in_use_kw = float(self.case.curtailable_kw[t]) - curtailed
+            up_kw.append(total(part.highest[t] - part.power[t] for part in others) + curtailed)
+            down_kw.append(total(part.power[t] - part.lowest[t] for part in others) + in_use_kw)
+        windows = CumulativeConstraints(program, self._window, self.case.windows, self.batteries)
+        return windows.require(0, up_kw, most_slack) + windows.require(1, down_kw, most_slack)
 
     def forbid_needless_curtailment(self) -> bool:
         """Zein Alabedin et al. 2012, eq. 8, with a binary only where the solution needs one."""

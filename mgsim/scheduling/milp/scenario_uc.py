@@ -33,8 +33,9 @@ class ScenarioUnitCommitment(Scheduler):
         scenarios = _sampled(window) if window.operation.scenarios.samples else _from_states(window)
         forecast, *others = (_case(window, chance, power_kw) for chance, power_kw in scenarios)
         # The plan itself answers to the whole reserve rule, and to the checker's.
+        whole = Case.forecast(window)
         forecast = replace(
-            forecast, required=Case.forecast(window).required, curtails_at_minimum=False
+            forecast, required=whole.required, windows=whole.windows, curtails_at_minimum=False
         )
         solver = OuterApproximation(window, [forecast, *others])
         plan = solver.solve()

@@ -126,7 +126,7 @@ class _Relaxation:
                 gains, costs = self._price_of_gains(t, _combined(sections), most_kw)
                 _lower_to_best_move(least, first_node, values, gains, costs)
         by_node = least[:, self._left - first_node]
-        if window.reserve.storage == "energy" and owed_kw > 0:
+        if window.reserve.storage_in_step == "energy" and owed_kw > 0:
             stock_kw = self._left * self._cell_kwh * self._storage.discharge_kw_per_kwh
             by_node[:, stock_kw < owed_kw] = np.inf
         return by_node

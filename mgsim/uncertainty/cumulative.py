@@ -1,0 +1,113 @@
+"""What `reserve.storage = "cumulative"` asks of a plan: energy for the errors of every window.
+
+A window is a run of consecutive steps. docs/equations.md derives the rule.
+"""
+
+from typing import NamedTuple
+from weakref import WeakKeyDictionary
+
+import numpy as np
+
+from mgsim.model import Battery, Scenario, Window
+from mgsim.model.spec import Array, expand
+from mgsim.uncertainty.net_demand import NetDemand
+from mgsim.uncertainty.reserve import DEFAULT_SIGMAS, error_reserve
+from mgsim.uncertainty.summed_errors import quantile_of_sums_kw, sigma_of_sums_kw
+
+DIRECTIONS = ("up", "down")
+"""The order of every axis of directions."""
+
+_RECENT: WeakKeyDictionary[NetDemand, dict[object, tuple[Array, Array]]] = WeakKeyDictionary()
+"""The plans from all states, and the checker after each, ask for the same."""
+
+
+class WindowNeeds(NamedTuple):
+    """All that the windows of one plan require. Each array is first by direction."""
+
+    energy_kwh: Array
+    """By first and last step: the summed error that is to be covered. 0 where there is none."""
+    own_error_kw: Array
+    """By step: its own error. Headroom beyond that can only restore the batteries."""
+    inherited_kwh: Array
+    """By last step: what the windows that began before the plan still need from its first step."""
+    round_trip: float
+    """The share of that further headroom which counts."""
+    step_h: float
+
+
+def counted_batteries(scenario: Scenario) -> list[Battery]:
+    """The batteries that carry an error from step to step. Without any, no window is tested."""
+    if scenario.reserve.storage != "cumulative":
+        return []
+    with_room = [b for b in scenario.all_batteries if b.max_kwh > b.min_kwh]
+    return [battery for battery in with_room if battery.charge_kw or battery.discharge_kw]
+
+
+def delivered_share(battery: Battery, step_h: float) -> float:
+    """The kWh that reach the bus for each that a `battery` has stored."""
+    return battery.at_bus(step_h).discharge_kw_per_kwh * step_h
+
+
+def round_trip(scenario: Scenario) -> float:
+    """The lowest round-trip efficiency among the `counted_batteries`."""
+    stores = [battery.at_bus(scenario.step_h) for battery in counted_batteries(scenario)]
+    return min(store.discharge_kw_per_kwh / store.charge_kw_per_kwh for store in stores)
+
+
+def intervals(scenario: Scenario) -> list[slice]:
+    """The steps from each plan to the next. Windows begin anew in each."""
+    size = scenario.steps_per_plan
+    starts = range(0, scenario.steps, size)
+    return [slice(start, min(start + size, scenario.steps)) for start in starts]
+
+
+def inherits_windows(scenario: Scenario) -> bool:
+    """Whether later plans are made beforehand, so that the day before's errors are still owed."""
+    operation = scenario.operation
+    if isinstance(scenario, Window) or operation.replan:
+        return False
+    return scenario.period != "history" or "replan" in operation.model_fields_set
+
+
+def summed_error_kwh(scenario: Scenario, net: NetDemand, steps: slice) -> Array:
+    """The energy that each window within some `steps` must cover.
+
+    It is k times the σ of the summed error of the `net` demand, with the k of the window's last
+    step, or else that sum's quantile.
+
+    Returns:
+        By direction, first step and last step, which count from the start of `steps`.
+    """
+    rule = scenario.reserve
+    count = steps.stop - steps.start
+    sums_kw = np.zeros((len(DIRECTIONS), count, count))
+    asked = [side for side, name in enumerate(DIRECTIONS) if name in rule.directions]
+    if rule.probability is None:
+        sigmas = expand(DEFAULT_SIGMAS if rule.sigmas is None else rule.sigmas, scenario.steps)
+        sums_kw[asked] = sigmas[steps] * sigma_of_sums_kw(net, steps)
+    else:
+        by_step_kw = error_reserve(scenario, net)
+        for side in asked:
+            sums_kw[side] = quantile_of_sums_kw(net, steps, by_step_kw[side][steps])
+    return scenario.step_h * sums_kw
+
+
+def window_needs(window: Window) -> WindowNeeds | None:
+    """What the plan of a `window` must hold, the overlap included, or None if the rule is idle."""
+    if not counted_batteries(window):
+        return None
+    net = NetDemand.of(window)
+    rule = window.reserve
+    key = (rule.sigmas, rule.probability, rule.directions, window.steps_per_plan)
+    known = _RECENT.setdefault(net, {})
+    if key not in known:
+        energy_kwh = np.zeros((len(DIRECTIONS), window.steps, window.steps))
+        for steps in intervals(window):
+            energy_kwh[:, steps, steps] = summed_error_kwh(window, net, steps)
+        own_error_kw = np.array(error_reserve(window, net))
+        known[key] = (energy_kwh, np.array(error_reserve(window, net)))
+    energy_kwh, own_error_kw = known[key]
+    inherited_kwh = np.zeros_like(own_error_kw)
+    if window.inherited_kwh:
+        inherited_kwh[:, : window.kept] = window.inherited_kwh
+    return WindowNeeds(energy_kwh, own_error_kw, inherited_kwh, round_trip(window), window.step_h)
