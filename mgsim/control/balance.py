@@ -57,10 +57,11 @@ def balance(
     power_kw: dict[str, Values] = {}
     rest_kw = now.net_kw
     if requests_kw:
-        floor_kw = total([member.low_kw for member in members])
+        within = _before_the_batteries(now, members) if bands is None else members
+        floor_kw = total([member.low_kw for member in within])
         if curtailable:
             floor_kw = floor_kw - np.minimum(room_kw, curtail_first_kw)
-        ceiling_kw = total([member.high_kw for member in members])
+        ceiling_kw = total([member.high_kw for member in within])
         batteries, rest_kw = battery_set_points(now, requests_kw, floor_kw, ceiling_kw, optimised)
         power_kw |= batteries
     if curtailable:
@@ -140,6 +141,29 @@ def _members(now: Observation, bands: Bands | None) -> list[_Member]:
             least_kw = np.where(is_paid, high_kw, low_kw)[()] if is_paid.any() else low_kw
             members.append(_Member(low_kw, high_kw, least_kw, high_kw))
     return members
+
+
+def _before_the_batteries(now: Observation, members: list[_Member]) -> list[_Member]:
+    """How far the members move before the batteries are asked to stray from their requests.
+
+    The cumulative reserve counts on each slow unit's band, which is within its reach only if it
+    has kept to its band before. So there it leaves the band only once the batteries can do no more,
+    or in an outage, of which the plan knew nothing.
+    """
+    window = now.contexts.window
+    if window.reserve.storage != "cumulative" or not now.contexts.banded:
+        return members
+    as_planned: Flags | bool = True
+    for part in now.contexts.equipment:
+        as_planned = as_planned & now.ranges[part.name].in_service
+    within = list(members)
+    for place, unit in enumerate(window.generators):
+        if unit.has_ramp:
+            member = members[place]
+            low_kw = np.where(as_planned, member.band_low_kw, member.low_kw)[()]
+            high_kw = np.where(as_planned, member.band_high_kw, member.high_kw)[()]
+            within[place] = member._replace(low_kw=low_kw, high_kw=high_kw)
+    return within
 
 
 def _member(offered: OperatingRange, band: tuple[Values, Values] | None) -> _Member:

@@ -21,6 +21,7 @@ STORAGE_RESERVE = {
     "energy": "What it can sustain",
     "power": "Its spare power",
     "none": "Nothing",
+    "cumulative": "What outlasts the errors",
 }
 
 
@@ -36,7 +37,7 @@ class Settings:
     errors_known: bool
     """Whether plans and controllers are told of those two changes."""
     reserve_sigmas: float | None
-    storage_reserve: Literal["energy", "power", "none"]
+    storage_reserve: Literal["energy", "power", "none", "cumulative"]
     battery_factor: float
     """Multiplies every battery's energy and power."""
 

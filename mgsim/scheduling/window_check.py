@@ -17,7 +17,7 @@ class Missing(NamedTuple):
     energy_kwh: Array
     """What it lacks. It is negative if it has energy to spare."""
     length: Integers
-    """How many steps it has. One that a `Window` has inherited is taken to begin a step before it."""
+    """How many steps it has. One that a `Window` has inherited counts from the step before."""
 
 
 class _Held(NamedTuple):
@@ -101,8 +101,12 @@ def _windows(scenario: Scenario) -> Iterator[tuple[int, slice, Array]]:
         first = max(own.start - looks_back, 0)
         if needs:
             yield first, own, needs.energy_kwh[:, own, own]
-        else:
-            yield first, own, cumulative.summed_error_kwh(scenario, net, slice(first, own.stop))
+            continue
+        needed_kwh = cumulative.summed_error_kwh(scenario, net, slice(first, own.stop))
+        before = own.start - first
+        if before:  # A plan's own windows are the same whether or not it inherits others.
+            needed_kwh[:, before:, before:] = cumulative.summed_error_kwh(scenario, net, own)
+        yield first, own, needed_kwh
 
 
 def _window_sums(by_step: Array) -> Array:

@@ -155,9 +155,8 @@ class Copula:
         within_day, _ = self._transition(1)
         at_midnight, _ = self._transition(0)
         covariance = np.zeros((len(weights), len(weights)))
-        with_sums = np.zeros(
-            (2 * count, len(weights))
-        )  # Of the state with each earlier step's sum.
+        # The covariance of the state with each earlier step's sum.
+        with_sums = np.zeros((2 * count, len(weights)))
         for step, weight in enumerate(weights):
             of_day = (first_step + step) % self._steps
             scaled = weight / self._scales[of_day]

@@ -7,12 +7,13 @@ from typing import NamedTuple
 from weakref import WeakKeyDictionary
 
 import numpy as np
+from scipy import special
 
 from mgsim.model import Battery, Scenario, Window
 from mgsim.model.spec import Array, expand
 from mgsim.uncertainty.net_demand import NetDemand
 from mgsim.uncertainty.reserve import DEFAULT_SIGMAS, error_reserve
-from mgsim.uncertainty.summed_errors import quantile_of_sums_kw, sigma_of_sums_kw
+from mgsim.uncertainty.summed_errors import SummedErrors
 
 DIRECTIONS = ("up", "down")
 """The order of every axis of directions."""
@@ -72,24 +73,54 @@ def inherits_windows(scenario: Scenario) -> bool:
 def summed_error_kwh(scenario: Scenario, net: NetDemand, steps: slice) -> Array:
     """The energy that each window within some `steps` must cover.
 
-    It is k times the σ of the summed error of the `net` demand, with the k of the window's last
-    step, or else that sum's quantile.
+    It is a multiple of the σ of the summed error of the `net` demand, or else that sum's quantile.
+    The multiple, or the quantile's normal score, is that of `window_scores`.
 
     Returns:
         By direction, first step and last step, which count from the start of `steps`.
     """
     rule = scenario.reserve
-    count = steps.stop - steps.start
-    sums_kw = np.zeros((len(DIRECTIONS), count, count))
+    errors = SummedErrors(net, steps)
+    sums_kw = np.zeros((len(DIRECTIONS), *errors.sigma_kw.shape))
     asked = [side for side, name in enumerate(DIRECTIONS) if name in rule.directions]
     if rule.probability is None:
         sigmas = expand(DEFAULT_SIGMAS if rule.sigmas is None else rule.sigmas, scenario.steps)
-        sums_kw[asked] = sigmas[steps] * sigma_of_sums_kw(net, steps)
-    else:
-        by_step_kw = error_reserve(scenario, net)
-        for side in asked:
-            sums_kw[side] = quantile_of_sums_kw(net, steps, by_step_kw[side][steps])
+        sums_kw[asked] = window_scores(errors.sigma_kw, sigmas[steps]) * errors.sigma_kw
+        return scenario.step_h * sums_kw
+    score = special.ndtri((1 + rule.probability) / 2)
+    scores = window_scores(errors.sigma_kw, np.full(len(errors.sigma_kw), score))
+    own_error_kw = error_reserve(scenario, net)
+    for side in asked:
+        sign = -1 if side else 1
+        sums_kw[side] = (sign * errors.quantiles_kw(sign * scores)).clip(0)
+        np.fill_diagonal(sums_kw[side], own_error_kw[side][steps])
     return scenario.step_h * sums_kw
+
+
+def window_scores(sigma_kw: Array, step_scores: Array) -> Array:
+    """How many σ each window must cover, so that all that end in a step fail seldom enough.
+
+    A step fails if any of them is exceeded. Its own window has the step's score k, and is exceeded
+    with the chance Φ(−k). Each longer one, at a score k′, adds at most θ / 2π · exp(−k′² / 2),
+    where cos θ is its correlation with the window that is a step shorter. Those are to add up to
+    Φ(−k) too, so that the step fails no more often than an error lies beyond ±k:
+
+        k′ = max(k, √(2 · ln(Σθ / (2π · Φ(−k)))))
+
+    Args:
+        sigma_kw: Of each window's summed error, by first and last step.
+        step_scores: Each step's k. Where that is 0, no window ends.
+    """
+    longer_kw = sigma_kw[:-1]
+    shorter_kw = sigma_kw[1:]
+    first_kw = np.diag(sigma_kw)[:-1, None]
+    covariance = (longer_kw**2 + shorter_kw**2 - first_kw**2) / 2
+    scale = longer_kw * shorter_kw
+    correlation = np.divide(covariance, scale, out=np.ones_like(scale), where=scale > 0)
+    angles = np.arccos(correlation.clip(-1, 1)).sum(axis=0)
+    log_ratio = np.log(np.maximum(angles, 1e-300) / (2 * np.pi)) - special.log_ndtr(-step_scores)
+    longer_scores = np.maximum(step_scores, np.sqrt(2 * log_ratio.clip(0))) * (step_scores > 0)
+    return np.triu(np.tile(longer_scores, (len(step_scores), 1)), 1) + np.diag(step_scores)
 
 
 def window_needs(window: Window) -> WindowNeeds | None:
@@ -104,7 +135,6 @@ def window_needs(window: Window) -> WindowNeeds | None:
         energy_kwh = np.zeros((len(DIRECTIONS), window.steps, window.steps))
         for steps in intervals(window):
             energy_kwh[:, steps, steps] = summed_error_kwh(window, net, steps)
-        own_error_kw = np.array(error_reserve(window, net))
         known[key] = (energy_kwh, np.array(error_reserve(window, net)))
     energy_kwh, own_error_kw = known[key]
     inherited_kwh = np.zeros_like(own_error_kw)

@@ -1,6 +1,6 @@
 """The error of net demand, summed over every window of consecutive steps.
 
-Each result is a square table, by the window's first step (rows) and its last (columns). It is in
+Each table here is square, by the window's first step (rows) and its last (columns). It is in
 kW × steps, and is 0 below the diagonal, where there is no window.
 """
 
@@ -10,14 +10,22 @@ from mgsim.model.spec import Array
 from mgsim.uncertainty.net_demand import NetDemand
 
 
-def sigma_of_sums_kw(net: NetDemand, steps: slice) -> Array:
-    """The standard deviation of the summed error of the `net` demand, within some `steps`."""
-    return _combined_kw(net.sigma_kw[steps], net.correlation_between(steps))
+class SummedErrors:
+    """The sums within some `steps` of a `net` demand."""
 
+    def __init__(self, net: NetDemand, steps: slice) -> None:
+        self._net = net
+        self._steps = steps
+        self._correlation = net.correlation_between(steps)
+        self.sigma_kw = _combined_kw(net.sigma_kw[steps], self._correlation)
+        """Each sum's standard deviation."""
 
-def quantile_of_sums_kw(net: NetDemand, steps: slice, by_step_kw: Array) -> Array:
-    """A quantile of the summed error, given the same quantile `by_step_kw` of each step's own."""
-    return _combined_kw(by_step_kw, net.correlation_between(steps))
+    def quantiles_kw(self, scores: Array) -> Array:
+        """Each sum's quantile at its own entry of the normal `scores`, which all have one sign."""
+        score = scores[0, 0]
+        own_kw = self._net.error_quantiles_kw(np.array([-abs(score), abs(score)]))[self._steps]
+        sizes_kw = (own_kw[:, int(score > 0)] / score).clip(0)
+        return scores * _combined_kw(sizes_kw, self._correlation)
 
 
 def _combined_kw(sizes_kw: Array, correlation: Array) -> Array:

@@ -99,7 +99,7 @@ def forward_in_beam(
                 for step in range(t + 1):
                     own_kwh[step] = parents_kwh[step]
                 own_kwh[t + 1] = own_kwh[t] + path[_UP_KWH + side]
-    return _traced_back(problem, paths, np.argmin(paths[steps, :count, _RANK]))
+    return _traced_back(problem, paths, int(np.argmin(paths[steps, :count, _RANK])))
 
 
 @in_place
