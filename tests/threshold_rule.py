@@ -48,5 +48,5 @@ def _total_costs(units, battery, net_kw):
             more_kw = np.minimum(above_least_kw, unit.max_kw - unit.min_kw)
             above_least_kw = above_least_kw - more_kw
             cost += unit.running_cost.per_hour(on, on * unit.min_kw + more_kw)
-            cost += unit.start_cost.hot * (on & ~was_on)
+            cost += unit.cost_of_start(0) * (on & ~was_on)
     return cost

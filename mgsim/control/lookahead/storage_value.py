@@ -74,7 +74,8 @@ class _Recursion:
 
         planned_kwh = context.planned_kwh(battery.name).round(_DIGITS)
         self._planned_kwh = planned_kwh.clip(battery.min_kwh, battery.max_kwh)
-        self._aim_kwh = round(context.aim_kwh(battery, window.steps - 1), _DIGITS)
+        self._steps = window.kept if window.operation.replan_every_h else window.steps
+        self._aim_kwh = round(context.aim_kwh(battery, self._steps - 1), _DIGITS)
         pooled_kw = sum(context.planned_kw(name) for name in context.storage)
         self._offset_kw = (context.planned_kw(battery.name) - share * pooled_kw).round(_DIGITS)
         self._owners, limits_kw = _merit_order_limits(context)
@@ -87,9 +88,9 @@ class _Recursion:
         of_the_plan = [self._planned_kwh, self._offset_kw, self._low_kw, self._high_kw]
         if context.trade:
             of_the_plan.append(context.trade.prices)
-        by_step = np.column_stack(of_the_plan)
+        by_step = np.column_stack(of_the_plan)[: self._steps]
         stages: list[_Stage] = []
-        for step in reversed(range(context.window.steps)):
+        for step in reversed(range(self._steps)):
             rest_of_plan = self._battery.name, self._aim_kwh, by_step[step:].tobytes()
             following = stages[-1] if stages else None
             stages.append(context.shared(rest_of_plan, partial(self._stage, step, following)))
