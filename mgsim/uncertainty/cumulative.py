@@ -12,7 +12,7 @@ from scipy import special
 from mgsim.model import Battery, Scenario, Window
 from mgsim.model.spec import Array, expand
 from mgsim.uncertainty.net_demand import NetDemand
-from mgsim.uncertainty.reserve import DEFAULT_SIGMAS, error_reserve
+from mgsim.uncertainty.reserve import DEFAULT_SIGMAS, covered_downwards, error_reserve
 from mgsim.uncertainty.summed_errors import SummedErrors
 
 DIRECTIONS = ("up", "down")
@@ -79,22 +79,25 @@ def summed_error_kwh(scenario: Scenario, net: NetDemand, steps: slice) -> Array:
     Returns:
         By direction, first step and last step, which count from the start of `steps`.
     """
+    count = steps.stop - steps.start
+    sums_kw = np.zeros((len(DIRECTIONS), count, count))
+    if "up" in scenario.reserve.directions:
+        sums_kw[0] = _summed_error_kw(scenario, net, steps, sign=1)
+    if "down" in scenario.reserve.directions:
+        sums_kw[1] = _summed_error_kw(scenario, covered_downwards(scenario, net), steps, sign=-1)
+    return scenario.step_h * sums_kw
+
+
+def _summed_error_kw(scenario: Scenario, net: NetDemand, steps: slice, sign: int) -> Array:
+    """One direction of `summed_error_kwh`, in kW × steps."""
     rule = scenario.reserve
     errors = SummedErrors(net, steps)
-    sums_kw = np.zeros((len(DIRECTIONS), *errors.sigma_kw.shape))
-    asked = [side for side, name in enumerate(DIRECTIONS) if name in rule.directions]
     if rule.probability is None:
         sigmas = expand(DEFAULT_SIGMAS if rule.sigmas is None else rule.sigmas, scenario.steps)
-        sums_kw[asked] = window_scores(errors.sigma_kw, sigmas[steps]) * errors.sigma_kw
-        return scenario.step_h * sums_kw
+        return window_scores(errors.sigma_kw, sigmas[steps]) * errors.sigma_kw
     score = special.ndtri((1 + rule.probability) / 2)
     scores = window_scores(errors.sigma_kw, np.full(len(errors.sigma_kw), score))
-    own_error_kw = error_reserve(scenario, net)
-    for side in asked:
-        sign = -1 if side else 1
-        sums_kw[side] = (sign * errors.quantiles_kw(sign * scores)).clip(0)
-        np.fill_diagonal(sums_kw[side], own_error_kw[side][steps])
-    return scenario.step_h * sums_kw
+    return (sign * errors.quantiles_kw(sign * scores)).clip(0)
 
 
 def window_scores(sigma_kw: Array, step_scores: Array) -> Array:

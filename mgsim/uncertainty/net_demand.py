@@ -16,6 +16,7 @@ from mgsim.model.shapes import KNOTS, NODES, WEIGHTS
 from mgsim.model.spec import Array, Integers
 from mgsim.uncertainty import sums
 from mgsim.uncertainty.copula import copula_of
+from mgsim.uncertainty.score_correlation import own_correlation
 
 _ORDERS = np.arange(1, 8)
 _HERMITE = special.eval_hermitenorm(_ORDERS, NODES[:, None]) / np.sqrt(special.factorial(_ORDERS))
@@ -73,6 +74,20 @@ class NetDemand:
             if key not in _RECENT:  # It holds on to the sources, so their ids stay theirs.
                 _RECENT[key] = NetDemand(scenario)
             return _RECENT[key]
+
+    @cached_property
+    def firm(self) -> "NetDemand":
+        """The same with no error in curtailable power, of which a surplus needs no reserve."""
+        if not self.curtailable_kw.any():
+            return self
+
+        def certain_if_curtailable(source: Source) -> Source:
+            if source.error is None or not getattr(source, "curtailable", False):
+                return source
+            error = source.error.model_copy(update={"sigma_kw": 0.0, "sigma_fraction": None})
+            return source.model_copy(update={"error": error})
+
+        return NetDemand(self._scenario.with_sources(certain_if_curtailable))
 
     @cached_property
     def _correlations(self) -> tuple[Array, Array]:
@@ -158,7 +173,7 @@ class NetDemand:
             covariance += copula.covariance_between(linked_kw, int(from_midnight[0]))
         for name, own_kw in signed_kw.items():
             if own_kw.any():
-                own = _own_correlation(errors[name], from_midnight, scenario.steps_per_day)
+                own = own_correlation(errors[name], from_midnight, scenario.steps_per_day)
                 covariance += own_kw[:, None] * own * own_kw
         sigma_kw = np.sqrt(np.diag(covariance).clip(0))
         scale = np.outer(sigma_kw, sigma_kw)
@@ -226,19 +241,6 @@ class NetDemand:
             return source.replace(forecast_kw=forecast_kw, error=error)
 
         return Window.of(self._scenario).with_sources(updated)
-
-
-def _own_correlation(error: ErrorModel, steps: Integers, steps_per_day: int) -> Array:
-    """Of one source's `error` between some `steps`, which count from a midnight."""
-    if error.samples is not None:
-        samples = np.array(error.samples)
-        within_day = samples.T @ samples / len(samples)
-    elif isinstance(error.correlation, float):
-        return error.correlation ** np.abs(steps[:, None] - steps)
-    else:
-        within_day = np.array(error.correlation)
-    day, of_day = np.divmod(steps, steps_per_day)
-    return within_day[np.ix_(of_day, of_day)] * (day[:, None] == day)
 
 
 def _is_plain_normal(profile: Profile) -> bool:

@@ -39,21 +39,33 @@ def error_reserve(scenario: Scenario, net: NetDemand) -> UpDown:
 
     It is a multiple of σ (Alvarado-Barrios et al. 2020, eq. 14 and 15), or the error's quantiles.
     """
+    directions = scenario.reserve.directions
+    up_kw = np.zeros(scenario.steps)
+    down_kw = np.zeros(scenario.steps)
+    if "up" in directions:
+        up_kw = _error_limits(scenario, net).up_kw
+    if "down" in directions:
+        down_kw = _error_limits(scenario, covered_downwards(scenario, net)).down_kw
+    return UpDown(up_kw, down_kw)
+
+
+def covered_downwards(scenario: Scenario, net: NetDemand) -> NetDemand:
+    """The `net` demand whose error the down reserve covers.
+
+    The papers count every source. The cumulative rule leaves out those that can be curtailed.
+    """
+    return net.firm if scenario.reserve.storage == "cumulative" else net
+
+
+def _error_limits(scenario: Scenario, net: NetDemand) -> UpDown:
     rule = scenario.reserve
     if rule.probability is None:
         sigmas = DEFAULT_SIGMAS if rule.sigmas is None else rule.sigmas
-        up_kw = expand(sigmas, scenario.steps) * net.sigma_kw
-        down_kw = up_kw.copy()
-    else:
-        scores = special.ndtri([(1 - rule.probability) / 2, (1 + rule.probability) / 2])
-        low_kw, high_kw = net.error_quantiles_kw(scores).T
-        up_kw = np.maximum(high_kw, 0)
-        down_kw = np.maximum(-low_kw, 0)
-    if "up" not in rule.directions:
-        up_kw = np.zeros_like(up_kw)
-    if "down" not in rule.directions:
-        down_kw = np.zeros_like(down_kw)
-    return UpDown(up_kw, down_kw)
+        limit_kw = expand(sigmas, scenario.steps) * net.sigma_kw
+        return UpDown(limit_kw, limit_kw)
+    scores = special.ndtri([(1 - rule.probability) / 2, (1 + rule.probability) / 2])
+    low_kw, high_kw = net.error_quantiles_kw(scores).T
+    return UpDown(np.maximum(high_kw, 0), np.maximum(-low_kw, 0))
 
 
 def fixed_reserve_kw(scenario: Scenario, power_kw: Mapping[str, Array]) -> Array:

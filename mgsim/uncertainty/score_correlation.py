@@ -3,7 +3,7 @@
 import numpy as np
 
 from mgsim.model import ErrorModel, Window
-from mgsim.model.spec import Array
+from mgsim.model.spec import Array, Integers
 from mgsim.uncertainty.copula import copula_of
 
 
@@ -12,8 +12,9 @@ def score_correlation(window: Window) -> Array:
     errors = {source.name: source.error or ErrorModel() for source in window.sources}
     count = len(errors)
     correlation = np.zeros((count, window.steps, count, window.steps))
+    from_midnight = window.first_step + np.arange(window.steps)
     for place, error in enumerate(errors.values()):
-        correlation[place, :, place] = _own_correlation(error, window)
+        correlation[place, :, place] = own_correlation(error, from_midnight, window.steps_per_day)
     copula = copula_of(errors, window.steps_per_day)
     if copula:
         places = [list(errors).index(name) for name in copula.names]
@@ -23,13 +24,15 @@ def score_correlation(window: Window) -> Array:
     return correlation
 
 
-def _own_correlation(error: ErrorModel, window: Window) -> Array:
-    """By step and step. A matrix or samples begin anew at midnight."""
-    steps = window.first_step + np.arange(window.steps)
+def own_correlation(error: ErrorModel, steps: Integers, steps_per_day: int) -> Array:
+    """Of one source's `error` between some `steps`, which count from a midnight.
+
+    A matrix or samples begin anew each day.
+    """
     within_a_day = daily_correlation(error)
     if within_a_day.ndim == 0:
         return within_a_day ** np.abs(steps[:, None] - steps)
-    days, of_the_day = np.divmod(steps, window.steps_per_day)
+    days, of_the_day = np.divmod(steps, steps_per_day)
     return within_a_day[np.ix_(of_the_day, of_the_day)] * (days[:, None] == days)
 
 
