@@ -100,7 +100,9 @@ discharge_efficiency = 0.95
 
 [reserve]
 {reserve}
-storage = "energy"   # the battery counts for what it can sustain; or "power", "none"
+# The battery counts for what outlasts the errors of several hours, so that the guarantee holds.
+# The papers count it anew in each hour: "energy" or "power". Or "none".
+storage = "cumulative"
 
 [operation]
 # Or "follow" the plan. With no plan: "adaptive", "load-following", "cycle-charging".

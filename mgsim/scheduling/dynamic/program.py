@@ -1,14 +1,17 @@
 """A window's dynamic program: one backward pass, and then a plan from any state."""
 
+from functools import cached_property
 from typing import Self
 
 import numpy as np
 
 from mgsim.model import Penalties, Scenario, Schedule, Window
 from mgsim.model.spec import Array, Integers
-from mgsim.scheduling.dynamic.beam import Beam, forward_in_beam
+from mgsim.scheduling.dynamic.beam import forward_in_beam
+from mgsim.scheduling.dynamic.beam_choice import Beam
 from mgsim.scheduling.dynamic.energy import Levels, cells_for
 from mgsim.scheduling.dynamic.fleet import MOST_UNITS, Fleet
+from mgsim.scheduling.dynamic.priced import Bounds
 from mgsim.scheduling.dynamic.problem import STORAGE_READINGS, Problem, Rules, Steps
 from mgsim.scheduling.dynamic.recursion import backward, forward
 from mgsim.scheduling.dynamic.supply import Supply, exact_outputs_kw
@@ -23,7 +26,9 @@ MOST_VALUES = 30_000_000
 _LEAST_CELLS = 256
 _MOST_CELLS = 16_384
 _CELLS_PER_STEP = 48
-_BEAM = Beam(paths=64, level_bins=24, owed_bins=4)
+_WIDE_BEAM = Beam(paths=1024, level_bins=64, margin_bins=32, even_powers=16)
+_NARROW_BEAM = Beam(paths=48, level_bins=16, margin_bins=12, even_powers=8)
+"""For studies that need thousands of plans."""
 
 # The aims' prices, over that of the dearest kWh. They rank as in the mixed-integer program.
 _MIDNIGHT = 1e3
@@ -87,7 +92,11 @@ class CostToGo:
         self._problem = Problem(
             steps, supply, levels, rules, fleet.pattern_of, successors, fleet.start_costs
         )
-        self._values = backward(self._problem)
+        self._bounds: Bounds | None = None
+
+    @cached_property
+    def _values(self) -> Array:
+        return backward(self._problem)
 
     @classmethod
     def of_plan(cls, window: Window, net: NetDemand) -> Self:
@@ -143,12 +152,7 @@ class CostToGo:
         problem = self._problem
         state = self.fleet.initial_state(start)
         level = float(problem.levels.level_of(sum(b.initial_kwh for b in start.all_batteries)))
-        needs = window_needs(start) if isinstance(start, Window) and problem.rules.reserve else None
-        if needs is None:
-            found = forward(problem, self._values, state, level)
-        else:
-            found = forward_in_beam(problem, self._values, needs, _BEAM, state, level)
-        patterns, battery_kw, others_kw = found
+        patterns, battery_kw, others_kw = self._forward(start, state, level)
         shared_kw = problem.supply.shared(problem.steps.conditions, patterns, others_kw)
         *outputs_kw, trade_kw = shared_kw.T
         names = [unit.name for unit in start.generators]
@@ -159,6 +163,18 @@ class CostToGo:
             power_kw[start.grid.name] = trade_kw
         commitment = dict(zip(names, self.fleet.patterns[patterns].T, strict=True))
         return commitment, power_kw
+
+    def _forward(self, start: Scenario, state: int, level: float) -> tuple[Integers, Array, Array]:
+        """`forward`, or under the cumulative reserve a beam search."""
+        problem = self._problem
+        if isinstance(start, Window) and problem.rules.reserve:
+            needs = window_needs(start)
+            if needs:
+                self._bounds = self._bounds or Bounds.of(start, problem, needs, MOST_VALUES)
+                is_one_of_many = start.operation.replan or start.period == "history"
+                beam = _NARROW_BEAM if is_one_of_many or start.measured else _WIDE_BEAM
+                return forward_in_beam(problem, self._bounds, needs, beam, state, level)
+        return forward(problem, self._values, state, level)
 
     def plan(self, window: Window, net: NetDemand) -> Schedule:
         """The schedule for the steps and the `net` of `of_plan`, from this `window`'s state."""

@@ -29,13 +29,22 @@ from mgsim.scheduling.dynamic.step_cost import (
     write_corners,
 )
 
-__all__ = ["STORAGE_READINGS", "Rules", "Steps", "backward", "forward"]
+__all__ = [
+    "EDGES",
+    "STORAGE_READINGS",
+    "Options",
+    "Rules",
+    "Steps",
+    "backward",
+    "forward",
+    "write_options",
+]
 
-_EDGES = 3
+EDGES = 3
 """The options whose power depends on the level: most charge, most discharge, and to the target."""
 
 
-class _Options(NamedTuple):
+class Options(NamedTuple):
     """The battery powers that the backward pass tries in a step. Both are by option and level."""
 
     costs: Array
@@ -60,15 +69,15 @@ def backward(problem: Problem) -> Array:
     values = np.zeros((len(steps.net_kw), states, size))  # V
     committed = np.empty((states, size))  # W, of one step
     corners_kw = np.empty(supply.knots_kw.shape[2] + MOST_EXTRA_CORNERS)
-    shape = (len(corners_kw) + _EDGES, size)
-    options = _Options(np.empty(shape), np.empty(shape))
+    shape = (len(corners_kw) + EDGES, size)
+    options = Options(np.empty(shape), np.empty(shape))
     for t in range(len(values) - 1, 0, -1):
         condition = steps.conditions[t]
         for pattern in range(patterns):
             case = step_case(steps, supply, levels, t, pattern)
             knots_kw = supply.knots_kw[condition, pattern, : supply.counts[condition, pattern]]
             costs = supply.costs[condition, pattern]
-            count = _write_options(case, rules, knots_kw, costs, corners_kw, options)
+            count = write_options(case, rules, knots_kw, costs, corners_kw, options)
             for state in range(states):
                 if pattern_of[state] == pattern:
                     _write_cheapest(options, count, values[t, state], committed[state])
@@ -86,13 +95,13 @@ def backward(problem: Problem) -> Array:
 
 
 @in_place
-def _write_options(
+def write_options(
     case: StepCase,
     rules: Rules,
     knots_kw: Array,
     costs: Array,
     corners_kw: Array,
-    options: _Options,
+    options: Options,
 ) -> int:
     """Fill in the `options` of one step and pattern, and give their number.
 
@@ -107,7 +116,7 @@ def _write_options(
             row = (options.costs[count], options.ends[count])
             _write_fixed_power(case, rules, knots_kw, costs, power_kw, row)
             count += 1
-    edges = _EDGES if case.lacking else _EDGES - 1  # Most steps have no target.
+    edges = EDGES if case.lacking else EDGES - 1  # Most steps have no target.
     for edge in range(edges):
         for node in range(levels.top + 1):
             level = compiled_after_self_discharge(levels, float(node))
@@ -159,7 +168,7 @@ def _write_fixed_power(
 
 
 @in_place
-def _write_cheapest(options: _Options, count: int, values: Array, least: Array) -> None:
+def _write_cheapest(options: Options, count: int, values: Array, least: Array) -> None:
     """least[level] = min over the first `count` options of (its cost + `values` at its end)."""
     for level in range(len(values)):
         least[level] = np.inf
