@@ -67,8 +67,10 @@ def run(source: object, keys: dict[str, object], size: int, progress: Progress) 
         mgsim.run(scenario, size, 1, output=output, workers=1, progress=progress).to_dict()
 
 
-def backtest(source: object, data: Path, years: int | None, progress: Progress) -> None:
-    scenario = mgsim.load_scenario(source, data=data, fit=False)
+def backtest(
+    source: object, keys: dict[str, object], years: int | None, progress: Progress
+) -> None:
+    scenario = mgsim.load_scenario(source, keys, data=rye_folder(), fit=False)
     outcome = mgsim.backtest(scenario, years=years, progress=progress)
     assert outcome.year_study
     outcome.year_study.run(progress)
@@ -88,9 +90,14 @@ def main() -> None:
         site = Path(folder, "site.toml")
         mgsim.new_scenario(site, data / "rye.csv", wind="Wind", solar="Solar")
         for name, source in (("rye", "rye"), ("the new site", site)):
-            backtest(source, data, 2, silent)  # It fills the cache of fits.
-            stopwatch.show(f"a backtest of {name}", partial(backtest, source, data, None))
-            stopwatch.show("the same with --years 0", partial(backtest, source, data, 0))
+            backtest(source, {}, 2, silent)  # It fills the cache of fits.
+            stopwatch.show(f"a backtest of {name}", partial(backtest, source, {}, None))
+            stopwatch.show("the same with --years 0", partial(backtest, source, {}, 0))
+    cumulative: dict[str, object] = {"reserve.storage": "cumulative", "reserve.probability": 0.9973}
+    for every_h in (24, 4):
+        keys = cumulative | ({"operation.replan_every_h": every_h} if every_h < 24 else {})
+        name = f"a backtest of rye with the cumulative reserve, planned every {every_h} h"
+        stopwatch.show(name, partial(backtest, "rye", keys, None))
     run("rye", {"period": "history"}, 2, silent)
     work = partial(run, "rye", {"period": "history"}, YEARS)
     stopwatch.show(f"each of {YEARS:,} replanned years", work, per=YEARS)

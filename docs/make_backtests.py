@@ -6,37 +6,29 @@ from concurrent.futures import ProcessPoolExecutor
 from pathlib import Path
 
 import numpy as np
-import pandas as pd
 
 import mgsim
 from mgsim.forecast.measured import MeasuredDays
 from mgsim.forecast.past_days import PastDays
 from mgsim.simulation import Simulation, plan_for
 from mgsim.uncertainty import StatedDays
-from tests.measured_years import SITES, agreement, share_of_other_years_held, turbine_kw
+from tests.measured_sites import CUMULATIVE, EVERY_FOUR_HOURS, fared, write_site
+from tests.measured_years import SITES, agreement, share_of_other_years_held
 
 ONE_PLAN = {"draw": "errors", "operation.replan": False, "operation.scheduler": "dynamic"}
+PUBLISHED = {"reserve.storage": "energy"}
+PLANNING = {
+    "each step alone, each midnight": CUMULATIVE | PUBLISHED,
+    "each step alone, every four hours": EVERY_FOUR_HOURS | PUBLISHED,
+    "cumulative, each midnight": CUMULATIVE,
+    "cumulative, every four hours": EVERY_FOUR_HOURS,
+}
 DRAWS = ("days", "errors")
-
-
-def write_sites(data: Path, folder: Path) -> dict[str, Path | str]:
-    """Each site's scenario. Those that are not bundled have the equipment of `mgsim new`."""
-    island = pd.read_csv(data / "ouessant-2016.csv", skiprows=1, index_col=0)
-    file = folder / "ouessant.csv"
-    island.assign(turbine=turbine_kw(island["Wind"])).to_csv(file)
-    loads = data / "microgrid-bench.csv", ["C1", "C2", "C3"]
-    return {
-        "rye": "rye",
-        "ouessant": mgsim.new_scenario(
-            folder / "ouessant.toml", file, "Load", wind="turbine", solar="Ppv1k"
-        ),
-        "microgrid-bench": mgsim.new_scenario(folder / "bench.toml", *loads, solar="EPV"),
-    }
 
 
 def rows(site: str, source: Path | str, data: Path, errors: str) -> dict[str, list[tuple]]:
     """Of each table, for one backtest."""
-    scenario = mgsim.load_scenario(source, data=data, fit=False)
+    scenario = mgsim.load_scenario(source, PUBLISHED, data=data, fit=False)
     wanted = mgsim.ErrorModel(distribution=errors)
     outcome = mgsim.backtest(scenario.with_sources(lambda s: s.replace(error=wanted)))
     measured = "{:.2f} % ({:.2f} to {:.2f})".format(*100 * outcome.metrics.loc["step_reliability"])
@@ -99,6 +91,14 @@ def replanned(data: Path) -> str:
     return f"replanned {balanced.mean():.1f} % (years: {low:.1f} to {high:.1f})"
 
 
+def holding_row(site: str, source: Path | str, data: Path, planning: str) -> tuple:
+    """What a way of planning achieves and costs on the measured days."""
+    found = fared(source, data, PLANNING[planning])
+    costs = f"{found.cost:,.1f}", f"{found.total_cost:,.1f}"
+    ratio = f"{found.total_cost / found.best_rule:.2f}"
+    return site, planning, f"{100 * found.balanced:.2f} %", *costs, ratio
+
+
 def years_row(site: str, data: Path, draw: str) -> tuple:
     """How the simulated years of the twelve designs agree with the measured one."""
     found = agreement(site, data, draw=draw)
@@ -116,10 +116,17 @@ if __name__ == "__main__":
     data = Path(sys.argv[1])
     with tempfile.TemporaryDirectory() as folder, ProcessPoolExecutor() as pool:
         years = [pool.submit(year, data) for year in (one_plan, replanned)]
+        sources = {site: write_site(site, data, Path(folder)) for site in SITES}
         jobs = [
             pool.submit(rows, site, source, data, errors)
-            for site, source in write_sites(data, Path(folder)).items()
+            for site, source in sources.items()
+            if site != "corsica"
             for errors in ("conditional", "normal")[: 1 + (site == "rye")]
+        ]
+        holding = [
+            pool.submit(holding_row, site, source, data, planning)
+            for site, source in sources.items()
+            for planning in PLANNING
         ]
         designs = [pool.submit(years_row, site, data, draw) for site in SITES for draw in DRAWS]
         years += [pool.submit(other_years, data, draw) for draw in DRAWS]
@@ -128,6 +135,6 @@ if __name__ == "__main__":
                 for cells in job.result()[table]:
                     print(f"| {' | '.join(map(str, cells))} |", flush=True)
             print()
-        for job in designs:
+        for job in holding + designs:
             print(f"| {' | '.join(map(str, job.result()))} |", flush=True)
         print(*(year.result() for year in years), sep="\n")

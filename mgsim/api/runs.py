@@ -123,6 +123,7 @@ class Results(CaseFile, Paged):
             "effective_sample_size": self.effective_sample_size,
             "scheduler": self.scenario.operation.scheduler if plan else None,
             "replan": bool(plan) and self.scenario.operation.replan,
+            "replan_every_h": self.scenario.operation.replan_every_h if plan else None,
             "dispatch": self.scenario.operation.dispatch,
             "guarantee": vars(self.guarantee),
             "years": self.years.to_dict() if self.years else None,

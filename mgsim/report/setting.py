@@ -27,6 +27,8 @@ def rules(scenario: Scenario, planned: bool) -> str:
         dispatch = method_name(operation.dispatch)
         return f"Run by {dispatch} every {scenario.step_minutes} minutes, with no plan.{stressed}"
     start = ", each day from the state reached" if scenario.replans else ""
+    if operation.replan_every_h:
+        start = f", every {operation.replan_every_h:g} h from the state reached"
     return (
         f"Planned by {method_name(operation.scheduler)} for the least {operation.objective}"
         f"{start}, and dispatched by {method_name(operation.dispatch)} "

@@ -127,6 +127,8 @@ def plan_of_run(plan: Checked) -> str:
         return f"The plan costs {plan.cost:,.3f}."
     scheduler = method_name(scenario.operation.scheduler)
     start = "from the state reached" if scenario.replans else "for its own forecast"
+    if scenario.operation.replan_every_h:
+        start += f", and again every {scenario.operation.replan_every_h:g} h"
     days = "the calendar's own days" if scenario.chains_days else "every day"
     return (
         f"Each day is planned by {scheduler} {start}. If {days} went as "

@@ -11,6 +11,7 @@ from mgsim.model import Window
 from mgsim.simulation import Simulation, plan_for, settled
 from mgsim.uncertainty import NetDemand, uncertainty_of
 from mgsim.uncertainty.conditioning import Conditioning
+from mgsim.uncertainty.reserve import reserve_required
 from tests import sites
 from tests.microgrids import store, unit
 
@@ -186,3 +187,16 @@ def test_a_scheduler_that_wants_whole_days_is_refused():
 
     with pytest.raises(mgsim.InputError, match="overlaps = True"):
         mgsim.run(town(scheduler=Daily), 2)
+
+
+@pytest.mark.parametrize("rule", [{"sigmas": 3}, {"probability": 0.9973002}])
+def test_wind_that_can_be_curtailed_needs_no_cumulative_reserve_downwards(rule):
+    def required(storage):
+        wind = {"name": "wind", "forecast_kw": 100, "error": {"sigma_kw": 12}}
+        scenario = town().replace(renewables=[wind], reserve={"storage": storage, **rule})
+        return reserve_required(scenario)
+
+    both_kw = 3 * np.hypot(SIGMA_KW, 12)
+    assert required("energy").down_kw == pytest.approx(both_kw, rel=1e-4)
+    assert required("cumulative").up_kw == pytest.approx(both_kw, rel=1e-4)
+    assert required("cumulative").down_kw == pytest.approx(3 * SIGMA_KW, rel=1e-4)
