@@ -137,6 +137,8 @@ def validate(
         note("economics: is left out, since a given schedule cannot serve the later years")
         scenario = scenario.without_economics()
     scenario = with_errors_for(scenario, "a schedule for the calendar's own days")
+    if scenario.operation.replan_every_h:
+        raise InputError("operation.replan_every_h: a given schedule cannot be planned again")
     # Over a history that is only the default, which a result's own scenario spells out.
     if scenario.operation.replan and scenario.period == "history":
         note("operation.replan: the given schedule is kept to, and no day is planned again")

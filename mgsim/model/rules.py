@@ -21,8 +21,10 @@ class Reserve(Spec):
     """In place of `sigmas`: cover this central share of the error's own distribution."""
     directions: tuple[Literal["up", "down"], ...] = ("up", "down")
     """In which directions the error is covered."""
-    storage: Literal["energy", "power", "none"] = "energy"
-    """What a battery counts for: what its energy can sustain, its spare power, or nothing."""
+    storage: Literal["energy", "power", "none", "cumulative"] = "energy"
+    """What a battery counts for: what its energy can sustain for a step, its spare power, nothing,
+    or what lasts through the summed errors of every run of steps. `cumulative` is the reading that
+    delivers the reserve's probability while the battery holds some of it."""
     load_fraction: Fraction = 0.0
     """Share of the demand (in an island, of the critical demand) added to the up reserve."""
     renewable_fraction: Fraction = 0.0
@@ -45,6 +47,11 @@ class Reserve(Spec):
         if self.sigmas is not None and self.probability is not None:
             raise ValueError("give sigmas or probability, not both")
         return self
+
+    @property
+    def storage_in_step(self) -> str:
+        """What a battery counts for in each step alone. `cumulative` adds its windows to that."""
+        return "energy" if self.storage == "cumulative" else self.storage
 
 
 def _known_or_plugin(known: Collection[str]) -> AfterValidator:
@@ -89,6 +96,9 @@ class Operation(Spec):
     replan: bool = False
     """Plan each day of each replication from the state that it reached, not the planned one.
     Unset: true with `period = "history"`, except for a given schedule, and otherwise false."""
+    replan_every_h: Positive | None = None
+    """Plan again so often, from the state reached and with forecasts that allow for what has been
+    seen. It must divide a day, and implies `replan`."""
     horizon_days: Count | None = None
     """How many days are planned at once. Unset: 7 for the priority list, and otherwise 1."""
     overlap_h: Amount | None = None
@@ -113,8 +123,14 @@ class Operation(Spec):
 
     @model_validator(mode="after")
     def _replans_daily(self) -> Self:
-        if self.replan and (self.horizon_days or 1) > 1:
+        if (self.replan or self.replan_every_h) and (self.horizon_days or 1) > 1:
             raise ValueError("replan plans each day anew, so horizon_days must be 1")
+        if self.replan_every_h and not self.replan and "replan" in self.model_fields_set:
+            raise ValueError(
+                "replan_every_h plans from the state reached, so replan cannot be false"
+            )
+        if self.replan_every_h:
+            vars(self)["replan"] = True
         return self
 
     def stated_methods(self) -> dict[str, Any]:
