@@ -5,6 +5,8 @@ MOST_STEPS = 10_000_000
 """Of one replication."""
 MOST_REPLICATIONS = 10**10
 MOST_COMPONENTS = 1000
+MOST_DESIGNS = 20_000
+"""Of one grid of sizes."""
 MOST_KW = 1e12
 """Also in kWh."""
 LARGEST_NUMBER = 1e15

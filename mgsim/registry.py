@@ -26,6 +26,8 @@ CONTROLLERS = {
     "foresight": "mgsim.control.foresight:Foresight",
 }
 DEFAULT_SCHEDULER = "suc"
+SCREENING_RULE = "load-following"
+"""It makes the short list of sizes for a controller that cannot run designs side by side."""
 QUICK_SCHEDULER = "dynamic"
 """Takes the default's place where many plans are needed, if it accepts the fleet."""
 DEFAULT_CONTROLLER = "lookahead"

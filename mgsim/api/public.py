@@ -11,6 +11,7 @@ from mgsim.api.inspection import Inspection, inspect_table
 from mgsim.api.plans import Plan, schedule
 from mgsim.api.reproduction import reproduce
 from mgsim.api.runs import Replay, Results, live, open_results, run
+from mgsim.api.sizing import Sizing, size
 from mgsim.api.survival import Survival, survive
 from mgsim.api.sweeps import SurvivalSweep, Sweep, sweep, sweep_survival
 from mgsim.api.validation import Validation, validate
@@ -93,6 +94,7 @@ __all__ = [
     "Results",
     "Scenario",
     "Schedule",
+    "Sizing",
     "SolverError",
     "Stress",
     "Survival",
@@ -119,6 +121,7 @@ __all__ = [
     "reproduce",
     "run",
     "schedule",
+    "size",
     "survive",
     "sweep",
     "sweep_survival",

@@ -143,11 +143,15 @@ class Workers:
         else:
             yield from self._in_order(task_of(simulation), batches)
 
-    def map(self, function: Callable[[T], R], items: Sequence[T]) -> Iterator[R]:
-        """`function` of each of the `items`, in order. It suits tasks of about a second each."""
+    def map(
+        self, function: Callable[[T], R], items: Sequence[T], worth_starting: int = 16
+    ) -> Iterator[R]:
+        """`function` of each of the `items`, in order. It suits tasks of about a second each.
+
+        Unless their number was stated, workers are started only for `worth_starting` items or more.
+        """
         is_started = self._client or self._processes
-        worth_starting = 2 if self._count else 16
-        is_few = not is_started and len(items) < worth_starting
+        is_few = not is_started and len(items) < (2 if self._count else worth_starting)
         if is_few or self.size == 1:
             return map(function, items)
         return self._in_order(function, items)

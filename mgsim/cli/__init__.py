@@ -11,7 +11,17 @@ from typing import Annotated
 import typer
 
 from mgsim import __version__
-from mgsim.cli import campaigns, histories, lab, outages, papers, plugins, scenarios, studies
+from mgsim.cli import (
+    campaigns,
+    histories,
+    lab,
+    outages,
+    papers,
+    plugins,
+    scenarios,
+    sizing,
+    studies,
+)
 from mgsim.cli.console import guarded
 
 app = typer.Typer(
@@ -37,6 +47,7 @@ _COMMANDS = {
     "compare": studies.compare,
     "sweep": studies.sweep,
     "calibrate": studies.calibrate,
+    "size": sizing.size,
     "survive": outages.survive,
     "reproduce": papers.reproduce,
     "check": plugins.check,

@@ -7,7 +7,7 @@ import numpy as np
 from mgsim.api import public as api
 from mgsim.cli.console import err, print_table, say
 from mgsim.forecast.diagnostics import Diagnostics
-from mgsim.report import advice, agreement, comparing, lifetime, survival, tables, years
+from mgsim.report import advice, agreement, comparing, lifetime, sizing, survival, tables, years
 from mgsim.report.past_days import made_of
 from mgsim.report.tables import TextTable
 from mgsim.results import Guarantee
@@ -71,6 +71,20 @@ def show_results(results: api.Results, *, detail: bool = False) -> None:
 def show_lifetime(life: Lifetime) -> None:
     print_table(*lifetime.cost_table(life))
     _say_all([lifetime.cost_in_words(life), *lifetime.ageing_in_words(life)])
+
+
+def show_sizing(found: api.Sizing) -> None:
+    say(f"{found.scenario.name}: {len(found.designs):,} designs, seed {found.seed}")
+    print_table(*sizing.frontier_table(found))
+    if found.short_list:
+        print_table(*sizing.short_list_table(found))
+    if found.best:
+        print_table(*lifetime.cost_table(found.best.lifetime))
+    _say_all(found.caveats, "yellow")
+    _say_all(sizing.alternatives(found))
+    first, *rest = sizing.answer(found)
+    say(first, _STYLES["holds" if found.best else "fails"])
+    _say_all(rest)
 
 
 def show_replay(replay: api.Replay, moments: Iterable[api.Moment] | None = None) -> None:

@@ -15,18 +15,17 @@ _USUAL_GAP_YEARS = 4
 
 def in_year(scenario: Scenario, year: int) -> Scenario:
     """A `scenario` as it will be in a `year` of its project, counted from 1."""
-    economics = scenario.economics
-    assert economics is not None
-    growth = (1 + economics.demand_growth) ** (year - 1)
+    return scenario.with_components(lambda part: part_in_year(scenario, part, year))
 
-    def as_then(part: Component) -> Component:
-        if isinstance(part, Load):
-            return part.scaled(growth)
-        # Its keys give its capacity in the first year, and that of each replacement when new.
-        share = (1 - part.fade()) ** min(_age_years(part, year), year - 1)
-        return part if share == 1 else part.faded(share)
 
-    return scenario.with_components(as_then)
+def part_in_year(scenario: Scenario, part: Component, year: int) -> Component:
+    """Likewise one `part` of it."""
+    assert scenario.economics is not None
+    if isinstance(part, Load):
+        return part.scaled((1 + scenario.economics.demand_growth) ** (year - 1))
+    # Its keys give its capacity in the first year, and that of each replacement when new.
+    share = (1 - part.fade()) ** min(_age_years(part, year), year - 1)
+    return part if share == 1 else part.faded(share)
 
 
 def _age_years(part: Component, year: int) -> float:

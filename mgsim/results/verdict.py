@@ -132,8 +132,9 @@ def met_in(years: Years, scenario: Scenario) -> str:
     )
 
 
-def explain(counts: Array, planned: bool = True) -> str:
+def explain(counts: Array | Sequence[float], planned: bool = True) -> str:
     """The commonest cause, as a clause, from the `counts` by cause of a run, `planned` or not."""
+    counts = np.asarray(counts)
     share = counts.max() / counts.sum()
     how_many = (
         "every failure" if share > 1 - 1e-12 else f"{math.floor(100 * share)} % of the failures"

@@ -95,6 +95,16 @@ class ChainedDays(FittedDays):
         return Played(dates, self._scenario.with_sources(as_played))
 
 
+class EndingOnTheMeasuredYear(ChainedDays):
+    """The last replication of a batch plays each date's own measured day."""
+
+    def past_days(self, seed: int, replications: Integers) -> Integers:
+        days = super().past_days(seed, replications).copy()
+        scenario = self._scenario
+        days[:, -1] = np.searchsorted(np.array(scenario.past_dates), np.array(scenario.dates))
+        return days
+
+
 def _on_days(source: Source, past: PastSeries, days: Sequence[int]) -> Source:
     """A `source` with the forecasts and errors of some of its `past` days, end to end."""
     assert source.error is not None

@@ -54,14 +54,17 @@ class Devices(Spec):
         return self
 
     @model_validator(mode="after")
-    def _without_the_absent(self) -> Self:
-        absent = {part.name for part in self.parts if part.is_absent}
-        if absent:
-            # A validator cannot return another object to `__init__`.
-            vars(self).update(vars(self._without(absent)))
+    def _has_only_what_is_there(self) -> Self:
+        # A validator cannot return another object to `__init__`.
+        vars(self).update(vars(self.without_the_absent()))
         if not self.loads:
             raise ValueError("load: each has a size_factor of 0, but a scenario needs one")
         return self
+
+    def without_the_absent(self) -> Self:
+        """A copy without the components that have no size."""
+        absent = {part.name for part in self.parts if part.is_absent}
+        return self._without(absent) if absent else self
 
     def _without(self, names: set[str]) -> Self:
         """A copy without the components of some `names`, and without what only they needed."""

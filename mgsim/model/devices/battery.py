@@ -155,7 +155,7 @@ class Battery(Store):
         return found
 
     def fade(self) -> float:
-        return self.fade_per_year if self.max_kwh else 0.0
+        return self.fade_per_year
 
     def faded(self, share: float) -> Self:
         """Its power stays as it is."""

@@ -5,6 +5,7 @@ from mgsim.report.figures.forecast import draw_diagnostics, draw_forecast
 from mgsim.report.figures.lifetime import draw_ageing, draw_cash_flow, draw_lifetime_cost
 from mgsim.report.figures.operation import draw_schedule, draw_trace
 from mgsim.report.figures.reliability import draw_months, draw_reliability
+from mgsim.report.figures.sizing import draw_frontier
 from mgsim.report.figures.spread import draw_bands, draw_costs
 from mgsim.report.figures.studies import draw_calibration, draw_comparison, draw_sweep
 from mgsim.report.figures.style import save, show, svgs
@@ -25,6 +26,7 @@ __all__ = [
     "draw_costs",
     "draw_diagnostics",
     "draw_forecast",
+    "draw_frontier",
     "draw_lifetime_cost",
     "draw_model_fit",
     "draw_months",

@@ -1,0 +1,1 @@
+"""The search for the design of least net present cost that meets the target."""
