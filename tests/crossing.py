@@ -1,6 +1,6 @@
 """Every feature of a scenario, crossed with every method. docs/what-works.md is made from this.
 
-Each case has no uncertainty and enough equipment, so a method has no excuse for shedding load.
+Each case has enough equipment and next to no uncertainty, so a method has no excuse for shedding.
 """
 
 import copy
@@ -120,6 +120,10 @@ FEATURES = {
         "reserve": {"load_fraction": 0.1, "renewable_fraction": 0.1, "storage": "power"},
     },
     "N-1 reserve": {"reserve": {"n_minus_1": True}},
+    "cumulative reserve": {
+        "load": {"error": {"sigma_kw": 0.5, "correlation": 0.8}},
+        "reserve": {"storage": "cumulative"},
+    },
 }
 """What each changes of the usual case. A table changes the first component of its kind."""
 
@@ -151,6 +155,7 @@ REFUSALS = {
     "grid": ("[grid]", ["genetic", "priority-list"]),
     "grid that holds no reserve": ("grid", _SMALL_FLEETS),
     "price on the grid's reserve": ("grid", _SMALL_FLEETS),
+    "cumulative reserve": ('reserve.storage = "cumulative"', ["genetic", "priority-list"]),
     "device of your own": ("device.pump", [*_SMALL_FLEETS, "hindsight", "foresight"]),
 }
 """By feature: the name that the error gives, and the methods that refuse it."""

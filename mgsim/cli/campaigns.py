@@ -1,5 +1,6 @@
 """Commands on Monte Carlo campaigns and their result files."""
 
+import shlex
 from math import isclose
 from pathlib import Path
 from typing import Annotated
@@ -77,7 +78,15 @@ def run(
     wrote(results.path)
     if page:
         wrote(*results.save_figures(), results.save_page_beside(results.path))
-    _show(results, detail, json)
+    words = ["mgsim", "run", scenario]
+    flags = {"-n": replications, "--seed": seed, "--data": data, "--sampling": sampling}
+    for flag, value in flags.items():
+        if value is not None:
+            words += [flag, str(value)]
+    for setting in settings or ():
+        if not setting.startswith("reserve.storage="):
+            words += ["--set", setting]
+    _show(results, detail, json, shlex.join(words))
     if require and results.guarantee.verdict != "holds":
         raise Exit(1)
 
@@ -101,7 +110,7 @@ def report(
     _show(results, detail, json)
 
 
-def _show(results: "mgsim.Results", detail: bool, json: bool) -> None:
+def _show(results: "mgsim.Results", detail: bool, json: bool, command: str = "") -> None:
     from mgsim.cli.views import show_results
 
     if results.partial:
@@ -110,7 +119,7 @@ def _show(results: "mgsim.Results", detail: bool, json: bool) -> None:
     if json:
         print_json(results.to_dict())
     else:
-        show_results(results, detail=detail)
+        show_results(results, detail=detail, command=command)
 
 
 def replay(

@@ -46,7 +46,8 @@ def show_plan(plan: api.Plan) -> None:
     _show_violations(plan)
 
 
-def show_results(results: api.Results, *, detail: bool = False) -> None:
+def show_results(results: api.Results, *, detail: bool = False, command: str = "") -> None:
+    """The `command` is that which ran them, if they are new."""
     say(f"{results.scenario.name}: {tables.campaign_size(results)}")
     _say_all(results.caveats, "yellow")
     if results.years:
@@ -62,7 +63,7 @@ def show_results(results: api.Results, *, detail: bool = False) -> None:
         if spells.rows:
             print_table(*spells)
     _show_verdict(results.guarantee, results.causes)
-    say(results.advice())
+    say(advice.after_the_command(results, command) if command else results.advice())
 
 
 def show_replay(replay: api.Replay, moments: Iterable[api.Moment] | None = None) -> None:

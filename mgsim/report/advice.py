@@ -30,6 +30,9 @@ _LOOK_AHEAD = Remedy(
     "--set operation.dispatch=lookahead",
 )
 _NO_STORAGE_RESERVE = Remedy("count the battery for no reserve", "--set reserve.storage=none")
+_CUMULATIVE = Remedy(
+    "plan a reserve that outlasts the errors of several hours", "--set reserve.storage=cumulative"
+)
 _ROOM_FOR_SURPLUS = Remedy("make renewables curtailable, or the battery larger")
 _SOONER = Remedy("start units sooner", "mgsim calibrate finds the setting that meets the target")
 _QUICK_START = Remedy("let a unit start within the step", "quick_start = true")
@@ -82,6 +85,15 @@ def after_a_run(results: ResultFile, *, commands: bool = True) -> str:
         return advice
     beyond = beyond_the_history(commands=commands)
     return beyond if results.guarantee.verdict == "holds" else f"{advice} {beyond}"
+
+
+def after_the_command(results: ResultFile, command: str) -> str:
+    """The same after the `command` that ran them. It is given whole if one more flag mends them."""
+    advice = after_a_run(results)
+    if advice != _in_words([_CUMULATIVE]):
+        return advice
+    # No full stop follows, so that the command can be copied.
+    return f"Next, {_CUMULATIVE.idea}: {command} {_CUMULATIVE.command}"
 
 
 def stays_within_history(results: ResultFile) -> bool:
@@ -157,9 +169,21 @@ def against_failures(
     cause = max(causes, key=causes.__getitem__)
     if not planned:
         return _BY_CAUSE[cause]
+    if _needs_the_cumulative_reserve(scenario, cause):
+        return [_CUMULATIVE]
     if cause == "battery_empty" and not controller_of(scenario).values_storage:
         return [_LOOK_AHEAD, _NO_STORAGE_RESERVE]
     return _UNDER_A_PLAN[cause]
+
+
+def _needs_the_cumulative_reserve(scenario: Scenario, cause: str) -> bool:
+    """Whether the `cause` is a battery that errors emptied or filled, against a reserve by step."""
+    reserve = scenario.reserve
+    direction = {"battery_empty": "up", "battery_full": "down"}.get(cause)
+    if direction not in reserve.directions or reserve.sigmas == 0:
+        return False
+    has_errors = any(source.error or source.history for source in scenario.sources)
+    return has_errors and reserve.storage != "cumulative"
 
 
 def _in_words(remedies: Sequence[Remedy], commands: bool = True, lead: str = "Next") -> str:

@@ -101,11 +101,11 @@ def window_scores(sigma_kw: Array, step_scores: Array) -> Array:
     """How many σ each window must cover, so that all that end in a step fail seldom enough.
 
     A step fails if any of them is exceeded. Its own window has the step's score k, and is exceeded
-    with the chance Φ(−k). Each longer one, at a score k′, adds at most θ / 2π · exp(−k′² / 2),
+    with the chance Φ(−k). Each longer one, at a score m, adds at most θ / 2π · exp(−m² / 2),
     where cos θ is its correlation with the window that is a step shorter. Those are to add up to
     Φ(−k) too, so that the step fails no more often than an error lies beyond ±k:
 
-        k′ = max(k, √(2 · ln(Σθ / (2π · Φ(−k)))))
+        m = max(k, √(2 · ln(Σθ / (2π · Φ(−k)))))
 
     Args:
         sigma_kw: Of each window's summed error, by first and last step.
@@ -140,4 +140,25 @@ def window_needs(window: Window) -> WindowNeeds | None:
     inherited_kwh = np.zeros_like(own_error_kw)
     if window.inherited_kwh:
         inherited_kwh[:, : window.kept] = window.inherited_kwh
+    unseen_kwh = _rounded_away_kwh(window)
+    if unseen_kwh:
+        from_the_start_kwh = energy_kwh[1, 0]
+        inherited_kwh[1] = np.where(from_the_start_kwh > 0, from_the_start_kwh + unseen_kwh, 0)
     return WindowNeeds(energy_kwh, own_error_kw, inherited_kwh, round_trip(window), window.step_h)
+
+
+def _rounded_away_kwh(window: Window) -> float:
+    """How much less room the batteries may really have, at the bus, than the `window` states.
+
+    Under `replan`, the plan from one of the levels serves all stored energies up to the next.
+    """
+    levels = window.operation.dynamic.replan_levels
+    if not window.operation.replan or levels == "exact":
+        return 0.0
+    unseen_kwh = 0.0
+    for battery in counted_batteries(window):
+        apart_kwh = (battery.max_kwh - battery.min_kwh) / (levels - 1)
+        level = (battery.initial_kwh - battery.min_kwh) / apart_kwh
+        if abs(level - round(level)) < 1e-6 and round(level) < levels - 1:
+            unseen_kwh += delivered_share(battery, window.step_h) * apart_kwh
+    return unseen_kwh

@@ -141,13 +141,13 @@ def test_a_page_leads_with_the_verdict_and_what_to_try_and_names_its_metrics(cli
     assert "100.0" not in safe
 
 
-def test_the_advice_under_follow_mends_the_thesis_day_and_a_comparison_says_so(cli):
-    scenario = "thesis-storage-reserve"
-    ran = cli("run", scenario, "--set", "operation.dispatch=follow", "-n", 300, "--no-page")
-    advised = re.search(r"Next, .*?dispatch=(\w+)", ran.stdout)[1]
-    cli("compare", scenario, "--dispatch", f"follow,{advised}", "-n", 20000, "--seed", 1, "-o", "c")
+def test_a_comparison_says_which_controller_mends_the_thesis_day(cli):
+    both = "follow,lookahead"
+    cli(
+        "compare", "thesis-storage-reserve", "--dispatch", both, "-n", 20000, "--seed", 1, "-o", "c"
+    )
     text = page("c/differences.html").text
-    parts = f"holds for {advised}; it fails for follow", f"{advised} cost least", "Next", "points"
+    parts = "holds for lookahead; it fails for follow", "lookahead cost least", "Next", "points"
     assert sorted(parts, key=text.index) == list(parts)
 
 

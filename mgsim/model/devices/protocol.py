@@ -187,7 +187,11 @@ class Store(Equipment):
         return self.model_copy(update={"initial_kwh": kwh})
 
     def rounded(self, state: Array, levels: int, window: "Scenario") -> Array:
-        return nearest(np.linspace(self.min_kwh, self.max_kwh, levels), state)
+        levels_kwh = np.linspace(self.min_kwh, self.max_kwh, levels)
+        if window.reserve.storage == "cumulative":
+            # Down, since a plan must not count on energy that is not there.
+            state = state - (0.5 - 1e-9) * (levels_kwh[1] - levels_kwh[0])
+        return nearest(levels_kwh, state)
 
 
 class Resource(Component):

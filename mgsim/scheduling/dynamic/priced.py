@@ -27,7 +27,7 @@ DOWN = 1
 _MOST_PRICES = 8
 _PRICE_RATIO = 0.75
 _DEAREST = 1.25
-"""The highest price, over the dearest kWh of headroom from units that idle at their least output."""
+"""The highest price, over the dearest kWh of headroom from units at their least output."""
 
 
 class Bounds(NamedTuple):

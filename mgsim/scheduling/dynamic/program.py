@@ -26,8 +26,8 @@ MOST_VALUES = 30_000_000
 _LEAST_CELLS = 256
 _MOST_CELLS = 16_384
 _CELLS_PER_STEP = 48
-_WIDE_BEAM = Beam(paths=1024, level_bins=64, margin_bins=32, even_powers=16)
-_NARROW_BEAM = Beam(paths=48, level_bins=16, margin_bins=12, even_powers=8)
+_WIDE_BEAM = Beam(paths=512, level_bins=64, margin_bins=32, even_powers=16)
+_NARROW_BEAM = Beam(paths=64, level_bins=32, margin_bins=12, even_powers=8)
 """For studies that need thousands of plans."""
 
 # The aims' prices, over that of the dearest kWh. They rank as in the mixed-integer program.
