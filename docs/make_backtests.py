@@ -15,6 +15,8 @@ from mgsim.simulation import Simulation, plan_for
 from mgsim.uncertainty import StatedDays
 from tests.measured_years import SITES, agreement, share_of_other_years_held, turbine_kw
 
+BY_STEP = {"reserve.storage": "energy"}
+"""The published rule, in place of that which `mgsim new` writes."""
 ONE_PLAN = {"draw": "errors", "operation.replan": False, "operation.scheduler": "dynamic"}
 DRAWS = ("days", "errors")
 
@@ -36,7 +38,7 @@ def write_sites(data: Path, folder: Path) -> dict[str, Path | str]:
 
 def rows(site: str, source: Path | str, data: Path, errors: str) -> dict[str, list[tuple]]:
     """Of each table, for one backtest."""
-    scenario = mgsim.load_scenario(source, data=data, fit=False)
+    scenario = mgsim.load_scenario(source, BY_STEP, data=data, fit=False)
     wanted = mgsim.ErrorModel(distribution=errors)
     outcome = mgsim.backtest(scenario.with_sources(lambda s: s.replace(error=wanted)))
     measured = "{:.2f} % ({:.2f} to {:.2f})".format(*100 * outcome.metrics.loc["step_reliability"])
@@ -67,7 +69,7 @@ def forecast_row(site: str, source: mgsim.Load | mgsim.Renewable) -> tuple:
 
 def peak_row(site: str, source: Path | str, data: Path) -> tuple:
     """The peak of demand over the backtest's days: as measured, and in 1,000 runs of errors."""
-    past = PastDays(mgsim.load_scenario(source, data=data, fit=False), None)
+    past = PastDays(mgsim.load_scenario(source, BY_STEP, data=data, fit=False), None)
     name = past.scenario.loads[0].name
     days_kw = StatedDays(past.scenario).draw(1, np.arange(1000))[name]
     peaks_kw = np.max([day_kw.max(axis=0) for day_kw in days_kw], axis=0)

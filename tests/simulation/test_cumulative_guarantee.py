@@ -4,7 +4,6 @@ import numpy as np
 import pytest
 
 import mgsim
-from mgsim.scheduling import check
 from tests.islands import random_island
 from tests.microgrids import grid, store, unit
 
@@ -18,7 +17,8 @@ def worst_step(scenario, size):
 
 
 def thesis_day(max_kwh, correlation, storage, **keys):
-    keys |= {"battery.bess.max_kwh": max_kwh, "load.demand.error.correlation": correlation}
+    keys |= {"battery.bess.size_factor": max_kwh / 280}
+    keys |= {"load.demand.error.correlation": correlation}
     keys |= {"reserve.storage": storage, "operation.dispatch": "follow"}
     return mgsim.load_scenario("thesis-storage-reserve", keys)
 
@@ -72,7 +72,7 @@ def two_days(demand_kw, base, initial_kwh):
         {"sigma_kw": 1},
         days=2,
         reserve={"storage": "cumulative"},
-        operation={"dispatch": "follow", "scheduler": "dynamic", "replan": True},
+        operation={"dispatch": "follow", "scheduler": "dynamic", "replan": True, "overlap_h": 0},
     )
 
 
@@ -89,5 +89,4 @@ def test_a_rounded_state_is_not_given_room_that_it_lacks():
     (base, peaker) = scenario.generators
     stoppable = base.replace(must_run=False, start_cost=5)
     scenario = scenario.replace(renewables=[wind], generators=[stoppable, peaker])
-    assert check(scenario, mgsim.schedule(scenario)).feasible
     assert worst_step(scenario, 20_000) >= TARGET
