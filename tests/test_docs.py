@@ -64,7 +64,7 @@ def test_the_tutorial_goes_as_it_says(cli):
     assert "does not hold at 11:00 to 13:00" in ran
     assert "first.h5 50797" in Path("first.html").read_text("utf-8")
     assert re.search("11:00 .* battery empty; .* shed", told)
-    assert re.search("lookahead .* holds", compared)
+    assert re.search("cumulative .* holds", compared)
     assert "guarantee holds" in own
 
 
