@@ -236,3 +236,15 @@ def test_dynamic_is_within_a_percent_on_random_islands(seed):
 def test_dynamic_is_within_a_percent_where_units_run_for_their_headroom():
     village = mgsim.load_scenario("village", {"days": 1, "reserve.storage": "cumulative"})
     assert_dynamic_is_near_the_bound(Window.of(village).kept_days())
+
+
+@pytest.mark.parametrize("scheduler", ["scenario", "swarm"])
+def test_the_papers_schedulers_that_accept_it_keep_it(scheduler):
+    """The cheap unit is at its limit all day, and 5 kWh cover one step but not several."""
+    units = [unit("base", 0.2, must_run=True, initial_state_h=1), unit("peaker", 0.4, 3, max_kw=30)]
+    operation = {"scheduler": scheduler, "gap": 0.02, "swarm": {"particles": 6, "iterations": 3}}
+    battery = store(initial_kwh=5, final_kwh=0)
+    scenario = grid(100, units, [battery], {"sigma_kw": 1}, operation=operation, reserve=CUMULATIVE)
+    assert mgsim.schedule(scenario).feasible
+    by_step = mgsim.schedule(scenario.replace(reserve={"storage": "energy"}))
+    assert not check(scenario, by_step).feasible
