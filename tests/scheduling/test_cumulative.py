@@ -242,7 +242,7 @@ def test_dynamic_is_within_a_percent_where_units_run_for_their_headroom():
 def test_the_papers_schedulers_that_accept_it_keep_it(scheduler):
     """The cheap unit is at its limit all day, and 5 kWh cover one step but not several."""
     units = [unit("base", 0.2, must_run=True, initial_state_h=1), unit("peaker", 0.4, 3, max_kw=30)]
-    operation = {"scheduler": scheduler, "gap": 0.02, "swarm": {"particles": 6, "iterations": 3}}
+    operation = {"scheduler": scheduler, "gap": 0.02, "swarm": {"particles": 12, "iterations": 8}}
     battery = store(initial_kwh=5, final_kwh=0)
     scenario = grid(100, units, [battery], {"sigma_kw": 1}, operation=operation, reserve=CUMULATIVE)
     assert mgsim.schedule(scenario).feasible
