@@ -60,7 +60,10 @@ def _prices(problem: Problem, needs: WindowNeeds, count: int) -> Array:
     dearest = (added_cost / np.maximum(added_kwh, 1e-300))[added_kwh > 0].max(initial=0.0)
     if not dearest or not needs.energy_kwh[UP].any():
         return np.zeros(1)
-    series = _DEAREST * dearest / needs.round_trip * _PRICE_RATIO ** np.arange(count - 1)
+    # Fewer prices span the same range, each in the middle of its share.
+    shares = (np.arange(count - 1) + 0.5) / max(count - 1, 1)
+    exponents = (_MOST_PRICES - 1) * shares - 0.5
+    series = _DEAREST * dearest / needs.round_trip * _PRICE_RATIO**exponents
     return np.append(0.0, series)
 
 

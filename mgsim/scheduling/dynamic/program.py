@@ -29,6 +29,8 @@ _CELLS_PER_STEP = 48
 _WIDE_BEAM = Beam(paths=512, level_bins=64, margin_bins=32, even_powers=16)
 _NARROW_BEAM = Beam(paths=64, level_bins=32, margin_bins=12, even_powers=8)
 """For studies that need thousands of plans."""
+_MOST_KEPT_BOUNDS = 2_000_000
+"""Such a study keeps the tables of many days, so a large fleet's have fewer prices."""
 
 # The aims' prices, over that of the dearest kWh. They rank as in the mixed-integer program.
 _MIDNIGHT = 1e3
@@ -170,9 +172,11 @@ class CostToGo:
         if isinstance(start, Window) and problem.rules.reserve:
             needs = window_needs(start)
             if needs:
-                self._bounds = self._bounds or Bounds.of(start, problem, needs, MOST_VALUES)
                 is_one_of_many = start.operation.replan or start.period == "history"
-                beam = _NARROW_BEAM if is_one_of_many or start.measured else _WIDE_BEAM
+                is_one_of_many = is_one_of_many or start.measured
+                beam = _NARROW_BEAM if is_one_of_many else _WIDE_BEAM
+                most_values = _MOST_KEPT_BOUNDS if is_one_of_many else MOST_VALUES
+                self._bounds = self._bounds or Bounds.of(start, problem, needs, most_values)
                 return forward_in_beam(problem, self._bounds, needs, beam, state, level)
         return forward(problem, self._values, state, level)
 
