@@ -22,6 +22,7 @@ CONTROLLERS = {
     "mpc": "mgsim.control.mpc:ModelPredictiveControl",
     "load-following": "mgsim.control.rules:LoadFollowing",
     "cycle-charging": "mgsim.control.rules:CycleCharging",
+    "keep-charged": "mgsim.control.keep_charged:KeepCharged",
     "adaptive": "mgsim.control.adaptive:Adaptive",
     "foresight": "mgsim.control.foresight:Foresight",
 }
@@ -29,6 +30,8 @@ DEFAULT_SCHEDULER = "suc"
 QUICK_SCHEDULER = "dynamic"
 """Takes the default's place where many plans are needed, if it accepts the fleet."""
 DEFAULT_CONTROLLER = "lookahead"
+REFERENCE_CONTROLLER = "keep-charged"
+"""A study of survival also runs it, to tell a controller's fault from the equipment's."""
 
 ROUNDED_IN_FORMAT_2 = {("dynamic", "follow"), ("dynamic", "lookahead")}
 """The schedulers and controllers whose replanning rounded the state in format 2 of the results."""
@@ -49,6 +52,11 @@ def method_name(method: object) -> str:
 def is_plugin(method: object) -> bool:
     """Whether a method is a user's own class, an instance of it, or its `module:Class`."""
     return ":" in method_name(method)
+
+
+def is_reference(method: object) -> bool:
+    """Whether a method is the `REFERENCE_CONTROLLER`."""
+    return method_name(method) == REFERENCE_CONTROLLER
 
 
 def scheduler_class(method: Any) -> Any:

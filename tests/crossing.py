@@ -120,6 +120,14 @@ FEATURES = {
         "reserve": {"load_fraction": 0.1, "renewable_fraction": 0.1, "storage": "power"},
     },
     "N-1 reserve": {"reserve": {"n_minus_1": True}},
+    "standby unit as N-1 reserve": _first(quick_start=True, standby_reserve=True)
+    | {"reserve": {"n_minus_1": True}},
+    "backup energy": _store(backup_kwh=50, initial_kwh=20)
+    | {"grid": {"import_kw": 25, "import_price": PRICES}},
+    "another controller in an outage": {
+        "grid": {"import_kw": 25, "import_price": 0.2, "outages": {"scripted_h": [[2, 9]]}},
+        "operation": {"outage_dispatch": "keep-charged"},
+    },
 }
 """What each changes of the usual case. A table changes the first component of its kind."""
 
@@ -135,7 +143,7 @@ SCHEDULERS = ("suc", "dynamic", "scenario", "swarm", "genetic", "priority-list")
 """Each is dispatched by `follow`."""
 CONTROLLERS = (
     *("follow", "lookahead", "mpc", "hindsight"),
-    *("load-following", "cycle-charging", "adaptive", "foresight"),
+    *("load-following", "cycle-charging", "keep-charged", "adaptive", "foresight"),
 )
 """Those that need a plan get it from `suc`."""
 
@@ -151,9 +159,15 @@ REFUSALS = {
     "grid": ("[grid]", ["genetic", "priority-list"]),
     "grid that holds no reserve": ("grid", _SMALL_FLEETS),
     "price on the grid's reserve": ("grid", _SMALL_FLEETS),
+    "standby unit as N-1 reserve": ("generator.first.standby_reserve", _SMALL_FLEETS),
+    "backup energy": ("battery.store.backup_kwh", _SMALL_FLEETS),
+    "another controller in an outage": (
+        "[grid] or operation.outage_dispatch",
+        ["genetic", "priority-list", "hindsight", "foresight"],
+    ),
     "device of your own": ("device.pump", [*_SMALL_FLEETS, "hindsight", "foresight"]),
 }
-"""By feature: the name that the error gives, and the methods that refuse it."""
+"""By feature: what the error names (a choice has "or"), and the methods that refuse it."""
 
 
 def document(feature):

@@ -24,7 +24,8 @@ def rows(feature, method):
 @pytest.mark.parametrize("feature", crossing.FEATURES)
 def test_it_sheds_nothing_or_is_refused_by_name(feature, method):
     if crossing.is_refused(feature, method):
-        with pytest.raises(mgsim.InputError, match=re.escape(crossing.REFUSALS[feature][0])):
+        names = crossing.REFUSALS[feature][0].split(" or ")
+        with pytest.raises(mgsim.InputError, match="|".join(map(re.escape, names))):
             rows(feature, method)
     else:
         assert rows(feature, method)["unserved_kwh"] == pytest.approx(0, abs=1e-6)

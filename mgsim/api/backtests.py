@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from dataclasses import dataclass
 from numbers import Integral
 from pathlib import Path
@@ -44,6 +45,7 @@ class Backtest(BacktestScores, Paged):
             "guarantee": vars(self.guarantee),
             "metrics": self.metrics.to_dict("index"),
             "predicted": self.predicted.to_dict("index"),
+            "generators": self.generators.replace({math.nan: None}).to_dict("index"),
             "causes": self.causes,
             "infeasible_days": self.infeasible_days,
             "fit": self.fit.to_dict() if self.fit else None,

@@ -3,17 +3,21 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
+from contextlib import nullcontext
 from pathlib import Path
 
 from mgsim import deferred_pandas as pd
 from mgsim.api import Document, Paged, PathName, ScenarioSource, resolved
 from mgsim.campaign import writable
+from mgsim.campaign.output import table_path
+from mgsim.errors import InputError
 from mgsim.progress import Progress, silent
 from mgsim.report import survival as words
 from mgsim.report.tables import TextTable
 from mgsim.results.export import write_table
-from mgsim.studies.evaluation import Effort, evaluate
-from mgsim.studies.survival import USUAL_HOURS, SurvivalStudy, SurvivedLoss
+from mgsim.studies.evaluation import Effort
+from mgsim.studies.saved_outages import SavedOutages
+from mgsim.studies.survival import USUAL_HOURS, SurvivalStudy, SurvivedLoss, meet_outages
 
 
 class Survival(SurvivedLoss, Paged):
@@ -21,7 +25,8 @@ class Survival(SurvivedLoss, Paged):
 
     `ended_by` says what ended the other outages, and `by_hour`, `by_month` and `by_month_and_hour`
     when they began. These tables give an `estimate` from 0 to 1, with the `low` and `high` ends
-    of its 95 % interval. `outages` has a row for each replication.
+    of its 95 % interval. `outages` has a row for each replication. `keep_charged` has the same
+    for that controller, and `blames_controller` says whether it does clearly better.
     """
 
     drawing = "draw_survival"
@@ -31,6 +36,16 @@ class Survival(SurvivedLoss, Paged):
     def sentence(self) -> str:
         """The answer in words."""
         return words.answer(self)
+
+    @property
+    def diagnosis(self) -> list[str]:
+        """What the controller has to do with the outages that failed."""
+        return words.diagnosis(self)
+
+    @property
+    def advice(self) -> str:
+        """What to try next."""
+        return words.what_to_try(self)
 
     @property
     def caveats(self) -> list[str]:
@@ -67,11 +82,16 @@ class Survival(SurvivedLoss, Paged):
             "seed": self.seed,
             "ended_by": self.ended_by.to_dict("index"),
             **{key: table.reset_index().to_dict("records") for key, table in tables.items()},
+            "keep_charged": self.keep_charged.chance._asdict() if self.keep_charged else None,
+            "blames_controller": self.blames_controller,
+            "charge_before_failures": self.charge_before_failures,
+            "diagnosis": self.diagnosis,
+            "advice": self.advice,
             "caveats": self.caveats,
         }
 
     def _summary(self) -> tuple[list[str], TextTable | None]:
-        return [self.sentence, *self.caveats], words.end_causes_table(self)
+        return [self.sentence, *self.diagnosis, *self.caveats], words.end_causes_table(self)
 
     def __repr__(self) -> str:
         return f"<Survival of {self.scenario.name}: {self.sentence}>"
@@ -86,6 +106,9 @@ def survive(
     hours: int = USUAL_HOURS,
     start_step: int | None = None,
     critical_only: bool = False,
+    output: PathName | None = None,
+    resume: bool = False,
+    overwrite: bool = False,
     workers: int | None = None,
     cluster: object = None,
     progress: Progress = silent,
@@ -94,7 +117,8 @@ def survive(
 
     Each replication runs as usual until its loss begins, so that begins from the stored energy,
     fuel and faults which operation has reached. The controller is not told when the loss begins
-    or ends. If it outlasts the scenario's series, they repeat.
+    or ends. If it outlasts the scenario's series, they repeat. If any outage fails, all are run
+    again with `keep-charged` in charge of them, to tell the controller's part from the equipment's.
 
     Args:
         scenario: A `Scenario`, a path or a bundled name.
@@ -108,13 +132,17 @@ def survive(
             at random steps, spread evenly over the scenario.
         critical_only: Disconnect the load that is not critical while the loss lasts. Otherwise
             it is served for as long as there is power, and uses up fuel and stored energy.
+        output: A CSV or xlsx file for the curve. Until that is written, finished outages are
+            saved in a folder beside it. By default nothing is written.
+        resume: Go on with the interrupted study of this `output`, with its seed and size.
+        overwrite: Whether an `output` that is already there, or was begun, may be replaced.
         workers: How many processes to use. By default all cores, if that is worth their start.
         cluster: In place of `workers`, a Dask client or the address of its scheduler.
         progress: Is called with a stage's name, how much of it is done, and how much there is.
 
     Returns:
         The chance for each whole hour with its 95 % interval, and what ended the outages that
-        were not survived. No file is written.
+        were not survived.
 
     Examples:
         >>> survival = mgsim.survive("thesis-robust", 500, seed=1, lose="MT", hours=6)
@@ -123,5 +151,20 @@ def survive(
     """
     effort = Effort(replications, seed, workers, cluster, progress=progress)
     study = SurvivalStudy.of(resolved(scenario), lose, hours, start_step, critical_only)
-    [outcome] = evaluate([study.case()], effort)
-    return Survival(study, outcome)
+    if resume and overwrite:
+        raise InputError("give resume or overwrite, not both")
+    if resume and output is None:
+        raise InputError("resume: needs the output of the study that was interrupted")
+    path = None
+    saved = None
+    if output is not None:
+        path = table_path(output, "", overwrite=resume or overwrite)
+        saved = SavedOutages(path)
+        effort = saved.continued(effort, resume=resume, overwrite=overwrite)
+    with saved.until_finished() if saved else nullcontext():
+        outcome, reference = meet_outages(study, effort, saved)
+        survival = Survival(study, outcome)
+        survival.keep_charged = reference
+        if path:
+            survival.to_csv(path, overwrite=resume or overwrite)
+    return survival

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Mapping
 from dataclasses import dataclass
+from html import escape
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -17,6 +18,7 @@ from mgsim.errors import InputError, note
 from mgsim.inputs.messages import validated
 from mgsim.inputs.schedule_file import read_schedule
 from mgsim.inputs.schedules import as_schedule
+from mgsim.inputs.stated_energy import energy_in_columns, energy_in_file
 from mgsim.inputs.tables import TableOptions
 from mgsim.model import Schedule
 from mgsim.progress import Progress, silent
@@ -25,6 +27,7 @@ from mgsim.results import Guarantee
 from mgsim.scheduling import Violation
 from mgsim.simulation.defaults import with_errors_for
 from mgsim.simulation.replications import controller_of
+from mgsim.studies.energy_mismatch import EnergyMismatch, energy_mismatches
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -36,6 +39,14 @@ class Validation:
 
     results: Results
     optimum: Plan
+    energy_mismatches: tuple[EnergyMismatch, ...] = ()
+    """For each store whose energy the table states otherwise than the model works it out: the
+    first `step` in which they part, and both energies then and at the end."""
+
+    @property
+    def energy_sentences(self) -> list[str]:
+        """The `energy_mismatches` in words."""
+        return [mismatch.describe(self.plan.scenario) for mismatch in self.energy_mismatches]
 
     @property
     def plan(self) -> Plan:
@@ -78,17 +89,21 @@ class Validation:
         """What `mgsim validate --json` prints."""
         run = self.results.to_dict()
         plan = {key: value for key, value in run.pop("plan").items() if key != "bound"}
-        return run | plan | {"optimum": self.optimum.cost, "gap": self.gap}
+        mismatches = [mismatch._asdict() for mismatch in self.energy_mismatches]
+        own = {"optimum": self.optimum.cost, "gap": self.gap, "energy_mismatches": mismatches}
+        return run | plan | own
 
     def plot(self) -> Figure:
         """The schedule, with the steps marked in which it breaks a rule."""
         return self.plan.plot()
 
     def _repr_html_(self) -> str:
-        return self.plan._repr_html_() + self.results._repr_html_()
+        warnings = "".join(f"<p><b>{escape(text)}</b></p>" for text in self.energy_sentences)
+        return warnings + self.plan._repr_html_() + self.results._repr_html_()
 
     def __repr__(self) -> str:
-        return f"<Validation of {self.plan!r}: {self.guarantee}>"
+        findings = " ".join([str(self.guarantee), *self.energy_sentences])
+        return f"<Validation of {self.plan!r}: {findings}>"
 
 
 def validate(
@@ -110,7 +125,8 @@ def validate(
     Args:
         scenario: A `Scenario`, the path of a scenario file, or a bundled name.
         schedule: A CSV or xlsx file with a column of kW for each generator, a folder that PyPSA
-            exported, such columns as a dict or DataFrame, or a `Schedule`.
+            exported, such columns as a dict or DataFrame, or a `Schedule`. Any column of a
+            battery's stored energy, `NAME_kwh`, is compared with the model's.
         replications: How many to simulate. By default enough for 100,000 days, or fewer if a solver
             runs in each.
         seed: Of the random numbers. By default one is picked, and kept in the result.
@@ -123,8 +139,8 @@ def validate(
         progress: Is called with a stage's name, how much of it is done, and how much there is.
 
     Returns:
-        The `violations`, the true `cost`, its `gap` to the optimum, and the Monte Carlo's
-        `results`.
+        The `violations`, the true `cost`, its `gap` to the optimum, any `energy_mismatches`, and
+        the Monte Carlo's `results`.
 
     Examples:
         >>> plan = mgsim.schedule("thesis-economic")  # It was made without this reserve.
@@ -145,9 +161,11 @@ def validate(
         raise InputError(f"rounding_kw: must be at least 0, but is {rounding_kw}")
     if isinstance(schedule, Schedule | pd.DataFrame | Mapping):
         given = as_schedule(scenario, schedule, rounding_kw or 0)
+        stated = energy_in_columns(scenario, schedule)
     else:
         options = validated(TableOptions, table or {})
         given = read_schedule(scenario, Path(schedule), options, rounding_kw)
+        stated = energy_in_file(scenario, Path(schedule), options)
     name = f"{scenario.name}-validated"
     path = Path(output or default_path(name, ".h5", resume=False, overwrite=overwrite))
     campaign = Campaign(scenario, path, replications, seed, schedule=given, overwrite=overwrite)
@@ -155,4 +173,4 @@ def validate(
     best = optimise(scenario.replace(operation=operation), progress=progress)
     with Workers(workers, cluster) as pool:
         campaign.run(pool, progress)
-    return Validation(Results(path), best)
+    return Validation(Results(path), best, tuple(energy_mismatches(scenario, given, stated)))

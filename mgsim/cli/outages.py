@@ -48,16 +48,20 @@ def survive(
     data: Data = None,
     workers: WorkerCount = None,
     cluster: Cluster = None,
+    resume: Annotated[
+        bool, Option("--resume", help="Complete an interrupted study, with its seed and size.")
+    ] = False,
     overwrite: Overwrite = False,
     page: Annotated[bool, Option(help="Write the report page and the figure.")] = True,
     json: Json = False,
 ) -> None:
     """Find the chance of carrying the critical load through a loss of the grid, or of any part."""
-    from mgsim.campaign.output import table_path
+    from mgsim.campaign.output import default_path
     from mgsim.cli.views import show_survival
 
     loaded = mgsim.load_scenario(scenario, settings or (), data=data)
-    path = table_path(output, f"{loaded.name}-survival", overwrite=overwrite)
+    name = f"{loaded.name}-survival"
+    path = output or default_path(name, ".csv", resume=resume, overwrite=overwrite)
     with progress_bar() as progress:
         result = mgsim.survive(
             loaded,
@@ -67,11 +71,14 @@ def survive(
             hours=hours,
             start_step=start_step,
             critical_only=critical_only,
+            output=path,
+            resume=resume,
+            overwrite=overwrite,
             workers=workers,
             cluster=cluster,
             progress=progress,
         )
-    wrote(result.to_csv(path, overwrite=overwrite))
+    wrote(path)
     if page:
         _draw_beside(result, path)
     if json:

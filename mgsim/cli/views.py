@@ -94,6 +94,8 @@ def show_backtest(backtest: api.Backtest) -> None:
     show_histories(backtest.scenario)
     say(f"{backtest.scenario.name}: {tables.backtest_span(backtest)}")
     print_table(*tables.backtest_table(backtest))
+    if backtest.scenario.generators:
+        print_table(*tables.generators_table(backtest))
     if backtest.fit:
         print_table(*agreement.fit_table(backtest.fit))
         print_table(*agreement.means_table(backtest.fit))
@@ -107,7 +109,10 @@ def show_backtest(backtest: api.Backtest) -> None:
 
 
 def show_validation(validation: api.Validation, *, detail: bool) -> None:
-    if validation.feasible:
+    _say_all(validation.energy_sentences, "bold red")
+    if validation.feasible and validation.energy_mismatches:
+        say("On the model's own stored energy, the schedule keeps every rule.")
+    elif validation.feasible:
         say("The schedule keeps every rule.", "bold green")
     rounding_kw = validation.plan.rounding_kw
     if rounding_kw:
@@ -151,6 +156,7 @@ def show_survival(result: api.Survival) -> None:
     if end_causes.rows:
         print_table(*end_causes)
     say(result.sentence, "bold")
+    _say_all(result.diagnosis)
     say(survival.what_to_try(result))
 
 

@@ -7,6 +7,7 @@ from typing import TypeVar, cast
 
 import numpy as np
 
+from mgsim.control.held_energy import held_for_a_loss_kwh
 from mgsim.control.table_cache import TableCache
 from mgsim.control.trade import Trade
 from mgsim.model import Battery, Generator, Penalties, Schedule, Window
@@ -141,6 +142,14 @@ class PlanningContext:
     def planned_kwh(self, name: str) -> Array:
         """The energy that the plan leaves in a store."""
         return self.schedule.energy_kwh[name]
+
+    def held_kwh(self, name: str) -> Array:
+        """The part of that on which the plan counts for `n_minus_1`."""
+        return self._held_kwh[name]
+
+    @cached_property
+    def _held_kwh(self) -> dict[str, Array]:
+        return held_for_a_loss_kwh(self.window, self.schedule)
 
     def trade_edges_kw(self) -> Array:
         """The `edges_kw` of the grid's `trade`."""

@@ -29,6 +29,7 @@ class ModelPredictiveControl(Controller):
     """Carry out the first step of each new plan, and commit the units of its second."""
 
     values_storage = True
+    optimises_anew = True
 
     @classmethod
     def days_per_second(cls, scenario: Scenario) -> int:

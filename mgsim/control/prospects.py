@@ -45,6 +45,16 @@ class Prospects(NamedTuple):
     unforeseen_kw: Values
     """How far the further equipment fell short of its expected power. That is taken to last."""
 
+    def free_kwh(self, scenario: Scenario) -> dict[str, Array]:
+        """`energy_kwh`, less the backup that each battery of a `scenario` will withhold."""
+        free_kwh = dict(self.energy_kwh)
+        for battery in scenario.backup_batteries:
+            assert scenario.grid
+            withheld_kwh = battery.withheld_kwh(free_kwh[battery.name])
+            is_up = self.in_service[scenario.grid.name]
+            free_kwh[battery.name] = free_kwh[battery.name] - withheld_kwh * is_up
+        return free_kwh
+
 
 def first_prospects(scenario: Scenario, size: int) -> Prospects:
     """For the first step of `size` replications of a `scenario`."""

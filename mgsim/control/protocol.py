@@ -78,6 +78,10 @@ class Controller:
     """Its own tables of settings and, if it needs no plan, the keys of a plan that it heeds."""
     values_storage: ClassVar[bool] = False
     """Whether, under a plan, it weighs what stored energy will be worth later."""
+    optimises_anew: ClassVar[bool] = False
+    """Whether it solves for a path of its own, so that the plan's N-1 energy does not bind it."""
+    has_memory: ClassVar[bool] = True
+    """Whether it must see every step, also those in which another controller is in charge."""
 
     @classmethod
     def needs_plan(cls, scenario: Scenario) -> bool:

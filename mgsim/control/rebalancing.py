@@ -1,4 +1,4 @@
-"""What is done at once when a start fails, or when units together drain their tank."""
+"""What is done at once when a start fails, a tank is drained, or a battery would end too low."""
 
 import numpy as np
 
@@ -9,10 +9,11 @@ from mgsim.model.devices.protocol import in_replication
 from mgsim.model.spec import Array, Flags
 
 
-def rebalanced(now: Observation, action: Action, where: Flags) -> Action:
+def rebalanced(now: Observation, action: Action, where: Flags, *, may_start: bool = True) -> Action:
     """An action that has become impossible in some replications, mended as a governor would.
 
-    Running units and the grid make up for it first, then batteries, and then quick starts.
+    Running units and the grid make up for it first, then batteries, and then, if it
+    `may_start` them, quick starts.
     """
     places = np.flatnonzero(where)  # They are few, so only they are balanced again.
 
@@ -28,7 +29,8 @@ def rebalanced(now: Observation, action: Action, where: Flags) -> Action:
         for name in now.contexts.storage
     }
     started = {name: in_replication(flags, places) for name, flags in action.start.items()}
-    mended = balance(with_starts(now.among(places), started), requests_kw, optimised=True)
+    theirs = with_starts(now.among(places), started)
+    mended = balance(theirs, requests_kw, optimised=True, may_start=may_start)
 
     power_kw = dict(asked_kw)
     for name, own_kw in mended.power_kw.items():

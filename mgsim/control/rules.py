@@ -60,6 +60,7 @@ class LoadFollowing(Committing):
     def __init__(self, scenario: Scenario, size: int, future: Mapping[str, Array]) -> None:
         super().__init__(scenario, size, future)
         self._batteries = scenario.all_batteries
+        self._has_backup = bool(scenario.backup_batteries)
         self._scenario = scenario
         self._costs = Costs.of(scenario)
         self._low: Flags = np.zeros(size, bool)
@@ -141,8 +142,9 @@ class LoadFollowing(Committing):
         self._mark_low(forecast, fleet, prospects, line_kw)
         need = plain(self._need)
         n_minus_1 = window.reserve.n_minus_1
+        free_kwh = prospects.free_kwh(window) if self._has_backup else prospects.energy_kwh
         for name, storage in contexts.storage.items():
-            state = prospects.energy_kwh[name], prospects.in_service[name]
+            state = free_kwh[name], prospects.in_service[name]
             rule_kernels.count_battery(need, plain(storage), *state, n_minus_1)
         add_units(plain(fleet), plain(costs), need, n_minus_1)
         return commands(window.generators, fleet.on)

@@ -1,5 +1,6 @@
 """Anyone's schedule: a table, or the folder that PyPSA exports."""
 
+import re
 from pathlib import Path
 
 import numpy as np
@@ -16,7 +17,7 @@ from mgsim.inputs.schedules import (
 )
 from mgsim.inputs.stamped import note_other_step, readings_of
 from mgsim.inputs.tables import Table, TableOptions, Use
-from mgsim.inputs.tables.headers import matches, plain
+from mgsim.inputs.tables.headers import matches, plain, unit_of, without_unit
 from mgsim.inputs.tables.layout import open_sheet
 from mgsim.inputs.tables.options import Quantity
 from mgsim.inputs.tables.sheet import Sheet
@@ -29,6 +30,7 @@ from mgsim.uncertainty import NetDemand
 
 _PYPSA_OUTPUT = "generators-p.csv"
 _PYPSA_OTHERS = ("storage_units-p.csv", "stores-p.csv", "generators-status.csv")
+_WORDS_FOR_STORED = ("soc", "stored", "energy", "level")
 
 
 def read_schedule(
@@ -40,8 +42,8 @@ def read_schedule(
     above 0.5 kW at most 1 % of the peak demand.
     """
     roundings: dict[str, float]
-    if path.is_dir() or path.name == _PYPSA_OUTPUT:
-        folder = path if path.is_dir() else path.parent
+    folder = pypsa_folder(path)
+    if folder:
         columns = _read_pypsa(scenario, folder, options)
         roundings = {}
     else:
@@ -58,6 +60,20 @@ def read_schedule(
         raise InputError(f"{path}: {error}") from None
 
 
+def pypsa_folder(path: Path) -> Path | None:
+    """The folder that PyPSA exported, if `path` is that or its generators' output."""
+    if path.is_dir():
+        return path
+    return path.parent if path.name == _PYPSA_OUTPUT else None
+
+
+def open_schedule(scenario: Scenario, path: Path, options: TableOptions) -> Sheet:
+    """The sheet at `path` that has a `scenario`'s generators, opened with some `options`."""
+    wanted = (scenario.equipment or scenario.sources)[0].name
+    required = [unit.name for unit in scenario.generators] or [wanted]
+    return open_sheet(path, wanted, options, required)
+
+
 def _read(
     scenario: Scenario,
     path: Path,
@@ -68,14 +84,12 @@ def _read(
 ) -> tuple[dict[str, Array], dict[str, float]]:
     """The columns that a table has of some names, and how far each may be off by rounding."""
     own = ["time", *plan_columns(scenario)]
-    wanted = (scenario.equipment or scenario.sources)[0].name
-    required = [unit.name for unit in scenario.generators] or [wanted]
-    sheet = open_sheet(path, wanted, options, required)
+    sheet = open_schedule(scenario, path, options)
     if list(map(plain, sheet.header)) == list(map(plain, own)) and not partial:
         found = {name: column for column, name in enumerate(own) if column}
         is_own = not sheet.titles  # Then it is in kW, unless an option says otherwise.
     else:
-        found = _find(sheet, names, scenario.names)
+        found = find_columns(sheet, names, scenario.names)
         is_own = False
     times = [0] if is_own else find_time_columns(sheet, options.time_column, found.values()).all
     used = {*found.values(), *times}
@@ -85,6 +99,7 @@ def _read(
         hint = f"; {suggestion(lacking[0], others)}" if others else ""
         raise InputError(f"{path}: has no column for the generator '{lacking[0]}'{hint}")
     others = [header for header in others if not matches(header, scenario.names)]
+    others = [header for header in others if not store_stated_in(header, scenario)]
     if others:
         note(f"{path.name}: did not use the columns {', '.join(others)}")
     if not found:
@@ -102,17 +117,30 @@ def _read(
     )
     table = read_columns(sheet, list(found.values()), options, use)
     is_placed = table.has_dates and bool(scenario.simulated_dates)
-    values = _by_stamps(scenario, table) if is_placed else _in_order(scenario, table)
+    values = by_stamps(scenario, table) if is_placed else _in_order(scenario, table)
     columns = dict(zip(found, values.T, strict=True))
     is_power = [column not in flags for column in found.values()]
     for index, name in enumerate(found):
         if not is_power[index] and not partial:
             _require_flags(table, index, table.values[:, index] if is_placed else columns[name])
             columns[name] = running_at_all(columns[name])
-    half_digit = _last_digit(table.as_written[:, is_power]) / 2
+    half_digit = last_digit(table.as_written[:, is_power]) / 2
     factors = dict(zip(found, (unit.factor for unit in table.units), strict=True))
     powers = [name for name, column in found.items() if column not in flags]
     return columns, {name: half_digit * factors[name] for name in powers}
+
+
+def store_stated_in(header: str, scenario: Scenario) -> str | None:
+    """The store of a `scenario` whose energy a `header` names, as in `bess SoC (MWh)`, if any."""
+    unit = unit_of(header)
+    if not (unit and unit.endswith("h")):
+        return None
+    words = re.split(r"[\W_]+", plain(without_unit(header)))
+    name = "".join(word for word in words if word not in _WORDS_FOR_STORED)
+    for store in scenario.stores:
+        if re.sub(r"[\W_]+", "", plain(store.name)) in (name, "".join(words)):
+            return store.name
+    return None
 
 
 def _in_order(scenario: Scenario, table: Table) -> Array:
@@ -125,7 +153,7 @@ def _in_order(scenario: Scenario, table: Table) -> Array:
     return values
 
 
-def _by_stamps(scenario: Scenario, table: Table) -> Array:
+def by_stamps(scenario: Scenario, table: Table) -> Array:
     """By step and column, placed on the scenario's days as any series is."""
     note_other_step(table, scenario.step_minutes)
     by_column = zip(table.values.T, table.columns, strict=True)
@@ -142,7 +170,7 @@ def _require_flags(table: Table, index: int, values: Array) -> None:
         raise InputError(f"{place}: must be 0 or 1, but is {values[wrong[0]]:g}")
 
 
-def _find(sheet: Sheet, names: list[str], components: list[str]) -> dict[str, int]:
+def find_columns(sheet: Sheet, names: list[str], components: list[str]) -> dict[str, int]:
     """The column of each name that has one. No column serves two names."""
     exact = {}
     for name in names:
@@ -169,7 +197,7 @@ def _find(sheet: Sheet, names: list[str], components: list[str]) -> dict[str, in
     return found
 
 
-def _last_digit(numbers: Array) -> float:
+def last_digit(numbers: Array) -> float:
     """The step to which numbers seem rounded: 0 below 1e-6, or if all are multiples of 5."""
     if not (numbers % 5).any():
         return 0.0

@@ -80,6 +80,9 @@ class Operation(Spec):
     dispatch: Annotated[Method, _known_or_plugin(registry.CONTROLLERS)] = Field(
         default=registry.DEFAULT_CONTROLLER, description=_choices(registry.CONTROLLERS)
     )
+    outage_dispatch: Annotated[Method, _known_or_plugin(registry.CONTROLLERS)] | None = None
+    """A built-in controller, such as `"keep-charged"`, that takes over while the grid, or what
+    `survive` takes away, is out. Unset: `dispatch` carries on."""
     objective: Literal["cost", "emissions"] = "cost"
     """Minimise money, or emissions priced by `[emission_cost_per_kg]`."""
     shedding_cost_per_kwh: Positive | None = None
@@ -116,6 +119,13 @@ class Operation(Spec):
         if self.replan and (self.horizon_days or 1) > 1:
             raise ValueError("replan plans each day anew, so horizon_days must be 1")
         return self
+
+    @field_validator("outage_dispatch")
+    @classmethod
+    def _is_built_in(cls, method: object) -> object:
+        if method is not None and registry.is_plugin(method):
+            raise ValueError("takes no plug-in; as `dispatch`, a plug-in sees now.in_service")
+        return method
 
     def stated_methods(self) -> dict[str, Any]:
         """`scheduler` and `dispatch` by their keys, as far as they have been set."""

@@ -119,6 +119,16 @@ class Scenario(Devices):
         return self
 
     @model_validator(mode="after")
+    def _backup_has_a_grid(self) -> Self:
+        for battery in self.all_batteries:
+            if battery.backup_kwh and not self.grid:
+                raise ValueError(
+                    f"{self.place_of(battery)}.backup_kwh: is kept for a loss of the grid, and "
+                    "there is none; on an island, reserve.n_minus_1 keeps energy for a loss"
+                )
+        return self
+
+    @model_validator(mode="after")
     def _stress_has_errors_to_change(self) -> Self:
         uncertain = [source.name for source in self.sources if source.error or source.history]
         if self.stress and not uncertain:
@@ -228,6 +238,22 @@ class Scenario(Devices):
         plain |= {"draw": None, "past_dates": ()}
         return known.with_components(unscripted).model_copy(update=plain)
 
+    def above_backup(self) -> Self:
+        """A copy whose batteries end at their backup, as they do for as long as the grid is up."""
+        names = {battery.name for battery in self.backup_batteries}
+
+        def raised(part: Component) -> Component:
+            if not (isinstance(part, Battery) and part.name in names):
+                return part
+            levels_kwh = {
+                "min_kwh": part.backup_kwh,
+                "initial_kwh": max(part.initial_kwh, part.backup_kwh),
+                "final_kwh": max(part.target_kwh, part.backup_kwh),
+            }
+            return part.model_copy(update=levels_kwh)
+
+        return self.with_components(raised) if names else self
+
     def widened_outages(self) -> list[str]:
         """A sentence on each outage that is simulated as longer than it is stated."""
         return [
@@ -321,6 +347,13 @@ class Scenario(Devices):
     def all_batteries(self) -> tuple[Battery, ...]:
         """The batteries, and those of any further kind of `Battery`. Methods treat all alike."""
         return tuple(part for part in self.components if isinstance(part, Battery))
+
+    @property
+    def backup_batteries(self) -> tuple[Battery, ...]:
+        """Those that keep some of their usable energy for a loss of the grid."""
+        if not self.grid:
+            return ()
+        return tuple(b for b in self.all_batteries if np.any(b.backup_kwh > b.min_kwh))
 
     @property
     def stores(self) -> tuple[Store, ...]:

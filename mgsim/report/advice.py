@@ -34,6 +34,10 @@ _ROOM_FOR_SURPLUS = Remedy("make renewables curtailable, or the battery larger")
 _SOONER = Remedy("start units sooner", "mgsim calibrate finds the setting that meets the target")
 _QUICK_START = Remedy("let a unit start within the step", "quick_start = true")
 _SECOND_STANDBY = Remedy("add a second standby unit, or a battery that outlasts the repair")
+_KEEP_CHARGED = Remedy(
+    "run every unit in an outage, and keep the battery charged",
+    "--set operation.outage_dispatch=keep-charged",
+)
 _MORE_DEMAND = Remedy("raise the demand", "a load's size_factor = 1.1")
 
 _BY_CAUSE = {
@@ -132,11 +136,28 @@ def after_a_backtest(scores: BacktestScores) -> str:
     return 'Next, mgsim run with period = "history" simulates these days many times over.'
 
 
-def after_outages(commonest_end: str | None) -> str:
-    """The same for a study of survival, by the cause that ended most outages, if any did."""
+def after_outages(
+    commonest_end: str | None, backups: Mapping[str, float], blames_controller: bool
+) -> str:
+    """The same for a study of survival.
+
+    Args:
+        commonest_end: The cause that ended most outages, if any did.
+        backups: By its dotted key, the capacity of each battery that was low before the outages.
+        blames_controller: Whether the reference controller did clearly better in the outages.
+    """
     if commonest_end is None:
         return _in_words([Remedy("try a longer loss", "--hours")])
-    return _in_words([_AFTER_AN_OUTAGE[commonest_end]])
+    remedies = []
+    if backups:
+        settings = [f"--set {place}.backup_kwh={kwh:.10g}" for place, kwh in backups.items()]
+        remedies.append(Remedy("keep stored energy for an outage", " ".join(settings)))
+    if blames_controller:
+        remedies.append(_KEEP_CHARGED)
+    is_explained = blames_controller or (backups and commonest_end == "battery")
+    if not is_explained:
+        remedies.append(_AFTER_AN_OUTAGE[commonest_end])
+    return _in_words(remedies)
 
 
 def after_a_study() -> str:

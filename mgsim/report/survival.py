@@ -3,7 +3,7 @@
 from collections.abc import Iterator
 
 from mgsim.errors import plural
-from mgsim.registry import method_name
+from mgsim.registry import REFERENCE_CONTROLLER, method_name
 from mgsim.report import advice
 from mgsim.report.tables import TextTable, fitted_errors_caveats, outage_caveats
 from mgsim.results.wording import EXACT, format_metric
@@ -13,6 +13,8 @@ from mgsim.studies.survival import SurvivedLoss
 from mgsim.studies.sweeps import OutageCases
 
 _HOURS_SHOWN = (1, 2, 4, 8, 12, 24, 48, 72, 96, 168, 336, 720, 2160)
+_NEARLY_FULL = 0.9
+_HALF_FULL = 0.5
 
 
 def chances(estimate: float, low: float, high: float) -> list[str]:
@@ -41,8 +43,11 @@ def study_size(result: SurvivedLoss) -> str:
         if scenario.days > 1:
             begin += f" to {scenario.simulated_dates[-1]}"
     dispatch = method_name(scenario.operation.dispatch)
+    dispatch += " dispatch"
+    if scenario.operation.outage_dispatch:
+        dispatch += f" and then {scenario.operation.outage_dispatch}"
     size = plural(result.replications, "outage")
-    return f"{size} beginning {begin}, {dispatch} dispatch, seed {result.seed}"
+    return f"{size} beginning {begin}, {dispatch}, seed {result.seed}"
 
 
 def answer(result: SurvivedLoss) -> str:
@@ -64,8 +69,51 @@ def answer(result: SurvivedLoss) -> str:
 
 
 def what_to_try(result: SurvivedLoss) -> str:
-    """The advice against what ended most outages."""
-    return advice.after_outages(_commonest_end(result))
+    """The advice against the controller's faults, or else against what ended most outages."""
+    emptied = []
+    if _was_emptied(result):
+        emptied = [b for b in result.scenario.all_batteries if b.name not in result.lost]
+    backups = {result.scenario.place_of(battery): battery.max_kwh for battery in emptied}
+    return advice.after_outages(_commonest_end(result), backups, result.blames_controller)
+
+
+def diagnosis(result: SurvivedLoss) -> list[str]:
+    """What the controller did wrong, before the outages and during them, or that it did not."""
+    lines = []
+    operation = result.scenario.operation
+    if _was_emptied(result):
+        percent = 100 * (result.charge_before_failures or 0)
+        lines.append(
+            f"The controller, {method_name(operation.dispatch)}, had emptied the battery before "
+            f"the loss, to a mean of {percent:.0f} % of its usable energy in the outages that "
+            "failed."
+        )
+    if result.keep_charged is None:
+        return lines
+    estimate, low, high = chances(*result.keep_charged.chance)
+    reached = f"On the same outages, {REFERENCE_CONTROLLER} reaches {estimate}"
+    if not result.exact:
+        reached += f" ({low} to {high})"
+    if result.blames_controller:
+        in_charge = method_name(operation.outage_dispatch or operation.dispatch)
+        lines.append(f"{reached}. So the controller, {in_charge}, is at fault, not the equipment.")
+    elif not _was_emptied(result):
+        lines.append(f"{reached}, which is not clearly better.")
+    return lines
+
+
+def _was_emptied(result: SurvivedLoss) -> bool:
+    """Whether operation left the batteries so low that `backup_kwh` is a remedy."""
+    grid = result.scenario.grid
+    charge = result.charge_before_failures
+    cause = _commonest_end(result)
+    loses_grid = grid is not None and grid.name in result.lost
+    if charge is None or not loses_grid or result.start_step == 0 or cause == "capacity":
+        return False
+    if all(battery.backup_kwh == battery.max_kwh for battery in result.scenario.all_batteries):
+        return False
+    # After another fault a battery only buys time, so it must have been much lower to matter.
+    return charge < (_NEARLY_FULL if cause == "battery" else _HALF_FULL)
 
 
 def _commonest_end(result: SurvivedLoss) -> str | None:

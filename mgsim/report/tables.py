@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Mapping, Sequence
 from typing import NamedTuple
 
@@ -312,6 +313,16 @@ def backtest_table(outcome: BacktestScores) -> TextTable:
             expected = "none seen"
         rows.append((metric_name(name, outcome.scenario, days=1), *achieved, expected))
     return TextTable(("metric", "achieved", "95 % interval", "Monte Carlo"), rows)
+
+
+def generators_table(outcome: BacktestScores) -> TextTable:
+    """Each generator's totals over a backtest. Litres are known only from a fuel curve."""
+    rows = []
+    for name, kwh, hours, starts, litres, cost in outcome.generators.itertuples():
+        fuel = "no fuel curve" if math.isnan(litres) else f"{litres:,.0f}"
+        rows.append((name, f"{kwh:,.0f}", f"{hours:,.6g}", f"{starts:,}", fuel, f"{cost:,.0f}"))
+    title = f"in {plural(outcome.days, 'day')}"
+    return TextTable((title, "kWh", "running hours", "starts", "fuel, litres", "fuel cost"), rows)
 
 
 def with_bounds(name: str, mean: float, low: float, high: float) -> tuple[str, str]:

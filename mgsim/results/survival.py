@@ -51,8 +51,9 @@ class SimulatedOutages:
         """A row for each outage.
 
         It has its `start_step`, the `hour` of the day and if known the `month` (1 to 12) of that,
-        the hours for which the critical load was carried (`carried_h`), whether that was all of
-        them (`survived`), and if not what ended it (`ended_by`).
+        what the remaining batteries then held (`stored_kwh`), the hours for which the critical
+        load was carried (`carried_h`), whether that was all of them (`survived`), and if not what
+        ended it (`ended_by`).
         """
         scenario = self.scenario
         starts = self._rows["start_step"]
@@ -62,6 +63,7 @@ class SimulatedOutages:
             dates = pd.date_range("2001-01-01", periods=scenario.days)
         if len(dates):
             columns["month"] = dates.month.to_numpy()[starts // scenario.steps_per_day]
+        columns["stored_kwh"] = self._rows["stored_kwh"]
         columns["carried_h"] = self._rows["carried_steps"] * scenario.step_minutes / 60
         columns["survived"] = self._rows["ending"] == SURVIVED
         columns["ended_by"] = pd.Categorical.from_codes(self._rows["ending"], list(END_CAUSES))

@@ -13,6 +13,7 @@ from mgsim.model.devices.protocol import Equipment
 from mgsim.model.schedule import shifted
 from mgsim.model.spec import Array, Flags, Values
 from mgsim.uncertainty import NetDemand
+from mgsim.uncertainty.contingencies import backup_owed_kwh
 from mgsim.uncertainty.reserve import reserve_held, reserve_owed
 
 RULES = {
@@ -37,10 +38,14 @@ RULES = {
     "min_kwh": "holds {:.4g} kWh too little",
     "max_kwh": "holds {:.4g} kWh too much",
     "final_kwh": "ends {:.4g} kWh too low",
+    "backup_kwh": "holds {:.4g} kWh too little of its backup",
     "stored_energy": "its stated energy is {:.4g} kWh from what its power leaves",
     "fuel": "has {:.4g} l too little",
 }
 """Each rule that a schedule can break, and how to say so."""
+
+_IDLE_SHARE = 1e-5
+"""A discharge below this share of the rating is a solver's noise."""
 
 Excesses = Iterator[tuple[str, Array]]
 """Rules, each with the amount by which it is broken in each step."""
@@ -98,6 +103,9 @@ def _violations(scenario: Scenario, schedule: Schedule) -> list[Violation]:
     parts: list[tuple[str | None, Excesses]] = [(None, _bus(scenario, schedule, net))]
     parts += [(unit.name, _generator(scenario, schedule, unit)) for unit in scenario.generators]
     parts += [(store.name, _battery(scenario, schedule, store)) for store in scenario.all_batteries]
+    owed_kwh = backup_owed_kwh(scenario, net.expected_kw)
+    for battery in scenario.backup_batteries:
+        parts.append((battery.name, _backup(schedule, battery, owed_kwh[battery.name])))
     grid = scenario.grid
     if grid:
         (low_kw, high_kw) = scenario.line_kw()
@@ -132,7 +140,8 @@ def _slack(
     if not rounding_kw:
         return noise
     drift_kwh = {
-        b.name: _drift_kwh(scenario, b, rounding_kw.get(b.name, 0)) for b in scenario.all_batteries
+        b.name: rounding_drift_kwh(scenario, b, rounding_kw.get(b.name, 0))
+        for b in scenario.all_batteries
     }
     if name is not None:
         own_kw = rounding_kw.get(name, 0) * (2 if rule.startswith("ramp") else 1)
@@ -148,7 +157,7 @@ def _slack(
     return slack_kw
 
 
-def _drift_kwh(scenario: Scenario, battery: Battery, rounding_kw: float) -> Array:
+def rounding_drift_kwh(scenario: Scenario, battery: Battery, rounding_kw: float) -> Array:
     """What rounded powers can add up to: the worst case while that is small, and then 3σ."""
     steps = np.arange(1, scenario.steps + 1)
     each_kwh = rounding_kw * scenario.step_h / battery.discharge_efficiency
@@ -222,6 +231,13 @@ def _battery(scenario: Scenario, schedule: Schedule, battery: Battery) -> Excess
     if battery.target_kwh > battery.min_kwh:
         is_final = np.isin(np.arange(scenario.steps), scenario.final_steps)
         yield "final_kwh", np.where(is_final, battery.target_kwh - energy_kwh, 0)
+
+
+def _backup(schedule: Schedule, battery: Battery, owed_kwh: Array) -> Excesses:
+    """It must have what can have been restored, and all of its backup after any discharge."""
+    gives = schedule.power_kw[battery.name] > _IDLE_SHARE * battery.discharge_kw
+    least_kwh = np.where(gives, battery.backup_kwh, owed_kwh)
+    yield "backup_kwh", least_kwh - schedule.energy_kwh[battery.name]
 
 
 def _other(scenario: Scenario, schedule: Schedule, part: Equipment) -> Excesses:

@@ -16,7 +16,10 @@ from mgsim.scheduling.protocol import Scheduler
 from mgsim.uncertainty import Uncertainty, uncertainty_of
 from mgsim.uncertainty.reserve import planned_range, reserve_owed
 
-_OUT_OF_REACH = {"shortfall", "surplus", "reserve_up", "reserve_down", "final_kwh", "fuel"}
+_OUT_OF_REACH = {
+    *("shortfall", "surplus", "reserve_up", "reserve_down"),
+    *("final_kwh", "backup_kwh", "fuel"),
+}
 """What a built-in scheduler may fail to meet."""
 
 _PLANS_KEPT = 1000

@@ -7,11 +7,14 @@ from typing import Any
 
 import numpy as np
 
+from mgsim.control import Observation
+from mgsim.control.handover import Losses
 from mgsim.model import Scenario, Schedule
 from mgsim.model.devices.bus import TOLERANCE_KW
 from mgsim.model.devices.protocol import in_replication
-from mgsim.model.spec import Array, Integers
+from mgsim.model.spec import Array, Flags, Integers
 from mgsim.simulation.batch_results import BatchResults
+from mgsim.simulation.causes import CAUSES
 from mgsim.simulation.ledger import StepResult
 from mgsim.simulation.outage_end_causes import SURVIVED, end_causes
 from mgsim.simulation.replications import Simulation
@@ -64,8 +67,15 @@ class BatchLosses:
         self.rows = {
             "start_step": starts,
             "carried_steps": np.full(len(starts), loss.steps),
-            "ending": np.full(len(starts), SURVIVED, np.int8),
+            "ending": np.full(len(starts), SURVIVED, np.int32),
+            "stored_kwh": np.zeros(len(starts)),
         }
+        self._battery_names = [b.name for b in scenario.all_batteries if b.name not in loss.names]
+        self._last = starts.max()
+
+    def under_way(self, step: int) -> Flags:
+        """The replications whose loss is on in a `step`."""
+        return (self._starts <= step) & (step < self._ends)
 
     def applied(self, days: Iterable[Array], share_left: float | np.bool_) -> Iterator[Array]:
         """A component's draws step by step, multiplied by `share_left` wherever a loss is on."""
@@ -73,7 +83,7 @@ class BatchLosses:
             if step < self._first:
                 yield drawn
                 continue
-            lost = (self._starts <= step) & (step < self._ends)
+            lost = self.under_way(step)
             if lost.all():
                 yield drawn * share_left  # What the whole batch shares stays a single number.
             elif share_left:
@@ -84,6 +94,8 @@ class BatchLosses:
     def observe(self, result: StepResult) -> None:
         """End the losses in which this step shed critical load. Other load is shed before it."""
         now = result.observation
+        if self._first <= now.step <= self._last:
+            self._note_stored_energy(now)
         failed = result.failed
         if now.step < self._first or not len(failed):
             return
@@ -100,6 +112,12 @@ class BatchLosses:
         self.rows["carried_steps"][places] = now.step - self._starts[places]
         self._ends[places] = now.step
         self.last_end = self._ends.max()
+
+    def _note_stored_energy(self, now: Observation) -> None:
+        """Of the batteries that are left, in the replications whose loss begins in this step."""
+        beginning = np.flatnonzero(self._starts == now.step)
+        for name in self._battery_names:
+            self.rows["stored_kwh"][beginning] += now.ranges[name].state[beginning]
 
 
 class LossSimulation(Simulation):
@@ -121,7 +139,10 @@ class LossSimulation(Simulation):
         return super().__getstate__() | {"loss": self.loss}
 
     def run(self, replications: Iterable[int]) -> BatchResults:
-        """Rows of `start_step`, `carried_steps`, and `ending` as an index into `END_CAUSES`."""
+        """Rows of `start_step`, the `stored_kwh` then, `carried_steps`, and `ending`.
+
+        That is an index into `END_CAUSES`.
+        """
         return BatchResults.join(
             [self._run_batch(numbers) for numbers in self._groups(replications)]
         )
@@ -134,7 +155,10 @@ class LossSimulation(Simulation):
         while engine.step < batch.last_end:
             engine.advance()
         engine.close()
-        return BatchResults(batch.rows, np.zeros(0), np.zeros(0))
+        return BatchResults(batch.rows, np.zeros((0, len(CAUSES))), np.zeros(0))
+
+    def losses(self) -> Losses:
+        return self._batch.under_way
 
     def draws(self, numbers: Integers) -> dict[str, Iterable[Array]]:
         draws: dict[str, Any] = super().draws(numbers)

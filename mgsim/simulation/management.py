@@ -5,7 +5,9 @@ from typing import Any, TypeAlias
 
 import numpy as np
 
+from mgsim import registry
 from mgsim.control import Controller, Observation, PlanningContexts
+from mgsim.control.backup import Backup
 from mgsim.control.protocol import Switches, total
 from mgsim.control.rebalancing import rebalanced
 from mgsim.model import Generator, Scenario
@@ -35,6 +37,8 @@ class EnergyManagement:
         self._devices = devices
         self._planning = planning
         self._controller = controller
+        optimises_anew = registry.controller_class(scenario.operation.dispatch).optimises_anew
+        self._backup = Backup(scenario, heeds_plan=not optimises_anew)
         self._derating = [device for device in reversed(devices.values()) if device.derates]
         """Tanks come first, since a unit with no fuel makes no attempt to start."""
         self.outside_action: Action | Steering | None = None
@@ -62,6 +66,7 @@ class EnergyManagement:
                 messages.commands.succeed(commands)
 
                 ranges = yield messages.ranges.full
+                self._backup.withhold(contexts, ranges)
                 net_kw = self._observe(ranges)
                 observation = Observation(step, contexts, step_in_plan, commands, ranges, net_kw)
                 yield messages.observation.succeed(observation)
@@ -114,6 +119,7 @@ class EnergyManagement:
             action = outside_action(observation, self._controller.act)
         else:
             action = outside_action or self._controller.act(observation)
+        action = self._backup.restored(observation, action)
         derating = self._first_derating(ranges, action)
         while derating:
             ranges.update(derating.ranges)

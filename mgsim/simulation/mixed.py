@@ -7,6 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from mgsim.control import PlanningContext, PlanningContexts
+from mgsim.control.handover import outage_controller_of, with_handover
 from mgsim.model.devices.bus import Command
 from mgsim.model.devices.protocol import in_replication
 from mgsim.model.mixture import Mixture, layout
@@ -34,7 +35,8 @@ def compatible(members: Iterable[Member]) -> list[list[Member]]:
     for place, member in enumerate(members):
         scenario = member.simulation.scenario
         key: Hashable = place
-        if controller_of(scenario).serves_mixed_batches(scenario):
+        controllers = filter(None, [controller_of(scenario), outage_controller_of(scenario)])
+        if all(controller.serves_mixed_batches(scenario) for controller in controllers):
             key = layout(scenario), member.simulation.has_plans, member.first_commands is None
         groups.setdefault(key, []).append(member)
     return list(groups.values())
@@ -54,6 +56,7 @@ def begin_mixed(members: Sequence[Member], *observers: Observer) -> Engine:
     mixture = Mixture([member.simulation.runnable for member in members], batch.index)
     stacked = mixture.stacked()
     controller = controller_of(stacked)(stacked, len(batch.index), {})
+    controller = with_handover(controller, stacked, losses=None)
     engine = Engine(stacked, batch.chance(), batch.contexts, controller, observers, mixture)
     if first.first_commands:
         commands = [member.first_commands or {} for member in members]

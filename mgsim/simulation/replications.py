@@ -9,6 +9,7 @@ import numpy as np
 
 from mgsim import registry
 from mgsim.control import Controller
+from mgsim.control.handover import Losses, obstacle_to_handover, outage_controller_of, with_handover
 from mgsim.errors import InputError, note
 from mgsim.inputs.plugins import imported, with_device_classes
 from mgsim.model import Scenario, Schedule
@@ -41,6 +42,16 @@ def require_honoured(scenario: Scenario) -> None:
     if obstacle:
         name = registry.method_name(scenario.operation.dispatch)
         raise InputError(f'dispatch = "{name}" cannot honour {obstacle}')
+    obstacle = obstacle_to_handover(scenario)
+    if obstacle:
+        name = scenario.operation.outage_dispatch
+        raise InputError(f'operation.outage_dispatch: "{name}" cannot take over: {obstacle}')
+
+
+def _tables_read(scenario: Scenario) -> tuple[str, ...]:
+    """The `reads` of its controller, and of any that takes over in an outage."""
+    relief = outage_controller_of(scenario)
+    return controller_of(scenario).reads + (relief.reads if relief else ())
 
 
 def plan_for(scenario: Scenario, progress: Progress = silent) -> Schedule | None:
@@ -83,7 +94,14 @@ def _unknown_to_plans(scenario: Scenario) -> Iterator[str]:
 
 def _idle_settings(scenario: Scenario) -> Iterator[str]:
     operation = scenario.operation
-    reads = controller_of(scenario).reads
+    if operation.outage_dispatch and not scenario.grid:
+        yield "with no grid, operation.outage_dispatch acts only on the losses of mgsim survive"
+    plans_for_a_loss = scenario.reserve.n_minus_1 and controller_of(scenario).needs_plan(scenario)
+    for unit in scenario.generators:
+        if unit.standby_reserve and not plans_for_a_loss:
+            key = f"{scenario.place_of(unit)}.standby_reserve"
+            yield f"{key} has no effect without a plan that holds reserve.n_minus_1"
+    reads = _tables_read(scenario)
     if operation.replan or scenario.chains_days:
         reads = (*reads, _READ_IN_REPLANNING)
     for key, value in operation.model_dump(exclude_defaults=True).items():
@@ -111,7 +129,7 @@ def _keys_of_plans(scenario: Scenario) -> list[str]:
         *("operation.scheduler", "operation.replan", "operation.horizon_days", "reserve."),
         *("grid.imbalance_cost_per_kwh", "grid.reserve"),
     )
-    heeded = ("reserve.target", "reserve.pool", *controller_of(scenario).reads)
+    heeded = ("reserve.target", "reserve.pool", *_tables_read(scenario))
     return [key for key in keys if key.startswith(of_plans) and key not in heeded]
 
 
@@ -244,8 +262,12 @@ class Simulation:
         numbers = np.asarray(replications, np.int64)
         kind = controller_of(scenario)
         future = _whole(self.draws(numbers), len(numbers)) if kind.needs_foresight else {}
-        controller = kind(scenario, len(numbers), future)
+        controller = with_handover(kind(scenario, len(numbers), future), scenario, self.losses())
         return Engine(scenario, self.chance(numbers), self.planning(numbers), controller, observers)
+
+    def losses(self) -> Losses | None:
+        """Where a study takes something away from the batch that begins. None in ordinary runs."""
+        return None
 
     def planning(self, numbers: Integers) -> Planning:
         """What gives one batch its contexts, from its first step to its last."""

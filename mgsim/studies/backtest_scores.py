@@ -18,6 +18,7 @@ from mgsim.results.metrics import StepReliability, metrics_frame, with_total
 from mgsim.results.pools import by_pool
 from mgsim.results.verdict import judge
 from mgsim.simulation import CAUSES
+from mgsim.studies.generator_log import GeneratorLog
 from mgsim.studies.measured_year import MeasuredYear, YearStudy
 from mgsim.studies.model_fit import ModelFit
 
@@ -88,6 +89,26 @@ class BacktestScores:
         return _reliability(failed, scored)
 
     @cached_property
+    def _logs(self) -> dict[str, GeneratorLog]:
+        units = self.trace.scenario.generators
+        return {unit.name: GeneratorLog.of(self.trace, unit) for unit in units}
+
+    @property
+    def generators(self) -> pd.DataFrame:
+        """By generator: its totals over all the days, to set against the site's log.
+
+        They are `energy_kwh`, `run_hours`, `starts`, `fuel_l` (NaN without a fuel curve) and
+        `fuel_cost`. Like the cost, they include the steps in which a measurement is missing.
+        """
+        totals = [[amounts.sum() for amounts in log] for log in self._logs.values()]
+        names = pd.Index(list(self._logs), name="generator")
+        return pd.DataFrame(totals, names, list(GeneratorLog._fields))
+
+    def _daily_of_all_units(self, column: str) -> Array:
+        by_step = np.nansum([getattr(log, column) for log in self._logs.values()], axis=0)
+        return by_step.reshape(self.scored.shape).sum(axis=1)
+
+    @cached_property
     def _metrics(self) -> dict[str, Interval]:
         steps = self.scored.sum(axis=1)
         one_per_day = np.ones(self.days)
@@ -109,6 +130,11 @@ class BacktestScores:
         totals = {}
         if self.daily_total_cost is not None:
             totals["total_cost"] = per_day(self.daily_total_cost, "total_cost")
+        logged = ["starts", "run_hours"] if self.scenario.generators else []
+        if any(unit.fuel for unit in self.scenario.generators):
+            logged.append("fuel_l")
+        for column in logged:
+            totals[column] = per_day(self._daily_of_all_units(column), column)
         return {
             "step_reliability": overall,
             "worst_step_reliability": worst._replace(high=min(worst.high, overall.high)),

@@ -7,7 +7,7 @@ can therefore be subtracted row by row (common random numbers).
 
 import hashlib
 from collections.abc import Iterator, Mapping, Sequence
-from contextlib import contextmanager
+from contextlib import ExitStack, closing, contextmanager
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Self, overload
@@ -80,9 +80,13 @@ class Case:
         """What simulates any of its `replications`, once it has its plan."""
         return Simulation(self.scenario, self.plan, seed)
 
-    def batches(self, replications: int, workers: int) -> Iterator[range]:
-        """The numbers of its `replications`, in batches that suit so many `workers`."""
-        return batches(self.scenario, 0, [replications], workers)
+    def batches(self, start: int, replications: int, workers: int) -> Iterator[range]:
+        """The numbers of its `replications` from `start` on, in batches for so many `workers`."""
+        return batches(self.scenario, start, [replications], workers)
+
+    def journal(self, simulation: Simulation) -> Journal | None:
+        """Where the batches of its `simulation` are saved if it has no result file, if anywhere."""
+        return None
 
 
 @dataclass(frozen=True)
@@ -223,9 +227,19 @@ def _simulated(case: Case, draws: _Draws, workers: Workers, progress: Progress) 
     size = draws.replications
     simulation = case.simulation(draws.seed, size)
     outcome = Outcome(case.scenario, case.plan, draws.seed, size)
-    progress(_SIMULATING, 0, size)
-    with interruptible() as interrupted:
-        for batch in workers.run(simulation, case.batches(size, workers.size), size, progress):
+    journal = case.journal(simulation)
+    for batch in journal.batches(0) if journal else ():
+        outcome.add(batch)
+    done = outcome.replications
+    progress(_SIMULATING, done, size)
+    if done == size:
+        return outcome
+    with interruptible() as interrupted, ExitStack() as saving:
+        numbers = case.batches(done, size, workers.size)
+        finished = workers.run(simulation, numbers, size - done, progress)
+        if journal:
+            finished = saving.enter_context(closing(journal.recording(finished, done)))
+        for batch in finished:
             if interrupted.is_set():
                 raise KeyboardInterrupt
             outcome.add(batch)
@@ -260,7 +274,8 @@ def _plans(
 
 def _planning_key(scenario: Scenario) -> tuple[bool, str]:
     """Equal for scenarios that differ only in how they are dispatched or stressed."""
-    text = scenario.model_dump_json(exclude={"stress": True, "operation": {"dispatch"}})
+    dispatching = {"dispatch", "outage_dispatch"}
+    text = scenario.model_dump_json(exclude={"stress": True, "operation": dispatching})
     scheduler = scenario.operation.scheduler
     if not isinstance(scheduler, str):  # Two instances of one plug-in have the same name.
         text += str(id(scheduler))

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from numbers import Integral
 from typing import Self, TypeVar
 
@@ -18,15 +18,18 @@ from mgsim.model import Outages, Scenario
 from mgsim.model.devices.protocol import Equipment
 from mgsim.model.scenario import USUAL_OVERLAP_H
 from mgsim.model.spec import Array
-from mgsim.registry import method_name
+from mgsim.registry import REFERENCE_CONTROLLER, is_reference, method_name
 from mgsim.results.certainty import is_certain
+from mgsim.results.journal import Journal
 from mgsim.results.survival import SimulatedOutages
 from mgsim.simulation import Simulation, settled
 from mgsim.simulation.losses import Loss, LossSimulation
+from mgsim.simulation.outage_end_causes import SURVIVED
 from mgsim.simulation.replications import controller_of
 from mgsim.studies.differences import Difference, PairedSample
-from mgsim.studies.evaluation import Case
+from mgsim.studies.evaluation import Case, Effort, evaluate
 from mgsim.studies.outcome import Outcome
+from mgsim.studies.saved_outages import SavedOutages
 from mgsim.uncertainty.streams import BLOCK
 
 T = TypeVar("T")
@@ -38,6 +41,8 @@ _USUAL_DAYS = 1_000_000
 """By default so many outages are simulated, or fewer if they and their lead-ins take more days."""
 _WITH_SHARED_PLANS = 2000
 """If each day and state takes a solver. Further outages would add hardly any plan."""
+_CLEARLY_FEWER = 0.25
+"""The controller is blamed if the reference saves at least this share of the outages it fails."""
 
 
 @dataclass(frozen=True)
@@ -97,9 +102,17 @@ class SurvivalStudy:
         """How long the loss lasts."""
         return self.hours * 60 // self.scenario.step_minutes
 
-    def case(self) -> "OutageCase":
-        """What `evaluate` is given."""
-        return OutageCase(self.simulated(), study=self)
+    def case(self, saved: SavedOutages | None = None) -> "OutageCase":
+        """What `evaluate` is given. Its batches go into `saved`, if that is given."""
+        return OutageCase(self.simulated(), study=self, saved=saved)
+
+    def with_reference(self) -> Self | None:
+        """The same with the reference controller in charge of the loss. None if it is already."""
+        operation = self.scenario.operation
+        if is_reference(operation.outage_dispatch or operation.dispatch):
+            return None
+        relieved = operation.model_copy(update={"outage_dispatch": REFERENCE_CONTROLLER})
+        return replace(self, scenario=self.scenario.model_copy(update={"operation": relieved}))
 
     def simulated(self) -> Scenario:
         """The scenario, repeated or cut so that no plan in use sees its end, and runs down to it.
@@ -128,6 +141,7 @@ class OutageCase(Case):
     """A case in which each replication is one outage."""
 
     study: SurvivalStudy = field(kw_only=True)
+    saved: SavedOutages | None = field(default=None, kw_only=True)
 
     def settled(self) -> Self:
         """Its study has settled it already."""
@@ -150,10 +164,14 @@ class OutageCase(Case):
         loss = Loss(study.lost, study.steps, study.starts, replications, study.critical_only)
         return LossSimulation(self.scenario, self.plan, seed, loss)
 
-    def batches(self, replications: int, workers: int) -> Iterator[range]:
+    def batches(self, start: int, replications: int, workers: int) -> Iterator[range]:
         # Some outage ends in nearly every step, at a cost that only a large batch can spread.
         sized_for = self.scenario.day(0) if is_quick(self.scenario) else self.scenario
-        return batches(sized_for, 0, [replications], workers)
+        return batches(sized_for, start, [replications], workers)
+
+    def journal(self, simulation: Simulation) -> Journal | None:
+        assert isinstance(simulation, LossSimulation)
+        return self.saved.journal(simulation) if self.saved else None
 
 
 class SurvivedLoss(SimulatedOutages):
@@ -167,6 +185,35 @@ class SurvivedLoss(SimulatedOutages):
         self.lost = study.lost
         self.start_step = study.start_step
         self.critical_only = study.critical_only
+        self.keep_charged: SurvivedLoss | None = None
+        """The same outages with `keep-charged` in charge of them. None if it is so already, if no
+        outage failed, and in a sweep."""
+
+    @property
+    def blames_controller(self) -> bool:
+        """Whether `keep_charged` does clearly better with the same equipment.
+
+        It must save a quarter of the outages that fail, and its gain must be beyond chance.
+        """
+        if self.keep_charged is None:
+            return False
+        gain = self.keep_charged.difference_from(self)
+        is_real = self.exact or gain.low > 0
+        return is_real and gain.difference >= _CLEARLY_FEWER * (1 - self.chance.estimate)
+
+    @property
+    def charge_before_failures(self) -> float | None:
+        """The batteries' mean share of their usable energy, as the outages began that failed.
+
+        It is None if none failed, or if no battery is left.
+        """
+        left = [b for b in self.scenario.all_batteries if b.name not in self.lost]
+        usable_kwh = sum(battery.max_kwh - battery.min_kwh for battery in left)
+        stored_kwh = self.outages["stored_kwh"][~self.outages["survived"]]
+        if stored_kwh.empty or not usable_kwh:
+            return None
+        above_empty_kwh = float(stored_kwh.mean()) - sum(battery.min_kwh for battery in left)
+        return max(above_empty_kwh / usable_kwh, 0.0)
 
     def difference_from(self, first: "SurvivedLoss") -> Difference:
         """Its chance of surviving less that of `first`, which met the same outages."""
@@ -177,6 +224,26 @@ class SurvivedLoss(SimulatedOutages):
     def _minus_one_if_failed(self) -> Array:
         """Failures are the events: where neither case has any, that proves no equality."""
         return self.outages["survived"].to_numpy(float) - 1
+
+
+def meet_outages(
+    study: SurvivalStudy, effort: Effort, saved: SavedOutages | None
+) -> tuple[Outcome, SurvivedLoss | None]:
+    """Simulate a `study` and then, if any outage failed, the same ones under the reference.
+
+    Both operate alike until a loss begins, so each outage starts from the same state in both.
+    Finished batches go into `saved`, if that is given.
+    """
+    with effort.open_workers() as workers:
+        effort = replace(effort, workers=workers, cluster=None)
+        [outcome] = evaluate([study.case(saved)], effort)
+        reference = study.with_reference()
+        if reference is None or (outcome.columns["ending"] == SURVIVED).all():
+            return outcome, None
+        same_draws = replace(effort, seed=outcome.seed, replications=outcome.replications)
+        same_plan = replace(reference.case(saved), plan=outcome.schedule)
+        [relieved] = evaluate([same_plan], same_draws)
+    return outcome, SurvivedLoss(reference, relieved)
 
 
 def _whole(key: str, value: float, least: int, most: int) -> int:

@@ -11,6 +11,7 @@ from mgsim.model.devices.generator import Generator
 from mgsim.model.scenario import Scenario
 from mgsim.model.schedule import Schedule, shifted
 from mgsim.model.spec import Array, expand
+from mgsim.uncertainty.contingencies import released_kw, standby_kw, sustained_kw
 from mgsim.uncertainty.net_demand import NetDemand
 
 DEFAULT_SIGMAS = 3.0
@@ -68,13 +69,20 @@ def fixed_reserve_kw(scenario: Scenario, power_kw: Mapping[str, Array]) -> Array
 
 
 def reserve_owed(scenario: Scenario, schedule: Schedule) -> UpDown:
-    """What is required of a schedule. Under N-1 that includes its largest single loss."""
+    """What is required of a schedule. Under N-1 that includes its largest single loss.
+
+    Standby units make up for some of any loss, and the batteries' backup for some of the grid's.
+    """
     required = reserve_required(scenario)
     if not scenario.reserve.n_minus_1:
         return required
-    losses_kw = [high_kw for _, high_kw in reserve_ranges(scenario, schedule).values()]
-    largest_kw = np.max([0 * required.up_kw, *losses_kw], axis=0)
-    return required._replace(up_kw=required.up_kw + largest_kw)
+    losses_kw = {name: high_kw for name, (_, high_kw) in reserve_ranges(scenario, schedule).items()}
+    if scenario.grid:
+        line = scenario.grid.name
+        losses_kw[line] = losses_kw[line] - sum(released_kw(scenario, schedule).values())
+    largest_kw = np.max([0 * required.up_kw, *losses_kw.values()], axis=0)
+    uncovered_kw = np.maximum(largest_kw - standby_kw(scenario, schedule), 0)
+    return required._replace(up_kw=required.up_kw + uncovered_kw)
 
 
 def reserve_held(scenario: Scenario, schedule: Schedule) -> UpDown:
@@ -129,4 +137,6 @@ def _counted_range(scenario: Scenario, schedule: Schedule, battery: Battery) -> 
     _, high_kw = power_range(
         battery.over(scenario.step_h), start_kwh
     )  # As a linear program has it.
+    if battery in scenario.backup_batteries:
+        high_kw = sustained_kw(scenario, schedule, battery, battery.backup_kwh)
     return low_kw, high_kw

@@ -49,6 +49,9 @@ class Adaptive(Committing):
                 doubts.append(
                     f"this controller meets a failure by {key} as an outage that it did not foresee"
                 )
+        for battery in scenario.backup_batteries:
+            key = f"{scenario.place_of(battery)}.backup_kwh"
+            doubts.append(f"in an outage, this controller draws on {key} only as a last resort")
         return doubts
 
     @classmethod

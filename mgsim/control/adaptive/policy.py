@@ -63,7 +63,7 @@ class Recursion:
         modes = 1 + len(self.failing)
         fleet = Fleet.exact(window, MOST_STATES) or Fleet.reduced(window)
         cells, errors = _resolution(context, modes * len(fleet.pattern_of))
-        levels = Levels.of(window, cells)
+        levels = Levels.of(window.above_backup(), cells)
         chain = ErrorChain(context.unrenewed_net, errors)
         net_kw = chain.net_kw - context.others_kw[:, None]
         stages = self._stages(context, fleet, levels)

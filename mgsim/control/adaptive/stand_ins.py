@@ -70,9 +70,10 @@ def _unmet_kw(
 ) -> Values:
     """Where a device takes more than expected: as much of that as the supply has not to spare."""
     able_kw = sum(wanted * unit.able_kw for wanted, unit in zip(on, prospects.units, strict=True))
+    free_kwh = prospects.free_kwh(window)
     for battery in window.all_batteries:
         storage = battery.at_bus(window.step_h)
-        most_kw = power_range(storage, prospects.energy_kwh[battery.name])[1]
+        most_kw = power_range(storage, free_kwh[battery.name])[1]
         able_kw = able_kw + most_kw * prospects.in_service[battery.name]
     if window.grid:
         able_kw = able_kw + window.line_kw()[1][step] * prospects.in_service[window.grid.name]

@@ -24,6 +24,7 @@ class Hindsight(Controller):
     """
 
     values_storage = True
+    optimises_anew = True
     needs_foresight = True
     days_at_once = 7
 

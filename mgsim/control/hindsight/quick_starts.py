@@ -19,7 +19,8 @@ def is_convex(scenario: Scenario) -> bool:
     has_floor = any(b.self_discharge_per_h and b.min_kwh for b in scenario.all_batteries)
     has_converter = any(b.converter or b.charge_controller for b in scenario.all_batteries)
     is_tiered = Penalties.of(scenario).is_tiered
-    return not (bends or sells_dearer or has_floor or has_converter or is_tiered)
+    has_backup = bool(scenario.backup_batteries)
+    return not (bends or sells_dearer or has_floor or has_converter or is_tiered or has_backup)
 
 
 def with_best_starts(context: PlanningContext, future: Future) -> Future:

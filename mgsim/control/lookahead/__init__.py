@@ -1,5 +1,7 @@
 """The controller that weighs this step's cost against the expected worth of stored energy."""
 
+from collections.abc import Mapping
+
 import numpy as np
 
 from mgsim.control.balance import balance
@@ -20,6 +22,10 @@ class Lookahead(Controller):
     def serves_mixed_batches(cls, scenario: Scenario) -> bool:
         return True
 
+    def __init__(self, scenario: Scenario, size: int, future: Mapping[str, Array]) -> None:
+        super().__init__(scenario, size, future)
+        self._with_backup = {battery.name for battery in scenario.backup_batteries}
+
     def act(self, now: Observation) -> Action:
         tables = now.contexts.tables(storage_rules)
         requests_kw = {}
@@ -27,6 +33,8 @@ class Lookahead(Controller):
             rules = [table[name][now.at] if name in table else None for table in tables]
             if any(rules):
                 requests_kw[name] = _request_kw(now, name, rules)
+            elif name in self._with_backup:  # All of it is backup, which an outage may call on.
+                requests_kw[name] = np.zeros_like(now.net_kw)
         return balance(now, requests_kw)
 
 

@@ -32,8 +32,9 @@ _JUST_BELOW_ZERO = np.array([-1e-300])
 
 def storage_rules(context: PlanningContext) -> dict[str, list[Rule]]:
     """Each battery's rule for each kept step of a planning context."""
-    usable_kwh = {b.name: b.max_kwh - b.min_kwh for b in context.window.all_batteries}
-    batteries = [b for b in context.window.all_batteries if usable_kwh[b.name] > 0]
+    all_batteries = context.window.above_backup().all_batteries
+    usable_kwh = {b.name: b.max_kwh - b.min_kwh for b in all_batteries}
+    batteries = [b for b in all_batteries if usable_kwh[b.name] > 0]
     if not batteries:
         return {}
     chain = context.shared(ErrorChain, lambda: ErrorChain(context.net, _STATES, _REACH))
@@ -63,7 +64,7 @@ class _Recursion:
         self._battery = battery
         self._share = share
         self._chain = chain
-        self._storage = context.storage[battery.name]
+        self._storage = battery.at_bus(window.step_h)
         self._wear = window.objective_price(battery)
         self._kw_per_kwh = np.array(
             [self._storage.discharge_kw_per_kwh, self._storage.charge_kw_per_kwh]

@@ -61,6 +61,9 @@ class Battery(Store):
 
     final_kwh: Amount | None = None
     """Least energy planned at the end of each day. Unset: `initial_kwh`."""
+    backup_kwh: Amount = 0.0
+    """Stored energy that is kept, and restored, while the grid is up, and released when it is down.
+    Like `min_kwh` it is a level, and not an amount on top of that."""
     charge_kw: Amount
     """Most power drawn from the bus."""
     discharge_kw: Amount
@@ -90,12 +93,14 @@ class Battery(Store):
             idle = {"self_discharge_per_h": 0.0, "cycle_life": None, "converter": None}
         if not self.max_kwh:  # As in a sweep of sizes, whatever its other keys say.
             idle |= dict.fromkeys(("min_kwh", "initial_kwh", "charge_kw", "discharge_kw"), 0.0)
+            idle["backup_kwh"] = 0.0
             idle["final_kwh"] = self.final_kwh and 0.0
         self._overrule(idle)
         require_order(self, "min_kwh", "max_kwh")
         require_order(self, "min_kwh", "initial_kwh")
         require_order(self, "initial_kwh", "max_kwh")
         require_order(self, "final_kwh", "max_kwh")
+        require_order(self, "backup_kwh", "max_kwh")
         if self.charge_controller and self.charge_controller.capacity_kwh < self.max_kwh:
             raise ValueError("charge_controller.capacity_kwh is below max_kwh")
         return self
@@ -109,6 +114,15 @@ class Battery(Store):
     def target_kwh(self) -> float:
         """Least energy planned at the end of a day."""
         return self.initial_kwh if self.final_kwh is None else self.final_kwh
+
+    @property
+    def floor_kwh(self) -> float:
+        """The least energy to which it is discharged while the grid is up."""
+        return max(self.min_kwh, self.backup_kwh)
+
+    def withheld_kwh(self, energy_kwh: Values) -> Any:
+        """How much of `energy_kwh` is backup, which it can give only while the grid is down."""
+        return np.maximum(np.minimum(energy_kwh, self.backup_kwh) - self.min_kwh, 0.0)
 
     def over(self, step_h: float) -> Storage:
         """Its limits as they act over a step of `step_h` hours, without any converter."""
@@ -171,7 +185,8 @@ class Battery(Store):
         return super().resumed(state).model_copy(update={"final_kwh": self.target_kwh})
 
     def varying_keys(self) -> tuple[str, ...]:
-        return "min_kwh", "max_kwh", "initial_kwh", "final_kwh", "charge_kw", "discharge_kw"
+        energies = "min_kwh", "max_kwh", "initial_kwh", "final_kwh", "backup_kwh"
+        return *energies, "charge_kw", "discharge_kw"
 
     def stacked(self, variants: Sequence[Self], index: Integers) -> Self:
         aiming = [own.model_copy(update={"final_kwh": own.target_kwh}) for own in variants]
@@ -179,7 +194,10 @@ class Battery(Store):
 
     def describe(self, scenario: "Scenario") -> tuple[str, str]:
         energy = span(self.min_kwh, self.max_kwh, unit=" kWh")
-        return span(*self.limits_kw(scenario), unit=" kW"), f"{energy}, from {self.initial_kwh:g}"
+        energy += f", from {self.initial_kwh:g}"
+        if self.backup_kwh:
+            energy += f", with {self.backup_kwh:g} as backup"
+        return span(*self.limits_kw(scenario), unit=" kW"), energy
 
     def device(self, scenario: "Scenario", size: int) -> "BatteryDevice":
         return BatteryDevice(self, scenario, size)

@@ -89,7 +89,9 @@ class Generator(Equipment):
     must_run: bool = False
     """Keep the unit on in every step."""
     quick_start: bool = False
-    """Let dispatch start the unit when supply is short. It counts for no reserve while off."""
+    """Let dispatch start the unit when supply is short. While off, it is no spinning reserve."""
+    standby_reserve: bool = False
+    """Let plans count a `quick_start` unit towards `reserve.n_minus_1` while it is off."""
     start_failure: Fraction = 0.0
     """Chance that a start fails. The unit is then out until repaired, by `outages.mttr_h`."""
 
@@ -118,6 +120,8 @@ class Generator(Equipment):
             raise ValueError("initial_state_h must be positive (hours on) or negative (hours off)")
         if self.initial_kw and not self.initially_on:
             raise ValueError("initial_kw needs a running unit: give a positive initial_state_h")
+        if self.standby_reserve and not self.quick_start:
+            raise ValueError("standby_reserve needs quick_start = true")
         if self.must_run and not self.initially_on and self.initial_hours < self.min_down_h:
             raise ValueError("must_run cannot hold: initial_state_h is within min_down_h")
         return self
@@ -185,6 +189,14 @@ class Generator(Equipment):
             hours = last.hours + step_h if on == last.on else np.float64(step_h)
         tripped = (last.tripped | ~offered.in_service) & ~on if self.min_down_h else np.False_
         return UnitState(on, hours, power_kw, tripped)
+
+    @property
+    def standby_kw(self) -> float:
+        """What a plan may count on after a loss, while the unit is off and free to start."""
+        if not self.standby_reserve:
+            return 0.0
+        # A unit that runs outside the plan keeps ready to stop, so `stop_kw` binds too.
+        return min(kw for kw in (self.max_kw, self.start_kw, self.stop_kw) if kw is not None)
 
     @property
     def has_ramp(self) -> bool:

@@ -36,6 +36,8 @@ def obstacle(scenario: Scenario) -> str | None:
         return ramp
     if len(scenario.all_batteries) > 1:
         return "more than one [[battery]]"
+    if scenario.backup_batteries:
+        return f"{scenario.place_of(scenario.backup_batteries[0])}.backup_kwh"
     unknown = (*scenario.other_equipment, *scenario.resources)
     if unknown:
         return scenario.place_of(unknown[0])
@@ -59,6 +61,9 @@ def obstacle_to_reserve(scenario: Scenario) -> str | None:
         return "grid.reserve = false"
     if scenario.grid and scenario.grid.reserve_cost_per_kw:
         return "grid.reserve_cost_per_kw"
+    for unit in scenario.generators:
+        if unit.standby_reserve and scenario.reserve.n_minus_1:
+            return f"{scenario.place_of(unit)}.standby_reserve"
     found = obstacle(scenario)
     if found:
         return found
@@ -94,13 +99,25 @@ class CostToGo:
         steps = np.arange(window.steps)
         out = np.zeros((window.steps, len(window.generators) + 1), bool)
         supply, conditions = Supply.of(window, fleet.patterns, steps, out, planning=True)
-        return cls.of_supply(window, net, fleet, supply, conditions)
+        weights = step_weights(window)
+        if window.grid and window.all_batteries:  # To put a cost off would empty the battery.
+            weights = np.ones(window.steps)
+        return cls.of_supply(window, net, fleet, supply, conditions, weights)
 
     @classmethod
     def of_supply(
-        cls, window: Window, net: NetDemand, fleet: Fleet, supply: Supply, conditions: Integers
+        cls,
+        window: Window,
+        net: NetDemand,
+        fleet: Fleet,
+        supply: Supply,
+        conditions: Integers,
+        weights: Array,
     ) -> Self:
-        """As `of_plan`, for a `fleet` that costs what `supply` says under each step's condition."""
+        """As `of_plan`, for a `fleet` that costs what `supply` says under each step's condition.
+
+        `weights` are those of each step's cost in the objective.
+        """
         levels = levels_for(window, fleet, net.load_kw.max())
         dearest = dearest_kwh(window)
         lacking = np.zeros(window.steps)
@@ -114,7 +131,7 @@ class CostToGo:
             net.curtailable_kw,
             required.up_kw,
             required.down_kw,
-            weights=step_weights(window),
+            weights=weights,
             lacking=lacking,
             battery_in_service=np.ones(window.steps),
             conditions=conditions,

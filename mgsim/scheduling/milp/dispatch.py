@@ -8,6 +8,7 @@ import numpy as np
 from mgsim.model import Battery, Window
 from mgsim.model.spec import Array
 from mgsim.scheduling.cases import Case
+from mgsim.scheduling.milp.backup import BackupConstraints, standby
 from mgsim.scheduling.milp.battery import BatteryConstraints
 from mgsim.scheduling.milp.commitment import Commitment
 from mgsim.scheduling.milp.equipment import EquipmentConstraints
@@ -15,13 +16,14 @@ from mgsim.scheduling.milp.generator import GeneratorConstraints
 from mgsim.scheduling.milp.given import Given
 from mgsim.scheduling.milp.grid import GridConstraints
 from mgsim.solvers.program import LinearProgram, Term, total, value, values
+from mgsim.uncertainty.contingencies import backup_owed_kwh
 
 SlackLimits = Sequence[float | None]
 """By how much each of five aims may be missed in all. None sets no limit.
 
 In order of importance they are the fuel in the tanks, which only units that must run can overdraw;
-the balance; the batteries' energy at the window's end; the reserve; and the batteries' energy at a
-midnight within it, which must not keep them from the next morning.
+the balance; the batteries' backup and their energy at the window's end; the reserve; and their
+energy at a midnight within it, which must not keep them from the next morning.
 """
 AIMS = 5
 BALANCE = 1
@@ -32,6 +34,7 @@ class Dispatch:
 
     units: list[GeneratorConstraints]
     batteries: list[BatteryConstraints]
+    backups: list[BackupConstraints]
     lines: list[GridConstraints]
 
     def __init__(
@@ -54,12 +57,19 @@ class Dispatch:
         self.units = [GeneratorConstraints(program, window, c, given) for c in commitments]
         if base and not case.own_storage:
             self.batteries = base.batteries
+            self.backups = base.backups
         else:
             self.batteries = [
                 BatteryConstraints(program, window, b, given) for b in window.all_batteries
             ]
             for part in self.batteries:
                 part.limit_discharge(self._most_taken_kw(part.battery))
+            owed_kwh = backup_owed_kwh(window, case.net_kw)
+            self.backups = [
+                BackupConstraints(program, window, part, given, owed_kwh[part.battery.name])
+                for part in self.batteries
+                if part.battery.name in owed_kwh
+            ]
         planned = base.lines[0].power if base and base.lines else given.trade_kw
         grids = filter(None, [window.grid])
         self.lines = [GridConstraints(program, window, grid, given, planned) for grid in grids]
@@ -71,11 +81,12 @@ class Dispatch:
         self._penalties: list[list[Term]] = [[] for _ in program.steps]
         fuel, balance, final, reserve, midnight = (None if x != 0 else 0.0 for x in slack_limits)
         inner = [t for t in window.final_steps if t < window.steps - 1]
+        last = window.final_steps[len(inner) :]
         units = {part.unit.name: part for part in self.units}
         self.slacks = [
             total(s for r in window.resources for s in r.constrain(program, window, units, fuel)),
             self._balance(balance),
-            self._stored(window.final_steps[len(inner) :], final, case.refill),
+            self._stored(last, final, case.refill) + self._backup(final),
             self._reserve(reserve),
             self._stored(inner, midnight, case.refill or self._below_shedding()),
         ]
@@ -161,6 +172,29 @@ class Dispatch:
                     slacks.append(lacking)
         return total(slacks)
 
+    def _backup(self, most_slack: float | None) -> Term:
+        """Restore `backup_kwh` in time, or else pay in each step for what is lacking."""
+        prices = self.case.refill
+        slacks = []
+        for backup in self.backups if self.case.own_storage else ():
+            for t, lacking in backup.lacking(None if prices else most_slack).items():
+                if prices:
+                    self._penalties[t].append(prices[backup.battery.name] * lacking)
+                else:
+                    slacks.append(lacking)
+        return total(slacks)
+
+    def _after_each_loss(self, up: Term, t: int) -> list[Term]:
+        """What is left of the `up` reserve in step `t`, for each part that could be lost."""
+        for part in self.units:
+            if part.unit.standby_reserve:
+                up = up + standby(self._window, part.commitment, t)
+        left = []
+        for part in self._suppliers:
+            released = [backup.released[t] for backup in self.backups if part in self.lines]
+            left.append(up - part.highest[t] + total(released))
+        return left
+
     def _reserve(self, most_slack: float | None) -> Term:
         slacks = []
         required = self.case.required
@@ -169,7 +203,7 @@ class Dispatch:
             up = total(part.highest[t] - part.power[t] for part in self._suppliers)
             down = total(part.power[t] - part.lowest[t] for part in self._suppliers)
             down += float(self.case.curtailable_kw[t]) - self.curtailed[t]
-            ups = [up, *(up - part.highest[t] for part in self._suppliers if n_minus_1)]
+            ups = [up, *self._after_each_loss(up, t)] if n_minus_1 else [up]
             for helds, needed_kw in ((ups, required.up_kw[t]), ([down], required.down_kw[t])):
                 if needed_kw > 0 or len(helds) > 1:
                     slacks.append(self._program.amount(0, most_slack))

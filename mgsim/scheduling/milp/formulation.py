@@ -72,6 +72,14 @@ class Formulation:
         fixed = total(unit.commitment.cost(steps) for unit in self.base.units)
         return fixed + total(d.case.probability * d.cost(steps) for d in self._dispatches)
 
+    def linear_cost(self, steps: slice) -> Term:
+        """What the dispatch of some `steps` costs, without the units whose cost is quadratic."""
+        costs = []
+        for dispatch in self._dispatches:
+            curved = total(unit.cost(steps) for unit in dispatch.units if unit.fuel.quadratic)
+            costs.append(dispatch.case.probability * (dispatch.cost(steps) - curved))
+        return total(costs)
+
     def _weighted_units(self) -> list[tuple[float, GeneratorConstraints]]:
         step_h = self._window.step_h
         return [(d.case.probability * step_h, unit) for d in self._dispatches for unit in d.units]

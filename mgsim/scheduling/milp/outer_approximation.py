@@ -24,12 +24,13 @@ from mgsim.scheduling.milp.given import Given
 from mgsim.scheduling.milp.least_slacks import LeastSlacks
 from mgsim.scheduling.milp.problem import CommitmentProblem
 from mgsim.scheduling.milp.stall import NEAR_ENOUGH, StallTest
+from mgsim.scheduling.milp.ties import fullest
 from mgsim.scheduling.rationing.bound import lower_bound
 from mgsim.scheduling.rationing.prices import Proposal, price_fuel
 from mgsim.solvers.base import Base
 from mgsim.solvers.highs import HardToProve
 from mgsim.solvers.milp import GaveUp, OutOfTime, Solver
-from mgsim.solvers.program import values
+from mgsim.solvers.program import value, values
 from mgsim.uncertainty import NetDemand
 
 _EASY_NODES = 200
@@ -44,6 +45,7 @@ class _Incumbent:
 
     def __init__(self) -> None:
         self.schedule: Schedule | None = None
+        self.solution: Formulation | None = None
         self.objective = math.inf
         self.costs = [math.inf]
         """Of the kept steps, and of any overlap."""
@@ -53,6 +55,7 @@ class _Incumbent:
         """Keep a solution if it is better."""
         if exact is not None and exact.true_objective() < self.objective:
             self.schedule = exact.schedule()
+            self.solution = exact
             self.objective = exact.true_objective()
             self.costs = exact.true_costs()
 
@@ -74,6 +77,7 @@ class OuterApproximation:
         self._solver: Solver = self._problem.solver
         self._slacks = LeastSlacks(self._problem)
         self._can_be_helped = self._solver.takes_a_cutoff and not cases and given is _NOTHING
+        self._is_a_plan = not given.knows_the_future
         self._rations_fuel = self._can_be_helped and bool(window.tanks)
         self._best = _Incumbent()
         self._is_helped = False
@@ -118,7 +122,20 @@ class OuterApproximation:
         self.unproved = best.unproved
         self._report_missed_gap()
         proved = float(sum(best.costs) - best.unproved) if best.bound > -math.inf else None
-        return replace(best.schedule, bound=proved)
+        schedule = best.schedule
+        if self._is_a_plan and best.solution:
+            schedule = self._with_ties_settled(best.solution)
+        return replace(schedule, bound=proved)
+
+    def _with_ties_settled(self, solution: Formulation) -> Schedule:
+        """The schedule of a `solution`, or an equally cheap one with fuller batteries."""
+        assert self._best.schedule
+        fuller = fullest(self._problem, solution)
+        if fuller is None:
+            return self._best.schedule
+        kept = slice(self._window.kept)
+        self.kept_cost += value(fuller.linear_cost(kept)) - value(solution.linear_cost(kept))
+        return fuller.schedule()
 
     def _search(self, master: Formulation) -> None:
         """Solve and tighten the master until the gap is met, or the search first stalls."""

@@ -113,6 +113,7 @@ class _Relaxation:
         units = priced_members(window, self._fuel_prices[t].tolist())
         members = [unit for unit, on in zip(units, running, strict=True) if on]
         largest_kw = max((member.high_kw for member in members), default=0.0)
+        largest_kw = max(largest_kw - sum(unit.standby_kw for unit in window.generators), 0.0)
         members += trade_members(*self._line[t])
         reserve_kw = self._case.required.up_kw[t] + window.reserve.n_minus_1 * largest_kw
         spare_kw = sum(member.high_kw for member in members) - reserve_kw

@@ -11,7 +11,7 @@ import numpy as np
 from mgsim.model import Window
 from mgsim.model.spec import Array, Flags
 from mgsim.scheduling.dynamic.fleet import Fleet
-from mgsim.scheduling.dynamic.program import CostToGo, dearest_kwh
+from mgsim.scheduling.dynamic.program import CostToGo, dearest_kwh, step_weights
 from mgsim.scheduling.dynamic.supply import Supply
 from mgsim.uncertainty import NetDemand
 
@@ -53,6 +53,7 @@ def price_fuel(window: Window) -> FuelPrices:
     rations = _rations(window)
     fleet = Fleet.exact(window, _MOST_STATES) or Fleet.reduced(window)
     net = NetDemand(window)
+    weights = step_weights(window)
     too_low = np.zeros(len(rations))
     enough = np.full(len(rations), _KWH_PER_L * dearest_kwh(window))
     prices = np.zeros(len(rations))  # If fuel is not short, this first trial is the last.
@@ -60,7 +61,7 @@ def price_fuel(window: Window) -> FuelPrices:
     for _ in range(1 + _BISECTIONS):
         table = _by_step_and_unit(window, rations, prices)
         supply, conditions = Supply.with_fuel_prices(window, fleet.patterns, table)
-        cost_to_go = CostToGo.of_supply(window, net, fleet, supply, conditions)
+        cost_to_go = CostToGo.of_supply(window, net, fleet, supply, conditions, weights)
         proposal = Proposal(*cost_to_go.path(window))
         overdrawn = np.array([_burnt_l(window, r, proposal) > r.litres for r in rations])
         latest[bool(overdrawn.any())] = proposal
