@@ -160,7 +160,7 @@ REFUSALS = {
     "grid that holds no reserve": ("grid", _SMALL_FLEETS),
     "price on the grid's reserve": ("grid", _SMALL_FLEETS),
     "standby unit as N-1 reserve": ("generator.first.standby_reserve", _SMALL_FLEETS),
-    "backup energy": ("battery.store.backup_kwh", _SMALL_FLEETS),
+    "backup energy": ("battery.store.backup_kwh", ["genetic", "priority-list"]),
     "another controller in an outage": (
         "[grid] or operation.outage_dispatch",
         ["genetic", "priority-list", "hindsight", "foresight"],

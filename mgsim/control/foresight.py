@@ -113,7 +113,9 @@ class Foresight(Committing):
 def _small_fleet(scenario: Scenario) -> Fleet | None:
     """The fleet for the recursion, or None if only the mixed-integer program sees all of it."""
     tapers = any(battery.charge_controller for battery in scenario.all_batteries)
-    if tapers or obstacle(scenario) or Penalties.of(scenario).is_tiered:
+    if tapers or scenario.backup_batteries or obstacle(scenario):
+        return None
+    if Penalties.of(scenario).is_tiered:
         return None
     most_states = min(MOST_STATES, MOST_VALUES // (scenario.steps * _LEAST_CELLS))
     return Fleet.exact(scenario, most_states)

@@ -15,6 +15,7 @@ from mgsim.studies.sweeps import OutageCases
 _HOURS_SHOWN = (1, 2, 4, 8, 12, 24, 48, 72, 96, 168, 336, 720, 2160)
 _NEARLY_FULL = 0.9
 _HALF_FULL = 0.5
+_NEARLY_EMPTY = 0.25
 
 
 def chances(estimate: float, low: float, high: float) -> list[str]:
@@ -82,11 +83,11 @@ def diagnosis(result: SurvivedLoss) -> list[str]:
     lines = []
     operation = result.scenario.operation
     if _was_emptied(result):
-        percent = 100 * (result.charge_before_failures or 0)
+        charge = result.charge_before_failures or 0.0
+        deed = "emptied the battery" if charge < _NEARLY_EMPTY else "left the battery partly empty"
         lines.append(
-            f"The controller, {method_name(operation.dispatch)}, had emptied the battery before "
-            f"the loss, to a mean of {percent:.0f} % of its usable energy in the outages that "
-            "failed."
+            f"The controller, {method_name(operation.dispatch)}, had {deed} before the loss: the "
+            f"outages that failed began with a mean of {100 * charge:.0f} % of its usable energy."
         )
     if result.keep_charged is None:
         return lines
@@ -98,7 +99,8 @@ def diagnosis(result: SurvivedLoss) -> list[str]:
         in_charge = method_name(operation.outage_dispatch or operation.dispatch)
         lines.append(f"{reached}. So the controller, {in_charge}, is at fault, not the equipment.")
     elif not _was_emptied(result):
-        lines.append(f"{reached}, which is not clearly better.")
+        is_worse = result.keep_charged.chance.estimate <= result.chance.estimate
+        lines.append(f"{reached}, which is {'no' if is_worse else 'not clearly'} better.")
     return lines
 
 

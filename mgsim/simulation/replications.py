@@ -101,6 +101,10 @@ def _idle_settings(scenario: Scenario) -> Iterator[str]:
         if unit.standby_reserve and not plans_for_a_loss:
             key = f"{scenario.place_of(unit)}.standby_reserve"
             yield f"{key} has no effect without a plan that holds reserve.n_minus_1"
+    for battery in scenario.all_batteries:
+        if 0 < battery.backup_kwh <= battery.min_kwh:
+            key = f"{scenario.place_of(battery)}.backup_kwh"
+            yield f"{key} has no effect: it is a level of stored energy, and is not above min_kwh"
     reads = _tables_read(scenario)
     if operation.replan or scenario.chains_days:
         reads = (*reads, _READ_IN_REPLANNING)

@@ -199,7 +199,8 @@ class SurvivedLoss(SimulatedOutages):
             return False
         gain = self.keep_charged.difference_from(self)
         is_real = self.exact or gain.low > 0
-        return is_real and gain.difference >= _CLEARLY_FEWER * (1 - self.chance.estimate)
+        is_large = gain.difference >= _CLEARLY_FEWER * (1 - self.chance.estimate)
+        return bool(is_real and is_large and gain.difference > 0)
 
     @property
     def charge_before_failures(self) -> float | None:
@@ -231,7 +232,7 @@ def meet_outages(
 ) -> tuple[Outcome, SurvivedLoss | None]:
     """Simulate a `study` and then, if any outage failed, the same ones under the reference.
 
-    Both operate alike until a loss begins, so each outage starts from the same state in both.
+    Both operate alike until the grid first fails or a loss begins, and draw the same numbers.
     Finished batches go into `saved`, if that is given.
     """
     with effort.open_workers() as workers:

@@ -1,5 +1,7 @@
 """What a schedule keeps for the loss of one part: standby units, and the batteries' backup."""
 
+from collections.abc import Mapping
+
 import numpy as np
 
 from mgsim.model.devices.battery import Battery, energy_after, power_range
@@ -55,21 +57,32 @@ def released_kw(scenario: Scenario, schedule: Schedule) -> dict[str, Array]:
     return released
 
 
-def backup_owed_kwh(scenario: Scenario, net_kw: Array) -> dict[str, Array]:
+def backup_owed_kwh(
+    scenario: Scenario, net_kw: Array, outages: Mapping[str, Flags] | None = None
+) -> dict[str, Array]:
     """By battery with a backup: the least energy with which a schedule must end each step.
 
     That is `backup_kwh`. One that begins below it owes what it can have reached, by charging with
-    all that the line has beyond the net demand `net_kw`.
+    all that the line has beyond the net demand `net_kw`. It owes nothing in a step in which the
+    known `outages`, by name, take out the grid or itself, and may be empty after it.
     """
     owed_kwh: dict[str, Array] = {}
     if not scenario.backup_batteries:
         return owed_kwh
+    assert scenario.grid
+    outages = outages or {}
+    never = np.zeros(scenario.steps, bool)
     spare_kw = np.maximum(scenario.line_kw()[1] - net_kw, 0.0)
     for battery in scenario.backup_batteries:
         storage = battery.at_bus(scenario.step_h)
+        is_out = outages.get(scenario.grid.name, never) | outages.get(battery.name, never)
         path_kwh = np.empty(scenario.steps)
         energy_kwh = min(battery.initial_kwh, battery.backup_kwh)
         for step in range(scenario.steps):
+            if is_out[step]:
+                energy_kwh = battery.min_kwh
+                path_kwh[step] = energy_kwh
+                continue
             charge_kw = min(spare_kw[step], _sure_charge_kw(battery, energy_kwh, scenario.step_h))
             if energy_kwh < battery.backup_kwh:
                 spare_kw[step] -= charge_kw

@@ -12,7 +12,7 @@ from pydantic import Field, model_validator
 from mgsim.compiler import at, in_place, inlined, kernel, plain
 from mgsim.model.devices.bus import TOLERANCE_KW, Action, Delivery, OperatingRange
 from mgsim.model.devices.converter import ChargeController, Converter
-from mgsim.model.devices.protocol import Accounts, Device, Store, exchange
+from mgsim.model.devices.protocol import Accounts, Device, Store, exchange, nearest
 from mgsim.model.devices.rainflow import CycleLife, Rainflow
 from mgsim.model.spec import (
     Amount,
@@ -183,6 +183,14 @@ class Battery(Store):
 
     def resumed(self, state: float) -> Self:
         return super().resumed(state).model_copy(update={"final_kwh": self.target_kwh})
+
+    def rounded(self, state: Array, levels: int, window: "Scenario") -> Array:
+        if self.backup_kwh <= self.min_kwh:
+            return super().rounded(state, levels, window)
+        # It mostly rests on its backup, so that must be a level.
+        below_kwh = np.linspace(self.min_kwh, self.backup_kwh, levels)
+        above_kwh = np.linspace(self.backup_kwh, self.max_kwh, levels)
+        return nearest(np.union1d(below_kwh, above_kwh), state)
 
     def varying_keys(self) -> tuple[str, ...]:
         energies = "min_kwh", "max_kwh", "initial_kwh", "final_kwh", "backup_kwh"

@@ -5,6 +5,7 @@ from functools import partial
 
 from mgsim.errors import InputError
 from mgsim.model import Scenario, Schedule, Window
+from mgsim.scheduling.dynamic.backup import AboveBackup, obstacle_to_backup
 from mgsim.scheduling.dynamic.program import CostToGo, obstacle_to_reserve
 from mgsim.scheduling.protocol import Scheduler
 from mgsim.uncertainty import NetDemand
@@ -19,7 +20,7 @@ class DynamicProgramming(Scheduler):
 
     @classmethod
     def obstacle(cls, scenario: Scenario) -> str | None:
-        return obstacle_to_reserve(scenario)
+        return obstacle_to_reserve(scenario) or obstacle_to_backup(scenario)
 
     def schedule(self, window: Window) -> Schedule:
         return self.from_any_state(window)(window)
@@ -29,4 +30,6 @@ class DynamicProgramming(Scheduler):
         if obstacle:
             raise InputError(f'scheduler = "dynamic" cannot honour {obstacle}; use "suc"')
         net = NetDemand.of(window)
+        if window.backup_batteries:
+            return AboveBackup(window, net).plan
         return partial(CostToGo.of_plan(window, net).plan, net=net)

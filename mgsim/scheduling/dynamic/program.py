@@ -36,8 +36,6 @@ def obstacle(scenario: Scenario) -> str | None:
         return ramp
     if len(scenario.all_batteries) > 1:
         return "more than one [[battery]]"
-    if scenario.backup_batteries:
-        return f"{scenario.place_of(scenario.backup_batteries[0])}.backup_kwh"
     unknown = (*scenario.other_equipment, *scenario.resources)
     if unknown:
         return scenario.place_of(unknown[0])
@@ -90,6 +88,16 @@ class CostToGo:
             steps, supply, levels, rules, fleet.pattern_of, successors, fleet.start_costs
         )
         self._values = backward(self._problem)
+
+    @property
+    def steps(self) -> Steps:
+        """What each step asks for."""
+        return self._problem.steps
+
+    def with_steps(self, steps: Steps) -> Self:
+        """The same program, solved anew for other `steps`."""
+        old = self._problem
+        return type(self)(self.fleet, old.supply, old.levels, steps, old.rules, old.successors)
 
     @classmethod
     def of_plan(cls, window: Window, net: NetDemand) -> Self:
@@ -171,7 +179,13 @@ class CostToGo:
 
     def plan(self, window: Window, net: NetDemand) -> Schedule:
         """The schedule for the steps and the `net` of `of_plan`, from this `window`'s state."""
-        commitment, power_kw = self.path(window)
+        return self.schedule(window, net, *self.path(window))
+
+    @staticmethod
+    def schedule(
+        window: Window, net: NetDemand, commitment: dict[str, Array], power_kw: dict[str, Array]
+    ) -> Schedule:
+        """A `path`'s `commitment` and `power_kw` for a `window`, with the sources of its `net`."""
         power_kw |= exact_outputs_kw(window, commitment, power_kw)
         surplus_kw = sum(power_kw.values()) - net.expected_kw
         curtailed_kw = surplus_kw.clip(0, net.curtailable_kw)

@@ -4,6 +4,7 @@ import numpy as np
 
 from mgsim.model import Window
 from mgsim.model.minimum_times import steps_held
+from mgsim.model.schedule import shifted
 from mgsim.model.spec import Array
 from mgsim.scheduling.milp.battery import BatteryConstraints
 from mgsim.scheduling.milp.commitment import Commitment
@@ -15,7 +16,7 @@ class BackupConstraints:
     """One battery's `backup_kwh` in one case. It narrows what that battery counts for as reserve.
 
     Args:
-        owed_kwh: By step: the energy that it should have reached, if the grid never fails.
+        owed_kwh: By step: the energy that it should have reached.
     """
 
     def __init__(
@@ -31,8 +32,8 @@ class BackupConstraints:
         self._stored = stored
         self.battery = stored.battery
         self._is_up = given.in_service(window.grid.name, window.steps)
-        self._never_down = np.logical_and.accumulate(self._is_up)
-        self._owed_kwh = np.where(self._never_down, owed_kwh, self.battery.backup_kwh)
+        self._owed_kwh = owed_kwh
+        self._owed_at_start_kwh = shifted(owed_kwh, self.battery.initial_kwh)
         self._forbid_discharge_into_it()
         self.released: list[Term] = [0.0] * window.steps
         """By step: how much more reserve the battery holds once the grid is lost."""
@@ -43,9 +44,9 @@ class BackupConstraints:
         program = self._program
         battery = self.battery
         stored = self._stored
-        stays_above = battery.initial_kwh >= battery.backup_kwh and not battery.self_discharge_per_h
+        is_restored = np.minimum(self._owed_at_start_kwh, self._owed_kwh) >= battery.backup_kwh
         for t in np.flatnonzero(self._is_up).tolist():
-            if stays_above and self._never_down[t]:
+            if is_restored[t]:
                 program.require(stored.energy[t] >= battery.backup_kwh)
                 continue
             # It may lie below its backup through no fault of this step, but then gives nothing.
@@ -62,10 +63,9 @@ class BackupConstraints:
         whole = stored.highest
         stored.highest = program.amounts(-kw_per_kwh * battery.backup_kwh, battery.discharge_kw)
         starts = [battery.initial_kwh, *stored.energy[:-1]]
-        owed_at_start_kwh = [battery.initial_kwh, *self._owed_kwh[:-1]]
         for t in program.steps:
             above_backup = kw_per_kwh * (storage.retained * starts[t] - battery.backup_kwh)
-            is_being_restored = owed_at_start_kwh[t] < battery.backup_kwh
+            is_being_restored = self._owed_at_start_kwh[t] < battery.backup_kwh
             program.require(stored.highest[t] <= (0.0 if is_being_restored else above_backup))
             program.require(stored.highest[t] <= whole[t])
             self.released[t] = whole[t] - stored.highest[t]

@@ -64,7 +64,7 @@ class Dispatch:
             ]
             for part in self.batteries:
                 part.limit_discharge(self._most_taken_kw(part.battery))
-            owed_kwh = backup_owed_kwh(window, case.net_kw)
+            owed_kwh = backup_owed_kwh(window, case.net_kw, given.outages)
             self.backups = [
                 BackupConstraints(program, window, part, given, owed_kwh[part.battery.name])
                 for part in self.batteries
