@@ -41,15 +41,18 @@ def with_tank(site: mgsim.Scenario) -> mgsim.Scenario:
 
 
 def survival_seconds(scenario: mgsim.Scenario, outages: int) -> float:
-    """From the first batch to the curve."""
+    """From the first batch to the last, without the second pass under `keep-charged`."""
     started = []
+    finished = []
 
     def progress(stage: str, done: int, total: int) -> None:
         if stage == "Simulating" and not started:
             started.append(time.process_time())
+        if stage == "Simulating" and done == total:
+            finished.append(time.process_time())
 
-    mgsim.survive(scenario, outages, 1, hours=HOURS, workers=1, progress=progress).to_dict()
-    return time.process_time() - started[0]
+    mgsim.survive(scenario, outages, 1, hours=HOURS, workers=1, progress=progress)
+    return finished[0] - started[0]
 
 
 def compare(name: str, scenario: mgsim.Scenario, rounds: int) -> None:

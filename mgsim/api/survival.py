@@ -3,18 +3,17 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from contextlib import nullcontext
 from pathlib import Path
 
 from mgsim import deferred_pandas as pd
 from mgsim.api import Document, Paged, PathName, ScenarioSource, resolved
 from mgsim.campaign import writable
 from mgsim.campaign.output import table_path
-from mgsim.errors import InputError
+from mgsim.errors import InputError, note
 from mgsim.progress import Progress, silent
 from mgsim.report import survival as words
 from mgsim.report.tables import TextTable
-from mgsim.results.export import write_table
+from mgsim.results.export import holds_numbers, write_table
 from mgsim.studies.evaluation import Effort
 from mgsim.studies.saved_outages import SavedOutages
 from mgsim.studies.survival import USUAL_HOURS, SurvivalStudy, SurvivedLoss, meet_outages
@@ -155,16 +154,33 @@ def survive(
         raise InputError("give resume or overwrite, not both")
     if resume and output is None:
         raise InputError("resume: needs the output of the study that was interrupted")
-    path = None
-    saved = None
-    if output is not None:
-        path = table_path(output, "", overwrite=resume or overwrite)
-        saved = SavedOutages(path)
-        effort = saved.continued(effort, resume=resume, overwrite=overwrite)
-    with saved.until_finished() if saved else nullcontext():
-        outcome, reference = meet_outages(study, effort, saved)
-        survival = Survival(study, outcome)
-        survival.keep_charged = reference
-        if path:
-            survival.to_csv(path, overwrite=resume or overwrite)
+    if output is None:
+        return _simulated(study, effort, None)
+    path = table_path(output, "", overwrite=resume or overwrite)
+    saved = SavedOutages(path)
+    if resume and path.exists() and not saved.is_begun:
+        return _found_again(study, effort, path)
+    effort = saved.continued(effort, resume=resume, overwrite=overwrite)
+    with saved.until_finished():
+        survival = _simulated(study, effort, saved)
+        survival.to_csv(path, overwrite=resume or overwrite)
+    return survival
+
+
+def _simulated(study: SurvivalStudy, effort: Effort, saved: SavedOutages | None) -> Survival:
+    outcome, reference = meet_outages(study, effort, saved)
+    survival = Survival(study, outcome)
+    survival.keep_charged = reference
+    return survival
+
+
+def _found_again(study: SurvivalStudy, effort: Effort, path: Path) -> Survival:
+    """The result behind the finished table at `path`, which a resume must not replace."""
+    remedy = "choose another name, or pass --overwrite"
+    if effort.seed is None:
+        raise InputError(f"{path}: is finished, so there is nothing to resume; {remedy}")
+    note(f"{path}: is finished and keeps only the curve, so its outages are simulated again")
+    survival = _simulated(study, effort, None)
+    if not holds_numbers(path, survival.to_frame()):
+        raise InputError(f"{path}: holds the result of another study; {remedy}")
     return survival

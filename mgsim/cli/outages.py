@@ -36,7 +36,7 @@ def survive(
             "--replications",
             metavar="N",
             parser=count,
-            help="How many outages. Default: 100,000, or fewer if the scenario is long.",
+            help="How many outages. Default: 100,000, or fewer if it is slow: 4,096 for a year.",
         ),
     ] = None,
     seed: Seed = None,

@@ -4,6 +4,8 @@ from __future__ import annotations
 
 from pathlib import Path
 
+import numpy as np
+
 from mgsim import deferred_pandas as pd
 from mgsim.atomic import atomically
 
@@ -14,6 +16,16 @@ def write_table(frame: pd.DataFrame, path: Path) -> Path:
     with atomically(path) as temporary:
         write(frame, temporary)
     return path
+
+
+def holds_numbers(path: Path, frame: pd.DataFrame) -> bool:
+    """Whether the table at `path` is what `write_table` makes of a `frame` of numbers."""
+    read = pd.read_excel if path.suffix.lower() == ".xlsx" else pd.read_csv
+    try:
+        written = read(path).to_numpy(float)
+    except ValueError:
+        return False
+    return written.shape == frame.shape and np.allclose(written, frame, rtol=1e-12, atol=0)
 
 
 def _write_csv(frame: pd.DataFrame, path: Path) -> None:

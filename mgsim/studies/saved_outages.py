@@ -31,6 +31,11 @@ class SavedOutages:
         self._record = self._folder / "study.json"
         self._is_checked = False
 
+    @property
+    def is_begun(self) -> bool:
+        """Whether the folder holds an unfinished study."""
+        return self._record.exists()
+
     def continued(self, effort: Effort, *, resume: bool, overwrite: bool) -> Effort:
         """The `effort`, with the seed and size of the saved study if that is to be resumed."""
         if overwrite:
