@@ -29,6 +29,9 @@ class LinearProgram:
         """What one unit of the solver's objective stands for."""
         self.presolves = True
         self.switches: list[Term] = []
+        self.variables: list[pulp.LpVariable] = []
+        """All of them, by `column`, each in the solver's own unit."""
+        self.integers: list[pulp.LpVariable] = []
         self._limits: list[tuple[float, float]] = []
         self._units: list[float] = []
         self._constraints: list[pulp.LpConstraint] = []
@@ -40,6 +43,9 @@ class LinearProgram:
         self._limits.append((low, np.inf if high is None else high))
         self._units.append(unit)
         variable = self.problem.add_variable(name, low, high, category)
+        self.variables.append(variable)
+        if category == "Integer":
+            self.integers.append(variable)
         return variable if unit == 1 else unit * variable
 
     def amount(self, low: float = 0.0, high: float | None = None) -> Term:

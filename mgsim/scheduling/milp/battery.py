@@ -144,6 +144,11 @@ class BatteryConstraints:
             return values(self._charging) > 0.5
         return values(self.energy) >= values(self._before)
 
+    def idle_flows(self) -> list[Term]:
+        """By step: whichever of its charge and its discharge the solution uses less."""
+        charges = values(self._charge) >= values(self.discharge)
+        return [self.discharge[t] if charges[t] else self._charge[t] for t in self._program.steps]
+
     def fix_directions(self, charging: Flags) -> None:
         """Allow only charge in the steps flagged as `charging`, and only discharge in the rest."""
         if self._storage.charge_idle_kw:  # Its own switches say which.

@@ -72,13 +72,9 @@ class Formulation:
         fixed = total(unit.commitment.cost(steps) for unit in self.base.units)
         return fixed + total(d.case.probability * d.cost(steps) for d in self._dispatches)
 
-    def linear_cost(self, steps: slice) -> Term:
-        """What the dispatch of some `steps` costs, without the units whose cost is quadratic."""
-        costs = []
-        for dispatch in self._dispatches:
-            curved = total(unit.cost(steps) for unit in dispatch.units if unit.fuel.quadratic)
-            costs.append(dispatch.case.probability * (dispatch.cost(steps) - curved))
-        return total(costs)
+    def unweighted_cost(self) -> Term:
+        """The cost of all steps, with the overlap's counted in full."""
+        return total(self._costs)
 
     def _weighted_units(self) -> list[tuple[float, GeneratorConstraints]]:
         step_h = self._window.step_h

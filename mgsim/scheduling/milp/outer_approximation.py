@@ -24,13 +24,13 @@ from mgsim.scheduling.milp.given import Given
 from mgsim.scheduling.milp.least_slacks import LeastSlacks
 from mgsim.scheduling.milp.problem import CommitmentProblem
 from mgsim.scheduling.milp.stall import NEAR_ENOUGH, StallTest
-from mgsim.scheduling.milp.ties import fullest
+from mgsim.scheduling.milp.ties import fill_batteries
 from mgsim.scheduling.rationing.bound import lower_bound
 from mgsim.scheduling.rationing.prices import Proposal, price_fuel
 from mgsim.solvers.base import Base
 from mgsim.solvers.highs import HardToProve
 from mgsim.solvers.milp import GaveUp, OutOfTime, Solver
-from mgsim.solvers.program import value, values
+from mgsim.solvers.program import values
 from mgsim.uncertainty import NetDemand
 
 _EASY_NODES = 200
@@ -122,20 +122,19 @@ class OuterApproximation:
         self.unproved = best.unproved
         self._report_missed_gap()
         proved = float(sum(best.costs) - best.unproved) if best.bound > -math.inf else None
-        schedule = best.schedule
-        if self._is_a_plan and best.solution:
-            schedule = self._with_ties_settled(best.solution)
-        return replace(schedule, bound=proved)
+        return replace(self._with_ties_settled(best.schedule), bound=proved)
 
-    def _with_ties_settled(self, solution: Formulation) -> Schedule:
-        """The schedule of a `solution`, or an equally cheap one with fuller batteries."""
-        assert self._best.schedule
-        fuller = fullest(self._problem, solution)
-        if fuller is None:
-            return self._best.schedule
-        kept = slice(self._window.kept)
-        self.kept_cost += value(fuller.linear_cost(kept)) - value(solution.linear_cost(kept))
-        return fuller.schedule()
+    def _with_ties_settled(self, schedule: Schedule) -> Schedule:
+        """The best `schedule`, or an equally cheap one with fuller batteries."""
+        solution = self._best.solution
+        if not (self._is_a_plan and self._window.grid and solution):
+            return schedule
+        # A master may have been solved again since it gave the best schedule.
+        is_unchanged = solution.true_objective() == self._best.objective
+        if not (is_unchanged and fill_batteries(self._window, solution)):
+            return schedule
+        self.kept_cost = solution.true_costs()[0]
+        return solution.schedule()
 
     def _search(self, master: Formulation) -> None:
         """Solve and tighten the master until the gap is met, or the search first stalls."""
