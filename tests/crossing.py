@@ -123,7 +123,8 @@ FEATURES = {
     "standby unit as N-1 reserve": _first(quick_start=True, standby_reserve=True)
     | {"reserve": {"n_minus_1": True}},
     "backup energy": _store(backup_kwh=50, initial_kwh=20)
-    | {"grid": {"import_kw": 25, "import_price": PRICES}},
+    | {"grid": {"import_kw": 25, "import_price": PRICES}}
+    | {"operation": {"shedding_cost_per_kwh": 1000}},  # Or to shed 0.1 kWh would beat a start.
     "another controller in an outage": {
         "grid": {"import_kw": 25, "import_price": 0.2, "outages": {"scripted_h": [[2, 9]]}},
         "operation": {"outage_dispatch": "keep-charged"},

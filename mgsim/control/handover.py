@@ -9,7 +9,7 @@ from mgsim.control.contexts import PlanningContexts
 from mgsim.control.protocol import Controller, Observation, Switches
 from mgsim.model import Scenario
 from mgsim.model.devices.bus import Action
-from mgsim.model.spec import Array, Flags
+from mgsim.model.spec import Array, Flags, Values
 
 Losses = Callable[[int], Flags]
 """Gives, for a step, the replications from which a study has taken something away."""
@@ -76,15 +76,16 @@ class Handover(Controller):
 
         relief = self._relief.act(now)
         uncurtailed_kw = {name: now.ranges[name].high_kw for name in now.contexts.curtailable}
-        power_kw = _chosen(
-            is_out, {**uncurtailed_kw, **relief.power_kw}, {**uncurtailed_kw, **usual.power_kw}, 0.0
-        )
+        relief_kw = {**uncurtailed_kw, **relief.power_kw}
+        usual_kw = {**uncurtailed_kw, **usual.power_kw}
+        power_kw = _chosen(is_out, relief_kw, usual_kw, 0.0)
         start = _chosen(is_out, relief.start, usual.start, False)
-        left_to_the_plan = np.ma.masked_all(self.size, bool)
+        left_to_the_plan = np.ma.masked_all(self.size, bool)  # type: ignore[no-untyped-call]
         on = {}
         for name in relief.on.keys() | usual_on.keys():
-            both = relief.on.get(name, left_to_the_plan), usual_on.get(name, left_to_the_plan)
-            on[name] = np.ma.where(is_out, *both)
+            during = relief.on.get(name, left_to_the_plan)
+            otherwise = usual_on.get(name, left_to_the_plan)
+            on[name] = np.ma.where(is_out, during, otherwise)  # type: ignore[no-untyped-call]
         return Action(power_kw, on, start)
 
     def _is_out(self, now: Observation) -> Flags:
@@ -107,7 +108,7 @@ class Handover(Controller):
 
 
 def _chosen(
-    is_out: Flags, during: Mapping[str, Array], otherwise: Mapping[str, Array], unset: float
+    is_out: Flags, during: Mapping[str, Values], otherwise: Mapping[str, Values], unset: float
 ) -> dict[str, Array]:
     """By name: the value `during` an outage where `is_out`, and the other one elsewhere."""
     return {

@@ -44,8 +44,8 @@ def require_honoured(scenario: Scenario) -> None:
         raise InputError(f'dispatch = "{name}" cannot honour {obstacle}')
     obstacle = obstacle_to_handover(scenario)
     if obstacle:
-        name = scenario.operation.outage_dispatch
-        raise InputError(f'operation.outage_dispatch: "{name}" cannot take over: {obstacle}')
+        relief = scenario.operation.outage_dispatch
+        raise InputError(f'operation.outage_dispatch: "{relief}" cannot take over: {obstacle}')
 
 
 def _tables_read(scenario: Scenario) -> tuple[str, ...]:

@@ -11,22 +11,22 @@ from mgsim.solvers.program import LinearProgram, Term, column, total, values
 
 
 class Ties:
-    """The solutions of a solved `program` with the same integers, in which no `limited` term rises.
+    """The solutions of a solved `program` with the same integers and no higher `cost`.
 
     It hands the program's matrix straight to HiGHS. To build it again in PuLP would take as long
     as the first solve.
     """
 
-    def __init__(self, program: LinearProgram, limited: Sequence[Term]) -> None:
+    def __init__(self, program: LinearProgram, cost: Term) -> None:
         self._variables = program.variables
         self._first = values(self._variables)
         arrays = program.with_squares(())
         self._low, self._high = arrays.limits
         self.hold(program.integers)
-        rows = np.array([self._weights(term) for term in limited])
-        self._rows = sparse.vstack([arrays.rows, sparse.csr_array(rows)], "csr")
-        self._row_low = np.append(arrays.row_limits[0], np.full(len(rows), -np.inf))
-        self._row_high = np.append(arrays.row_limits[1], rows @ self._first)
+        cost_row = self._weights(cost)
+        self._rows = sparse.vstack([arrays.rows, sparse.csr_array(cost_row[None])], "csr")
+        self._row_low = np.append(arrays.row_limits[0], -np.inf)
+        self._row_high = np.append(arrays.row_limits[1], cost_row @ self._first)
 
     def _weights(self, term: Term) -> Array:
         """A term's weight on each variable, scaled so that the largest is 1."""
@@ -54,7 +54,7 @@ class Ties:
         model.a_matrix_.start_ = self._rows.indptr
         model.a_matrix_.index_ = self._rows.indices
         model.a_matrix_.value_ = self._rows.data
-        solver = highspy.Highs()
+        solver = highspy.Highs()  # type: ignore[no-untyped-call]
         solver.setOptionValue("output_flag", False)
         solver.passModel(model)
         solver.run()

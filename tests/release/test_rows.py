@@ -4,9 +4,12 @@ import numpy as np
 import pytest
 
 import mgsim
+from mgsim.scheduling.milp import outer_approximation
 from tests.release.releases import RELEASES, read
 
 RECORDED = {version: read(version, "rows.json.gz") for version in RELEASES}
+TIED = ("random 6 with outages,", "random 9,", "random 9 with outages,")
+"""Of 0.1.0. With their grid, a fuller battery costs the same, and today's plan prefers that."""
 
 
 def _case(version, name):
@@ -19,7 +22,7 @@ CASES = [_case(version, name) for version, cases in RECORDED.items() for name in
 
 
 @pytest.mark.parametrize(("version", "name"), CASES)
-def test_a_seed_gives_the_released_rows(version, name):
+def test_a_seed_gives_the_released_rows(version, name, monkeypatch):
     then = RECORDED[version][name]
     scenario = mgsim.Scenario(**then["scenario"])
     corrected = set()
@@ -30,6 +33,10 @@ def test_a_seed_gives_the_released_rows(version, name):
     if "suc, replanned" in name:  # As docs/compatibility.md says, it was not rounded then.
         exact = scenario.operation.replace(dynamic={"replan_levels": "exact"})
         scenario = scenario.replace(operation=exact)
+    if version == "0.1.0" and name.startswith(TIED):
+        # As docs/compatibility.md says, the solver settled ties then. All else must be as it was.
+        assert mgsim.schedule(scenario).cost == pytest.approx(then["plan_cost"], rel=1e-7)
+        monkeypatch.setattr(outer_approximation, "fill_batteries", lambda *_: False)
     now = mgsim.run(scenario, **then["run"], workers=1)
 
     if then["plan_cost"] is None:

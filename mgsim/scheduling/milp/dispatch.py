@@ -203,7 +203,7 @@ class Dispatch:
             up = total(part.highest[t] - part.power[t] for part in self._suppliers)
             down = total(part.power[t] - part.lowest[t] for part in self._suppliers)
             down += float(self.case.curtailable_kw[t]) - self.curtailed[t]
-            ups = [up, *self._after_each_loss(up, t)] if n_minus_1 else [up]
+            ups = [up, *self._after_each_loss(up, int(t))] if n_minus_1 else [up]
             for helds, needed_kw in ((ups, required.up_kw[t]), ([down], required.down_kw[t])):
                 if needed_kw > 0 or len(helds) > 1:
                     slacks.append(self._program.amount(0, most_slack))

@@ -15,7 +15,7 @@ _LEAST_GAIN = 1e-4
 def fill_batteries(window: Window, solved: Formulation) -> bool:
     """Make a `solved` plan of a `window` store more at no more cost, and tell whether it could.
 
-    The commitment stays, and so do the outputs of units with a quadratic cost.
+    The commitment stays, and so do any missed aims and the outputs of units with a quadratic cost.
     """
     if not window.grid:
         return False
@@ -24,7 +24,9 @@ def fill_batteries(window: Window, solved: Formulation) -> bool:
     worth_having_kwh = value(stored) + _LEAST_GAIN * all_full_kwh
     if worth_having_kwh >= all_full_kwh:
         return False
-    ties = Ties(solved.program, [solved.unweighted_cost(), *solved.slacks])
+    ties = Ties(solved.program, solved.unweighted_cost())
+    # To move a shortfall into an earlier step would also leave more in the battery.
+    ties.hold([variable for variable, _ in total(solved.slacks).items()])
     for unit in solved.units:
         if unit.fuel.quadratic:
             ties.hold(unit.power)
