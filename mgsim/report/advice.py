@@ -137,7 +137,9 @@ def after_a_backtest(scores: BacktestScores) -> str:
 
 
 def after_outages(
-    commonest_end: str | None, backups: Mapping[str, float], blames_controller: bool
+    commonest_end: str | None,
+    backups: Mapping[str, float] | None = None,
+    blames_controller: bool = False,
 ) -> str:
     """The same for a study of survival.
 

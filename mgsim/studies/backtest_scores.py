@@ -90,8 +90,9 @@ class BacktestScores:
 
     @cached_property
     def _logs(self) -> dict[str, GeneratorLog]:
-        units = self.trace.scenario.generators
-        return {unit.name: GeneratorLog.of(self.trace, unit) for unit in units}
+        trace = self.trace
+        units = [unit for unit in trace.scenario.generators if unit.name in trace.commitment]
+        return {unit.name: GeneratorLog.of(trace, unit) for unit in units}
 
     @property
     def generators(self) -> pd.DataFrame:
@@ -130,8 +131,8 @@ class BacktestScores:
         totals = {}
         if self.daily_total_cost is not None:
             totals["total_cost"] = per_day(self.daily_total_cost, "total_cost")
-        logged = ["starts", "run_hours"] if self.scenario.generators else []
-        if any(unit.fuel for unit in self.scenario.generators):
+        logged = ["starts", "run_hours"] if self._logs else []
+        if logged and any(unit.fuel for unit in self.scenario.generators):
             logged.append("fuel_l")
         for column in logged:
             totals[column] = per_day(self._daily_of_all_units(column), column)

@@ -71,7 +71,7 @@ class _Fitness:
     """The cost of a commitment's best dispatch, with a price on all that it misses."""
 
     def __init__(self, window: Window, cases: list[Case]) -> None:
-        formulation = Formulation(window, cases, [None] * AIMS, Given())
+        formulation = Formulation(window, cases, [None] * AIMS, Given(is_relaxed=True))
         self._units = [unit.commitment for unit in formulation.base.units]
         self._program = formulation.quadratic()
         self._known: dict[bytes, float] = {}

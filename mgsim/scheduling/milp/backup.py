@@ -34,6 +34,9 @@ class BackupConstraints:
         self._is_up = given.in_service(window.grid.name, window.steps)
         self._owed_kwh = owed_kwh
         self._owed_at_start_kwh = shifted(owed_kwh, self.battery.initial_kwh)
+        self._aim_kwh = owed_kwh
+        if given.is_relaxed:  # A fraction of a switch would let it dip into its backup for free.
+            self._aim_kwh = np.full(window.steps, self.battery.backup_kwh)
         self._forbid_discharge_into_it()
         self.released: list[Term] = [0.0] * window.steps
         """By step: how much more reserve the battery holds once the grid is lost."""
@@ -75,7 +78,7 @@ class BackupConstraints:
         lacking = {}
         for t in np.flatnonzero(self._is_up).tolist():
             lacking[t] = self._program.amount(0, most_kwh)
-            self._program.require(self._stored.energy[t] + lacking[t] >= float(self._owed_kwh[t]))
+            self._program.require(self._stored.energy[t] + lacking[t] >= float(self._aim_kwh[t]))
         return lacking
 
 

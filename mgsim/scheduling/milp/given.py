@@ -23,6 +23,8 @@ class Given(NamedTuple):
     """The steps in which equipment is out of service, which only hindsight knows."""
     trade_kw: Array | None = None
     """The planned trade, from which to stray is an imbalance."""
+    is_relaxed: bool = False
+    """Whether it will be solved with fractions in place of its switches."""
 
     @property
     def knows_the_future(self) -> bool:
