@@ -17,8 +17,10 @@ from mgsim.scheduling.window_check import Inheritance
 from mgsim.uncertainty import Uncertainty, uncertainty_of
 from mgsim.uncertainty.reserve import planned_range, reserve_owed
 
-_OUT_OF_REACH = {"shortfall", "surplus", "reserve_up", "reserve_down", "final_kwh", "fuel"}
-_OUT_OF_REACH |= {"cumulative_up", "cumulative_down"}
+_OUT_OF_REACH = {
+    *("shortfall", "surplus", "reserve_up", "reserve_down", "cumulative_up", "cumulative_down"),
+    *("final_kwh", "backup_kwh", "fuel"),
+}
 """What a built-in scheduler may fail to meet."""
 
 _PLANS_KEPT = 1000

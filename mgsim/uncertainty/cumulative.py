@@ -160,8 +160,8 @@ def _rounded_away_kwh(window: Window) -> float:
         return 0.0
     unseen_kwh = 0.0
     for battery in counted_batteries(window):
-        apart_kwh = (battery.max_kwh - battery.min_kwh) / (levels - 1)
-        level = (battery.initial_kwh - battery.min_kwh) / apart_kwh
-        if abs(level - round(level)) < 1e-6 and round(level) < levels - 1:
-            unseen_kwh += delivered_share(battery, window.step_h) * apart_kwh
+        levels_kwh = battery.levels_kwh(levels)
+        is_its_level = np.abs(levels_kwh[:-1] - battery.initial_kwh) < 1e-7 * battery.max_kwh
+        apart_kwh = float(np.diff(levels_kwh) @ is_its_level)
+        unseen_kwh += delivered_share(battery, window.step_h) * apart_kwh
     return unseen_kwh

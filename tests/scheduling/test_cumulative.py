@@ -248,3 +248,24 @@ def test_the_papers_schedulers_that_accept_it_keep_it(scheduler):
     assert mgsim.schedule(scenario).feasible
     by_step = mgsim.schedule(scenario.replace(reserve={"storage": "energy"}))
     assert not check(scenario, by_step).feasible
+
+
+@pytest.mark.parametrize("scheduler", ["suc", "dynamic"])
+@pytest.mark.parametrize("initial_kwh", [100, 20])
+def test_backup_energy_is_no_part_of_the_stock(scheduler, initial_kwh):
+    """The line is full from noon, so 12 errors of σ = 2 kW must be held above the backup."""
+    battery = {"name": "store", "max_kwh": 200, "charge_kw": 50, "discharge_kw": 50}
+    error = {"sigma_kw": [0] * 12 + [2] * 12, "correlation": 0.999999}
+    scenario = mgsim.Scenario(
+        loads=[{"name": "town", "forecast_kw": [10] * 12 + [50] * 12, "error": error}],
+        batteries=[battery | {"initial_kwh": initial_kwh, "final_kwh": 0, "backup_kwh": 80}],
+        grid={"import_kw": 50, "import_price": 1},
+        reserve={"storage": "cumulative", "directions": "up"},
+        operation={"scheduler": scheduler},
+    )
+    plan = mgsim.schedule(scenario)
+    if scheduler == "dynamic" and initial_kwh < 80:
+        assert {violation.rule for violation in plan.violations} == {"cumulative_up"}
+    else:
+        assert plan.feasible
+        assert plan.energy_kwh["store"][-1] == pytest.approx(80 + 12 * 3 * 2, abs=1.5)

@@ -69,6 +69,9 @@ def obstacle_to_reserve(scenario: Scenario) -> str | None:
         return "grid.reserve = false"
     if scenario.grid and scenario.grid.reserve_cost_per_kw:
         return "grid.reserve_cost_per_kw"
+    for unit in scenario.generators:
+        if unit.standby_reserve and scenario.reserve.n_minus_1:
+            return f"{scenario.place_of(unit)}.standby_reserve"
     found = obstacle(scenario)
     if found:
         return found
@@ -100,6 +103,16 @@ class CostToGo:
     def _values(self) -> Array:
         return backward(self._problem)
 
+    @property
+    def steps(self) -> Steps:
+        """What each step asks for."""
+        return self._problem.steps
+
+    def with_steps(self, steps: Steps) -> Self:
+        """The same program, solved anew for other `steps`."""
+        old = self._problem
+        return type(self)(self.fleet, old.supply, old.levels, steps, old.rules, old.successors)
+
     @classmethod
     def of_plan(cls, window: Window, net: NetDemand) -> Self:
         """The SUC of a `window` with no `obstacle_to_reserve`, whose net demand is `net`."""
@@ -108,13 +121,25 @@ class CostToGo:
         steps = np.arange(window.steps)
         out = np.zeros((window.steps, len(window.generators) + 1), bool)
         supply, conditions = Supply.of(window, fleet.patterns, steps, out, planning=True)
-        return cls.of_supply(window, net, fleet, supply, conditions)
+        weights = step_weights(window)
+        if window.grid and window.all_batteries:  # To put a cost off would empty the battery.
+            weights = np.ones(window.steps)
+        return cls.of_supply(window, net, fleet, supply, conditions, weights)
 
     @classmethod
     def of_supply(
-        cls, window: Window, net: NetDemand, fleet: Fleet, supply: Supply, conditions: Integers
+        cls,
+        window: Window,
+        net: NetDemand,
+        fleet: Fleet,
+        supply: Supply,
+        conditions: Integers,
+        weights: Array,
     ) -> Self:
-        """As `of_plan`, for a `fleet` that costs what `supply` says under each step's condition."""
+        """As `of_plan`, for a `fleet` that costs what `supply` says under each step's condition.
+
+        `weights` are those of each step's cost in the objective.
+        """
         levels = levels_for(window, fleet, net.load_kw.max())
         dearest = dearest_kwh(window)
         lacking = np.zeros(window.steps)
@@ -128,7 +153,7 @@ class CostToGo:
             net.curtailable_kw,
             required.up_kw,
             required.down_kw,
-            weights=step_weights(window),
+            weights=weights,
             lacking=lacking,
             battery_in_service=np.ones(window.steps),
             conditions=conditions,
@@ -182,7 +207,13 @@ class CostToGo:
 
     def plan(self, window: Window, net: NetDemand) -> Schedule:
         """The schedule for the steps and the `net` of `of_plan`, from this `window`'s state."""
-        commitment, power_kw = self.path(window)
+        return self.schedule(window, net, *self.path(window))
+
+    @staticmethod
+    def schedule(
+        window: Window, net: NetDemand, commitment: dict[str, Array], power_kw: dict[str, Array]
+    ) -> Schedule:
+        """A `path`'s `commitment` and `power_kw` for a `window`, with the sources of its `net`."""
         power_kw |= exact_outputs_kw(window, commitment, power_kw)
         surplus_kw = sum(power_kw.values()) - net.expected_kw
         curtailed_kw = surplus_kw.clip(0, net.curtailable_kw)

@@ -8,6 +8,8 @@ from mgsim.model import Window
 from mgsim.scheduling.milp.battery import BatteryConstraints
 from mgsim.scheduling.milp.generator import GeneratorConstraints
 from mgsim.solvers.program import LinearProgram, Term, total
+from mgsim.uncertainty import NetDemand
+from mgsim.uncertainty.contingencies import backup_owed_kwh
 from mgsim.uncertainty.cumulative import WindowNeeds, counted_batteries, delivered_share
 
 _UP = 0
@@ -31,6 +33,7 @@ class CumulativeConstraints:
         self._program = program
         self._step_h = window.step_h
         self._needs = needs
+        self._backup_owed_kwh = backup_owed_kwh(window, NetDemand.of(window).expected_kw)
         counted = {battery.name for battery in counted_batteries(window)}
         self._batteries = [part for part in batteries if part.battery.name in counted]
 
@@ -89,9 +92,13 @@ class CumulativeConstraints:
         """The energy above a battery's floor after step `t`, or downwards its room, at the bus."""
         battery = part.battery
         share = delivered_share(battery, self._step_h)
-        if side == _UP:
+        if side != _UP:
+            return share * (battery.max_kwh - part.energy[t])
+        if battery.name not in self._backup_owed_kwh:
             return share * (part.energy[t] - battery.min_kwh)
-        return share * (battery.max_kwh - part.energy[t])
+        if self._backup_owed_kwh[battery.name][t] < battery.backup_kwh:
+            return 0.0
+        return share * (part.energy[t] - battery.backup_kwh)
 
     def _given(self, stocks_kwh: Sequence[Term], limits_kwh: Sequence[Term]) -> Term:
         """What the batteries give in a window: each its stock, as far as its rating allows."""
