@@ -15,11 +15,12 @@ from mgsim.uncertainty import StatedDays
 from tests.measured_sites import CUMULATIVE, EVERY_FOUR_HOURS, fared, write_site
 from tests.measured_years import SITES, agreement, share_of_other_years_held
 
+BY_STEP = {"reserve.storage": "energy"}
+"""The published rule, in place of that which `mgsim new` writes."""
 ONE_PLAN = {"draw": "errors", "operation.replan": False, "operation.scheduler": "dynamic"}
-PUBLISHED = {"reserve.storage": "energy"}
 PLANNING = {
-    "each step alone, each midnight": CUMULATIVE | PUBLISHED,
-    "each step alone, every four hours": EVERY_FOUR_HOURS | PUBLISHED,
+    "each step alone, each midnight": CUMULATIVE | BY_STEP,
+    "each step alone, every four hours": EVERY_FOUR_HOURS | BY_STEP,
     "cumulative, each midnight": CUMULATIVE,
     "cumulative, every four hours": EVERY_FOUR_HOURS,
 }
@@ -28,7 +29,7 @@ DRAWS = ("days", "errors")
 
 def rows(site: str, source: Path | str, data: Path, errors: str) -> dict[str, list[tuple]]:
     """Of each table, for one backtest."""
-    scenario = mgsim.load_scenario(source, PUBLISHED, data=data, fit=False)
+    scenario = mgsim.load_scenario(source, BY_STEP, data=data, fit=False)
     wanted = mgsim.ErrorModel(distribution=errors)
     outcome = mgsim.backtest(scenario.with_sources(lambda s: s.replace(error=wanted)))
     measured = "{:.2f} % ({:.2f} to {:.2f})".format(*100 * outcome.metrics.loc["step_reliability"])
@@ -59,7 +60,7 @@ def forecast_row(site: str, source: mgsim.Load | mgsim.Renewable) -> tuple:
 
 def peak_row(site: str, source: Path | str, data: Path) -> tuple:
     """The peak of demand over the backtest's days: as measured, and in 1,000 runs of errors."""
-    past = PastDays(mgsim.load_scenario(source, data=data, fit=False), None)
+    past = PastDays(mgsim.load_scenario(source, BY_STEP, data=data, fit=False), None)
     name = past.scenario.loads[0].name
     days_kw = StatedDays(past.scenario).draw(1, np.arange(1000))[name]
     peaks_kw = np.max([day_kw.max(axis=0) for day_kw in days_kw], axis=0)

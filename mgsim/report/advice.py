@@ -30,10 +30,17 @@ _LOOK_AHEAD = Remedy(
     "--set operation.dispatch=lookahead",
 )
 _NO_STORAGE_RESERVE = Remedy("count the battery for no reserve", "--set reserve.storage=none")
+_CUMULATIVE = Remedy(
+    "plan a reserve that outlasts the errors of several hours", "--set reserve.storage=cumulative"
+)
 _ROOM_FOR_SURPLUS = Remedy("make renewables curtailable, or the battery larger")
 _SOONER = Remedy("start units sooner", "mgsim calibrate finds the setting that meets the target")
 _QUICK_START = Remedy("let a unit start within the step", "quick_start = true")
 _SECOND_STANDBY = Remedy("add a second standby unit, or a battery that outlasts the repair")
+_KEEP_CHARGED = Remedy(
+    "run every unit in an outage, and keep the battery charged",
+    "--set operation.outage_dispatch=keep-charged",
+)
 _MORE_DEMAND = Remedy("raise the demand", "a load's size_factor = 1.1")
 
 _BY_CAUSE = {
@@ -84,6 +91,15 @@ def after_a_run(results: ResultFile, *, commands: bool = True) -> str:
     return beyond if results.guarantee.verdict == "holds" else f"{advice} {beyond}"
 
 
+def after_the_command(results: ResultFile, command: str) -> str:
+    """The same after the `command` that ran them. It is given whole if one more flag mends them."""
+    advice = after_a_run(results)
+    if advice != _in_words([_CUMULATIVE]):
+        return advice
+    # No full stop follows, so that the command can be copied.
+    return f"Next, {_CUMULATIVE.idea}: {command} {_CUMULATIVE.command}"
+
+
 def stays_within_history(results: ResultFile) -> bool:
     """Whether `results` are of measured days, of which no year failed."""
     if results.scenario.draw != "days":
@@ -132,11 +148,30 @@ def after_a_backtest(scores: BacktestScores) -> str:
     return 'Next, mgsim run with period = "history" simulates these days many times over.'
 
 
-def after_outages(commonest_end: str | None) -> str:
-    """The same for a study of survival, by the cause that ended most outages, if any did."""
+def after_outages(
+    commonest_end: str | None,
+    backups: Mapping[str, float] | None = None,
+    blames_controller: bool = False,
+) -> str:
+    """The same for a study of survival.
+
+    Args:
+        commonest_end: The cause that ended most outages, if any did.
+        backups: By its dotted key, the capacity of each battery that was low before the outages.
+        blames_controller: Whether the reference controller did clearly better in the outages.
+    """
     if commonest_end is None:
         return _in_words([Remedy("try a longer loss", "--hours")])
-    return _in_words([_AFTER_AN_OUTAGE[commonest_end]])
+    remedies = []
+    if backups:
+        settings = [f"--set {place}.backup_kwh={kwh:.10g}" for place, kwh in backups.items()]
+        remedies.append(Remedy("keep stored energy for an outage", " ".join(settings)))
+    if blames_controller:
+        remedies.append(_KEEP_CHARGED)
+    is_explained = blames_controller or (backups and commonest_end == "battery")
+    if not is_explained:
+        remedies.append(_AFTER_AN_OUTAGE[commonest_end])
+    return _in_words(remedies)
 
 
 def after_a_study() -> str:
@@ -157,9 +192,21 @@ def against_failures(
     cause = max(causes, key=causes.__getitem__)
     if not planned:
         return _BY_CAUSE[cause]
+    if _needs_the_cumulative_reserve(scenario, cause):
+        return [_CUMULATIVE]
     if cause == "battery_empty" and not controller_of(scenario).values_storage:
         return [_LOOK_AHEAD, _NO_STORAGE_RESERVE]
     return _UNDER_A_PLAN[cause]
+
+
+def _needs_the_cumulative_reserve(scenario: Scenario, cause: str) -> bool:
+    """Whether the `cause` is a battery that errors emptied or filled, against a reserve by step."""
+    reserve = scenario.reserve
+    direction = {"battery_empty": "up", "battery_full": "down"}.get(cause)
+    if direction not in reserve.directions or reserve.sigmas == 0:
+        return False
+    has_errors = any(source.error or source.history for source in scenario.sources)
+    return has_errors and reserve.storage != "cumulative"
 
 
 def _in_words(remedies: Sequence[Remedy], commands: bool = True, lead: str = "Next") -> str:

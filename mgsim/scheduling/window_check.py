@@ -122,7 +122,10 @@ def _held(scenario: Scenario, schedule: Schedule, net: NetDemand) -> _Held:
     for battery in cumulative.counted_batteries(scenario):
         energy_kwh = schedule.energy_kwh[battery.name]
         power_kw = schedule.power_kw[battery.name]
-        stored_kwh = np.array([energy_kwh - battery.min_kwh, battery.max_kwh - energy_kwh])
+        above_floor_kwh = energy_kwh - battery.min_kwh
+        if battery in scenario.backup_batteries:
+            above_floor_kwh = (energy_kwh - battery.backup_kwh).clip(0)
+        stored_kwh = np.array([above_floor_kwh, battery.max_kwh - energy_kwh])
         stock_kwh.append(cumulative.delivered_share(battery, step_h) * stored_kwh)
         spare_kw.append([battery.discharge_kw - power_kw, battery.charge_kw + power_kw])
     spare_by_direction_kw = np.swapaxes(spare_kw, 0, 1)

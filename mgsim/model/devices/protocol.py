@@ -246,7 +246,16 @@ class Store(Equipment):
         return self.model_copy(update={"initial_kwh": kwh})
 
     def rounded(self, state: Array, levels: int, window: "Scenario") -> Array:
-        return nearest(np.linspace(self.min_kwh, self.max_kwh, levels), state)
+        levels_kwh = self.levels_kwh(levels)
+        if window.reserve.storage != "cumulative":
+            return nearest(levels_kwh, state)
+        # Down, since a plan must not count on energy that is not there.
+        below = levels_kwh.searchsorted(state + 1e-9 * self.max_kwh, side="right") - 1
+        return levels_kwh[below.clip(0)]
+
+    def levels_kwh(self, levels: int) -> Array:
+        """The energies to which its state is rounded, for so many `levels`."""
+        return np.linspace(self.min_kwh, self.max_kwh, levels)
 
 
 class Resource(Component):

@@ -26,9 +26,11 @@ MOST_VALUES = 30_000_000
 _LEAST_CELLS = 256
 _MOST_CELLS = 16_384
 _CELLS_PER_STEP = 48
-_WIDE_BEAM = Beam(paths=1024, level_bins=64, margin_bins=32, even_powers=16)
-_NARROW_BEAM = Beam(paths=48, level_bins=16, margin_bins=12, even_powers=8)
+_WIDE_BEAM = Beam(paths=512, level_bins=64, margin_bins=32, even_powers=16)
+_NARROW_BEAM = Beam(paths=64, level_bins=32, margin_bins=12, even_powers=8)
 """For studies that need thousands of plans."""
+_MOST_KEPT_BOUNDS = 2_000_000
+"""Such a study keeps the tables of many days, so a large fleet's have fewer prices."""
 
 # The aims' prices, over that of the dearest kWh. They rank as in the mixed-integer program.
 _MIDNIGHT = 1e3
@@ -67,6 +69,9 @@ def obstacle_to_reserve(scenario: Scenario) -> str | None:
         return "grid.reserve = false"
     if scenario.grid and scenario.grid.reserve_cost_per_kw:
         return "grid.reserve_cost_per_kw"
+    for unit in scenario.generators:
+        if unit.standby_reserve and scenario.reserve.n_minus_1:
+            return f"{scenario.place_of(unit)}.standby_reserve"
     found = obstacle(scenario)
     if found:
         return found
@@ -98,6 +103,16 @@ class CostToGo:
     def _values(self) -> Array:
         return backward(self._problem)
 
+    @property
+    def steps(self) -> Steps:
+        """What each step asks for."""
+        return self._problem.steps
+
+    def with_steps(self, steps: Steps) -> Self:
+        """The same program, solved anew for other `steps`."""
+        old = self._problem
+        return type(self)(self.fleet, old.supply, old.levels, steps, old.rules, old.successors)
+
     @classmethod
     def of_plan(cls, window: Window, net: NetDemand) -> Self:
         """The SUC of a `window` with no `obstacle_to_reserve`, whose net demand is `net`."""
@@ -106,13 +121,25 @@ class CostToGo:
         steps = np.arange(window.steps)
         out = np.zeros((window.steps, len(window.generators) + 1), bool)
         supply, conditions = Supply.of(window, fleet.patterns, steps, out, planning=True)
-        return cls.of_supply(window, net, fleet, supply, conditions)
+        weights = step_weights(window)
+        if window.grid and window.all_batteries:  # To put a cost off would empty the battery.
+            weights = np.ones(window.steps)
+        return cls.of_supply(window, net, fleet, supply, conditions, weights)
 
     @classmethod
     def of_supply(
-        cls, window: Window, net: NetDemand, fleet: Fleet, supply: Supply, conditions: Integers
+        cls,
+        window: Window,
+        net: NetDemand,
+        fleet: Fleet,
+        supply: Supply,
+        conditions: Integers,
+        weights: Array,
     ) -> Self:
-        """As `of_plan`, for a `fleet` that costs what `supply` says under each step's condition."""
+        """As `of_plan`, for a `fleet` that costs what `supply` says under each step's condition.
+
+        `weights` are those of each step's cost in the objective.
+        """
         levels = levels_for(window, fleet, net.load_kw.max())
         dearest = dearest_kwh(window)
         lacking = np.zeros(window.steps)
@@ -126,7 +153,7 @@ class CostToGo:
             net.curtailable_kw,
             required.up_kw,
             required.down_kw,
-            weights=step_weights(window),
+            weights=weights,
             lacking=lacking,
             battery_in_service=np.ones(window.steps),
             conditions=conditions,
@@ -170,15 +197,23 @@ class CostToGo:
         if isinstance(start, Window) and problem.rules.reserve:
             needs = window_needs(start)
             if needs:
-                self._bounds = self._bounds or Bounds.of(start, problem, needs, MOST_VALUES)
                 is_one_of_many = start.operation.replan or start.period == "history"
-                beam = _NARROW_BEAM if is_one_of_many or start.measured else _WIDE_BEAM
+                is_one_of_many = is_one_of_many or start.measured
+                beam = _NARROW_BEAM if is_one_of_many else _WIDE_BEAM
+                most_values = _MOST_KEPT_BOUNDS if is_one_of_many else MOST_VALUES
+                self._bounds = self._bounds or Bounds.of(start, problem, needs, most_values)
                 return forward_in_beam(problem, self._bounds, needs, beam, state, level)
         return forward(problem, self._values, state, level)
 
     def plan(self, window: Window, net: NetDemand) -> Schedule:
         """The schedule for the steps and the `net` of `of_plan`, from this `window`'s state."""
-        commitment, power_kw = self.path(window)
+        return self.schedule(window, net, *self.path(window))
+
+    @staticmethod
+    def schedule(
+        window: Window, net: NetDemand, commitment: dict[str, Array], power_kw: dict[str, Array]
+    ) -> Schedule:
+        """A `path`'s `commitment` and `power_kw` for a `window`, with the sources of its `net`."""
         power_kw |= exact_outputs_kw(window, commitment, power_kw)
         surplus_kw = sum(power_kw.values()) - net.expected_kw
         curtailed_kw = surplus_kw.clip(0, net.curtailable_kw)

@@ -72,6 +72,10 @@ class Formulation:
         fixed = total(unit.commitment.cost(steps) for unit in self.base.units)
         return fixed + total(d.case.probability * d.cost(steps) for d in self._dispatches)
 
+    def unweighted_cost(self) -> Term:
+        """The cost of all steps, with the overlap's counted in full."""
+        return total(self._costs)
+
     def _weighted_units(self) -> list[tuple[float, GeneratorConstraints]]:
         step_h = self._window.step_h
         return [(d.case.probability * step_h, unit) for d in self._dispatches for unit in d.units]
