@@ -36,6 +36,8 @@ TABLES = [
     ("`charge_controller`", mgsim.ChargeController, None),
     ("`[[tank]]`", mgsim.Tank, None),
     ("`[grid]`", mgsim.Grid, None),
+    ("A price by the calendar", mgsim.TimeOfUse, None),
+    ("Each of its `periods`", mgsim.PricePeriod, None),
     ("`[[device]]`", mgsim.OwnDevice, None),
     ("`outages`", mgsim.Outages, None),
     ("`capital`", mgsim.Capital, None),

@@ -14,6 +14,7 @@ HOURS = np.arange(24)
 DEMAND_KW = (32 + 12 * np.sin(np.pi * (HOURS - 11) / 12)).round(1).tolist()
 SUN_KW = (60 * np.sin(np.pi * (HOURS - 6) / 12).clip(0)).round(1).tolist()
 PRICES = np.where((HOURS > 15) & (HOURS < 21), 0.6, 0.1).tolist()
+SUMMER_EVENINGS = {"price": 0.6, "hours": [16, 21], "days": "weekdays", "months": [6, 7, 8]}
 NEVER = {"mttf_h": 1e9, "mttr_h": 1}
 
 
@@ -107,6 +108,15 @@ FEATURES = {
         "grid": {"import_kw": 25, "export_kw": 10, "import_price": PRICES, "export_price": 0.05}
         | {"imbalance_cost_per_kwh": 0.01}
     },
+    "prices by the calendar": {
+        "start": "2024-07-01",
+        "grid": {"import_kw": 25, "import_price": {"base": 0.1, "periods": [SUMMER_EVENINGS]}},
+    },
+    "demand charge": {
+        "grid": {"import_kw": 25, "import_price": PRICES}
+        | {"demand_charge_per_kw": 60, "initial_peak_kw": 5}
+    },
+    "import target": {"grid": {"import_kw": 25, "import_price": PRICES, "import_target_kw": 15}},
     "grid that holds no reserve": {
         "grid": {"import_kw": 25, "import_price": 0.2, "reserve": False}
     },
@@ -164,6 +174,9 @@ REFUSALS = {
     "failed starts": ("generator.first.start_failure", ["hindsight", "foresight"]),
     "second battery": ("[[battery]]", _SMALL_FLEETS),
     "grid": ("[grid]", ["genetic", "priority-list"]),
+    "prices by the calendar": ("[grid]", ["genetic", "priority-list"]),
+    "demand charge": ("[grid]", ["genetic", "priority-list"]),
+    "import target": ("[grid]", ["genetic", "priority-list"]),
     "grid that holds no reserve": ("grid", _SMALL_FLEETS),
     "price on the grid's reserve": ("grid", _SMALL_FLEETS),
     "cumulative reserve": ('reserve.storage = "cumulative"', ["genetic", "priority-list"]),

@@ -119,4 +119,5 @@ def backtest(
         walk.daily("total_cost"),
         ModelFit.of(walk.days, seed),
         YearStudy(walk.days, walk.so_far(), seed, years),
+        walk.daily("demand_charge") if scenario.has_demand_charge else None,
     )

@@ -39,6 +39,7 @@ from mgsim.model import (
     Operation,
     Outages,
     OwnDevice,
+    PricePeriod,
     Pv,
     Renewable,
     Reserve,
@@ -46,6 +47,7 @@ from mgsim.model import (
     Schedule,
     Stress,
     Tank,
+    TimeOfUse,
     Turbine,
 )
 from mgsim.model.devices.bus import Action
@@ -87,6 +89,7 @@ __all__ = [
     "Plan",
     "PluginCheck",
     "PluginError",
+    "PricePeriod",
     "Pv",
     "Renewable",
     "Replay",
@@ -101,6 +104,7 @@ __all__ = [
     "SurvivalSweep",
     "Sweep",
     "Tank",
+    "TimeOfUse",
     "Turbine",
     "Validation",
     "backtest",

@@ -9,6 +9,7 @@ import numpy as np
 from mgsim.control import trade
 from mgsim.control.batteries import battery_set_points
 from mgsim.control.context import PlanningContext
+from mgsim.control.import_cap import capped_edges_kw, line_above_target_kw, shaving_requests
 from mgsim.control.protocol import Observation, Switches, total
 from mgsim.model.devices.bus import TOLERANCE_KW, Action, OperatingRange
 from mgsim.model.spec import Array, Flags, Values
@@ -62,6 +63,9 @@ def balance(
         if curtailable:
             floor_kw = floor_kw - np.minimum(room_kw, curtail_first_kw)
         ceiling_kw = total([member.high_kw for member in within])
+        if not optimised and _has_cap(now, members):
+            above_cap_kw = members[-1].high_kw - members[-1].low_kw
+            requests_kw = shaving_requests(now, requests_kw, ceiling_kw - above_cap_kw)
         batteries, rest_kw = battery_set_points(now, requests_kw, floor_kw, ceiling_kw, optimised)
         power_kw |= batteries
     if curtailable:
@@ -98,7 +102,10 @@ def also_starting(action: Action, start: Switches) -> Action:
 
 
 def with_quick_starts(now: Observation, may_start: Flags | bool) -> tuple[Observation, Switches]:
-    """Start units, the cheapest at full output first, for as long as load would be shed."""
+    """Start units, the cheapest at full output first, for as long as load would be shed.
+
+    They also start to keep to `import_target_kw`, if the bus can take their least output.
+    """
     if not now.contexts.quick_starts:
         return now, {}
     waiting = []
@@ -110,9 +117,17 @@ def with_quick_starts(now: Observation, may_start: Flags | bool) -> tuple[Observ
         return now, {}
     offered_kw = total([now.ranges[part.name].high_kw for part in now.contexts.equipment])
     short_kw = now.net_kw - offered_kw
+    above_target_kw = line_above_target_kw(now)
+    room_kw = now.net_kw
+    if above_target_kw is not None:
+        room_kw = room_kw - total([now.ranges[part.name].low_kw for part in now.contexts.equipment])
     start = {}
     for name, standby in waiting:
         start[name] = (short_kw > TOLERANCE_KW) & may_start
+        if above_target_kw is not None:
+            is_above = short_kw + above_target_kw > TOLERANCE_KW
+            start[name] |= is_above & (standby.low_kw <= room_kw) & may_start
+            room_kw = room_kw - start[name] * standby.low_kw
         short_kw = short_kw - start[name] * standby.high_kw
     return with_starts(now, start), start
 
@@ -134,6 +149,8 @@ def _members(now: Observation, bands: Bands | None) -> list[_Member]:
         line = now.ranges[contexts.window.grid.name]
         edges_kw = contexts.each(PlanningContext.trade_edges_kw, now.at)
         prices = contexts.each(PlanningContext.trade_prices, now.at)
+        if len(prices) == trade.CAPPED_PIECES:
+            edges_kw = capped_edges_kw(now, edges_kw)
         pieces = trade.pieces(edges_kw, line.low_kw, line.high_kw)
         for price, (low_kw, high_kw) in zip(prices, pieces, strict=True):
             # To buy at a negative price is better than to use a renewable.
@@ -141,6 +158,12 @@ def _members(now: Observation, bands: Bands | None) -> list[_Member]:
             least_kw = np.where(is_paid, high_kw, low_kw)[()] if is_paid.any() else low_kw
             members.append(_Member(low_kw, high_kw, least_kw, high_kw))
     return members
+
+
+def _has_cap(now: Observation, members: list[_Member]) -> bool:
+    """Whether the last of the `members` is what the grid gives above a cap."""
+    others = len(now.contexts.window.generators) + len(now.contexts.other_equipment)
+    return len(members) - others == trade.CAPPED_PIECES
 
 
 def _before_the_batteries(now: Observation, members: list[_Member]) -> list[_Member]:

@@ -13,6 +13,8 @@ def why_no_bound(scenario: Scenario) -> str | None:
         assert scenario.grid
         if scenario.grid.outages or battery.initial_kwh < battery.backup_kwh:
             return f"it allows only roughly for restoring {scenario.place_of(battery)}.backup_kwh"
+    if scenario.grid and scenario.grid.import_target_kw is not None:
+        return "it keeps to grid.import_target_kw, at a price that is not billed"
     if len({load.shedding_cost_per_kwh for load in scenario.loads}) > 1:
         return "it sheds no cheap load to save energy for a dear one"
     return None

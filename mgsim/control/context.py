@@ -161,6 +161,11 @@ class PlanningContext:
         assert self.trade
         return self.trade.prices
 
+    def import_target_kw(self) -> Array:
+        """The `target_kw` of the grid's `trade`."""
+        assert self.trade
+        return self.trade.target_kw
+
     def aim_kwh(self, battery: Battery, step: int) -> float:
         """The energy to leave if a controller looks no further than the end of a step."""
         if step == self.window.steps - 1 and step in self.window.final_steps:

@@ -91,6 +91,8 @@ class Foresight(Committing):
                 self._bands[unit.name] = low_kw, np.minimum(high_kw, ceilings_kw)
         for resource in scenario.resources:  # The merit order knows nothing of scarce fuel.
             self._bands |= {u.name: (power_kw[u.name],) * 2 for u in resource.users(scenario)}
+        if scenario.weighs_peaks:  # Nor of the demand charge.
+            self._bands |= {u.name: (power_kw[u.name],) * 2 for u in scenario.generators}
 
     def _commands(self, step: int) -> Switches:
         return {name: on[:, step] for name, on in self._on.items() if step < on.shape[1]}
@@ -115,7 +117,7 @@ def _small_fleet(scenario: Scenario) -> Fleet | None:
     tapers = any(battery.charge_controller for battery in scenario.all_batteries)
     if tapers or scenario.backup_batteries or obstacle(scenario):
         return None
-    if Penalties.of(scenario).is_tiered:
+    if Penalties.of(scenario).is_tiered or scenario.weighs_peaks:
         return None
     most_states = min(MOST_STATES, MOST_VALUES // (scenario.steps * _LEAST_CELLS))
     return Fleet.exact(scenario, most_states)

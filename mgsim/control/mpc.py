@@ -93,10 +93,14 @@ def _in_sigmas(context: PlanningContext, reserve: Reserve, steps: slice) -> Rese
 def _plan(now: Observation, ahead: Window, i: int) -> Schedule:
     """For replication `i`. What is out of service is taken to stay so."""
     ranges = {name: in_replication(offered, i) for name, offered in now.ranges.items()}
+    states = {name: offered.state for name, offered in ranges.items()}
+    if ahead.grid and ahead.weighs_peaks:  # The day's plan has settled on a peak for more hours.
+        cap_kw = now.context.trade_edges_kw()[now.at, -2]
+        states[ahead.grid.name] = max(states[ahead.grid.name], cap_kw)
     window = (
         NetDemand(ahead)
         .given({source.name: ranges[source.name].high_kw for source in ahead.sources})
-        .starting_from({name: offered.state for name, offered in ranges.items()})
+        .starting_from(states)
         .with_components(lambda part: part if ranges[part.name].in_service else None)
     )
     first_step = {}

@@ -21,6 +21,7 @@ class RuleTable(NamedTuple):
     reserve_kw: Array
     """The operating reserve, on the error that is left after that."""
     import_kw: Array
+    """What is counted on from the grid, which is no more than `import_target_kw`."""
     import_price: Array
     dear_line: Flags
     """Whether a kWh from the grid costs more than one from some unit at full output."""
@@ -36,7 +37,7 @@ def rule_table(context: PlanningContext) -> RuleTable:
     carried = lag_one * net.sigma_kw / np.maximum(np.roll(net.sigma_kw, 1), 1e-100)
     reserve_kw = error_reserve(window, net).up_kw * np.sqrt((1 - lag_one**2).clip(0))
     reserve_kw += fixed_reserve_kw(window, net.expected_by_name_kw)
-    import_kw = window.line_kw()[1] if window.grid else np.zeros(window.steps)
+    import_kw = context.import_target_kw() if window.grid else np.zeros(window.steps)
     import_price = window.trade_prices()[0] if window.grid else np.zeros(window.steps)
     unit_price = min(map(window.price_at_full_output, window.generators), default=np.inf)
     wear = min(map(window.objective_price, window.all_batteries), default=0.0)

@@ -13,6 +13,7 @@ from mgsim.model.devices import LISTED_KINDS
 from mgsim.model.devices.own import OwnDevice
 from mgsim.model.placing import Dated
 from mgsim.model.spec import Spec, series_keys
+from mgsim.model.time_of_use import TimeOfUseOrigin, is_time_of_use
 
 
 def read_tables(document: Document, folders: list[Path]) -> None:
@@ -35,7 +36,9 @@ def read_tables(document: Document, folders: list[Path]) -> None:
 
 def keep_origins(spec: Spec, dumped: Document) -> None:
     """Put the series of a `spec` that have an origin back into what was `dumped` of it."""
-    dumped.update(spec.traced())
+    for key, series in spec.traced().items():
+        periods = TimeOfUseOrigin.behind(series)  # As a table, an override can reach into them.
+        dumped[key] = periods.tariff.model_dump(mode="json") if periods else series
     for name, field in type(spec).model_fields.items():
         value = getattr(spec, name)
         inner = dumped.get(field.alias or name)
@@ -64,6 +67,8 @@ class _Reader:
 
     def read_series(self, keys: Document, place: str) -> None:
         for key, value in keys.items():
+            if place == "grid" and is_time_of_use(value):
+                continue
             if isinstance(value, dict) and key in _all_series_keys():
                 keys[key] = self._traced(value, place, key)
             elif isinstance(value, dict):

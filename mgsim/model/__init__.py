@@ -18,6 +18,7 @@ from mgsim.model.rules import Operation, Reserve
 from mgsim.model.scenario import Scenario
 from mgsim.model.schedule import Schedule
 from mgsim.model.stress import Stress
+from mgsim.model.time_of_use import PricePeriod, TimeOfUse
 from mgsim.model.weather import Pv, Turbine
 from mgsim.model.window import Window
 
@@ -42,6 +43,7 @@ __all__ = [
     "Outages",
     "OwnDevice",
     "Penalties",
+    "PricePeriod",
     "Pv",
     "Renewable",
     "Reserve",
@@ -50,6 +52,7 @@ __all__ = [
     "Source",
     "Stress",
     "Tank",
+    "TimeOfUse",
     "Turbine",
     "Window",
 ]

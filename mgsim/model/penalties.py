@@ -4,6 +4,8 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any, NamedTuple, Self
 
+import numpy as np
+
 from mgsim.model.scenario import Scenario
 from mgsim.model.spec import Values
 
@@ -78,6 +80,27 @@ class Penalties:
             price = max(price, tier.price)
             before_kw = before_kw + tier.size_kw(demand_kw)
         return tuple(surcharges)
+
+
+def dearest_kwh(scenario: Scenario) -> float:
+    """Roughly, the most that a kWh costs, with a unit's idling and its start."""
+    costs = [
+        (scenario.objective_curve(u).per_hour(1, u.max_kw) + u.cost_of_start(np.inf)) / u.max_kw
+        for u in scenario.generators
+    ]
+    if scenario.grid:
+        costs += [np.abs(prices).max() for prices in scenario.trade_prices()]
+    return float(max([0.0, *costs])) or Penalties.of(scenario).prohibitive
+
+
+def price_above_target(scenario: Scenario, *, may_shed: bool) -> float:
+    """What methods add to the price of a kWh above `import_target_kw`. It is never billed.
+
+    Where a method `may_shed` load at a price, the kWh must stay cheaper than that.
+    """
+    if may_shed:
+        return max(Penalties.of(scenario).prohibitive - _dearest(scenario), 0.0) / 2
+    return 100 * dearest_kwh(scenario)
 
 
 def _dearest(scenario: Scenario) -> float:

@@ -10,6 +10,7 @@ from pydantic import Field, field_validator, model_validator
 
 from mgsim.errors import suggestion
 from mgsim.limits import MOST_DAYS, MOST_STEPS
+from mgsim.model.billing import BillingDay, billing_days
 from mgsim.model.calendar import Calendar, Day, Traced, Zone
 from mgsim.model.correlations import require_possible_correlations
 from mgsim.model.costs import HOURS_TOLERANCE, CostCurve
@@ -336,7 +337,7 @@ class Scenario(Devices):
         for _, spec in series_holders(self):
             if any(len(series) != self.steps_per_day for series in stepwise_series(spec).values()):
                 return False
-        return not self.resources
+        return not (self.resources or self.has_demand_charge)
 
     @property
     def plan_ends(self) -> tuple[int, ...]:
@@ -467,6 +468,20 @@ class Scenario(Devices):
         if self.operation.objective == "emissions" and not in_money:
             prices = self.emission_cost_per_kwh(self.grid), 0.0
         return expand(prices[0], self.steps), expand(prices[1], self.steps)
+
+    @property
+    def has_demand_charge(self) -> bool:
+        """Whether its grid bills each month's highest import."""
+        return self.grid is not None and self.grid.demand_charge_per_kw > 0
+
+    @property
+    def weighs_peaks(self) -> bool:
+        """Whether a demand charge is part of its objective."""
+        return self.has_demand_charge and self.operation.objective == "cost"
+
+    def billing_days(self, wanted: range) -> tuple[BillingDay, ...]:
+        """What each of the `wanted` days, counted from 0, knows of the month that it is in."""
+        return billing_days(self, wanted)
 
     def line_kw(self) -> tuple[Array, Array]:
         """The least (exporting) and most power of the grid connection in each step."""

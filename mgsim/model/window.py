@@ -6,6 +6,7 @@ from typing import Any, Self
 
 import numpy as np
 
+from mgsim.model.billing import BillingDay, peak_after
 from mgsim.model.devices.generator import Generator
 from mgsim.model.scenario import Scenario
 from mgsim.model.schedule import Schedule
@@ -40,6 +41,8 @@ class Window(Scenario):
     inherited_kwh: tuple[tuple[float, ...], ...] = ()
     """Up and down, by kept step: the energy that the cumulative reserve must still hold by then for
     errors that began before the window. A plan that is made from the state reached has none."""
+    billing: tuple[BillingDay, ...] = ()
+    """Of each of its days, under a demand charge."""
 
     @classmethod
     def of(
@@ -71,6 +74,9 @@ class Window(Scenario):
             "held_on": {},
             "inherited_kwh": (),
         }
+        if scenario.has_demand_charge:
+            first_day = (scenario.first_step + start) // scenario.steps_per_day
+            timing["billing"] = scenario.billing_days(range(first_day, first_day + timing["days"]))
         return cls.model_construct(**vars(cut) | timing)
 
     @property
@@ -89,6 +95,10 @@ class Window(Scenario):
     def final_steps(self) -> tuple[int, ...]:
         return self.finals
 
+    def billing_days(self, wanted: range) -> tuple[BillingDay, ...]:
+        """As in the scenario from which it was cut."""
+        return self.billing[wanted.start : wanted.stop]
+
     def starting_from(self, states: States) -> Self:
         """The same steps from another state. What cannot affect a plan is dropped from that state,
         so that windows which are alike compare equal."""
@@ -100,6 +110,8 @@ class Window(Scenario):
         """The state at the end of the kept steps, if they go as planned."""
         kept = plan.part(slice(self.kept))
         states = {part.name: part.state_after(kept, self.step_h) for part in self.components}
+        if self.grid and self.has_demand_charge:
+            states[self.grid.name] = peak_after(self, kept.power_kw[self.grid.name])
         shorter = self.model_copy(update={"length": self.kept})
         return states | {part.name: part.level_after(shorter, kept) for part in self.resources}
 

@@ -10,6 +10,8 @@ _NAMES = {
     "eens_kwh": "Energy not served, kWh {per}",
     "surplus_kwh": "Energy dumped, kWh {per}",
     "cost": "Running cost, {per}",
+    "demand_charge": "Demand charge in that cost, {per}",
+    "peak_import_kw": "Highest import {per}, kW",
     "emission_cost": "Cost of emissions, {per}",
     "penalty_cost": "Penalties, {per}",
     "total_cost": "Total cost with penalties, {per}",

@@ -3,6 +3,7 @@
 import numpy as np
 
 from mgsim.model import Penalties, Scenario
+from mgsim.model.billing import billed_peaks
 from mgsim.model.devices.protocol import emissions_column
 from mgsim.simulation.batch_results import load_columns
 from mgsim.uncertainty import NetDemand
@@ -45,6 +46,10 @@ def ceilings(scenario: Scenario) -> dict[str, float]:
         prices_kwh = scenario.trade_prices(in_money=True)
         sizes_kw.append(line_kw.mean())
         most["cost"] += hours * (line_kw * np.abs(prices_kwh).max(axis=0)).mean()
+        most["peak_import_kw"] = scenario.line_kw()[1].max()
+        price_per_kw = sum(month.price_per_kw for month in billed_peaks(scenario))
+        most["demand_charge"] = price_per_kw * most["peak_import_kw"]
+        most["cost"] += most["demand_charge"]
         most["emission_cost"] += hours * line_kw.mean() * scenario.emission_cost_per_kwh(grid)
     for name in scenario.pollutants:
         kg_per_kwh = [unit.emissions_kg_per_kwh.get(name, 0) for unit in scenario.emitters]

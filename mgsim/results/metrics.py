@@ -38,6 +38,8 @@ _MAIN_METRICS = (
     "lole_h",
     "surplus_kwh",
     "cost",
+    "demand_charge",
+    "peak_import_kw",
     "emission_cost",
     "penalty_cost",
     "total_cost",
@@ -214,6 +216,9 @@ def estimate_metrics(
             metrics[f"eens_{load}_kwh"] = means[column]
     metrics["surplus_kwh"] = means["surplus_kwh"]
     metrics["cost"] = means["cost"]
+    for column in ("demand_charge", "peak_import_kw"):
+        if column in means:
+            metrics[column] = means[column]
     if scenario.emission_cost_per_kg:
         metrics["emission_cost"] = means["emission_cost"]
     metrics["penalty_cost"] = means["penalty_cost"]

@@ -7,6 +7,7 @@ from typing import NamedTuple, Self
 import numpy as np
 
 from mgsim.model import Battery, Generator, Scenario, Schedule
+from mgsim.model.billing import billed_peaks
 from mgsim.model.costs import HOURS_TOLERANCE
 from mgsim.model.devices.grid import trade_cost
 from mgsim.model.devices.protocol import Equipment
@@ -308,7 +309,10 @@ def _trade_cost(scenario: Scenario, schedule: Schedule) -> float:
     per_hour = trade_cost(traded_kw, *scenario.trade_prices())
     if scenario.operation.objective == "cost":
         per_hour += grid.reserve_cost_per_kw * (scenario.line_kw()[1] - traded_kw.clip(0)).clip(0)
-    return float(scenario.step_h * per_hour.sum())
+    cost = float(scenario.step_h * per_hour.sum())
+    for month in billed_peaks(scenario) if scenario.weighs_peaks else ():
+        cost += month.price_per_kw * max(float(traded_kw[month.steps].max()) - month.paid_kw, 0.0)
+    return cost
 
 
 def _cost(scenario: Scenario, schedule: Schedule, unit: Generator) -> float:

@@ -9,6 +9,7 @@ from cachetools import LRUCache
 from mgsim import registry
 from mgsim.errors import InputError, PluginError, SolverError, note
 from mgsim.model import Scenario, Schedule, Window
+from mgsim.model.billing import billed_peaks, planned_peaks
 from mgsim.model.window import States
 from mgsim.progress import Progress, silent
 from mgsim.scheduling.checker import check
@@ -115,6 +116,8 @@ def _require_possible(window: Window, schedule: Schedule) -> None:
 
 def _kept_part(window: Window, plan: Schedule) -> Schedule:
     """Without the overlap. Its bound then holds among the plans that lead on to that overlap."""
+    if not _bounds_its_cost(window, plan):
+        plan = replace(plan, bound=None)
     if window.kept == window.steps:
         return plan
     part = replace(plan.part(slice(window.kept)), details=plan.details)
@@ -122,6 +125,17 @@ def _kept_part(window: Window, plan: Schedule) -> Schedule:
         return part
     overlap_cost = check(window, plan).cost - check(Window.of(window, 0, window.kept), part).cost
     return replace(part, bound=plan.bound - overlap_cost)
+
+
+def _bounds_its_cost(window: Window, plan: Schedule) -> bool:
+    """Whether the objective of which a `plan` has a bound is what will be billed."""
+    grid = window.grid
+    if grid is None:
+        return True
+    if window.weighs_peaks and planned_peaks(window) != billed_peaks(window):
+        return False
+    target_kw = grid.import_target_kw
+    return target_kw is None or plan.power_kw[grid.name].max() <= target_kw * (1 + 1e-6) + 1e-6
 
 
 def _counted_on(window: Window, plan: Schedule) -> dict[str, int]:

@@ -13,7 +13,7 @@ from mgsim.simulation.causes import CAUSES
 from mgsim.simulation.traces import Traces
 
 _COLUMNS = {
-    "cost": ("money", "Fuel, maintenance, starts, wear and trade"),
+    "cost": ("money", "Fuel, maintenance, starts, wear, trade and any demand charge"),
     "emission_cost": ("money", "Emissions at their prices"),
     "penalty_cost": ("money", "For shedding, dumping, imbalance and ending below final_kwh"),
     "demand_kwh": ("kWh", "Demand, served or not"),

@@ -75,7 +75,9 @@ class Replanner:
         self._last_shared: PlanningContexts | None = None
         self._alike: dict[bytes, PlanningContext] = {}
         self._unplanned: dict[bytes, PlanningContext] = {}
-        self._intervals = Intervals(days_kept=7 if scenario.chains_days else 1)
+        # Under a demand charge each day has its own place in the month, and never comes again.
+        days_recur = scenario.chains_days and not scenario.has_demand_charge
+        self._intervals = Intervals(days_kept=7 if days_recur else 1)
         self._conditionings: LRUCache[bytes, Conditioning] = LRUCache(_CONDITIONINGS_KEPT)
         self._plans: LRUCache[tuple[bytes, str], Schedule] = LRUCache(_PLANS_KEPT)
 

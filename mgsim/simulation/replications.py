@@ -62,6 +62,8 @@ def plan_for(scenario: Scenario, progress: Progress = silent) -> Schedule | None
     )  # A class that is missing shows before planning.
     for doubt in [*controller_of(scenario).doubts(scenario), *_idle_settings(scenario)]:
         note(doubt)
+    for doubt in demand_charge_doubts(scenario):
+        note(doubt)
     needs_plan = controller_of(scenario).needs_plan(scenario)
     for device in scenario.devices:
         if "planned_kw" in device.model_fields_set:
@@ -91,6 +93,24 @@ def _unknown_to_plans(scenario: Scenario) -> Iterator[str]:
             if getattr(battery, key):
                 place = scenario.place_of(battery)
                 yield f"this scheduler leaves out {place}.{key}, so the battery may run out early"
+
+
+def demand_charge_doubts(scenario: Scenario) -> Iterator[str]:
+    """Notes on what is assumed for the demand charge of a `scenario`, or cannot weigh it."""
+    if not (scenario.grid and scenario.has_demand_charge):
+        return
+    key = "grid.demand_charge_per_kw"
+    if not scenario.simulated_dates:
+        yield f"nothing gives dates, so {key} is billed as from 1 January; start sets the first day"
+    controller = controller_of(scenario)
+    remedy = ""
+    if scenario.grid.import_target_kw is None:
+        remedy = "; grid.import_target_kw holds the peak down"
+    if not scenario.weighs_peaks:
+        yield f"{key} is billed, but not weighed, since the objective is emissions{remedy}"
+    elif not (controller.needs_plan(scenario) or controller.needs_foresight):
+        name = registry.method_name(scenario.operation.dispatch)
+        yield f"{key} is billed, but {name} makes no plan that could weigh it{remedy}"
 
 
 def _idle_settings(scenario: Scenario) -> Iterator[str]:

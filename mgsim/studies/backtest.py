@@ -24,7 +24,7 @@ from mgsim.scheduling import check
 from mgsim.simulation import BatchResults, Simulation, settled
 from mgsim.simulation.mixed import Member, begin_mixed, compatible
 from mgsim.simulation.recorder import Recorder
-from mgsim.simulation.replications import controller_of
+from mgsim.simulation.replications import controller_of, demand_charge_doubts
 from mgsim.uncertainty.first_days import FirstDay, FirstNumbers
 
 _STEPS_PREDICTED_AT_ONCE = 24 * 32
@@ -50,6 +50,8 @@ class Walk:
             fit.timeline.report_gaps()
             fit.report_short_tail()
         self._scenario = self.days.scenario
+        for sentence in demand_charge_doubts(self._scenario):
+            note(sentence)
         self._size = max(default_replications(self.days.day(0)) // self._scenario.days, 1)
         self._first_numbers = FirstNumbers(len(scenario.sources))
         self._plans: list[Schedule] = []
@@ -157,6 +159,8 @@ class Walk:
 def _whole_days(parts: list[BatchResults]) -> dict[str, Array]:
     """The rows of days whose `parts`, from one plan to the next, were simulated apart."""
     rows = {name: np.sum([part.rows[name] for part in parts], axis=0) for name in parts[0].rows}
+    if "peak_import_kw" in rows:
+        rows["peak_import_kw"] = np.max([part.rows["peak_import_kw"] for part in parts], axis=0)
     return rows | {"failed_days": rows["failed_days"].clip(max=1)}
 
 

@@ -44,6 +44,8 @@ class BacktestScores:
     fit: ModelFit | None = None
     """How well the error model foretold the measured power."""
     year_study: YearStudy | None = None
+    daily_demand_charge: Array | None = None
+    """The part of `daily_cost` by which each day raised its month's demand charge."""
 
     @property
     def year(self) -> MeasuredYear | None:
@@ -131,6 +133,11 @@ class BacktestScores:
         totals = {}
         if self.daily_total_cost is not None:
             totals["total_cost"] = per_day(self.daily_total_cost, "total_cost")
+        if self.daily_demand_charge is not None:
+            totals["demand_charge"] = per_day(self.daily_demand_charge, "demand_charge")
+        if self.scenario.grid:
+            traded_kw = self._by_day(self.trace.power_kw[self.scenario.grid.name])
+            totals["peak_import_kw"] = per_day(traded_kw.max(axis=1).clip(0), "peak_import_kw")
         logged = ["starts", "run_hours"] if self._logs else []
         if logged and any(unit.fuel for unit in self.scenario.generators):
             logged.append("fuel_l")

@@ -17,7 +17,9 @@ from mgsim.errors import InputError, suggestion
 from mgsim.model import Outages, Scenario
 from mgsim.model.devices.protocol import Equipment
 from mgsim.model.scenario import USUAL_OVERLAP_H
+from mgsim.model.scenario_days import with_series_laid
 from mgsim.model.spec import Array
+from mgsim.model.time_of_use import TimeOfUseOrigin
 from mgsim.registry import REFERENCE_CONTROLLER, is_reference, method_name
 from mgsim.results.certainty import is_certain
 from mgsim.results.journal import Journal
@@ -273,12 +275,14 @@ def _known_names(scenario: Scenario, lose: str | Sequence[str]) -> tuple[str, ..
 
 
 def _with_days(scenario: Scenario, days: int) -> Scenario:
-    """Its first so many days. If it has fewer, its series begin again."""
+    """Its first so many days. If it has fewer, its series begin again, but tariffs go on."""
 
     def repeated(values: tuple[T, ...], length: int) -> tuple[T, ...]:
         return (values * math.ceil(length / len(values)))[:length]
 
     per_day = scenario.steps_per_day
+    series = scenario.grid.traced() if scenario.grid else {}
+    tariffs = {key: own for key, own in series.items() if TimeOfUseOrigin.behind(own)}
     scenario = scenario.with_series(
         lambda series: repeated(series, days * per_day) if len(series) > per_day else series
     )
@@ -286,4 +290,8 @@ def _with_days(scenario: Scenario, days: int) -> Scenario:
         lambda s: s.model_copy(update={"later_kw": s.later_kw and repeated(s.later_kw, days)})
     )
     dates = scenario.dates and repeated(scenario.dates, days)
-    return scenario.model_copy(update={"days": days, "dates": dates})
+    scenario = scenario.model_copy(update={"days": days, "dates": dates})
+    if not (scenario.grid and tariffs):
+        return scenario
+    grid = scenario.grid.model_copy(update=tariffs)
+    return with_series_laid(scenario.model_copy(update={"grid": grid}))

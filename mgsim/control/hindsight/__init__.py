@@ -32,6 +32,8 @@ class Hindsight(Controller):
     def caveat(cls, scenario: Scenario) -> str:
         knowledge = "Hindsight knows each day in advance"
         reason = why_no_bound(scenario)
+        if scenario.weighs_peaks:
+            reason = "it weighs grid.demand_charge_per_kw only by keeping to the plan's peak"
         if scenario.replans:
             reason = "each reaches its own states, and so is given other plans"
         if reason:

@@ -57,7 +57,7 @@ class DispatchProblem:
         self._base = Base.of(context.window)
         columns = count()
         self._units = {unit.name: next(columns) for unit in self._window.generators}
-        self._trade = list(islice(columns, 3 if context.trade else 0))
+        self._trade = list(islice(columns, context.trade.prices.shape[1] if context.trade else 0))
         self._batteries = {name: _BatteryColumns(*islice(columns, 4)) for name in context.storage}
         self._curtailed, self._shed, self._dumped = islice(columns, 3)
         self._shape = next(columns), self._window.steps

@@ -1,11 +1,13 @@
 """The connection to the upstream grid. Its power is positive when importing."""
 
-from collections.abc import Iterator, Sequence
+import math
+from collections.abc import Hashable, Iterator, Sequence
 from typing import TYPE_CHECKING, Any, Self
 
 import numpy as np
 from pydantic import model_validator
 
+from mgsim.model.billing import billed_peaks, month_ends
 from mgsim.model.calendar import Traced
 from mgsim.model.devices.bus import TOLERANCE_KW, Delivery, OperatingRange
 from mgsim.model.devices.generator import Pollutant
@@ -18,11 +20,11 @@ from mgsim.model.spec import (
     Array,
     Integers,
     Name,
-    Series,
     Truths,
     Values,
     expand,
 )
+from mgsim.model.time_of_use import PriceSeries
 from mgsim.model.wording import VISIBLE_KW, amount, span
 
 if TYPE_CHECKING:
@@ -38,10 +40,17 @@ class Grid(Equipment):
     """Most power bought, a series."""
     export_kw: AmountSeries = 0.0
     """Most power sold, a series."""
-    import_price: Series = 0.0
-    """Paid per kWh bought, a series."""
-    export_price: Series = 0.0
-    """Earned per kWh sold, a series. The line never buys and sells at once."""
+    import_price: PriceSeries = 0.0
+    """Paid per kWh bought: a series, or `{ base, periods }`."""
+    export_price: PriceSeries = 0.0
+    """Earned per kWh sold, in the same forms. The line never buys and sells at once."""
+    demand_charge_per_kw: Amount = 0.0
+    """Paid on the highest import of each calendar month, and for part of a month by its share of
+    the days."""
+    initial_peak_kw: Amount = 0.0
+    """The first month's highest import before the start, whose demand charge is paid already."""
+    import_target_kw: Amount | None = None
+    """Plans and controllers keep imports below it where they can, but shed no load for it."""
     imbalance_cost_per_kwh: Amount = 0.0
     """Penalty on each kWh by which the trade strays from the plan, if there is one."""
     reserve: bool = True
@@ -57,6 +66,11 @@ class Grid(Equipment):
             raise ValueError("needs import_kw or export_kw")
         if self.reserve_cost_per_kw and not self.reserve:
             raise ValueError("reserve_cost_per_kw needs reserve = true")
+        if self.initial_peak_kw and not self.demand_charge_per_kw:
+            raise ValueError("initial_peak_kw needs a demand_charge_per_kw")
+        for key in ("demand_charge_per_kw", "import_target_kw"):
+            if getattr(self, key) and "import_kw" not in self.model_fields_set:
+                raise ValueError(f"{key} needs import_kw, without which nothing is bought")
         return self
 
     @property
@@ -72,7 +86,31 @@ class Grid(Equipment):
         return -expand(self.export_kw, scenario.steps), expand(self.import_kw, scenario.steps)
 
     def varying_keys(self) -> tuple[str, ...]:
-        return "import_kw", "export_kw", "import_price", "export_price"
+        series = "import_kw", "export_kw", "import_price", "export_price"
+        return *series, "demand_charge_per_kw", "initial_peak_kw", "import_target_kw"
+
+    def layout(self) -> Hashable:
+        return super().layout(), self.demand_charge_per_kw > 0, self.import_target_kw is None
+
+    def columns(self) -> dict[str, tuple[str, str]]:
+        columns = {"peak_import_kw": ("kW", "Highest import")}
+        if self.demand_charge_per_kw:
+            columns["demand_charge"] = "money", "The part of the cost that is a demand charge"
+        return columns
+
+    def resumed(self, state: float | None) -> Self:
+        """Its state is the month's peak so far, if it has a demand charge."""
+        if state is None:
+            return self
+        return self.model_copy(update={"initial_peak_kw": round(float(state), 9)})
+
+    def rounded(self, state: Array | None, levels: int, window: "Scenario") -> Array | None:
+        """Down, since a plan must not count on a peak that is not paid for."""
+        if state is None:
+            return None
+        demand_kw = sum(float(np.max(load.forecast_kw or 0.0)) for load in window.loads)
+        spacing_kw = 2.0 ** round(math.log2((demand_kw or 1.0) / levels))
+        return spacing_kw * np.floor(state / spacing_kw + 1e-9)
 
     def stacked(self, variants: Sequence[Self], index: Integers) -> Self:
         """Itself, since its device takes up the series of the `variants`, and the `index`."""
@@ -80,6 +118,10 @@ class Grid(Equipment):
 
     def describe(self, scenario: "Scenario") -> tuple[str, str]:
         price = f"buys at {span(self.import_price, unit='')} a kWh"
+        if self.demand_charge_per_kw:
+            price += f", and {self.demand_charge_per_kw:g} a kW of each month's peak"
+        if self.import_target_kw is not None:
+            price += f"; aims to stay below {amount(self.import_target_kw)} kW"
         return span(*self.limits_kw(scenario), unit=" kW"), price
 
     def device(self, scenario: "Scenario", size: int) -> "GridDevice":
@@ -96,8 +138,36 @@ def _terms(scenario: "Scenario") -> Array:
     return np.column_stack([*scenario.line_kw(), *scenario.trade_prices(in_money=True)])
 
 
+class _PeakMeter:
+    """The demand charge of a batch, of which `index` gives each replication's scenario."""
+
+    def __init__(self, scenarios: Sequence["Scenario"], index: Integers) -> None:
+        self._index = index
+        self._prices = np.zeros((scenarios[0].steps, len(scenarios)))
+        self._month_goes_on = np.ones(self._prices.shape, bool)
+        initial_kw = np.zeros(len(scenarios))
+        for column, scenario in enumerate(scenarios):
+            months = billed_peaks(scenario)
+            initial_kw[column] = months[0].paid_kw
+            for month in months:
+                self._prices[month.steps, column] = month.price_per_kw
+            self._month_goes_on[month_ends(scenario), column] = False
+        self.peak_kw = initial_kw[index]
+        """Of the month so far."""
+
+    def read(self, step: int, power_kw: Values) -> Array:
+        """Take in the power of a `step`, and give what it adds to the charge."""
+        peak_kw = np.maximum(self.peak_kw, power_kw)
+        charge: Array = self._prices[step].take(self._index) * (peak_kw - self.peak_kw)
+        self.peak_kw = peak_kw * self._month_goes_on[step].take(self._index)
+        return charge
+
+
 class GridDevice(Device[Grid]):
     """Trades what is asked, within the line's limits and while the line is there."""
+
+    state: Array | None = None
+    """Under a demand charge: the month's highest import so far."""
 
     def __init__(self, spec: Grid, scenario: "Scenario", size: int) -> None:
         super().__init__(spec, scenario, size)
@@ -105,8 +175,16 @@ class GridDevice(Device[Grid]):
         self._index: Integers | None = None
         self.pays_for_straying = spec.imbalance_cost_per_kwh > 0
         self._in_service: bool | Truths = True
+        self._meter: _PeakMeter | None = None
+        self._begin_metering([scenario], np.zeros(size, np.int64))
+
+    def _begin_metering(self, scenarios: Sequence["Scenario"], index: Integers) -> None:
+        if self.spec.demand_charge_per_kw:
+            self._meter = _PeakMeter(scenarios, index)
+            self.state = self._meter.peak_kw
 
     def mix(self, scenarios: Sequence["Scenario"], index: Integers) -> None:
+        self._begin_metering(scenarios, index)
         variants = [_terms(scenario) for scenario in scenarios]
         if any((terms != self._terms).any() for terms in variants):
             self._terms = np.stack(variants, axis=-1)
@@ -118,13 +196,19 @@ class GridDevice(Device[Grid]):
             terms = terms.take(self._index, axis=-1)
         low_kw, high_kw, self._buy, self._sell = terms
         self._in_service = drawn
-        return OperatingRange(low_kw * drawn, high_kw * drawn, drawn)
+        return OperatingRange(low_kw * drawn, high_kw * drawn, drawn, self.state)
 
     def book(
         self, accounts: Accounts, step: int, power_kw: Values, planned_kw: Values | None
     ) -> None:
         """To stray from the plan is no imbalance while the line is down."""
         accounts["cost"] += self.step_h * trade_cost(power_kw, self._buy, self._sell)
+        np.maximum(accounts["peak_import_kw"], power_kw, out=accounts["peak_import_kw"])
+        if self._meter:
+            charge = self._meter.read(step, power_kw)
+            accounts["cost"] += charge
+            accounts["demand_charge"] += charge
+            self.state = self._meter.peak_kw
         if planned_kw is not None:
             price = self.spec.imbalance_cost_per_kwh
             strayed_kw = np.abs(power_kw - planned_kw)

@@ -6,6 +6,7 @@ from functools import partial
 from mgsim.errors import InputError
 from mgsim.model import Scenario, Schedule, Window
 from mgsim.scheduling.dynamic.backup import AboveBackup, obstacle_to_backup
+from mgsim.scheduling.dynamic.peak import UnderBestCap
 from mgsim.scheduling.dynamic.program import CostToGo, obstacle_to_reserve
 from mgsim.scheduling.protocol import Scheduler
 from mgsim.uncertainty import NetDemand
@@ -30,6 +31,12 @@ class DynamicProgramming(Scheduler):
         if obstacle:
             raise InputError(f'scheduler = "dynamic" cannot honour {obstacle}; use "suc"')
         net = NetDemand.of(window)
-        if window.backup_batteries:
-            return AboveBackup(window, net).plan
-        return partial(CostToGo.of_plan(window, net).plan, net=net)
+        if window.weighs_peaks:
+            return UnderBestCap(window, net, partial(_program, net=net)).plan
+        return _program(window, net)
+
+
+def _program(window: Window, net: NetDemand) -> Callable[[Window], Schedule]:
+    if window.backup_batteries:
+        return AboveBackup(window, net).plan
+    return partial(CostToGo.of_plan(window, net).plan, net=net)

@@ -5,7 +5,8 @@ from typing import Self
 
 import numpy as np
 
-from mgsim.model import Penalties, Scenario, Schedule, Window
+from mgsim.model import Scenario, Schedule, Window
+from mgsim.model.penalties import dearest_kwh
 from mgsim.model.spec import Array, Integers
 from mgsim.scheduling.dynamic.beam import forward_in_beam
 from mgsim.scheduling.dynamic.beam_choice import Beam
@@ -240,14 +241,3 @@ def levels_for(scenario: Scenario, fleet: Fleet, peak_kw: float) -> Levels:
 def step_weights(window: Window) -> Array:
     """By step of a `window`: the weight of its cost in a plan's objective."""
     return np.where(np.arange(window.steps) < window.kept, 1.0, OVERLAP_WEIGHT)
-
-
-def dearest_kwh(window: Window) -> float:
-    """Roughly, the most that a kWh costs, with a unit's idling and its start."""
-    costs = [
-        (window.objective_curve(u).per_hour(1, u.max_kw) + u.cost_of_start(np.inf)) / u.max_kw
-        for u in window.generators
-    ]
-    if window.grid:
-        costs += [np.abs(prices).max() for prices in window.trade_prices()]
-    return float(max([0.0, *costs])) or Penalties.of(window).prohibitive

@@ -2,13 +2,16 @@
 
 from collections.abc import Mapping, Sequence
 from functools import lru_cache
+from itertools import pairwise
 from typing import NamedTuple, Self
 
 import numpy as np
 
 from mgsim.compiler import inlined
-from mgsim.model import Scenario
+from mgsim.model import Scenario, Window
+from mgsim.model.billing import planned_peaks
 from mgsim.model.costs import CostCurve
+from mgsim.model.penalties import Surcharge, price_above_target
 from mgsim.model.spec import Array, Flags, Integers
 from mgsim.solvers.merit_order import MeritOrder
 
@@ -71,11 +74,12 @@ class Supply(NamedTuple):
         line = line_terms(scenario)[steps] * ~out[:, -1:]
         distinct, conditions = _distinct_rows(np.hstack([line, out[:, :-1]]))
         units = unit_members(scenario, planning)
+        tiers = import_tiers(scenario, planning=planning)
         curves = []
         for low_kw, high_kw, buy, sell, *lost in distinct:
-            trade = trade_members(low_kw, high_kw, buy, sell)
+            trade = tiered_trade_members((low_kw, high_kw, buy, sell), tiers)
             for running in (patterns & np.logical_not(lost)).tolist():
-                curves.append(_curve((*_running(units, running), *trade), always_cut))
+                curves.append(_curve((*_running(units, running), *trade), always_cut, len(trade)))
         return cls._stacked(curves, len(patterns), scenario.step_h), conditions
 
     @classmethod
@@ -92,7 +96,7 @@ class Supply(NamedTuple):
             units = priced_members(scenario, prices)
             trade = trade_members(low_kw, high_kw, buy, sell)
             for running in patterns.tolist():
-                curves.append(_curve((*_running(units, running), *trade), True))
+                curves.append(_curve((*_running(units, running), *trade), True, len(trade)))
         return cls._stacked(curves, len(patterns), scenario.step_h), conditions
 
     @classmethod
@@ -145,13 +149,14 @@ def exact_outputs_kw(
     names = list(commitment)
     if scenario.grid:
         names.append(scenario.grid.name)
+    tiers = import_tiers(scenario, planning=True)
     outputs_kw = []
     for t, terms in enumerate(line.tolist()):
         running = _running(units, [on[t] for on in commitment.values()])
-        curves, low_kw, high_kw = zip(*running, *trade_members(*terms), strict=True)
+        curves, low_kw, high_kw = zip(*running, *tiered_trade_members(terms, tiers), strict=True)
         total_kw = np.array([sum(power_kw[name][t] for name in names)])
-        *own_kw, sold_kw, bought_kw = MeritOrder(curves).share(total_kw, low_kw, high_kw)[:, 0]
-        outputs_kw.append([*own_kw, sold_kw + bought_kw])
+        shared_kw = MeritOrder(curves).share(total_kw, low_kw, high_kw)[:, 0]
+        outputs_kw.append([*shared_kw[: len(running)], shared_kw[len(running) :].sum()])
     return dict(zip(names, np.transpose(outputs_kw), strict=False))
 
 
@@ -168,6 +173,36 @@ def trade_members(low_kw: float, high_kw: float, buy: float, sell: float) -> tup
         kink = (0.0, buy - sell)
         return Member(CostCurve(0, sell, 0, (kink,)), low_kw, high_kw), _IDLE
     return Member(CostCurve(0, sell, 0), low_kw, 0.0), Member(CostCurve(0, buy, 0), 0.0, high_kw)
+
+
+def import_tiers(scenario: Scenario, *, planning: bool) -> list[Surcharge]:
+    """The imports above which a kWh counts as dearer, from the lowest to the highest.
+
+    One is `import_target_kw`. In `planning` under a demand charge, another is the peak so far.
+    """
+    grid = scenario.grid
+    tiers = []
+    if grid and grid.import_target_kw is not None:
+        price = price_above_target(scenario, may_shed=not planning)
+        tiers.append(Surcharge(grid.import_target_kw, price))
+    if planning and isinstance(scenario, Window) and scenario.weighs_peaks:
+        kept = [peak for peak in planned_peaks(scenario) if peak.steps.start < scenario.kept]
+        price = sum(peak.price_per_kw for peak in kept) / scenario.step_h
+        tiers.append(Surcharge(kept[0].paid_kw, price))
+    return sorted(tiers)
+
+
+def tiered_trade_members(terms: Sequence[float], tiers: Sequence[Surcharge]) -> list[Member]:
+    """The `trade_members` of one step's `line_terms` up to the first tier, and one for each."""
+    low_kw, high_kw, buy, sell = terms
+    edges_kw = [*(min(tier.beyond_kw, high_kw) for tier in tiers), high_kw]
+    members = list(trade_members(low_kw, edges_kw[0], buy, sell))
+    price = buy
+    for tier, (from_kw, to_kw) in zip(tiers, pairwise(edges_kw), strict=True):
+        price += tier.price
+        # Below the price of a sale, it would pay to buy and sell at once.
+        members.append(Member(CostCurve(0, max(price, sell), 0), 0.0, to_kw - from_kw))
+    return members
 
 
 def unit_members(scenario: Scenario, planning: bool) -> list[Member]:
@@ -211,8 +246,8 @@ def _distinct_rows(table: Array) -> tuple[list[tuple[float, ...]], Integers]:
 
 
 @lru_cache(maxsize=4096)
-def _curve(members: tuple[Member, ...], always_cut: bool) -> Array:
-    """By knot: the total, its cost per hour, and each output. The trade is the last two."""
+def _curve(members: tuple[Member, ...], always_cut: bool, traders: int) -> Array:
+    """By knot: the total, its cost per hour, and each output. The last `traders` are the trade."""
     curves, low_kw, high_kw = zip(*members, strict=True)
     order = MeritOrder(curves)
     knots_kw = order.corners_kw(low_kw, high_kw)
@@ -221,7 +256,7 @@ def _curve(members: tuple[Member, ...], always_cut: bool) -> Array:
         knots_kw = np.union1d(knots_kw, np.linspace(knots_kw[0], knots_kw[-1], pieces + 1))
     outputs_kw = order.share(knots_kw, low_kw, high_kw)
     costs = order.variable_cost(outputs_kw) + sum(curve.fixed for curve in curves)
-    return np.vstack([knots_kw, costs, outputs_kw[:-2], outputs_kw[-2:].sum(axis=0)]).T
+    return np.vstack([knots_kw, costs, outputs_kw[:-traders], outputs_kw[-traders:].sum(axis=0)]).T
 
 
 @inlined

@@ -74,6 +74,8 @@ class Dispatch:
         planned = base.lines[0].power if base and base.lines else given.trade_kw
         grids = filter(None, [window.grid])
         self.lines = [GridConstraints(program, window, grid, given, planned) for grid in grids]
+        for line in self.lines:
+            line.keep_to_target(may_shed=case.shedding is not None or given.is_relaxed)
         self.others = [EquipmentConstraints(program, window, e) for e in window.other_equipment]
         self.curtailed = [program.amount(0, kw) for kw in self._most_curtailed_kw().tolist()]
         self._suppliers: list[Any] = [*self.units, *self.batteries, *self.lines, *self.others]

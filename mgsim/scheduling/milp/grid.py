@@ -5,6 +5,8 @@ from collections.abc import Sequence
 import numpy as np
 
 from mgsim.model import Grid, Window
+from mgsim.model.billing import planned_peaks
+from mgsim.model.penalties import price_above_target
 from mgsim.model.spec import Array
 from mgsim.scheduling.milp.given import Given
 from mgsim.solvers.program import LinearProgram, Term, total
@@ -27,6 +29,8 @@ class GridConstraints:
         in_service = given.in_service(grid.name, window.steps)
         self.name = grid.name
         self._step_h = window.step_h
+        self._program = program
+        self._window = window
         low_kw, high_kw = ((limit * in_service).tolist() for limit in window.line_kw())
         bought = [program.amount(0, kw) for kw in high_kw]
         sold = [program.amount(0, -kw) for kw in low_kw]
@@ -51,6 +55,27 @@ class GridConstraints:
             for t in np.flatnonzero(in_service).tolist():
                 program.require(self.power[t] - planned[t] == more[t] - less[t])
                 self._per_hour[t] += grid.imbalance_cost_per_kwh * (more[t] + less[t])
+        self._bought = bought
+        self._weigh_peaks()
+
+    def _weigh_peaks(self) -> None:
+        """The demand charge. It is counted in the first of the steps that share a peak."""
+        for peak in planned_peaks(self._window):
+            rise = self._program.amount()
+            for bought in self._bought[peak.steps]:
+                self._program.require(bought - rise <= peak.paid_kw)
+            self._per_hour[peak.steps.start] += peak.price_per_kw / self._step_h * rise
+
+    def keep_to_target(self, *, may_shed: bool) -> None:
+        """Price what is bought above any `import_target_kw`, below shedding if it `may_shed`."""
+        assert self._window.grid
+        target_kw = self._window.grid.import_target_kw
+        if target_kw is None:
+            return
+        price = price_above_target(self._window, may_shed=may_shed)
+        for t, above in enumerate(self._program.amounts()):
+            self._program.require(self._bought[t] - above <= target_kw)
+            self._per_hour[t] += price * above
 
     def cost(self, steps: slice) -> Term:
         return self._step_h * total(self._per_hour[steps])

@@ -9,9 +9,10 @@ from typing import NamedTuple
 import numpy as np
 
 from mgsim.model import Window
+from mgsim.model.penalties import dearest_kwh
 from mgsim.model.spec import Array, Flags
 from mgsim.scheduling.dynamic.fleet import Fleet
-from mgsim.scheduling.dynamic.program import CostToGo, dearest_kwh, step_weights
+from mgsim.scheduling.dynamic.program import CostToGo, step_weights
 from mgsim.scheduling.dynamic.supply import Supply
 from mgsim.uncertainty import NetDemand
 
