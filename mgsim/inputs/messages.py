@@ -6,7 +6,7 @@ from difflib import get_close_matches
 from typing import Any, TypeVar, get_args
 
 from pydantic import BaseModel, ValidationError
-from pydantic_core import ErrorDetails
+from pydantic_core import ErrorDetails, PydanticUndefined
 
 from mgsim.errors import InputError, suggestion
 
@@ -103,7 +103,15 @@ def _line(model: type[BaseModel], document: object, fault: ErrorDetails, place: 
 
 
 def _fields(model: type[BaseModel]) -> dict[str, object]:
-    return {field.alias or name: field.annotation for name, field in model.model_fields.items()}
+    """By key: the type that it takes, which a validator may turn into that of its field."""
+    fields: dict[str, object] = {}
+    for name, field in model.model_fields.items():
+        fields[field.alias or name] = field.annotation
+        for validator in field.metadata:
+            taken = getattr(validator, "json_schema_input_type", PydanticUndefined)
+            if taken is not PydanticUndefined:
+                fields[field.alias or name] = taken
+    return fields
 
 
 def _owners(model: type[BaseModel], location: _Location) -> list[type[BaseModel]]:

@@ -164,5 +164,7 @@ def _as_series(value: object) -> object:
     return Traced.of(TimeOfUseOrigin(value)) if isinstance(value, TimeOfUse) else value
 
 
-PriceSeries = Annotated[Series, BeforeValidator(_as_series)]
+PriceSeries = Annotated[
+    Series, BeforeValidator(_as_series, json_schema_input_type=Series | TimeOfUse)
+]
 """A series, or a `TimeOfUse`, which becomes one when the scenario's days are known."""

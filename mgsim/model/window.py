@@ -43,6 +43,8 @@ class Window(Scenario):
     errors that began before the window. A plan that is made from the state reached has none."""
     billing: tuple[BillingDay, ...] = ()
     """Of each of its days, under a demand charge."""
+    trial_peak_kw: float = 0.0
+    """The peak of the kept days with which `dynamic` tries out a plan."""
 
     @classmethod
     def of(

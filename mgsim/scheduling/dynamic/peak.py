@@ -5,7 +5,7 @@ The cost of the best plan, plus the price of the cap itself, is then least at th
 """
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Hashable
 from functools import cache
 from typing import TypeAlias
 
@@ -17,6 +17,7 @@ from mgsim.model.billing import planned_peaks
 from mgsim.model.devices.bus import TOLERANCE_KW
 from mgsim.model.devices.grid import trade_cost
 from mgsim.model.schedule import shifted
+from mgsim.model.spec import Array
 from mgsim.scheduling.dynamic.supply import import_tiers, unit_members
 from mgsim.uncertainty import NetDemand
 
@@ -34,13 +35,13 @@ class UnderBestCap:
     """Plans a `window`, whose net demand is `net`, from any state and any peak so far.
 
     Args:
-        program: Gives the plans of a window whose `initial_peak_kw` is the cap.
+        program: Gives the plans of a window whose `trial_peak_kw` is the cap.
     """
 
     def __init__(self, window: Window, net: NetDemand, program: Callable[[Window], Plans]) -> None:
         self._window = window
         self._program = program
-        self._programs: LRUCache[float, Plans] = LRUCache(_PROGRAMS_KEPT)
+        self._programs: LRUCache[Hashable, tuple[Plans, Array]] = LRUCache(_PROGRAMS_KEPT)
         # The kept days have one cap, even if a month ends within them.
         kept = [peak for peak in planned_peaks(window) if peak.steps.start < window.kept]
         self._price_per_kw = sum(peak.price_per_kw for peak in kept)
@@ -56,10 +57,11 @@ class UnderBestCap:
         """The schedule from the initial state of `start`."""
         assert start.grid
         paid_kw = start.grid.initial_peak_kw
+        overlap_kw = tuple(p.paid_kw for p in planned_peaks(start) if p.steps.start >= start.kept)
 
         @cache
         def tried(place: int) -> tuple[float, Schedule]:
-            return self._under(max(place * self._spacing_kw, paid_kw), start)
+            return self._under(max(place * self._spacing_kw, paid_kw), start, overlap_kw)
 
         def cost(place: int) -> float:
             return tried(place)[0]
@@ -74,38 +76,38 @@ class UnderBestCap:
             return plan
         return tried(min(lowest, _least(cost, lowest, highest), key=cost))[1]
 
-    def _under(self, cap_kw: float, start: Window) -> tuple[float, Schedule]:
-        """The plan from a `start` under a cap, after its cost with the cap's price."""
-        if cap_kw not in self._programs:
-            self._programs[cap_kw] = self._program(_with_cap(self._window, cap_kw))
-        capped = _with_cap(start, cap_kw)
-        plan = self._programs[cap_kw](capped)
-        return self._price_per_kw * cap_kw + _cost(capped, plan, self._steps), plan
+    def _under(
+        self, cap_kw: float, start: Window, overlap_kw: tuple[float, ...]
+    ) -> tuple[float, Schedule]:
+        """The plan from a `start` under a cap, after its cost with the cap's price.
+
+        Starts share a program if the same peaks, `overlap_kw`, are paid for in their overlaps.
+        """
+        key = cap_kw, overlap_kw
+        if key not in self._programs:
+            window = self._window.model_copy(update={"grid": start.grid, "trial_peak_kw": cap_kw})
+            self._programs[key] = self._program(window), import_tiers(window, planning=True)
+        plans, tiers = self._programs[key]
+        plan = plans(start.model_copy(update={"trial_peak_kw": cap_kw}))
+        return self._price_per_kw * cap_kw + _cost(start, plan, tiers), plan
 
 
-def _with_cap(window: Window, cap_kw: float) -> Window:
+def _cost(window: Window, plan: Schedule, tiers: Array) -> float:
+    """Of a `plan` under some `import_tiers`. Each start is counted as a cold one."""
     assert window.grid
-    return window.model_copy(update={"grid": window.grid.resumed(cap_kw)})
-
-
-def _cost(window: Window, plan: Schedule, steps: slice) -> float:
-    """Of the first `steps` of a `plan`, less the worth of the energy that they leave in store."""
-    assert window.grid
-    buy, sell = window.trade_prices()
     traded_kw = plan.power_kw[window.grid.name]
-    per_hour = trade_cost(traded_kw, buy, sell)
-    for tier in import_tiers(window, planning=True):
-        per_hour += tier.price * np.maximum(traded_kw - tier.beyond_kw, 0)
-    cost = 0.0
+    per_hour = trade_cost(traded_kw, *window.trade_prices())
+    for beyond_kw, surcharge in tiers.transpose(1, 2, 0):
+        per_hour += surcharge * np.maximum(traded_kw - beyond_kw, 0)
+    start_costs = 0.0
     for unit, member in zip(window.generators, unit_members(window, planning=True), strict=True):
         on = plan.commitment[unit.name]
         per_hour += member.curve.per_hour(on, plan.power_kw[unit.name])
         starts = on & ~shifted(on, unit.initially_on)
-        cost += unit.cost_of_start(np.inf) * starts[steps].sum()
+        start_costs += unit.cost_of_start(np.inf) * starts.sum()
     for battery in window.all_batteries:
         per_hour += window.objective_price(battery) * plan.power_kw[battery.name].clip(0)
-        cost -= buy.min() * plan.energy_kwh[battery.name][steps][-1]
-    return float(cost + window.step_h * per_hour[steps].sum())
+    return float(start_costs + window.step_h * per_hour.sum())
 
 
 def _least(cost: Callable[[int], float], low: int, high: int) -> int:

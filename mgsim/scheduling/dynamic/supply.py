@@ -11,7 +11,7 @@ from mgsim.compiler import inlined
 from mgsim.model import Scenario, Window
 from mgsim.model.billing import planned_peaks
 from mgsim.model.costs import CostCurve
-from mgsim.model.penalties import Surcharge, price_above_target
+from mgsim.model.penalties import price_above_target
 from mgsim.model.spec import Array, Flags, Integers
 from mgsim.solvers.merit_order import MeritOrder
 
@@ -71,13 +71,13 @@ class Supply(NamedTuple):
             planning: Whether `reserve_cost_per_kw` counts, as it does only in a plan.
             always_cut: Whether straight costs are cut too, for a search that tries only knots.
         """
-        line = line_terms(scenario)[steps] * ~out[:, -1:]
+        line = tiered_line_terms(scenario, planning=planning)[steps] * ~out[:, -1:]
         distinct, conditions = _distinct_rows(np.hstack([line, out[:, :-1]]))
         units = unit_members(scenario, planning)
-        tiers = import_tiers(scenario, planning=planning)
         curves = []
-        for low_kw, high_kw, buy, sell, *lost in distinct:
-            trade = tiered_trade_members((low_kw, high_kw, buy, sell), tiers)
+        for row in distinct:
+            trade = tiered_trade_members(row[: line.shape[1]])
+            lost = row[line.shape[1] :]
             for running in (patterns & np.logical_not(lost)).tolist():
                 curves.append(_curve((*_running(units, running), *trade), always_cut, len(trade)))
         return cls._stacked(curves, len(patterns), scenario.step_h), conditions
@@ -149,11 +149,10 @@ def exact_outputs_kw(
     names = list(commitment)
     if scenario.grid:
         names.append(scenario.grid.name)
-    tiers = import_tiers(scenario, planning=True)
     outputs_kw = []
-    for t, terms in enumerate(line.tolist()):
+    for t, terms in enumerate(tiered_line_terms(scenario, planning=True).tolist()):
         running = _running(units, [on[t] for on in commitment.values()])
-        curves, low_kw, high_kw = zip(*running, *tiered_trade_members(terms, tiers), strict=True)
+        curves, low_kw, high_kw = zip(*running, *tiered_trade_members(terms), strict=True)
         total_kw = np.array([sum(power_kw[name][t] for name in names)])
         shared_kw = MeritOrder(curves).share(total_kw, low_kw, high_kw)[:, 0]
         outputs_kw.append([*shared_kw[: len(running)], shared_kw[len(running) :].sum()])
@@ -175,31 +174,41 @@ def trade_members(low_kw: float, high_kw: float, buy: float, sell: float) -> tup
     return Member(CostCurve(0, sell, 0), low_kw, 0.0), Member(CostCurve(0, buy, 0), 0.0, high_kw)
 
 
-def import_tiers(scenario: Scenario, *, planning: bool) -> list[Surcharge]:
-    """The imports above which a kWh counts as dearer, from the lowest to the highest.
+def import_tiers(scenario: Scenario, *, planning: bool) -> Array:
+    """By step and tier: an import in kW, and by how much each kWh above it counts as dearer.
 
-    One is `import_target_kw`. In `planning` under a demand charge, another is the peak so far.
+    One tier is `import_target_kw`. In `planning` under a demand charge, another is the peak that is
+    paid for, or the window's `trial_peak_kw`.
     """
     grid = scenario.grid
     tiers = []
     if grid and grid.import_target_kw is not None:
         price = price_above_target(scenario, may_shed=not planning)
-        tiers.append(Surcharge(grid.import_target_kw, price))
+        tiers.append(np.tile([grid.import_target_kw, price], (scenario.steps, 1)))
     if planning and isinstance(scenario, Window) and scenario.weighs_peaks:
-        kept = [peak for peak in planned_peaks(scenario) if peak.steps.start < scenario.kept]
-        price = sum(peak.price_per_kw for peak in kept) / scenario.step_h
-        tiers.append(Surcharge(kept[0].paid_kw, price))
-    return sorted(tiers)
+        tier = np.empty((scenario.steps, 2))
+        for peak in planned_peaks(scenario):
+            trial_kw = scenario.trial_peak_kw if peak.steps.start < scenario.kept else 0.0
+            tier[peak.steps] = max(peak.paid_kw, trial_kw), peak.price_per_kw / scenario.step_h
+        tiers.append(tier)
+    return np.stack(tiers, axis=1) if tiers else np.zeros((scenario.steps, 0, 2))
 
 
-def tiered_trade_members(terms: Sequence[float], tiers: Sequence[Surcharge]) -> list[Member]:
-    """The `trade_members` of one step's `line_terms` up to the first tier, and one for each."""
-    low_kw, high_kw, buy, sell = terms
-    edges_kw = [*(min(tier.beyond_kw, high_kw) for tier in tiers), high_kw]
+def tiered_line_terms(scenario: Scenario, *, planning: bool) -> Array:
+    """By step: the `line_terms`, and then the kW and the price of each of the `import_tiers`."""
+    tiers = import_tiers(scenario, planning=planning)
+    return np.hstack([line_terms(scenario), tiers.reshape(scenario.steps, -1)])
+
+
+def tiered_trade_members(terms: Sequence[float]) -> list[Member]:
+    """For a step's `tiered_line_terms`: the `trade_members` below all tiers, and one for each."""
+    low_kw, high_kw, buy, sell, *more = terms
+    tiers = sorted(zip(more[::2], more[1::2], strict=True))
+    edges_kw = [*(min(beyond_kw, high_kw) for beyond_kw, _ in tiers), high_kw]
     members = list(trade_members(low_kw, edges_kw[0], buy, sell))
     price = buy
-    for tier, (from_kw, to_kw) in zip(tiers, pairwise(edges_kw), strict=True):
-        price += tier.price
+    for (_, surcharge), (from_kw, to_kw) in zip(tiers, pairwise(edges_kw), strict=True):
+        price += surcharge
         # Below the price of a sale, it would pay to buy and sell at once.
         members.append(Member(CostCurve(0, max(price, sell), 0), 0.0, to_kw - from_kw))
     return members
