@@ -15,8 +15,8 @@ from mgsim.uncertainty import StatedDays
 from tests.measured_sites import CUMULATIVE, EVERY_FOUR_HOURS, fared, write_site
 from tests.measured_years import SITES, agreement, share_of_other_years_held
 
-BY_STEP = {"reserve.storage": "energy"}
-"""The published rule, in place of that which `mgsim new` writes."""
+BY_STEP = {"reserve.storage": "energy", "reserve.directions": "up"}
+"""The published rule, in place of that which `mgsim new` writes. A surplus is curtailed."""
 ONE_PLAN = {"draw": "errors", "operation.replan": False, "operation.scheduler": "dynamic"}
 PLANNING = {
     "each step alone, each midnight": CUMULATIVE | BY_STEP,
@@ -29,7 +29,8 @@ DRAWS = ("days", "errors")
 
 def rows(site: str, source: Path | str, data: Path, errors: str) -> dict[str, list[tuple]]:
     """Of each table, for one backtest."""
-    scenario = mgsim.load_scenario(source, BY_STEP, data=data, fit=False)
+    keys = {} if site == "rye" else BY_STEP
+    scenario = mgsim.load_scenario(source, keys, data=data, fit=False)
     wanted = mgsim.ErrorModel(distribution=errors)
     outcome = mgsim.backtest(scenario.with_sources(lambda s: s.replace(error=wanted)))
     measured = "{:.2f} % ({:.2f} to {:.2f})".format(*100 * outcome.metrics.loc["step_reliability"])

@@ -1,6 +1,6 @@
 """From a requested set-point for each battery to an action that balances the bus if it can."""
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import replace
 from typing import NamedTuple
 
@@ -10,6 +10,7 @@ from mgsim.control import trade
 from mgsim.control.batteries import battery_set_points
 from mgsim.control.context import PlanningContext
 from mgsim.control.protocol import Observation, Switches, total
+from mgsim.model.devices.battery import compiled_power_to_reach
 from mgsim.model.devices.bus import TOLERANCE_KW, Action, OperatingRange
 from mgsim.model.spec import Array, Flags, Values
 
@@ -59,6 +60,11 @@ def balance(
     if requests_kw:
         within = _before_the_batteries(now, members) if bands is None else members
         floor_kw = total([member.low_kw for member in within])
+        if curtailable and contexts.holds_room:
+            least_kw = _leaving_room_kw(now, requests_kw)
+            requests_kw = {name: np.maximum(requests_kw[name], least_kw[name]) for name in least_kw}
+            unstorable_kw = floor_kw + total(list(least_kw.values())) - now.net_kw
+            curtail_first_kw = np.maximum(curtail_first_kw, unstorable_kw)
         if curtailable:
             floor_kw = floor_kw - np.minimum(room_kw, curtail_first_kw)
         ceiling_kw = total([member.high_kw for member in within])
@@ -81,6 +87,16 @@ def balance(
         power_kw[window.grid.name] = total(list(outputs_kw[len(named) :]))
     start = {name: flags & (power_kw[name] > 0) for name, flags in started.items()}
     return Action(power_kw, start=start)
+
+
+def _leaving_room_kw(now: Observation, names: Iterable[str]) -> dict[str, Array]:
+    """By battery: the least power with which it keeps the room that its plan may need."""
+    least_kw = {}
+    for name in names:
+        fullest_kwh = now.contexts.each(PlanningContext.fullest_kwh, now.at, name)
+        storage = now.contexts.storage[name]
+        least_kw[name] = compiled_power_to_reach(storage, now.ranges[name].state, fullest_kwh)
+    return least_kw
 
 
 def with_starts(now: Observation, start: Switches) -> Observation:

@@ -8,6 +8,7 @@ from typing import TypeVar, cast
 import numpy as np
 
 from mgsim.control.held_energy import held_for_a_loss_kwh
+from mgsim.control.held_room import fullest_kwh
 from mgsim.control.table_cache import TableCache
 from mgsim.control.trade import Trade
 from mgsim.model import Battery, Generator, Penalties, Schedule, Window
@@ -150,6 +151,15 @@ class PlanningContext:
     @cached_property
     def _held_kwh(self) -> dict[str, Array]:
         return held_for_a_loss_kwh(self.window, self.schedule)
+
+    def fullest_kwh(self, name: str) -> Array:
+        """How far a battery may be filled with power that could be curtailed."""
+        return self.held_room.get(name, np.full(self.window.steps, self.storage[name].max_kwh))
+
+    @cached_property
+    def held_room(self) -> dict[str, Array]:
+        """`fullest_kwh` of the batteries in which the plan needs any room."""
+        return fullest_kwh(self.window, self.plan, self.net) if self.plan else {}
 
     def trade_edges_kw(self) -> Array:
         """The `edges_kw` of the grid's `trade`."""

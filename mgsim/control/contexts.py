@@ -114,6 +114,12 @@ class PlanningContexts:
         """The generators that some plan keeps within a band."""
         return {name for member in self.members for name in member.banded}
 
+    @cached_property
+    def holds_room(self) -> bool:
+        """Whether some plan keeps room in a battery for the output of its running units."""
+        is_cumulative = self.members[0].window.reserve.storage == "cumulative"
+        return is_cumulative and any(member.held_room for member in self.members)
+
     def each(self, read: Callable[..., Array], step: int, *arguments: Hashable) -> Any:
         """In each replication: `read(context, *arguments)[step]`, of its own context."""
         if self.index is None:

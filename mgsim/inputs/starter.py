@@ -35,9 +35,9 @@ period = "history"   # each replication is as long as the history; or "next-day"
 """
 
 _THREE_SIGMAS = "sigmas = 3           # standard deviations of the error, up and down"
-_QUANTILES = """\
-probability = 0.9973 # of the error's own distribution, since 3σ is more wind than can be lost
-directions = "up"    # a surplus is curtailed"""
+_QUANTILES = (
+    "probability = 0.9973 # of the error's own distribution, since 3σ is more wind than can be lost"
+)
 
 _SUC = "gap = 0.001   # plan to within 0.1 % of the optimum"
 _CLOSED_LOOP = """\

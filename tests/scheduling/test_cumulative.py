@@ -251,21 +251,32 @@ def test_the_papers_schedulers_that_accept_it_keep_it(scheduler):
 
 
 @pytest.mark.parametrize("scheduler", ["suc", "dynamic"])
-@pytest.mark.parametrize("initial_kwh", [100, 20])
-def test_backup_energy_is_no_part_of_the_stock(scheduler, initial_kwh):
-    """The line is full from noon, so 12 errors of σ = 2 kW must be held above the backup."""
-    battery = {"name": "store", "max_kwh": 200, "charge_kw": 50, "discharge_kw": 50}
+@pytest.mark.parametrize(("max_kwh", "holds"), [(148, False), (156, True)])
+def test_backup_energy_is_no_part_of_the_stock(scheduler, max_kwh, holds):
+    """The line is full from noon, so 3σ of 12 like errors, or 72 kWh, must lie above the backup."""
+    battery = {"name": "store", "max_kwh": max_kwh, "charge_kw": 50, "discharge_kw": 50}
     error = {"sigma_kw": [0] * 12 + [2] * 12, "correlation": 0.999999}
     scenario = mgsim.Scenario(
         loads=[{"name": "town", "forecast_kw": [10] * 12 + [50] * 12, "error": error}],
-        batteries=[battery | {"initial_kwh": initial_kwh, "final_kwh": 0, "backup_kwh": 80}],
+        batteries=[battery | {"initial_kwh": 100, "final_kwh": 0, "backup_kwh": 80}],
         grid={"import_kw": 50, "import_price": 1},
         reserve={"storage": "cumulative", "directions": "up"},
         operation={"scheduler": scheduler},
     )
-    plan = mgsim.schedule(scenario)
-    if scheduler == "dynamic" and initial_kwh < 80:
-        assert {violation.rule for violation in plan.violations} == {"cumulative_up"}
-    else:
-        assert plan.feasible
-        assert plan.energy_kwh["store"][-1] == pytest.approx(80 + 12 * 3 * 2, abs=1.5)
+    assert mgsim.schedule(scenario).feasible == holds
+
+
+@pytest.mark.parametrize("dispatch", ["follow", "lookahead"])
+def test_sun_that_was_not_expected_leaves_room_for_a_unit_that_must_run(dispatch):
+    """The unit gives 4 kW too much all evening, so a battery that the sun had filled would dump."""
+    sun = {"name": "sun", "forecast_kw": [20] * 18 + [0] * 6, "error": {"sigma_fraction": 0.5}}
+    battery = {"name": "store", "max_kwh": 100, "initial_kwh": 60, "final_kwh": 0}
+    scenario = mgsim.Scenario(
+        loads=[{"name": "town", "forecast_kw": [25] * 18 + [6] * 6}],
+        renewables=[sun],
+        generators=[{"name": "unit", "min_kw": 10, "max_kw": 40, "must_run": True}],
+        batteries=[battery | {"charge_kw": 50, "discharge_kw": 50}],
+        reserve={"storage": "cumulative"},
+        operation={"dispatch": dispatch},
+    )
+    assert not mgsim.run(scenario, 500, 1, workers=1).rows["failed_steps"].any()
