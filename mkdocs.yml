@@ -65,6 +65,7 @@ nav:
       - Check my schedule: guides/check-a-schedule.md
       - Study a year of my meter data: guides/meter-data.md
       - Survive an outage: guides/survive-an-outage.md
+      - Size a microgrid: guides/size-a-microgrid.md
       - Write a controller or a device: guides/write-a-controller.md
       - Run on a cluster: guides/cluster.md
   - Explanations:
@@ -77,6 +78,7 @@ nav:
       - Backtests on measured data: backtests.md
       - Metrics and the verdict: statistics.md
       - Survival of outages: outages.md
+      - Lifetime cost and size: economics.md
       - The papers' methods: methods.md
       - Architecture: architecture.md
   - Reference:

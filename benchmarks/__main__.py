@@ -11,6 +11,7 @@ NAMES = (
     "closed_loop",
     "memory",
     "years",
+    "sizing",
     "control",
     "replanning",
     "survival",

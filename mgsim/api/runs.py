@@ -65,7 +65,9 @@ class Results(CaseFile, Paged):
     @property
     def caveats(self) -> list[str]:
         """What must be known before the metrics are read."""
-        return tables.caveats(self) + lifetime.caveats(self.scenario)
+        scenario = self.scenario
+        of_the_life = lifetime.first_year_caveats(scenario) + lifetime.caveats(scenario)
+        return tables.caveats(self) + of_the_life
 
     @property
     def sentence(self) -> str:

@@ -11,7 +11,6 @@ from mgsim.report import advice, agreement, comparing, lifetime, sizing, surviva
 from mgsim.report.past_days import made_of
 from mgsim.report.tables import TextTable
 from mgsim.results import Guarantee
-from mgsim.results.lifetime import Lifetime
 from mgsim.results.pools import pool_labels
 from mgsim.results.years import Years
 
@@ -64,14 +63,12 @@ def show_results(results: api.Results, *, detail: bool = False, command: str = "
         if spells.rows:
             print_table(*spells)
     if results.lifetime:
-        show_lifetime(results.lifetime)
+        print_table(*lifetime.cost_table(results.lifetime))
+        say(lifetime.cost_in_words(results.lifetime))
     _show_verdict(results.guarantee, results.causes)
     say(advice.after_the_command(results, command) if command else results.advice())
-
-
-def show_lifetime(life: Lifetime) -> None:
-    print_table(*lifetime.cost_table(life))
-    _say_all([lifetime.cost_in_words(life), *lifetime.ageing_in_words(life)])
+    if results.lifetime:
+        _say_all(lifetime.ageing_in_words(results.lifetime), "bold")
 
 
 def show_sizing(found: api.Sizing) -> None:

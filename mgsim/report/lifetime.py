@@ -2,6 +2,7 @@
 
 from mgsim.errors import plural
 from mgsim.model import Scenario
+from mgsim.model.project_years import simulated_years
 from mgsim.report.tables import TextTable
 from mgsim.results.cash_flow import KINDS
 from mgsim.results.lifetime import YEAR_DAYS, Lifetime
@@ -55,6 +56,13 @@ def ageing_in_words(life: Lifetime) -> list[str]:
             "economics.simulate_every_years = 1 simulates them all."
         )
     return lines
+
+
+def first_year_caveats(scenario: Scenario) -> list[str]:
+    """Which year a run's verdict speaks of, if the years of a `scenario` differ."""
+    if len(simulated_years(scenario)) == 1:
+        return []
+    return ["The verdict and the yearly figures are those of the project's first year."]
 
 
 def caveats(scenario: Scenario) -> list[str]:

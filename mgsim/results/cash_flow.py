@@ -117,7 +117,8 @@ def _lives(clocks: Array, age_years: float) -> tuple[Array, float]:
         ends = [_first_reached(years, own, new + 1) for own, new in zip(run, when_new, strict=True)]
         replaced.append(min(ends))
         when_new = np.array([np.interp(replaced[-1], years, own) for own in run])
-    return np.array(replaced), max(1 - float((run[:, -1] - when_new).max()), 0.0)
+    life_left = 1 - float((run[:, -1] - when_new).max())
+    return np.array(replaced), life_left if life_left > _ROUNDING else 0.0
 
 
 def _first_reached(years: Array, run: Array, reading: float) -> float:
