@@ -10,6 +10,8 @@ from pydantic import BaseModel
 
 import mgsim
 from mgsim.inputs.columns import Column, HistoryColumn
+from mgsim.inputs.tables import TableOptions
+from mgsim.inputs.weather_file import WeatherFile
 from mgsim.model import methods
 
 PAGE = Path(__file__).with_name("scenario-reference.md")
@@ -22,6 +24,7 @@ TABLES = [
     ("`[[renewable]]`: the keys of a load but the last two, and", mgsim.Renewable, mgsim.Load),
     ("`pv`", mgsim.Pv, None),
     ("`turbine`", mgsim.Turbine, None),
+    ("`weather`: a file's name, or the options of a table and", WeatherFile, TableOptions),
     ("`error`", mgsim.ErrorModel, None),
     ("A series from a table", Column, None),
     ("`history`: the keys of a series from a table, and", HistoryColumn, Column),

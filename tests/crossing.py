@@ -127,7 +127,7 @@ NOT_CROSSED = {
     "name description start timezone dates size_factor pv turbine": "they only state the others",
     "error history later_kw past past_dates period draw stress": "they are uncertainty",
     "sigmas probability directions target pool": "they act only on uncertainty",
-    "dated_keys applied_factor": "they are no keys of a user's",
+    "dated_keys applied_factor uncapped_rating_kw": "they are no keys of a user's",
 }
 """The keys that no feature sets, and why."""
 

@@ -89,8 +89,9 @@ def inspect_table(
     """Read a table as a history would be read, and tell how. Nothing is fitted.
 
     Args:
-        path: A CSV, TSV, xlsx, NEM12 or Green Button file.
-        column: Its name or position from 1, or several to add. By default the demand is looked for.
+        path: A CSV, TSV, xlsx, NEM12, Green Button or weather file.
+        column: Its name or position from 1, or several to add. By default the demand is looked for,
+            or in a weather file the irradiance.
         options: Keys of a `history` that bear on reading, such as `unit="W"` or `step_minutes=1`.
 
     Returns:
@@ -101,7 +102,7 @@ def inspect_table(
     if of_a_fit:
         raise InputError(f"{min(of_a_fit)}: does not apply, since nothing is fitted")
     with _collected_notes() as notes:
-        spec = history_column(path, column, options)
+        spec = history_column(path, column, options, or_weather=True)
         table = spec.read_measurements(path, 60)
         history = spec.history_of(table)
         series = history.measured_kw.set_axis(table.times + table.clock_shift)

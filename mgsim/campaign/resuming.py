@@ -31,6 +31,10 @@ def require_same(
     stored_keys = stored.scenario.model_dump(by_alias=True, exclude=unnoted)
     as_fitted_then = with_stored_fit(scenario, stored)
     given_keys = as_fitted_then.model_dump(by_alias=True, exclude=unnoted)
+    for keys in (stored_keys, given_keys):
+        for renewable in keys["renewable"]:  # Older files do not note a rating that caps nothing.
+            if renewable.pop("uncapped_rating_kw") == renewable["rated_kw"]:
+                renewable["rated_kw"] = None
     differences = list(_differences("", stored_keys, given_keys))
     if seed is not None:
         differences += _differences("seed", stored.seed, seed)

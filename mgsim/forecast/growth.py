@@ -52,6 +52,11 @@ class Growth(NamedTuple):
                 factors[year] = _factor(level_kw(year, shared), level_kw(0, shared))
         return cls(years_back, factors)
 
+    @classmethod
+    def none(cls, days: int) -> Self:
+        """For a source that is known to have had one size on all of so many `days`."""
+        return cls(np.zeros(days, np.int64), {0: 1.0})
+
     @property
     def by_day(self) -> Array:
         """Each day's factor."""

@@ -25,11 +25,12 @@ from mgsim.forecast.joint import LinkKeys
 from mgsim.forecast.pattern import past_mean
 from mgsim.forecast.sizes import as_measured, at_sizes_of, scaled_error
 from mgsim.model import Scenario, Source
+from mgsim.model.history import LEARNING_DAYS
 from mgsim.model.spec import Array, Flags, Integers
+from mgsim.model.weather_history import WeatherHistory
 
 S = TypeVar("S", bound=Scenario)
 
-_LEARNING_DAYS = 28
 _BIAS_HALF_LIFE_DAYS = 30
 _MOST_LEAD_DAYS = 7
 _DAYS_LINKED_AT_ONCE = 64
@@ -39,11 +40,19 @@ class _PastFit(Fit):
     looks_back = False
 
 
+def _report_weather(scenario: Scenario) -> None:
+    for source in scenario.renewables:
+        if isinstance(source.history, WeatherHistory):
+            for sentence in source.history.notes:
+                note(f"{scenario.place_of(source)}: {sentence}")
+
+
 class PastDays:
     """The days that every history has mostly measured, and has enough past to forecast."""
 
     def __init__(self, scenario: Scenario, last_days: int | None) -> None:
         """Fit the `scenario`'s histories, and take so many `last_days` of them, or else all."""
+        _report_weather(scenario)
         self._given = scenario.with_sources(as_measured)
         step_minutes = scenario.step_minutes
         self._size_factors = {source.name: source.size_factor for source in scenario.sources}
@@ -55,7 +64,7 @@ class PastDays:
         """By source: the fit of its history as it was measured, whatever its `size_factor`."""
         self._wanted = {s.name: wanted_error(s) for s in scenario.sources if s.history}
         self._link_blocks: dict[int, list[dict[str, LinkKeys]]] = {}
-        dates = self._usable(_LEARNING_DAYS)
+        dates = self._usable(LEARNING_DAYS)
         well_learnt = dates
         if len(dates) < (last_days or 1) or starts_before(scenario, dates):
             dates = self._usable(LEAST_DAYS)

@@ -14,6 +14,7 @@ from mgsim.model import ErrorModel, Load, Scenario, Source
 from mgsim.model.past_series import PastSeries
 from mgsim.model.scenario import LONG_RUN_DAYS
 from mgsim.model.spec import Array, Matrix, stepwise_series
+from mgsim.model.weather_history import WeatherHistory
 
 
 def wants_chained_days(scenario: Scenario) -> bool:
@@ -35,13 +36,14 @@ def with_past_series(past: PastDays, level_of: pd.Timestamp | None = None) -> Sc
     scenario = past.scenario.with_sources(as_measured)
     dates = past.all_dates
     last = (level_of or dates[-1]).date()
-    growths = {
-        source.name: Growth.of(
-            past.bridged_kw(source.name, dates), dates.date, last, is_load=isinstance(source, Load)
-        )
-        for source in scenario.sources
-        if source.history
-    }
+    growths = {}
+    for source in scenario.sources:
+        if isinstance(source.history, WeatherHistory):  # Its plant is the same in every year.
+            growths[source.name] = Growth.none(len(dates))
+        elif source.history:
+            measured_kw = past.bridged_kw(source.name, dates)
+            is_load = isinstance(source, Load)
+            growths[source.name] = Growth.of(measured_kw, dates.date, last, is_load=is_load)
     factors = {name: growth.by_day for name, growth in growths.items()}
     is_kept = np.isfinite(list(factors.values())).all(axis=0)
     for name, growth in growths.items():

@@ -209,13 +209,22 @@ def _year_hint(table: Table) -> str:
 
 
 def history_column(
-    path: Path, column: str | int | Sequence[str | int] | None, options: Mapping[str, Any]
+    path: Path,
+    column: str | int | Sequence[str | int] | None,
+    options: Mapping[str, Any],
+    *,
+    or_weather: bool = False,
 ) -> HistoryColumn:
-    """A history that is named outside a scenario. With no `column`, the demand is looked for."""
+    """A history that is named outside a scenario. With no `column`, the demand is looked for.
+
+    With `or_weather`, the irradiance of a weather file serves too.
+    """
     is_named = bool(column) or column == 0
     keys = {**options, "file": str(path), "column": column if is_named else "?"}
     spec = validated(HistoryColumn, keys)
-    return spec if is_named else spec.replace(column=demand_column(path, spec))
+    if is_named:
+        return spec
+    return spec.replace(column=demand_column(path, spec, or_weather=or_weather))
 
 
 def on_steps(table: Table, values: Array, step_minutes: float, *, by_clock: bool = False) -> Array:

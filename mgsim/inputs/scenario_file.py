@@ -9,7 +9,7 @@ from typing import Any
 
 from pydantic_core import to_jsonable_python
 
-from mgsim.errors import InputError, suggestion
+from mgsim.errors import InputError, note, suggestion
 from mgsim.forecast import with_forecasts
 from mgsim.forecast.scenarios import without_fit
 from mgsim.inputs.bundled import bundled, bundled_folder
@@ -166,5 +166,22 @@ def _override(document: Document, overrides: Overrides, folder: Path) -> None:
     apply_catalogue(document, folder)
     for key, value in pairs:
         if not key.endswith(".use"):
+            _note_raised_cap(document, key, value)
             set_key(document, key, value)
     apply_catalogue(document, folder)  # For entries that an override brought in.
+
+
+def _note_raised_cap(document: Document, key: str, value: object) -> None:
+    """A renewable's `rated_kw` looks like its size. One with a plant says so itself."""
+    for entry in entries(document, "renewable"):
+        place = f"renewable.{entry.get('name')}"
+        if key != f"{place}.rated_kw" or entry.keys() & {"pv", "turbine"}:
+            continue
+        before_kw = entry.get("rated_kw", 0)
+        if not (isinstance(value, int | float) and isinstance(before_kw, int | float)):
+            continue  # Validation names the fault.
+        if value > before_kw:
+            note(
+                f"{key}: only caps the output, and makes the plant no larger; for that, set "
+                f"{place}.size_factor"
+            )

@@ -7,11 +7,13 @@ from mgsim.errors import InputError
 from mgsim.inputs.columns import Column, HistoryColumn
 from mgsim.inputs.documents import Document, entries
 from mgsim.inputs.messages import validated, within
+from mgsim.inputs.weather_file import weather_file
 from mgsim.model import Scenario
 from mgsim.model.calendar import Traced
 from mgsim.model.devices import LISTED_KINDS
 from mgsim.model.devices.own import OwnDevice
 from mgsim.model.placing import Dated
+from mgsim.model.site_weather import PlantKind
 from mgsim.model.spec import Spec, series_keys
 
 
@@ -25,6 +27,9 @@ def read_tables(document: Document, folders: list[Path]) -> None:
             place = f"{kind}.{entry.get('name', '?')}"
             if "history" in entry and kind in ("load", "renewable"):
                 reader.read_history(entry, place)
+            if kind == "renewable":
+                reader.read_weather(entry, "pv", place)
+                reader.read_weather(entry, "turbine", place)
             if kind == "device":
                 reader.read_own_keys(entry, place)
             reader.read_series(entry, place)
@@ -108,6 +113,15 @@ class _Reader:
         with within(f"{place}.history"):
             path = self._find(column.file)
             entry["history"] = column.read_history(path, self.step_minutes, self.timezone)
+
+    def read_weather(self, entry: Document, kind: PlantKind, place: str) -> None:
+        plant = entry.get(kind)
+        if not isinstance(plant, dict) or "weather" not in plant:
+            return
+        key = f"{place}.{kind}.weather"
+        file = weather_file(plant["weather"], key)
+        with within(key):
+            plant["weather"] = file.read(self._find(file.file), kind, self.timezone)
 
     def _traced(self, reference: Document, place: str, key: str) -> Traced:
         column = validated(Column, reference, f"{place}.{key}")

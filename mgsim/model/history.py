@@ -12,6 +12,9 @@ from mgsim.model.error_model import ErrorModel
 from mgsim.model.scaling import Scale
 from mgsim.model.spec import Array, Spec
 
+LEARNING_DAYS = 28
+"""A day is simulated once its forecast has had so many to learn from, if the history allows."""
+
 Lags = Annotated[int, Field(ge=0, le=48)]
 
 
@@ -132,7 +135,7 @@ class History(Method):
             return self
         utc = index if index.tz is None else index.tz_convert(None)
         shift = utc_offsets_s(seconds_of(utc), timezone).astype("m8[s]")
-        if (utc + shift).equals(self._clock()):
+        if (utc + shift).equals(self.clock()):
             return self
         changes = {"measured_kw": self.measured_kw.set_axis(utc), "clock_shift": shift}
         if self.forecast_kw is not None:
@@ -143,14 +146,14 @@ class History(Method):
         """Without what was measured from the start of a `day` on. Own forecasts stay."""
         if day is None:
             return self
-        is_earlier = self._clock() < pd.Timestamp(day)
+        is_earlier = self.clock() < pd.Timestamp(day)
         if is_earlier.all():
             return self
         measured_kw = self.measured_kw.where(is_earlier)
         label = f"{self.label} before start = {day}"
         return self.model_copy(update={"measured_kw": measured_kw, "label": label})
 
-    def _clock(self) -> "pd.DatetimeIndex":
+    def clock(self) -> "pd.DatetimeIndex":
         """When each interval begins on the local clock."""
         index = self.measured_kw.index
         if index.tz is not None or self.clock_shift is None:

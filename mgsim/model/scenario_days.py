@@ -6,12 +6,13 @@ from collections.abc import Iterator
 from datetime import date
 from typing import TYPE_CHECKING, TypeVar
 
-from mgsim.errors import InputError
+from mgsim.errors import InputError, note
 from mgsim.model.calendar import Calendar
 from mgsim.model.devices.protocol import Component
 from mgsim.model.devices.sources import Source
 from mgsim.model.laying import first_day, laid_on
 from mgsim.model.spec import Spec
+from mgsim.model.weather_history import with_weather_in_its_part
 
 if TYPE_CHECKING:
     from mgsim.model.scenario import Scenario
@@ -43,6 +44,7 @@ def on_its_calendar(scenario: S) -> S:
     While a history is still to be fitted the days are not known, and the series wait.
     """
     scenario = _with_histories_on_its_clock(scenario)
+    scenario = with_weather_in_its_part(scenario)
     stated = scenario.stated_start
     if scenario.awaits_history or any(source.needs_fit for source in scenario.sources):
         _require_dated_histories(scenario)
@@ -71,7 +73,14 @@ def with_series_laid(scenario: S) -> S:
         if isinstance(part, Source) and part.error is not None and part.error.traced():
             error = laid_on(calendar, part.error, f"{place}.error")
             part = part.model_copy(update={"error": error})
-        return laid_on(calendar, part, place)
+        placed = laid_on(calendar, part, place)
+        is_exact_weather = isinstance(part, Source) and part.weather_power and part.error is None
+        if is_exact_weather and placed is not part:
+            note(
+                f"{place}: its output from the weather is taken as known, with no forecast error; "
+                'period = "history" fits one, or error states one'
+            )
+        return placed
 
     reserve = laid_on(calendar, scenario.reserve, "reserve")
     return scenario.with_components(laid).model_copy(update={"reserve": reserve})

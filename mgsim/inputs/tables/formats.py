@@ -1,4 +1,4 @@
-"""Meter data in standard formats that are no tables, turned into a header and rows."""
+"""Meter data and weather in standard formats that are no tables, turned into a header and rows."""
 
 import datetime as dt
 import re
@@ -7,6 +7,7 @@ from pathlib import Path
 from xml.etree import ElementTree
 
 from mgsim.errors import InputError, note
+from mgsim.inputs.tables.weather_formats import weather_rows
 
 _NEM12 = re.compile(r"\s*(100,NEM12\b.*\s+)?200,.*\s+300,\d{8},")
 _ESPI_UNITS = {"72": "Wh", "38": "W"}
@@ -14,12 +15,12 @@ _ESPI_FLOWS = {"1": "Import", "19": "Export", "4": "Net"}
 
 
 def converted_rows(path: Path, text: str) -> list[list[object]] | None:
-    """The rows of a NEM12 or Green Button file, or None if the text is neither."""
+    """The rows of a NEM12, Green Button or weather file, or None if the text is none of them."""
     if _NEM12.match(text[:2000].replace('"', "").replace("\r", "\n")):
         return _nem12_rows(path, text)
     if text[:200].lstrip().startswith("<") and "IntervalReading" in text:
         return _green_button_rows(path, text)
-    return None
+    return weather_rows(path, text)
 
 
 def _nem12_rows(path: Path, text: str) -> list[list[object]]:

@@ -82,6 +82,8 @@ def _unzipped(path: Path, data: bytes) -> bytes:
         if "[Content_Types].xml" in names or "mimetype" in names:
             return data
         tables = [name for name in names if name.lower().endswith((".csv", ".tsv", ".txt", ".xml"))]
+        # An EPW file comes in a zip with reports on it.
+        tables = [name for name in names if name.lower().endswith(".epw")] or tables
         if len(tables) != 1:
             raise InputError(f"{path}: is a zip of {len(tables)} tables; unpack it and name one")
         return archive.read(tables[0])

@@ -8,12 +8,15 @@ from typing import TYPE_CHECKING, ClassVar, Self
 import numpy as np
 from pydantic import Field, model_validator
 
+from mgsim.errors import note
+from mgsim.model.calendar import Traced
 from mgsim.model.devices.bus import Action, Bus, Delivery, OperatingRange, Process
 from mgsim.model.devices.protocol import Accounts, Component, Device
 from mgsim.model.error_model import ErrorModel
 from mgsim.model.history import History
 from mgsim.model.past_series import PastSeries
 from mgsim.model.plant_power import PlantPower
+from mgsim.model.scaling import unscaled_origin
 from mgsim.model.shapes import KNOTS, at_scores
 from mgsim.model.spec import (
     Amount,
@@ -27,6 +30,7 @@ from mgsim.model.spec import (
     expand,
 )
 from mgsim.model.weather import Pv, Turbine
+from mgsim.model.weather_power import WeatherPower
 from mgsim.model.wording import VISIBLE_KW, amount, span
 
 if TYPE_CHECKING:
@@ -103,7 +107,8 @@ class Source(Component):
     def _has_forecast(self) -> Self:
         if self.history is None and self.forecast_kw is None:
             raise ValueError("needs forecast_kw or history")
-        if self.history is None and self.error is not None and not self.error.has_spread:
+        may_be_fitted = self.history is not None or self.weather_power is not None
+        if not may_be_fitted and self.error is not None and not self.error.has_spread:
             raise ValueError("error needs sigma_kw or sigma_fraction")
         return self
 
@@ -111,6 +116,14 @@ class Source(Component):
     def limit_kw(self) -> float:
         """Most power that can be realised."""
         return math.inf
+
+    @property
+    def weather_power(self) -> WeatherPower | None:
+        """The power at its stated size, if its forecast comes straight from a weather file."""
+        if not isinstance(self.forecast_kw, Traced):
+            return None
+        origin = unscaled_origin(self.forecast_kw.origin)
+        return origin if isinstance(origin, WeatherPower) else None
 
     @property
     def needs_fit(self) -> bool:
@@ -145,7 +158,7 @@ class Source(Component):
         return self.model_copy(update={"error": self.error.model_copy(update=changes)})
 
     def varying_keys(self) -> tuple[str, ...]:
-        return "forecast_kw", "error", "later_kw", "past", "rated_kw"
+        return "forecast_kw", "error", "later_kw", "past", "rated_kw", "uncapped_rating_kw"
 
     def stacked(self, variants: Sequence[Self], index: Integers) -> Self:
         """Itself, whatever the `index`, since its `variants` differ only in their draws."""
@@ -181,7 +194,11 @@ class Renewable(Source):
     curtailable: bool = True
     """Whether its output may be turned down."""
     rated_kw: Amount | None = None
-    """Most output, whatever the error. A plant of 0 kW is absent."""
+    """Most output, whatever the error. It only caps, and makes no plant larger. Unset: that of
+    `pv` or `turbine`. A plant of 0 kW is absent."""
+    uncapped_rating_kw: Amount | None = Field(default=None, repr=False)
+    """Written by mgsim: a `rated_kw` that caps nothing, since it is that of panels which are given
+    by `irradiance_w_m2`, and which exceed it in cold sunshine."""
     pv: Pv | None = Field(default=None, exclude=True, repr=False)
     """In place of `forecast_kw`: panels and their weather."""
     turbine: Turbine | None = Field(default=None, exclude=True, repr=False)
@@ -197,13 +214,42 @@ class Renewable(Source):
             return
         if self.forecast_kw is not None or self.history or (self.pv and self.turbine):
             raise ValueError("give one of forecast_kw, history, pv and turbine")
-        if not plant.rated_kw:
-            vars(self)["rated_kw"] = 0.0
-        elif self.turbine and self.rated_kw is None:
-            vars(self)["rated_kw"] = self.turbine.rated_kw
-        forecast_kw = PlantPower(plant, "pv" if self.pv else "turbine", self.limit_kw).forecast_kw()
+        key = "pv" if self.pv else "turbine"
+        self._doubt(plant, key)
+        self._take_rating_of(plant)
+        forecast_kw: float | Traced
+        if plant.weather is None:
+            forecast_kw = PlantPower(plant, key, self.limit_kw).forecast_kw()
+        else:
+            power_kw = plant.power_kw().clip(max=self.limit_kw)
+            forecast_kw = Traced.of(WeatherPower(plant.weather.readings(power_kw)))
         vars(self).update(forecast_kw=forecast_kw, pv=None, turbine=None)
         self.model_fields_set.update(("forecast_kw", "rated_kw"))
+
+    def _doubt(self, plant: Pv | Turbine, key: str) -> None:
+        """Note what has no effect on a `plant`, which is given under a `key`."""
+        place = f"renewable.{self.name}"
+        if self.rated_kw is not None and self.rated_kw > plant.rated_kw:
+            note(
+                f"{place}.rated_kw: only caps the output, so {self.rated_kw:g} makes the plant of "
+                f"{plant.rated_kw:g} kW no larger; for that, set {place}.{key}.rated_kw or "
+                f"{place}.size_factor"
+            )
+        if isinstance(plant, Turbine):
+            for sentence in plant.curve_doubts():
+                note(f"{place}.{key}: {sentence}")
+
+    def _take_rating_of(self, plant: Pv | Turbine) -> None:
+        """Make `rated_kw` the `plant`'s own, unless it is stated as a cap."""
+        rated_kw = self.rated_kw
+        if rated_kw is None or not plant.rated_kw:
+            rated_kw = plant.rated_kw
+        elif plant.weather is not None:
+            rated_kw = min(rated_kw, plant.rated_kw)
+        if self.rated_kw is None and isinstance(plant, Pv) and plant.weather is None:
+            vars(self)["uncapped_rating_kw"] = rated_kw
+            self.model_fields_set.add("uncapped_rating_kw")
+        vars(self)["rated_kw"] = rated_kw
 
     @model_validator(mode="after")
     def _within_rating(self) -> Self:
@@ -218,6 +264,8 @@ class Renewable(Source):
 
     @property
     def limit_kw(self) -> float:
+        if self.rated_kw == self.uncapped_rating_kw:
+            return math.inf
         return self.rated_kw or math.inf
 
     def device(self, scenario: "Scenario", size: int) -> "RenewableDevice":
