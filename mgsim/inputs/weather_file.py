@@ -22,19 +22,19 @@ from mgsim.inputs.messages import validated
 from mgsim.inputs.stamped import readings_of
 from mgsim.inputs.tables import ColumnName, Table, TableOptions, Use
 from mgsim.inputs.tables.headers import plain
+from mgsim.inputs.tables.layout import open_sheet
 from mgsim.inputs.tables.options import Quantity
-from mgsim.inputs.tables.sheet import Sheet
 from mgsim.inputs.tables.table import read_columns
 from mgsim.inputs.tables.time_columns import find_time_columns
 from mgsim.inputs.tables.weather_header import (
     WeatherHeader,
     columns_named_as,
-    open_weather_sheet,
     weather_header,
 )
 from mgsim.model.calendar import DAY_S, HOUR_S, Floats, utc_offsets_s
 from mgsim.model.readings import Readings
 from mgsim.model.site_weather import Plane, PlantKind, Weather
+from mgsim.model.spec import Positive
 
 _POSSIBLE: dict[Quantity, tuple[float, float]] = {
     "irradiance": (-50, 2000),  # A pyranometer reads a little below zero at night.
@@ -45,7 +45,6 @@ _MOST_IMPOSSIBLE = 0.5
 """Where a greater share of the values that are not zero is impossible, the unit is wrong."""
 _PVGIS_PARTS = ("Gb(i)", "Gd(i)", "Gr(i)")
 """The beam, the diffuse and the reflected irradiance on its plane."""
-_NSRDB_UNITS = {"ghi": "W/m²", "dni": "W/m²", "dhi": "W/m²", "temperature": "°C", "wind": "m/s"}
 _NSRDB_WIND_HEIGHT_M = 2.0
 _MOST_CHOICES = 20
 
@@ -67,6 +66,8 @@ class WeatherFile(TableOptions):
     """That of the air's temperature."""
     wind: ColumnName | None = None
     """That of the wind's speed."""
+    scale: Positive = 1.0
+    """A factor on the irradiance of a `pv`, or on the wind speed of a `turbine`."""
 
     def read(self, path: Path, kind: PlantKind, timezone: str | None = None) -> Weather:
         """What a `kind` of plant needs of the file at a `path`, on a site in some `timezone`."""
@@ -101,9 +102,8 @@ class _Reader:
     def __init__(self, file: WeatherFile, path: Path, timezone: str | None) -> None:
         self._file = file
         named = file.ghi or file.poa or file.wind
-        sheet = open_weather_sheet(path, named or "", file)
-        self._header = weather_header(sheet)
-        self._sheet = _with_nsrdb_units(sheet) if self._header.format == "NSRDB" else sheet
+        self._sheet = open_sheet(path, named or "", file)
+        self._header = weather_header(self._sheet)
         self._options: TableOptions = file
         self._timezone = timezone
         if self._header.stamps_zone_h is not None:
@@ -202,6 +202,8 @@ class _Reader:
         """Some `columns` in the model's units, with NaN for a value that no weather has."""
         use = Use(quantity=quantity, timezone=self._timezone)
         table = read_columns(self._sheet, columns, self._options, use)
+        if quantity != "temperature":
+            table = replace(table, values=self._file.scale * table.values)
         low, high = _POSSIBLE[quantity]
         is_impossible = (table.values < low) | (table.values > high)
         for index, column in enumerate(columns):
@@ -302,13 +304,3 @@ def _in_utc(rows: Readings, header: WeatherHeader) -> Readings:
         shift_s=np.full(len(rows.seconds), round(HOUR_S * local_zone_h)),
         in_utc=True,
     )
-
-
-def _with_nsrdb_units(sheet: Sheet) -> Sheet:
-    """With the units that the format fixes in the names of its columns."""
-    names = list(sheet.header)
-    for key, unit in _NSRDB_UNITS.items():
-        for column in columns_named_as(sheet, key):
-            if "(" not in names[column]:
-                names[column] += f" ({unit})"
-    return replace(sheet, header=names)

@@ -200,11 +200,20 @@ def test_a_missing_hour_is_refused_with_its_line():
         plant({"pv": PV})
 
 
-def test_inspect_reads_weather(cli):
-    write(files.epw(files.june()))
+@pytest.mark.parametrize("text", [files.epw, files.nsrdb, files.pvgis_json])
+def test_inspect_reads_weather(cli, text):
+    write(text(files.june()))
     found = cli("inspect", "weather", "--json")
     assert (found["unit"], found["values"], found["mean_kw"]) == ("W/m²", 96, None)
-    assert found["first"] == "2019-06-10T00:00:00"
+    assert found["first"].startswith("2019-06-10")
+
+
+def test_columns_can_be_named_and_scaled():
+    table(files.june().index, ["wind_speed", "temp_air"], ["mast at 30 m", "other"])
+    weather = {"file": "weather", "wind": "mast at 30 m", "scale": 2}
+    speed_m_s = 2 * files.june()["wind_speed"].to_numpy()[24:72]
+    wind = plant({"turbine": TURBINE | {"weather": weather}})
+    assert wind.forecast_kw == pytest.approx((100 * (speed_m_s - 3) / 9).clip(0, 100))
 
 
 @pytest.mark.parametrize(

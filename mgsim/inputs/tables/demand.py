@@ -5,11 +5,12 @@ from pathlib import Path
 
 from mgsim.errors import InputError, note
 from mgsim.inputs.tables.headers import is_missing
+from mgsim.inputs.tables.layout import open_sheet
 from mgsim.inputs.tables.options import TableOptions
 from mgsim.inputs.tables.rows import cell_text
 from mgsim.inputs.tables.sheet import Sheet
 from mgsim.inputs.tables.time_columns import find_time_columns
-from mgsim.inputs.tables.weather_header import open_weather_sheet, sunshine_column
+from mgsim.inputs.tables.weather_header import sunshine_column
 
 _DEMAND = re.compile(r"^(?!.*forecast).*(load|demand|consum|usage|verbrauch|last\b)", re.IGNORECASE)
 _NUMBER = re.compile(r"[-+−]?[\d.,' \u00a0\u202f]*\d\.?(e[-+]?\d+)?\s*([kmg]?wh?)?", re.IGNORECASE)
@@ -21,7 +22,7 @@ def demand_column(path: Path, options: TableOptions, *, or_weather: bool = False
     With `or_weather`, a weather file gives its irradiance. Returns the column's name, or its
     position from 1 if it has no name of its own.
     """
-    sheet = open_weather_sheet(path, "", options)
+    sheet = open_sheet(path, "", options)
     times = find_time_columns(sheet, options.time_column, ()).all
     free = [column for column in range(len(sheet.header)) if column not in times]
     named = [column for column in free if sheet.header[column]]

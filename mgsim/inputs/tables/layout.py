@@ -163,7 +163,7 @@ def _best_header(reading: _Reading, wanted: str) -> _Layout | None:
     is_data = data_flags(reading.head)
     ranks = {}
     for index, row in enumerate(head[: min(len(head) - 1, SAMPLE_ROWS - 30)]):
-        if is_data[index]:
+        if is_data[index] or _names_a_site(head[index : index + 3]):
             continue
         near = range(index + 1, min(index + 2 + _MOST_SUBHEADERS, len(head)))
         first_data = next((i for i in near if is_data[i] or is_blank(head[i])), None)
@@ -192,6 +192,16 @@ def _best_header(reading: _Reading, wanted: str) -> _Layout | None:
         rank = merit.has_wanted, merit.leads_data, merit.data_fit, -_data_skipped(is_data, body)
         ranks[rank, looks] = _Layout(reading, index, body, merit)
     return ranks[max(ranks)] if ranks else None
+
+
+def _names_a_site(rows: list[Row]) -> bool:
+    """Whether three `rows` are the names of a site's facts, their values, and the real header.
+
+    So the NSRDB writes them, and the first may well be the wider.
+    """
+    if len(rows) < 3 or _plain(rows[2][0]) not in ("year", "time"):
+        return False
+    return {"latitude", "longitude"} <= set(map(_plain, rows[0]))
 
 
 def _data_skipped(is_data: list[bool], body: int) -> int:

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import re
 from collections.abc import Iterator, Sequence
+from itertools import pairwise
 from typing import NamedTuple
 
 from mgsim import deferred_pandas as pd
@@ -229,6 +230,10 @@ def legend(sheet: Sheet, column: int, footer: Sequence[str] = ()) -> str:
         found = entry.search(text)
         if found:
             return found[1] or found[2]
+    for names, values in pairwise(sheet.titles):  # The NSRDB has `GHI Units` over `w/m2`.
+        for title, unit in zip(names, values, strict=False):
+            if cell_text(title) == f"{sheet.header[column]} Units":
+                return f"({cell_text(unit)})"
     return ""
 
 

@@ -3,13 +3,10 @@
 import re
 from dataclasses import dataclass, replace
 from itertools import pairwise
-from pathlib import Path
 from typing import Literal
 
 from mgsim.errors import InputError
 from mgsim.inputs.tables.headers import plain
-from mgsim.inputs.tables.layout import open_sheet
-from mgsim.inputs.tables.options import TableOptions
 from mgsim.inputs.tables.rows import cell_text
 from mgsim.inputs.tables.sheet import Sheet
 
@@ -58,18 +55,6 @@ class WeatherHeader:
     """Of the plane of PVGIS's hourly series."""
     azimuth_deg: float | None = None
     """Of that plane, westwards from south."""
-
-
-def open_weather_sheet(path: Path, wanted: str | int, options: TableOptions) -> Sheet:
-    """As `open_sheet`, but the names of a site's facts are not taken for those of the columns."""
-    sheet = open_sheet(path, wanted, options)
-    if "latitude" not in map(plain, sheet.header):
-        return sheet
-    for row in [*sheet.subheaders, *sheet.sample[:2]]:
-        first_cell = cell_text(row[0])
-        if plain(first_cell) in ("year", "time"):
-            return open_sheet(path, first_cell, options)
-    return sheet
 
 
 def weather_header(sheet: Sheet) -> WeatherHeader:
