@@ -184,7 +184,10 @@ def _demands_first_day(scenario: Scenario) -> date | None:
 def _date_notes(power: WeatherPower, scenario: Scenario, days: _Days) -> list[str]:
     """On weather that is not of the demand's dates, and on what a typical year lacks."""
     notes = []
-    count = power.days_of_another_year(power.moved(days.first, days.last, scenario.timezone))
+    moved = power.moved(days.first, days.last, scenario.timezone)
+    if moved.repeats_a_day:
+        notes.append(f"{power.name} has no 29 February, so the 28th repeats")
+    count = power.days_of_another_year(moved)
     lost = "the link between weather and demand is lost"
     has_measured_demand = any(load.history for load in scenario.loads)
     demand_begins = _demands_first_day(scenario)

@@ -50,6 +50,8 @@ class Moved(NamedTuple):
     """On the site's clock, with NaN where no year has a value."""
     is_of_another_year: NDArray[np.bool_]
     """By row."""
+    repeats_a_day: bool
+    """Whether 28 February stands in for a 29th that the file leaves out of its own leap year."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -105,6 +107,8 @@ class WeatherPower:
                     f"{self.name} {self.span}, so it is placed on {calendar.span} by month, day "
                     "and time"
                 )
+            if moved.repeats_a_day:
+                notes.append(f"{self.name} has no 29 February, so the 28th repeats")
         # Rounding in a mean must not lift it above the plant's rating.
         power_kw = laid.values.clip(max=np.nanmax(self.readings.values))
         return Laid(power_kw, (*laid.notes, *(f"{place}: {note}" for note in notes)))
@@ -157,7 +161,8 @@ class WeatherPower:
         clock_s = seconds + readings.shift_s
         is_wanted = (start_s <= clock_s) & (clock_s < end_s)
         is_moved = (source_s != seconds) | self.is_typical
-        return Moved(readings, is_moved & is_held & is_wanted)
+        is_used = is_held & is_wanted
+        return Moved(readings, is_moved & is_used, bool((lacks_leap_day & is_used).any()))
 
     def _on_the_clock(self, readings: Readings, timezone: str | None) -> Readings:
         if self.clock and readings.in_utc and not timezone:

@@ -61,10 +61,11 @@ def test_it_is_forecast_and_chained_on_the_days_of_the_demand(year, caplog):
     assert "taken as known" not in caplog.text
 
 
-def test_a_backtest_plays_the_power_of_the_weather():
+@pytest.mark.parametrize("period", ["history", "next-day"])
+def test_a_backtest_plays_the_power_of_the_weather(period):
     power_kw = site().tz_convert("America/New_York").loc["2019-07-10":"2019-07-12"].to_numpy()
     load_kw = pd.read_csv("load.csv")["load_kw"].to_numpy()[-72:]
-    tested = mgsim.backtest("site.toml", 3, years=0)
+    tested = mgsim.backtest(mgsim.load_scenario("site.toml", {"period": period}), 3, years=0)
     cost = 0.3 * (load_kw - power_kw).clip(min=0).sum()
     assert tested.metrics.loc["cost", "estimate"] * 3 == pytest.approx(cost, rel=1e-3)
 

@@ -184,6 +184,15 @@ def test_daylight_saving_begins_on_the_date_of_the_simulated_year(caplog):
     assert "taken as known, with no forecast error" in caplog.text
 
 
+def test_a_leap_day_that_the_nsrdb_leaves_out_repeats_the_day_before(caplog):
+    weather = files.tmy3()[0].loc["2001-02-27":"2001-03-02"]
+    write(files.nsrdb(weather.set_axis([time.replace(year=2020) for time in weather.index])))
+    days_kw = np.reshape(plant({"pv": PV}, start="2020-02-28", days=3).forecast_kw, (3, 24))
+    assert (days_kw[0] == days_kw[1]).all()
+    assert (days_kw[1] != days_kw[2]).any()
+    assert "has no 29 February" in caplog.text
+
+
 def test_an_epw_file_in_a_zip_and_on_finer_steps():
     with zipfile.ZipFile("weather", "w") as archive:
         archive.writestr("site.epw", files.epw(files.june()))
