@@ -1,6 +1,6 @@
 """Every feature of a scenario, crossed with every method. docs/what-works.md is made from this.
 
-Each case has no uncertainty and enough equipment, so a method has no excuse for shedding load.
+Each case has enough equipment and next to no uncertainty, so a method has no excuse for shedding.
 """
 
 import copy
@@ -62,6 +62,7 @@ def _curve(*points, **keys):
 FEATURES = {
     "nothing more": {},
     "several days": {"days": 2},
+    "plans within the day": {"operation": {"replan_every_h": 6}},
     "half-hour steps": {"step_minutes": 30, "load": {"forecast_kw": np.repeat(DEMAND_KW, 2)}},
     "sun that can be curtailed": {
         "renewable": [{"name": "sun", "forecast_kw": SUN_KW, "rated_kw": 60, "curtailable": True}]
@@ -120,6 +121,19 @@ FEATURES = {
         "reserve": {"load_fraction": 0.1, "renewable_fraction": 0.1, "storage": "power"},
     },
     "N-1 reserve": {"reserve": {"n_minus_1": True}},
+    "cumulative reserve": {
+        "load": {"error": {"sigma_kw": 0.5, "correlation": 0.8}},
+        "reserve": {"storage": "cumulative"},
+    },
+    "standby unit as N-1 reserve": _first(quick_start=True, standby_reserve=True)
+    | {"reserve": {"n_minus_1": True}},
+    "backup energy": _store(backup_kwh=50, initial_kwh=20)
+    | {"grid": {"import_kw": 25, "import_price": PRICES}}
+    | {"operation": {"shedding_cost_per_kwh": 1000}},  # Or to shed 0.1 kWh would beat a start.
+    "another controller in an outage": {
+        "grid": {"import_kw": 25, "import_price": 0.2, "outages": {"scripted_h": [[2, 9]]}},
+        "operation": {"outage_dispatch": "keep-charged"},
+    },
 }
 """What each changes of the usual case. A table changes the first component of its kind."""
 
@@ -135,7 +149,7 @@ SCHEDULERS = ("suc", "dynamic", "scenario", "swarm", "genetic", "priority-list")
 """Each is dispatched by `follow`."""
 CONTROLLERS = (
     *("follow", "lookahead", "mpc", "hindsight"),
-    *("load-following", "cycle-charging", "adaptive", "foresight"),
+    *("load-following", "cycle-charging", "keep-charged", "adaptive", "foresight"),
 )
 """Those that need a plan get it from `suc`."""
 
@@ -151,9 +165,16 @@ REFUSALS = {
     "grid": ("[grid]", ["genetic", "priority-list"]),
     "grid that holds no reserve": ("grid", _SMALL_FLEETS),
     "price on the grid's reserve": ("grid", _SMALL_FLEETS),
+    "cumulative reserve": ('reserve.storage = "cumulative"', ["genetic", "priority-list"]),
+    "standby unit as N-1 reserve": ("generator.first.standby_reserve", _SMALL_FLEETS),
+    "backup energy": ("battery.store.backup_kwh", ["genetic", "priority-list"]),
+    "another controller in an outage": (
+        "[grid] or operation.outage_dispatch",
+        ["genetic", "priority-list", "hindsight", "foresight"],
+    ),
     "device of your own": ("device.pump", [*_SMALL_FLEETS, "hindsight", "foresight"]),
 }
-"""By feature: the name that the error gives, and the methods that refuse it."""
+"""By feature: what the error names (a choice has "or"), and the methods that refuse it."""
 
 
 def document(feature):

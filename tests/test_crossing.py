@@ -11,12 +11,12 @@ import mgsim
 from docs import make_crossing
 from mgsim import registry
 from mgsim.model.devices import Devices
-from mgsim.simulation import Simulation, plan_for
+from mgsim.simulation import Simulation, plan_for, settled
 from tests import crossing
 
 
 def rows(feature, method):
-    scenario = crossing.scenario(feature, method)
+    scenario = settled(crossing.scenario(feature, method))
     return Simulation(scenario, plan_for(scenario), seed=1).run([0]).rows
 
 
@@ -24,7 +24,8 @@ def rows(feature, method):
 @pytest.mark.parametrize("feature", crossing.FEATURES)
 def test_it_sheds_nothing_or_is_refused_by_name(feature, method):
     if crossing.is_refused(feature, method):
-        with pytest.raises(mgsim.InputError, match=re.escape(crossing.REFUSALS[feature][0])):
+        names = crossing.REFUSALS[feature][0].split(" or ")
+        with pytest.raises(mgsim.InputError, match="|".join(map(re.escape, names))):
             rows(feature, method)
     else:
         assert rows(feature, method)["unserved_kwh"] == pytest.approx(0, abs=1e-6)

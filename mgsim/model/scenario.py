@@ -119,6 +119,16 @@ class Scenario(Devices):
         return self
 
     @model_validator(mode="after")
+    def _backup_has_a_grid(self) -> Self:
+        for battery in self.all_batteries:
+            if battery.backup_kwh and not self.grid:
+                raise ValueError(
+                    f"{self.place_of(battery)}.backup_kwh: is kept for a loss of the grid, and "
+                    "there is none; on an island, reserve.n_minus_1 keeps energy for a loss"
+                )
+        return self
+
+    @model_validator(mode="after")
     def _stress_has_errors_to_change(self) -> Self:
         uncertain = [source.name for source in self.sources if source.error or source.history]
         if self.stress and not uncertain:
@@ -145,6 +155,19 @@ class Scenario(Devices):
         rows = [self.dates, *(source.later_kw for source in self.sources if source.later_kw)]
         if not self.awaits_history and {len(by_day) for by_day in rows} != {self.days}:
             raise ValueError(f"days: the history has been fitted for {len(self.dates)} days")
+        return self
+
+    @model_validator(mode="after")
+    def _plans_fit_the_day(self) -> Self:
+        every_h = self.operation.replan_every_h
+        if every_h is None:
+            return self
+        steps = round(every_h / self.step_h)
+        if not steps or abs(steps * self.step_h - every_h) > 1e-3 or self.steps_per_day % steps:
+            raise ValueError(
+                f"operation.replan_every_h: must divide a day into whole steps of "
+                f"{self.step_minutes} minutes, as 4 or 6 does, but is {every_h:g}"
+            )
         return self
 
     @model_validator(mode="after")
@@ -228,6 +251,22 @@ class Scenario(Devices):
         plain |= {"draw": None, "past_dates": ()}
         return known.with_components(unscripted).model_copy(update=plain)
 
+    def above_backup(self) -> Self:
+        """A copy whose batteries end at their backup, as they do for as long as the grid is up."""
+        names = {battery.name for battery in self.backup_batteries}
+
+        def raised(part: Component) -> Component:
+            if not (isinstance(part, Battery) and part.name in names):
+                return part
+            levels_kwh = {
+                "min_kwh": part.backup_kwh,
+                "initial_kwh": max(part.initial_kwh, part.backup_kwh),
+                "final_kwh": max(part.target_kwh, part.backup_kwh),
+            }
+            return part.model_copy(update=levels_kwh)
+
+        return self.with_components(raised) if names else self
+
     def widened_outages(self) -> list[str]:
         """A sentence on each outage that is simulated as longer than it is stated."""
         return [
@@ -260,8 +299,8 @@ class Scenario(Devices):
 
     @property
     def replans(self) -> bool:
-        """Whether it has later days, whose plans, if any, are made from the state reached."""
-        return self.operation.replan and self.days > 1
+        """Whether its later plans, if it has any, are made from the state reached."""
+        return self.operation.replan and self.steps > self.steps_per_plan
 
     @property
     def plans_differ(self) -> bool:
@@ -271,12 +310,14 @@ class Scenario(Devices):
     @property
     def steps_per_plan(self) -> int:
         """How many steps are kept of each plan."""
+        if self.operation.replan_every_h:
+            return round(self.operation.replan_every_h / self.step_h)
         days = 1 if self.period == "history" else self.operation.days_per_plan
         return days * self.steps_per_day
 
     @property
     def overlap_steps(self) -> int:
-        """How many steps each plan looks beyond those."""
+        """How many steps each plan looks beyond the midnight at which those, or their day, end."""
         hours = self.operation.overlap_h
         if hours is None:
             minimum_h = (max(u.min_up_h, u.min_down_h) for u in self.generators if not u.must_run)
@@ -293,8 +334,13 @@ class Scenario(Devices):
 
     @property
     def plan_ends(self) -> tuple[int, ...]:
-        """The last step that is kept of each plan. Each plan aims for `final_kwh` there."""
+        """The steps at whose end plans aim for `final_kwh`: the last that is kept of each.
+
+        Plans that are made within the day aim for it only at the very end.
+        """
         size = self.steps_per_plan
+        if size < self.steps_per_day:
+            return (self.steps - 1,)
         return (*range(size - 1, self.steps - 1, size), self.steps - 1)
 
     @property
@@ -321,6 +367,13 @@ class Scenario(Devices):
     def all_batteries(self) -> tuple[Battery, ...]:
         """The batteries, and those of any further kind of `Battery`. Methods treat all alike."""
         return tuple(part for part in self.components if isinstance(part, Battery))
+
+    @property
+    def backup_batteries(self) -> tuple[Battery, ...]:
+        """Those that keep some of their usable energy for a loss of the grid."""
+        if not self.grid:
+            return ()
+        return tuple(b for b in self.all_batteries if np.any(b.backup_kwh > b.min_kwh))
 
     @property
     def stores(self) -> tuple[Store, ...]:

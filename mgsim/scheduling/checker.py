@@ -12,7 +12,10 @@ from mgsim.model.devices.grid import trade_cost
 from mgsim.model.devices.protocol import Equipment
 from mgsim.model.schedule import shifted
 from mgsim.model.spec import Array, Flags, Values
+from mgsim.scheduling.window_check import missing_energy
 from mgsim.uncertainty import NetDemand
+from mgsim.uncertainty.contingencies import backup_owed_kwh
+from mgsim.uncertainty.cumulative import DIRECTIONS
 from mgsim.uncertainty.reserve import reserve_held, reserve_owed
 
 RULES = {
@@ -20,6 +23,8 @@ RULES = {
     "surplus": "supply exceeds demand by {:.4g} kW",
     "reserve_up": "{:.4g} kW of up reserve is missing",
     "reserve_down": "{:.4g} kW of down reserve is missing",
+    "cumulative_up": "{:.4g} kWh of up reserve is missing",
+    "cumulative_down": "{:.4g} kWh of down reserve is missing",
     "min_kw": "output is {:.4g} kW below its least",
     "max_kw": "output is {:.4g} kW above its most",
     "output_while_off": "gives {:.4g} kW while off",
@@ -37,10 +42,14 @@ RULES = {
     "min_kwh": "holds {:.4g} kWh too little",
     "max_kwh": "holds {:.4g} kWh too much",
     "final_kwh": "ends {:.4g} kWh too low",
+    "backup_kwh": "holds {:.4g} kWh too little of its backup",
     "stored_energy": "its stated energy is {:.4g} kWh from what its power leaves",
     "fuel": "has {:.4g} l too little",
 }
 """Each rule that a schedule can break, and how to say so."""
+
+_IDLE_SHARE = 1e-5
+"""A discharge below this share of the rating is a solver's noise."""
 
 Excesses = Iterator[tuple[str, Array]]
 """Rules, each with the amount by which it is broken in each step."""
@@ -61,6 +70,37 @@ class Violation(NamedTuple):
         else:  # A rule of some further kind of equipment.
             what = f"breaks {self.rule} by {self.amount:.4g}"
         return f"{scenario.clock(self.step)} {who}{what}"
+
+    def earlier(self, steps: int) -> "Violation":
+        """The same in a scenario that begins so many `steps` later."""
+        return self._replace(step=self.step - steps)
+
+    def to_dict(self) -> dict[str, object]:
+        """Its fields by name."""
+        return self._asdict()
+
+
+class WindowViolation(Violation):
+    """Of the cumulative reserve, in the window of steps that ends with `step`."""
+
+    first_step: int | None = None
+    """Where the window begins. None if that is before the schedule does."""
+
+    def beginning(self, first_step: int | None) -> Self:
+        """Set its `first_step`, which is no field of the tuple."""
+        self.first_step = first_step if first_step is not None and first_step >= 0 else None
+        return self
+
+    def describe(self, scenario: Scenario) -> str:
+        since = "the day before" if self.first_step is None else scenario.clock(self.first_step)
+        return f"{super().describe(scenario)} for the errors from {since} through this step"
+
+    def earlier(self, steps: int) -> Violation:
+        moved = WindowViolation(self.step - steps, None, self.rule, self.amount)
+        return moved.beginning(None if self.first_step is None else self.first_step - steps)
+
+    def to_dict(self) -> dict[str, object]:
+        return super().to_dict() | {"first_step": self.first_step}
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -98,6 +138,9 @@ def _violations(scenario: Scenario, schedule: Schedule) -> list[Violation]:
     parts: list[tuple[str | None, Excesses]] = [(None, _bus(scenario, schedule, net))]
     parts += [(unit.name, _generator(scenario, schedule, unit)) for unit in scenario.generators]
     parts += [(store.name, _battery(scenario, schedule, store)) for store in scenario.all_batteries]
+    owed_kwh = backup_owed_kwh(scenario, net.expected_kw)
+    for battery in scenario.backup_batteries:
+        parts.append((battery.name, _backup(schedule, battery, owed_kwh[battery.name])))
     grid = scenario.grid
     if grid:
         (low_kw, high_kw) = scenario.line_kw()
@@ -119,7 +162,26 @@ def _violations(scenario: Scenario, schedule: Schedule) -> list[Violation]:
             is_broken = excess > _slack(scenario, schedule, name, rule, noise)
             for step in is_broken.nonzero()[0]:
                 violations.append(Violation(int(step), name, rule, float(excess[step])))
+    violations += _window_violations(scenario, schedule, noise)
     return sorted(violations, key=lambda violation: violation.step)
+
+
+def _window_violations(scenario: Scenario, schedule: Schedule, noise: float) -> list[Violation]:
+    """For each step and direction, the worst window that ends there, if it lacks energy."""
+    missing = missing_energy(scenario, schedule)
+    if missing is None:
+        return []
+    each_step_kw = noise + sum(schedule.rounding_kw.values())
+    slack_kwh = noise + each_step_kw * scenario.step_h * missing.length
+    for battery in scenario.all_batteries:
+        if battery.name in schedule.rounding_kw:
+            slack_kwh += rounding_drift_kwh(scenario, battery, schedule.rounding_kw[battery.name])
+    violations: list[Violation] = []
+    for side, step in np.argwhere(missing.energy_kwh > slack_kwh).tolist():
+        rule = f"cumulative_{DIRECTIONS[side]}"
+        violation = WindowViolation(step, None, rule, float(missing.energy_kwh[side, step]))
+        violations.append(violation.beginning(step + 1 - int(missing.length[side, step])))
+    return violations
 
 
 def _slack(
@@ -132,7 +194,8 @@ def _slack(
     if not rounding_kw:
         return noise
     drift_kwh = {
-        b.name: _drift_kwh(scenario, b, rounding_kw.get(b.name, 0)) for b in scenario.all_batteries
+        b.name: rounding_drift_kwh(scenario, b, rounding_kw.get(b.name, 0))
+        for b in scenario.all_batteries
     }
     if name is not None:
         own_kw = rounding_kw.get(name, 0) * (2 if rule.startswith("ramp") else 1)
@@ -142,13 +205,13 @@ def _slack(
         own_kw = rounding_kw.get(unit.name, 0)
         if unit.min_kw > own_kw:  # Then its 0 is exact.
             slack_kw -= own_kw * (schedule.power_kw[unit.name] == 0)
-    if rule.startswith("reserve") and scenario.reserve.storage == "energy":
+    if rule.startswith("reserve") and scenario.reserve.storage_in_step == "energy":
         for battery in scenario.all_batteries:
             slack_kw += drift_kwh[battery.name] * battery.over(scenario.step_h).charge_kw_per_kwh
     return slack_kw
 
 
-def _drift_kwh(scenario: Scenario, battery: Battery, rounding_kw: float) -> Array:
+def rounding_drift_kwh(scenario: Scenario, battery: Battery, rounding_kw: float) -> Array:
     """What rounded powers can add up to: the worst case while that is small, and then 3σ."""
     steps = np.arange(1, scenario.steps + 1)
     each_kwh = rounding_kw * scenario.step_h / battery.discharge_efficiency
@@ -222,6 +285,13 @@ def _battery(scenario: Scenario, schedule: Schedule, battery: Battery) -> Excess
     if battery.target_kwh > battery.min_kwh:
         is_final = np.isin(np.arange(scenario.steps), scenario.final_steps)
         yield "final_kwh", np.where(is_final, battery.target_kwh - energy_kwh, 0)
+
+
+def _backup(schedule: Schedule, battery: Battery, owed_kwh: Array) -> Excesses:
+    """It must have what can have been restored, and all of its backup after any discharge."""
+    gives = schedule.power_kw[battery.name] > _IDLE_SHARE * battery.discharge_kw
+    least_kwh = np.where(gives, battery.backup_kwh, owed_kwh)
+    yield "backup_kwh", least_kwh - schedule.energy_kwh[battery.name]
 
 
 def _other(scenario: Scenario, schedule: Schedule, part: Equipment) -> Excesses:

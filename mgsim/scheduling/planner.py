@@ -7,16 +7,20 @@ from functools import partial
 from cachetools import LRUCache
 
 from mgsim import registry
-from mgsim.errors import PluginError, SolverError, note
+from mgsim.errors import InputError, PluginError, SolverError, note
 from mgsim.model import Scenario, Schedule, Window
 from mgsim.model.window import States
 from mgsim.progress import Progress, silent
 from mgsim.scheduling.checker import check
 from mgsim.scheduling.protocol import Scheduler
+from mgsim.scheduling.window_check import Inheritance
 from mgsim.uncertainty import Uncertainty, uncertainty_of
 from mgsim.uncertainty.reserve import planned_range, reserve_owed
 
-_OUT_OF_REACH = {"shortfall", "surplus", "reserve_up", "reserve_down", "final_kwh", "fuel"}
+_OUT_OF_REACH = {
+    *("shortfall", "surplus", "reserve_up", "reserve_down", "cumulative_up", "cumulative_down"),
+    *("final_kwh", "backup_kwh", "fuel"),
+}
 """What a built-in scheduler may fail to meet."""
 
 _PLANS_KEPT = 1000
@@ -30,6 +34,12 @@ class Planner:
         self.scheduler: Scheduler = registry.scheduler_class(method)(method)
         self._uncertainty = uncertainty
         self._kept = scenario.steps_per_plan
+        self._per_day = scenario.steps_per_day
+        if self._kept < self._per_day and not self.scheduler.overlaps:
+            raise InputError(
+                "operation.replan_every_h: needs a scheduler whose class says overlaps = True, "
+                "since its windows begin within the day"
+            )
         self.overlap = scenario.overlap_steps if self.scheduler.overlaps else 0
         """In steps."""
         if scenario.operation.overlap_h and not self.scheduler.overlaps:
@@ -38,7 +48,8 @@ class Planner:
 
     def window(self, start: int, states: States) -> Window:
         """What the plan that is made at step `start`, from some states, has to cover."""
-        stop = start + self._kept + self.overlap
+        end = start + self._kept
+        stop = end + -end % self._per_day + self.overlap
         return self._uncertainty.window(start, stop, self._kept).starting_from(states)
 
     def plan(self, window: Window) -> Schedule:
@@ -76,9 +87,11 @@ def plan_days(scenario: Scenario, progress: Progress = silent) -> Schedule:
     per_day = scenario.steps_per_day
     states: States = {}
     held_on: dict[str, int] = {}
+    inheritance = Inheritance(scenario)
     progress("Planning", 0, scenario.days)
     for start in range(0, scenario.steps, scenario.steps_per_plan):
         window = planner.window(start, states).model_copy(update={"held_on": held_on})
+        window = inheritance.passed_to(window, start)
         try:
             plan = planner.plan(window)
         except (PluginError, SolverError) as error:
@@ -87,8 +100,10 @@ def plan_days(scenario: Scenario, progress: Progress = silent) -> Schedule:
         overlaps.append(plan.part(slice(window.kept, None)))
         states = window.states_after(plan)
         held_on = _counted_on(window, plan)
+        inheritance.remember(window, plan)
         progress("Planning", (start + window.kept) // per_day, scenario.days)
-    renewed = scenario.period == "history" and planner.overlap > 0
+    is_daily = scenario.steps_per_plan == per_day
+    renewed = scenario.period == "history" and planner.overlap > 0 and is_daily
     return replace(Schedule.join(parts), overlaps=tuple(overlaps) if renewed else ())
 
 

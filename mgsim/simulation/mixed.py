@@ -7,6 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from mgsim.control import PlanningContext, PlanningContexts
+from mgsim.control.handover import outage_controller_of, with_handover
 from mgsim.model.devices.bus import Command
 from mgsim.model.devices.protocol import in_replication
 from mgsim.model.mixture import Mixture, layout
@@ -15,6 +16,7 @@ from mgsim.model.variants import gathered
 from mgsim.model.window import States
 from mgsim.simulation.engine import Chance, Engine, Uniforms
 from mgsim.simulation.ledger import Observer
+from mgsim.simulation.management import Seen
 from mgsim.simulation.replications import Simulation, controller_of
 
 
@@ -34,7 +36,8 @@ def compatible(members: Iterable[Member]) -> list[list[Member]]:
     for place, member in enumerate(members):
         scenario = member.simulation.scenario
         key: Hashable = place
-        if controller_of(scenario).serves_mixed_batches(scenario):
+        controllers = filter(None, [controller_of(scenario), outage_controller_of(scenario)])
+        if all(controller.serves_mixed_batches(scenario) for controller in controllers):
             key = layout(scenario), member.simulation.has_plans, member.first_commands is None
         groups.setdefault(key, []).append(member)
     return list(groups.values())
@@ -54,6 +57,7 @@ def begin_mixed(members: Sequence[Member], *observers: Observer) -> Engine:
     mixture = Mixture([member.simulation.runnable for member in members], batch.index)
     stacked = mixture.stacked()
     controller = controller_of(stacked)(stacked, len(batch.index), {})
+    controller = with_handover(controller, stacked, losses=None)
     engine = Engine(stacked, batch.chance(), batch.contexts, controller, observers, mixture)
     if first.first_commands:
         commands = [member.first_commands or {} for member in members]
@@ -71,12 +75,16 @@ class _MixedBatch:
         self._plannings = [member.simulation.planning(member.numbers) for member in members]
         self.index = np.repeat(np.arange(len(members)), self._sizes)
 
-    def contexts(self, step: int, states: States) -> PlanningContexts:
+    def contexts(self, step: int, states: States, seen: Seen) -> PlanningContexts:
         contexts: list[PlanningContext] = []
         index = np.empty_like(self.index)
         for planning, places in zip(self._plannings, self._places, strict=True):
             own_states = {name: in_replication(state, places) for name, state in states.items()}
-            own = planning(step, own_states)
+            own_seen = {
+                name: [in_replication(power_kw, places) for power_kw in powers_kw]
+                for name, powers_kw in seen.items()
+            }
+            own = planning(step, own_states, own_seen)
             index[places] = len(contexts) + (0 if own.index is None else own.index)
             contexts += own.members
         return PlanningContexts(contexts, index, sized=True)

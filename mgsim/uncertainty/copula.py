@@ -133,6 +133,22 @@ class Copula:
         move, add = self._transition(1)
         return _propagated(first, move, add, self._steps)
 
+    def over_steps(self, first_step: int, steps: int) -> Array:
+        """The scores' correlation by source, step, source and step, from a step of the day on."""
+        count = len(self.names)
+        moves = self._transition(1)[0], self._transition(0)[0]
+        of_the_day = (first_step + np.arange(steps)) % self._steps
+        covariance = np.zeros((count, steps, count, steps))
+        with_earlier = np.zeros((steps, 2 * count, count))  # Of the state with each step's scores.
+        for step, own in enumerate(of_the_day):
+            with_earlier[:step] = moves[int(own == 0)] @ with_earlier[:step]
+            with_earlier[step] = self._steady[own, :, :count]
+            so_far = with_earlier[: step + 1, :count]
+            covariance[:, step, :, : step + 1] = so_far.transpose(1, 2, 0)
+            covariance[:, : step + 1, :, step] = so_far.transpose(2, 0, 1)
+        scales = self._scales[of_the_day].T
+        return covariance / np.multiply.outer(scales, scales)
+
     def variance_of_sum(self, weights: Array) -> Array:
         """The variance of each source's daily sum of scores, with `weights` by step and source."""
         count = len(self.names)
@@ -145,6 +161,25 @@ class Copula:
             variance += weight * np.diagonal(2 * with_sum + added)
             with_sum += added
         return variance
+
+    def covariance_between(self, weights: Array, first_step: int) -> Array:
+        """The covariance between each two steps' weighted sums of the sources' scores.
+
+        The `weights` are by step and source, and begin at the step of the day `first_step`.
+        """
+        count = len(self.names)
+        within_day, _ = self._transition(1)
+        at_midnight, _ = self._transition(0)
+        covariance = np.zeros((len(weights), len(weights)))
+        # The covariance of the state with each earlier step's sum.
+        with_sums = np.zeros((2 * count, len(weights)))
+        for step, weight in enumerate(weights):
+            of_day = (first_step + step) % self._steps
+            scaled = weight / self._scales[of_day]
+            with_sums = (within_day if of_day else at_midnight) @ with_sums
+            with_sums[:, step] = self._steady[of_day, :, :count] @ scaled
+            covariance[step] = scaled @ with_sums[:count]
+        return covariance + np.tril(covariance, -1).T
 
     def scores(self, innovations: Mapping[str, Days]) -> dict[str, Days]:
         """Each source's days of scores, from its independent standard normal numbers."""

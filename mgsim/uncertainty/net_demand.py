@@ -16,6 +16,7 @@ from mgsim.model.shapes import KNOTS, NODES, WEIGHTS
 from mgsim.model.spec import Array, Integers
 from mgsim.uncertainty import sums
 from mgsim.uncertainty.copula import copula_of
+from mgsim.uncertainty.score_correlation import own_correlation
 
 _ORDERS = np.arange(1, 8)
 _HERMITE = special.eval_hermitenorm(_ORDERS, NODES[:, None]) / np.sqrt(special.factorial(_ORDERS))
@@ -73,6 +74,20 @@ class NetDemand:
             if key not in _RECENT:  # It holds on to the sources, so their ids stay theirs.
                 _RECENT[key] = NetDemand(scenario)
             return _RECENT[key]
+
+    @cached_property
+    def firm(self) -> "NetDemand":
+        """The same with no error in curtailable power, of which a surplus needs no reserve."""
+        if not self.curtailable_kw.any():
+            return self
+
+        def certain_if_curtailable(source: Source) -> Source:
+            if source.error is None or not getattr(source, "curtailable", False):
+                return source
+            error = source.error.model_copy(update={"sigma_kw": 0.0, "sigma_fraction": None})
+            return source.model_copy(update={"error": error})
+
+        return NetDemand(self._scenario.with_sources(certain_if_curtailable))
 
     @cached_property
     def _correlations(self) -> tuple[Array, Array]:
@@ -144,6 +159,25 @@ class NetDemand:
         sigma_kw = np.sqrt(np.einsum("ti,tij,tj->t", signed_kw, same_step, signed_kw).clip(0))
         scale = sigma_kw[:-1] * sigma_kw[1:]
         return np.divide(covariance, scale, out=np.zeros_like(scale), where=scale > 0)
+
+    def correlation_between(self, steps: slice) -> Array:
+        """Correlation between the errors of each two of some `steps`, as if all were normal."""
+        scenario = self._scenario
+        errors = {name: profile.error for name, profile in self.profiles.items()}
+        signed_kw = dict(zip(errors, self._signed_kw[steps].T, strict=True))
+        from_midnight = scenario.first_step + np.arange(steps.start, steps.stop)
+        covariance = np.zeros((len(from_midnight), len(from_midnight)))
+        copula = copula_of(errors, scenario.steps_per_day)
+        if copula:
+            linked_kw = np.column_stack([signed_kw.pop(name) for name in copula.names])
+            covariance += copula.covariance_between(linked_kw, int(from_midnight[0]))
+        for name, own_kw in signed_kw.items():
+            if own_kw.any():
+                own = own_correlation(errors[name], from_midnight, scenario.steps_per_day)
+                covariance += own_kw[:, None] * own * own_kw
+        sigma_kw = np.sqrt(np.diag(covariance).clip(0))
+        scale = np.outer(sigma_kw, sigma_kw)
+        return np.divide(covariance, scale, out=np.eye(len(scale)), where=scale > 0)
 
     def error_quantiles_kw(self, scores: Array) -> Array:
         """Realised less expected net demand in each step (rows) at each normal score (columns)."""

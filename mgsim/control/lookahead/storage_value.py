@@ -32,8 +32,9 @@ _JUST_BELOW_ZERO = np.array([-1e-300])
 
 def storage_rules(context: PlanningContext) -> dict[str, list[Rule]]:
     """Each battery's rule for each kept step of a planning context."""
-    usable_kwh = {b.name: b.max_kwh - b.min_kwh for b in context.window.all_batteries}
-    batteries = [b for b in context.window.all_batteries if usable_kwh[b.name] > 0]
+    all_batteries = context.window.above_backup().all_batteries
+    usable_kwh = {b.name: b.max_kwh - b.min_kwh for b in all_batteries}
+    batteries = [b for b in all_batteries if usable_kwh[b.name] > 0]
     if not batteries:
         return {}
     chain = context.shared(ErrorChain, lambda: ErrorChain(context.net, _STATES, _REACH))
@@ -63,7 +64,7 @@ class _Recursion:
         self._battery = battery
         self._share = share
         self._chain = chain
-        self._storage = context.storage[battery.name]
+        self._storage = battery.at_bus(window.step_h)
         self._wear = window.objective_price(battery)
         self._kw_per_kwh = np.array(
             [self._storage.discharge_kw_per_kwh, self._storage.charge_kw_per_kwh]
@@ -74,7 +75,8 @@ class _Recursion:
 
         planned_kwh = context.planned_kwh(battery.name).round(_DIGITS)
         self._planned_kwh = planned_kwh.clip(battery.min_kwh, battery.max_kwh)
-        self._aim_kwh = round(context.aim_kwh(battery, window.steps - 1), _DIGITS)
+        self._steps = window.kept if window.operation.replan_every_h else window.steps
+        self._aim_kwh = round(context.aim_kwh(battery, self._steps - 1), _DIGITS)
         pooled_kw = sum(context.planned_kw(name) for name in context.storage)
         self._offset_kw = (context.planned_kw(battery.name) - share * pooled_kw).round(_DIGITS)
         self._owners, limits_kw = _merit_order_limits(context)
@@ -87,9 +89,9 @@ class _Recursion:
         of_the_plan = [self._planned_kwh, self._offset_kw, self._low_kw, self._high_kw]
         if context.trade:
             of_the_plan.append(context.trade.prices)
-        by_step = np.column_stack(of_the_plan)
+        by_step = np.column_stack(of_the_plan)[: self._steps]
         stages: list[_Stage] = []
-        for step in reversed(range(context.window.steps)):
+        for step in reversed(range(self._steps)):
             rest_of_plan = self._battery.name, self._aim_kwh, by_step[step:].tobytes()
             following = stages[-1] if stages else None
             stages.append(context.shared(rest_of_plan, partial(self._stage, step, following)))

@@ -59,6 +59,7 @@ def expected_cost_cases(window: Window) -> list[Case]:
         shedding=np.full(window.steps, prices.value_of_lost_load),
         dumping=np.full(window.steps, prices.dumping),
         own_storage=False,
+        windows=None,
         surcharges=prices.surcharges(NetDemand(window).expected_by_name_kw),
     )
     return [replace(forecast, probability=chances[0])] + [
@@ -71,7 +72,7 @@ class _Fitness:
     """The cost of a commitment's best dispatch, with a price on all that it misses."""
 
     def __init__(self, window: Window, cases: list[Case]) -> None:
-        formulation = Formulation(window, cases, [None] * AIMS, Given())
+        formulation = Formulation(window, cases, [None] * AIMS, Given(is_relaxed=True))
         self._units = [unit.commitment for unit in formulation.base.units]
         self._program = formulation.quadratic()
         self._known: dict[bytes, float] = {}

@@ -113,6 +113,7 @@ class _Relaxation:
         units = priced_members(window, self._fuel_prices[t].tolist())
         members = [unit for unit, on in zip(units, running, strict=True) if on]
         largest_kw = max((member.high_kw for member in members), default=0.0)
+        largest_kw = max(largest_kw - sum(unit.standby_kw for unit in window.generators), 0.0)
         members += trade_members(*self._line[t])
         reserve_kw = self._case.required.up_kw[t] + window.reserve.n_minus_1 * largest_kw
         spare_kw = sum(member.high_kw for member in members) - reserve_kw
@@ -126,7 +127,7 @@ class _Relaxation:
                 gains, costs = self._price_of_gains(t, _combined(sections), most_kw)
                 _lower_to_best_move(least, first_node, values, gains, costs)
         by_node = least[:, self._left - first_node]
-        if window.reserve.storage == "energy" and owed_kw > 0:
+        if window.reserve.storage_in_step == "energy" and owed_kw > 0:
             stock_kw = self._left * self._cell_kwh * self._storage.discharge_kw_per_kwh
             by_node[:, stock_kw < owed_kw] = np.inf
         return by_node
