@@ -63,6 +63,11 @@ class Growth(NamedTuple):
                 factors[year] = level_kw(0, shared) / then_kw if then_kw else 1.0
         return cls(years_back, factors, absent)
 
+    @classmethod
+    def none(cls, days: int) -> Self:
+        """For a source that is known to have had one size on all of so many `days`."""
+        return cls(np.zeros(days, np.int64), {0: 1.0}, absent=np.zeros(days, bool))
+
     @property
     def by_day(self) -> Array:
         """Each day's factor, or NaN if the source was absent."""
