@@ -21,7 +21,9 @@ if TYPE_CHECKING:
 _FIRST_UNDATED_DAY = date(2001, 1, 1)
 """A scenario with no dates begins on 1 January of a common year."""
 _RECENT_DAYS = 28
+_NEARLY = 0.9
 _ALWAYS_KW = 1e300
+"""The net demand of a day that reaches any other's."""
 
 
 class BillingDay(NamedTuple):
@@ -31,8 +33,10 @@ class BillingDay(NamedTuple):
     """Counted from the replication's first."""
     share: float
     """Of the month's days, how many are simulated."""
+    is_last: bool
+    """Of those."""
     later_days: int
-    """How many of those follow this one."""
+    """How many follow it whose prices spread about as widely, so that a battery earns as much."""
     like_later_kw: tuple[float, ...]
     """The highest forecast net demand of each of some days that stand for the later ones."""
 
@@ -59,6 +63,7 @@ def billing_days(scenario: Scenario, wanted: range) -> tuple[BillingDay, ...]:
     if not dates:
         dates = tuple(_FIRST_UNDATED_DAY + timedelta(days=day) for day in range(scenario.days))
     peaks_kw = _net_kw(scenario).reshape(scenario.days, -1).max(axis=1).tolist()
+    spreads = np.ptp(scenario.trade_prices()[0].reshape(scenario.days, -1), axis=1)
     days = []
     first = 0
     for month, (name, own) in enumerate(groupby(dates, lambda day: (day.year, day.month))):
@@ -66,11 +71,12 @@ def billing_days(scenario: Scenario, wanted: range) -> tuple[BillingDay, ...]:
         end = first + count
         share = min(count / monthrange(*name)[1], 1.0)
         for day in range(max(first, wanted.start), min(end, wanted.stop)):
-            like_later_kw = peaks_kw[day + 1 : end]
+            later = [d for d in range(day + 1, end) if spreads[d] >= _NEARLY * spreads[day]]
+            like_later_kw = [peaks_kw[later_day] for later_day in later]
             if scenario.period == "history":
                 # Later forecasts are not made yet. With no past to go by, every day is like today.
                 like_later_kw = [*peaks_kw[max(day - _RECENT_DAYS, 0) : day], _ALWAYS_KW]
-            days.append(BillingDay(month, share, end - day - 1, tuple(like_later_kw)))
+            days.append(BillingDay(month, share, day == end - 1, len(later), tuple(like_later_kw)))
         first = end
     return tuple(days)
 
@@ -112,7 +118,7 @@ def month_ends(scenario: Scenario) -> list[int]:
     ends = []
     for steps, days in _stretches(scenario):
         at_midnight = (scenario.first_step + steps.stop) % scenario.steps_per_day == 0
-        if at_midnight and not days[-1].later_days:
+        if at_midnight and days[-1].is_last:
             ends.append(steps.stop - 1)
     return ends
 

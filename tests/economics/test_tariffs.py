@@ -147,6 +147,18 @@ def test_arbitrage_raises_the_peak_only_where_that_pays(cheap_h, operation):
     assert found["peak_import_kw"] == pytest.approx(100 + (200 / cheap_h if gain else 0), abs=0.5)
 
 
+def test_days_with_flat_prices_do_not_share_the_price_of_a_peak():
+    """A kW more earns 0.6 on Thursday and on Friday, and costs 2 for the four days."""
+    price = {"base": 0.3, "periods": [{"price": 0.1, "hours": [0, 3], "days": "weekdays"}]}
+    scenario = site(
+        grid={"import_price": price, "demand_charge_per_kw": 15},
+        battery=[STORE | {"initial_kwh": 0}],
+        start="2024-06-27",
+        days=4,
+    )
+    assert plan_for(scenario).power_kw["grid"].max() == pytest.approx(100)
+
+
 @pytest.mark.parametrize("scheduler", ["suc", "dynamic"])
 def test_a_lone_spike_bears_the_whole_charge_and_a_new_month_begins_afresh(scheduler):
     """The unit costs 0.9 a kWh more, and a kW of June's four days costs 2."""
