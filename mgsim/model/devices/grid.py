@@ -99,13 +99,16 @@ class Grid(Equipment):
         return columns
 
     def resumed(self, state: float | None) -> Self:
-        """Its state is the month's peak so far, if it has a demand charge."""
+        """A copy that begins with a `state`: the month's peak so far, if that is charged for."""
         if state is None:
             return self
         return self.model_copy(update={"initial_peak_kw": round(float(state), 9)})
 
     def rounded(self, state: Array | None, levels: int, window: "Scenario") -> Array | None:
-        """Down, since a plan must not count on a peak that is not paid for."""
+        """Its `state`, on about so many `levels` up to the highest demand of the `window`.
+
+        It is rounded down, since a plan must not count on a peak that is not paid for.
+        """
         if state is None:
             return None
         demand_kw = sum(float(np.max(load.forecast_kw or 0.0)) for load in window.loads)
