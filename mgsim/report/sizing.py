@@ -69,7 +69,8 @@ def answer(found: Findings) -> list[str]:
     if found.best:
         tested = fares[0].upper() + fares[1:]
         if not is_certain(found.scenario):
-            tested = f"In the search {_fares(found, trial.searched)}, and {fares}"
+            searched = trial.searched
+            tested += f", after {searched.years_met:,} of {len(searched.balanced):,} in the search"
         return [
             f"The cheapest design in which {aim(found)} has {sizes}.",
             lifetime.cost_in_words(trial.lifetime),

@@ -33,6 +33,7 @@ def draw_lifetime_cost(life: Lifetime, figure: Figure) -> None:
     axes.axvline(0, color=INK, linewidth=0.8)
     axes.set_yticks(places, [name or "operation" for name in values])
     axes.invert_yaxis()
+    axes.use_sticky_edges = False
     axes.grid(False, axis="y")
     axes.set_xlabel("Present value")
     axes.xaxis.set_major_locator(MaxNLocator(5))
@@ -50,6 +51,7 @@ def draw_cash_flow(life: Lifetime, figure: Figure) -> None:
         if own.any():
             axes.bar(years, own, 0.8, start, color=colour)[0].set_label(kind)
     axes.axhline(0, color=INK, linewidth=0.8)
+    axes.use_sticky_edges = False
     axes.set_ylabel("Paid in the year")
     axes.yaxis.set_major_formatter(StrMethodFormatter(_MONEY))
     _year_axis(axes)
@@ -70,9 +72,10 @@ def draw_ageing(life: Lifetime, figure: Figure) -> None:
     target = life.scenario.reserve.target
     allowed_h = hours * (1 - target)
     axes.axhline(allowed_h, color=BAD, linestyle="--", label=f"{100 * target:g} % allows")
-    axes.set_yscale("symlog", linthresh=10)
-    axes.set_ylim(0, 2 * max(most_h.max(), allowed_h))
-    axes.yaxis.set_major_formatter(StrMethodFormatter("{x:,.0f}"))
+    if most_h.max() > 20 * allowed_h:  # On an even scale, the crossing would not show.
+        axes.set_yscale("symlog", linthresh=1, linscale=0.4)
+    axes.set_ylim(0, 1.2 * max(most_h.max(), allowed_h))
+    axes.yaxis.set_major_formatter(StrMethodFormatter("{x:,g}"))
     axes.set_ylabel("Hours that fail, a year")
     _year_axis(axes)
     legend_beside(axes)
