@@ -41,7 +41,8 @@ def _scenario_text(scenario: Scenario) -> str:
     """A history's fitted days would make megabytes."""
     if scenario.period != "history":
         return scenario_text(scenario)
-    return "# Its first day. The result file holds them all.\n" + scenario_text(scenario.day(0))
+    first_day = scenario.without_past().day(0)
+    return "# Its first day. The result file holds them all.\n" + scenario_text(first_day)
 
 
 _TEMPLATES = Environment(
