@@ -69,8 +69,9 @@ class PlanningTime(NamedTuple):
             return sentence
         return (
             f"{sentence}. It is quicker with fewer days, a wider operation.gap or fewer "
-            "operation.dynamic.replan_levels, and far quicker with operation.replan = false or a "
-            "controller that needs no plan. Further replications, by -n, add ever fewer plans"
+            "operation.dynamic.replan_levels, and far quicker with no replanning (operation.replan "
+            "= false, without replan_every_h) or a controller that needs no plan. Further "
+            "replications, by -n, add ever fewer plans"
         )
 
 

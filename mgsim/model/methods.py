@@ -106,5 +106,6 @@ class DynamicSettings(Spec):
     replan_levels: Annotated[Count, Field(ge=2)] | Literal["exact"] = 9
     """The stored energy, and any fuel or ramping output, is rounded to one of this many levels, so
     that replications share plans. `"exact"` gives each its own. Unset: 9, or `"exact"` for a
-    plug-in scheduler and if nothing is random. Under the cumulative reserve, stored energy is
+    plug-in scheduler and if nothing is random, or 41 for short runs of `dynamic` under the
+    cumulative reserve. Under that reserve, stored energy and fuel are
     rounded down."""

@@ -152,6 +152,7 @@ def after_outages(
     commonest_end: str | None,
     backups: Mapping[str, float] | None = None,
     blames_controller: bool = False,
+    clears_equipment: bool = False,
 ) -> str:
     """The same for a study of survival.
 
@@ -159,6 +160,7 @@ def after_outages(
         commonest_end: The cause that ended most outages, if any did.
         backups: By its dotted key, the capacity of each battery that was low before the outages.
         blames_controller: Whether the reference controller did clearly better in the outages.
+        clears_equipment: Whether it also survived nearly all of them.
     """
     if commonest_end is None:
         return _in_words([Remedy("try a longer loss", "--hours")])
@@ -168,7 +170,7 @@ def after_outages(
         remedies.append(Remedy("keep stored energy for an outage", " ".join(settings)))
     if blames_controller:
         remedies.append(_KEEP_CHARGED)
-    is_explained = blames_controller or (backups and commonest_end == "battery")
+    is_explained = clears_equipment or (backups and commonest_end == "battery")
     if not is_explained:
         remedies.append(_AFTER_AN_OUTAGE[commonest_end])
     return _in_words(remedies)
@@ -196,6 +198,9 @@ def against_failures(
         return [_CUMULATIVE]
     if cause == "battery_empty" and not controller_of(scenario).values_storage:
         return [_LOOK_AHEAD, _NO_STORAGE_RESERVE]
+    if cause == "outage" and scenario.reserve.n_minus_1:  # It outlasted what the plan held.
+        may_take_over = scenario.grid is not None and scenario.operation.outage_dispatch is None
+        return [_KEEP_CHARGED, _REAL_TIME] if may_take_over else [_REAL_TIME, _QUICK_START]
     return _UNDER_A_PLAN[cause]
 
 

@@ -75,7 +75,8 @@ def what_to_try(result: SurvivedLoss) -> str:
     if _was_emptied(result):
         emptied = [b for b in result.scenario.all_batteries if b.name not in result.lost]
     backups = {result.scenario.place_of(battery): battery.max_kwh for battery in emptied}
-    return advice.after_outages(_commonest_end(result), backups, result.blames_controller)
+    end = _commonest_end(result)
+    return advice.after_outages(end, backups, result.blames_controller, result.clears_equipment)
 
 
 def diagnosis(result: SurvivedLoss) -> list[str]:
@@ -97,7 +98,10 @@ def diagnosis(result: SurvivedLoss) -> list[str]:
         reached += f" ({low} to {high})"
     if result.blames_controller:
         in_charge = method_name(operation.outage_dispatch or operation.dispatch)
-        lines.append(f"{reached}. So the controller, {in_charge}, is at fault, not the equipment.")
+        blame = "is at fault, not the equipment"
+        if not result.clears_equipment:
+            blame = "is partly at fault, but the equipment falls short too"
+        lines.append(f"{reached}. So the controller, {in_charge}, {blame}.")
     elif not _was_emptied(result):
         is_worse = result.keep_charged.chance.estimate <= result.chance.estimate
         lines.append(f"{reached}, which is {'no' if is_worse else 'not clearly'} better.")

@@ -8,6 +8,9 @@ from mgsim.forecast.past_series import changed_since_the_fit
 from mgsim.model import Scenario
 from mgsim.simulation.replications import controller_of
 
+_FEW_DAYS = 7
+_FINE_LEVELS = 41
+
 
 def settled(scenario: Scenario, *, backtest: bool = False, disturbed: bool = False) -> Scenario:
     """A copy that states how it is planned. A note tells each choice. What the user stated stays.
@@ -44,9 +47,16 @@ def _with_its_levels(scenario: Scenario, *, disturbed: bool) -> Scenario:
     operation = scenario.operation
     # A plug-in is promised the true state. Where nothing is random, rounding would save nothing.
     rounds = not registry.is_plugin(operation.scheduler) and (disturbed or _has_chance(scenario))
-    if rounds or "replan_levels" in operation.dynamic.model_fields_set:
+    if "replan_levels" in operation.dynamic.model_fields_set:
         return scenario
-    return _with(scenario, dynamic={"replan_levels": "exact"})
+    if not rounds:
+        return _with(scenario, dynamic={"replan_levels": "exact"})
+    # To round down costs more than to round to the nearest, so it is done finely if that is cheap.
+    is_quick = registry.scheduler_class(operation.scheduler).plans_from_any_state
+    has_few_days = scenario.days <= _FEW_DAYS and scenario.period != "history"
+    if scenario.reserve.storage == "cumulative" and is_quick and has_few_days:
+        return _with(scenario, dynamic={"replan_levels": _FINE_LEVELS})
+    return scenario
 
 
 def _with_its_draw(scenario: Scenario) -> Scenario:

@@ -62,7 +62,7 @@ class Walk:
         """Walk through all days, and give them end to end."""
         scenario = self._scenario
         recorder = Recorder(scenario, 1)
-        exact = scenario.operation.model_copy(update={"dynamic": _EXACT})
+        exact = scenario.operation.replace(dynamic=_EXACT)
         walked = scenario.model_copy(update={"operation": exact})
         simulation = Simulation(walked, None, self._seed, uncertainty=MeasuredDays(self.days))
         engine = simulation.begin([0], recorder)

@@ -203,6 +203,12 @@ class SurvivedLoss(SimulatedOutages):
         return bool(is_real and is_large and gain.difference > 0)
 
     @property
+    def clears_equipment(self) -> bool:
+        """Whether, besides, `keep_charged` survives nine outages in ten."""
+        reference = self.keep_charged
+        return self.blames_controller and reference is not None and reference.chance.estimate >= 0.9
+
+    @property
     def charge_before_failures(self) -> float | None:
         """The batteries' mean share of their usable energy, as the outages began that failed.
 

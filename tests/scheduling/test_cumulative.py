@@ -280,3 +280,30 @@ def test_sun_that_was_not_expected_leaves_room_for_a_unit_that_must_run(dispatch
         operation={"dispatch": dispatch},
     )
     assert not mgsim.run(scenario, 500, 1, workers=1).rows["failed_steps"].any()
+
+
+def test_dynamic_keeps_the_rule_while_it_restores_a_backup():
+    battery = {"name": "store", "max_kwh": 200, "charge_kw": 50, "discharge_kw": 50}
+    error = {"sigma_kw": [0] * 12 + [2] * 12, "correlation": 0.999999}
+    scenario = mgsim.Scenario(
+        loads=[{"name": "town", "forecast_kw": [10] * 12 + [50] * 12, "error": error}],
+        generators=[{"name": "unit", "max_kw": 20, "fuel_cost": {"fixed": 9, "linear": 2}}],
+        batteries=[battery | {"initial_kwh": 20, "final_kwh": 0, "backup_kwh": 180}],
+        grid={"import_kw": 50, "import_price": 1},
+        reserve={"storage": "cumulative", "directions": "up"},
+    )
+    quick = mgsim.schedule(scenario.replace(operation={"scheduler": "dynamic"}))
+    assert quick.feasible
+    assert quick.cost == pytest.approx(mgsim.schedule(scenario).cost, rel=0.01)
+
+
+def test_a_plan_counts_on_no_more_fuel_than_there_is():
+    fuel = {"curve_l_per_h": [[0, 1], [10, 4]], "price_per_l": 1, "tank": "tank"}
+    scenario = mgsim.Scenario(
+        loads=[{"name": "town", "forecast_kw": 5}],
+        generators=[{"name": "unit", "max_kw": 10, "fuel": fuel}],
+        tanks=[{"name": "tank", "capacity_l": 100}],
+        reserve={"storage": "cumulative"},
+    )
+    rounded_l = scenario.tanks[0].rounded(np.array([0, 24, 25, 99, 100]), 3, scenario)
+    assert rounded_l.tolist() == [0, 0, 25, 25, 100]

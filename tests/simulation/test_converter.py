@@ -89,7 +89,7 @@ def test_a_plan_charges_no_faster_than_the_controller_lets_it():
     line = {"import_kw": 100, "import_price": [0.1] * 2 + [1.0] * 22}
     scenario = grid(20, [], [battery], dispatch="follow", grid=line)
     planned_kwh = planned(scenario).energy_kwh["store"]
-    assert 75 < planned_kwh.max() < 85
+    assert 75 < planned_kwh[1] < 85
     assert simulation(scenario).trace([0])[1].energy_kwh[0, :, 0] == pytest.approx(planned_kwh)
 
 

@@ -187,12 +187,7 @@ class Store(Equipment):
         return self.model_copy(update={"initial_kwh": kwh})
 
     def rounded(self, state: Array, levels: int, window: "Scenario") -> Array:
-        levels_kwh = self.levels_kwh(levels)
-        if window.reserve.storage != "cumulative":
-            return nearest(levels_kwh, state)
-        # Down, since a plan must not count on energy that is not there.
-        below = levels_kwh.searchsorted(state + 1e-9 * self.max_kwh, side="right") - 1
-        return levels_kwh[below.clip(0)]
+        return level_to_plan_from(self.levels_kwh(levels), state, window)
 
     def levels_kwh(self, levels: int) -> Array:
         """The energies to which its state is rounded, for so many `levels`."""
@@ -345,6 +340,17 @@ def nearest(levels: Array, values: Values) -> Array:
     """For each of the `values`: the nearest of some rising `levels`."""
     midpoints = (levels[1:] + levels[:-1]) / 2
     return levels[midpoints.searchsorted(values)]
+
+
+def level_to_plan_from(levels: Array, stock: Array, window: "Scenario") -> Array:
+    """The `nearest` of some `levels` to each `stock`, or under the cumulative reserve that below.
+
+    That reserve must not count on energy or fuel that is not there.
+    """
+    if window.reserve.storage != "cumulative":
+        return nearest(levels, stock)
+    below = levels.searchsorted(stock + 1e-9 * levels[-1], side="right") - 1
+    return levels[below.clip(0)]
 
 
 def exchange(name: str, power_kw: float) -> Iterator[str]:

@@ -10,7 +10,7 @@ from mgsim.model.costs import HOURS_TOLERANCE
 from mgsim.model.devices.bus import Action, Delivery, Derating, DeratingCause, OperatingRange
 from mgsim.model.devices.channels import Channel
 from mgsim.model.devices.generator import Generator
-from mgsim.model.devices.protocol import Burner, Device, Resource, nearest
+from mgsim.model.devices.protocol import Burner, Device, Resource, level_to_plan_from
 from mgsim.model.spec import Amount, Array, Flags, Integers, Positive, Truths, Values, require_order
 from mgsim.model.variants import anywhere
 from mgsim.model.wording import amount
@@ -146,7 +146,7 @@ class Tank(Resource):
         """
         most_l_per_h = sum(unit.burn.per_hour(1, unit.max_kw) for unit in self.users(window))
         plenty_l = min(most_l_per_h * window.step_h * (window.steps + 2), self.capacity_l)
-        return nearest(plenty_l * np.linspace(0, 1, levels) ** 2, state)
+        return level_to_plan_from(plenty_l * np.linspace(0, 1, levels) ** 2, state, window)
 
     def varying_keys(self) -> tuple[str, ...]:
         return ("initial_l",)

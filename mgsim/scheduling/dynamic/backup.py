@@ -38,10 +38,7 @@ class AboveBackup:
         gain_kwh = owed_kwh - shifted(owed_kwh, battery.initial_kwh)
         charge_kw = gain_kwh * battery.over(start.step_h).charge_kw_per_kwh
         restoring = self._while_restoring(start, battery, owed_kwh, charge_kw)
-        # The beam of the cumulative reserve would not keep to what the charge leaves it.
-        by_step = start.reserve.model_copy(update={"storage": start.reserve.storage_in_step})
-        above = start.above_backup().model_copy(update={"reserve": by_step})
-        commitment, power_kw = restoring.path(above)
+        commitment, power_kw = restoring.path(start.above_backup())
         power_kw[battery.name] = power_kw[battery.name] - charge_kw
         return restoring.schedule(start, self._net, commitment, power_kw)
 

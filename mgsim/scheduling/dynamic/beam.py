@@ -172,7 +172,7 @@ def _extend(
             values = bounds.values[t, next_state]
             so_far = paths[path, COST] + case.weight * start_costs[state, pattern]
             level = compiled_after_self_discharge(levels, paths[path, LEVEL])
-            low_kw, high_kw = limits_kw(levels, level)
+            low_kw, high_kw = limits_kw(case.levels, level)
             to_target_kw = min(max(power_taking(levels, level - rules.target), low_kw), high_kw)
             for option in range(shared + EDGES):
                 if option < shared:
@@ -194,7 +194,7 @@ def _extend(
                 stock_kwh = end * kwh_per_cell
                 room_kwh = (levels.top - end) * kwh_per_cell
                 up_kwh = counted_up_kwh(needs, t, case, knots_kw[-1], power_kw)
-                down_kwh = counted_kwh(needs, DOWN, t, down_kw, levels.discharge_kw - power_kw)
+                down_kwh = counted_kwh(needs, DOWN, t, down_kw, case.levels.discharge_kw - power_kw)
                 missing_kwh = max(work.owed_kwh[path, UP] - up_kwh - stock_kwh - _NOISE_KWH, 0.0)
                 missing_kwh += max(
                     work.owed_kwh[path, DOWN] - down_kwh - room_kwh - _NOISE_KWH, 0.0
