@@ -15,6 +15,7 @@ from mgsim.control.balance import also_starting, balance, with_starts
 from mgsim.control.context import PlanningContext
 from mgsim.control.contexts import PlanningContexts
 from mgsim.control.protocol import Controller, Observation, Switches
+from mgsim.control.trade import CAPPED_PIECES
 from mgsim.model import Reserve, Scenario, Schedule, Window
 from mgsim.model.devices.bus import Action
 from mgsim.model.devices.protocol import in_replication
@@ -58,12 +59,17 @@ class ModelPredictiveControl(Controller):
             with_starts(now, start),
             {name: first_kw(name) for name in now.context.storage},
             bands={unit.name: (first_kw(unit.name),) * 2 for unit in units},
-            optimised=True,
+            optimised=not _has_import_cap(now.context),
         )
         if ahead.steps > 1:  # A quick-start unit is decided on afresh in its own step.
             on = {unit.name: on_in(1, unit.name) & (not unit.quick_start) for unit in units}
             action = replace(action, on=on)
         return also_starting(action, start)
+
+
+def _has_import_cap(context: PlanningContext) -> bool:
+    """If so, its batteries yield to that cap, which it would break to catch up with the plan."""
+    return context.trade is not None and context.trade.prices.shape[1] == CAPPED_PIECES
 
 
 def _steps_ahead(now: Observation) -> Window:

@@ -223,6 +223,16 @@ def test_the_battery_keeps_what_a_demand_beyond_the_line_needs(dispatch):
     assert row(scenario)["unserved_kwh"] == pytest.approx(0, abs=1e-6)
 
 
+def test_mpc_does_not_break_the_target_to_refill_after_an_outage():
+    scenario = site(
+        40,
+        {"import_target_kw": 50, "outages": {"scripted_h": [[1, 4]]}},
+        battery=[STORE],
+        operation={"dispatch": "mpc", "mpc": {"horizon_h": 2}},
+    )
+    assert row(scenario)["peak_import_kw"] == pytest.approx(50)
+
+
 def test_a_quick_start_keeps_the_target_unless_it_would_have_to_dump():
     unit = {"name": "unit", "max_kw": 90, "min_kw": 30, "quick_start": True}
     scenario = site(
