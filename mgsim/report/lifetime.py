@@ -47,7 +47,10 @@ def ageing_in_words(life: Lifetime) -> list[str]:
     lost = life.target_lost_in
     if lost is None:
         return [f"On average, at least {target} in every year of the project. {at_worst}"]
-    lines = [f"The guarantee is lost in year {lost}: on average, fewer than {target}. {at_worst}"]
+    lines = [
+        f"Averaged over all {steps}, the guarantee is lost in year {lost}, when fewer than "
+        f"{target}. {at_worst}"
+    ]
     before = [year for year in life.simulated if year < lost]
     after = min(year for year in life.simulated if year >= lost)
     if before and after - before[-1] > 1:

@@ -146,7 +146,7 @@ def test_later_years_are_resumed_replayed_and_shown(tmp_path):
     assert resumed.rows.equals(run(scenario, 400).rows)
     assert resumed.replay(399).row["year_20_cost"] == resumed.rows["year_20_cost"][399]
     page = resumed.save_page(tmp_path / "a.html").read_text()
-    for part in ("The guarantee is lost in year", "The cash flow", "scales 1 day to 365"):
+    for part in ("the guarantee is lost in year", "The cash flow", "scales 1 day to 365"):
         assert part in page
 
 

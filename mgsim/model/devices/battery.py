@@ -172,7 +172,7 @@ class Battery(Store):
         return self.fade_per_year
 
     def faded(self, share: float) -> Self:
-        """Its power stays as it is."""
+        """A copy with a `share` of its kWh. Its power stays as it is."""
         ratings = {"charge_kw": self.charge_kw, "discharge_kw": self.discharge_kw}
         return self.scaled(share).model_copy(update=ratings)
 
