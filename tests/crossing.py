@@ -152,7 +152,7 @@ NOT_CROSSED = {
     "error history later_kw past past_dates period draw stress": "they are uncertainty",
     "sigmas probability directions target pool": "they act only on uncertainty",
     "economics capital fade_per_year": "they make later years, which are scenarios like any other",
-    "dated_keys applied_factor uncapped_rating_kw": "they are no keys of a user's",
+    "dated_keys applied_factor uncapped_rating_kw installed_kw": "they are no keys of a user's",
 }
 """The keys that no feature sets, and why."""
 

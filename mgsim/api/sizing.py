@@ -49,7 +49,7 @@ class Sizing(Findings, Paged):
             "searched": trial.searched.to_dict(),
             "fresh": trial.fresh.to_dict(),
             "lifetime": trial.lifetime.to_dict(),
-            "causes": trial.outcome.causes,
+            "causes": trial.causes,
         }
         return {
             "scenario": self.scenario.name,

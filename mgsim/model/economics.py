@@ -8,6 +8,7 @@ from mgsim.model.spec import Amount, Count, Fraction, Number, Positive, Spec
 
 PRICE_KEYS = ("per_kw", "per_kwh", "per_l")
 _MOST_YEARS = 100
+_MOST_GROWTH = 1000
 
 
 def _yearly_rate(value: float) -> float:
@@ -35,6 +36,16 @@ class Economics(Spec):
     simulate_every_years: Count | None = None
     """With growth or fade: the longest gap between two years that are simulated. Those between are
     interpolated. Unset: 1 if nothing is random or a replication is at most a week, and else 4."""
+
+    @model_validator(mode="after")
+    def _demand_stays_within_reason(self) -> Self:
+        factor = (1 + self.demand_growth) ** (self.years - 1)
+        if not 1 / _MOST_GROWTH <= factor <= _MOST_GROWTH:
+            raise ValueError(
+                f"demand_growth: would multiply the demand by {factor:.3g} in {self.years} years; "
+                f"the limit is a factor of {_MOST_GROWTH:,}"
+            )
+        return self
 
 
 class Capital(Spec):

@@ -6,7 +6,7 @@ import math
 from collections.abc import Iterable, Mapping, Sequence
 
 from mgsim.errors import plural
-from mgsim.report import advice, years
+from mgsim.report import advice, lifetime, years
 from mgsim.report.metric_names import metric_name
 from mgsim.report.tables import (
     TextTable,
@@ -22,6 +22,7 @@ from mgsim.results.years import Years
 from mgsim.scheduling import Checked
 from mgsim.simulation.replications import controller_of
 from mgsim.studies.comparison import ComparedCases, pricing
+from mgsim.studies.differences import has_same_terms
 from mgsim.studies.sweeps import OperationCases
 
 _SUMMARY = {
@@ -82,13 +83,18 @@ def comparison_answer(compared: ComparedCases) -> list[str]:
         if not controller_of(case.scenario).needs_foresight:
             operable[label] = case
     candidates = operable or cases
-    cheapest = min(candidates, key=lambda label: cases[label].intervals["total_cost"].estimate)
+    metric = "total_cost"
+    how = ", penalties included"
+    if has_same_terms(case.scenario for case in cases.values()):
+        metric = "npc"
+        how = " over its life, penalties left out"
+    cheapest = min(candidates, key=lambda label: cases[label].intervals[metric].estimate)
     best = cases[cheapest]
     among = "Of the cases with no foresight," if len(candidates) < len(cases) else "Here"
     undecided = best.guarantee.verdict == "undecided"
     return [
         _verdicts(cases),
-        f"{among} {cheapest} cost least, penalties included. {best.guarantee}",
+        f"{among} {cheapest} cost least{how}. {best.guarantee}",
         *(_left_untested([best]) if undecided else [advice.after_a_run(best)]),
     ]
 
@@ -135,7 +141,18 @@ def comparison_table(compared: ComparedCases) -> TextTable:
     """Each case's costs, reliability and verdict."""
     shared = _shared_years(compared.results.values())
     rows = [(label, *_summary(results, shared)) for label, results in compared.results.items()]
-    return TextTable(("case", *_summary_header(shared)), rows)
+    table = TextTable(("case", *_summary_header(shared)), rows)
+    return _with_lifetime_cost(table, list(compared.results.values()))
+
+
+def _with_lifetime_cost(table: TextTable, cases: Sequence[ResultFile]) -> TextTable:
+    """A `table` of some `cases` with a last column for `npc`, if any of them has one."""
+    costs = [case.intervals.get("npc") for case in cases]
+    if not any(costs):
+        return table
+    cells = [estimate_alone("npc", *cost) if cost else "" for cost in costs]
+    rows = [(*row, cell) for row, cell in zip(table.rows, cells, strict=True)]
+    return TextTable((*table.header, "net present cost"), rows)
 
 
 def difference_tables(compared: ComparedCases) -> dict[str, TextTable]:
@@ -195,6 +212,7 @@ def _caveats_of(cases: Iterable[ResultFile]) -> list[str]:
     lines = []
     for results in cases:
         lines += scenario_caveats(results.scenario, results.schedule is not None)
+        lines += lifetime.first_year_caveats(results.scenario) + lifetime.caveats(results.scenario)
     return list(dict.fromkeys(lines))
 
 
@@ -205,7 +223,8 @@ def sweep_table(swept: OperationCases) -> TextTable:
         (label, _plan_cell(results.plan), *_summary(results, shared))
         for label, results in zip(swept.labels, swept.results, strict=True)
     ]
-    return TextTable(("case", "plan", *_summary_header(shared)), rows)
+    table = TextTable(("case", "plan", *_summary_header(shared)), rows)
+    return _with_lifetime_cost(table, swept.results)
 
 
 def sweep_differences_heading(swept: OperationCases) -> str:

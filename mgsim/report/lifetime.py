@@ -1,5 +1,7 @@
 """A project's cost and reliability over its life, in words and tables."""
 
+import math
+
 from mgsim.errors import plural
 from mgsim.model import Scenario
 from mgsim.model.project_years import simulated_years
@@ -8,6 +10,7 @@ from mgsim.results.cash_flow import KINDS
 from mgsim.results.lifetime import YEAR_DAYS, Lifetime
 from mgsim.results.wording import percent, rounded
 
+_NOTABLE_SHARE = 0.02
 _LEAST_DAYS = 300
 """Fewer do not stand for a year."""
 
@@ -29,9 +32,10 @@ def cost_in_words(life: Lifetime) -> str:
     economics = life.scenario.economics
     assert economics is not None
     cash_flow = life.cash_flow
+    energy = f", or {cash_flow.lcoe:,.3g} a kWh served" if math.isfinite(cash_flow.lcoe) else ""
     return (
         f"Over {plural(economics.years, 'year')} at {100 * economics.discount_rate:g} %, the net "
-        f"present cost is {rounded(cash_flow.npc)}, or {cash_flow.lcoe:,.3g} a kWh served."
+        f"present cost is {rounded(cash_flow.npc)}{energy}."
     )
 
 
@@ -68,6 +72,19 @@ def first_year_caveats(scenario: Scenario) -> list[str]:
     return ["The verdict and the yearly figures are those of the project's first year."]
 
 
+def _free_charge(scenario: Scenario) -> list[str]:
+    stored_kwh = sum(store.initial_kwh - store.min_kwh for store in scenario.stores)
+    demand_kw = sum(load.profile(scenario.steps).expected_kw.sum() for load in scenario.loads)
+    demand_kwh = scenario.step_h * demand_kw
+    if stored_kwh <= _NOTABLE_SHARE * demand_kwh or not demand_kwh:
+        return []
+    return [
+        f"Each replication begins with {rounded(stored_kwh)} kWh stored for free, which is "
+        f"{100 * stored_kwh / demand_kwh:,.0f} % of its demand. Scaled to a year, that flatters a "
+        "battery, so simulate more days or lower initial_kwh."
+    ]
+
+
 def caveats(scenario: Scenario) -> list[str]:
     """The limits of the lifetime cost of a `scenario`."""
     if scenario.economics is None:
@@ -78,7 +95,8 @@ def caveats(scenario: Scenario) -> list[str]:
             f"The lifetime cost scales {plural(scenario.days, 'day')} to {YEAR_DAYS}, and so "
             "leaves out the other seasons."
         )
-    priced = (*scenario.renewables, *scenario.generators, *scenario.batteries)
+    lines += _free_charge(scenario)
+    priced = (*scenario.renewables, *scenario.generators, *scenario.batteries, *scenario.devices)
     free = [part.name for part in priced if part.capital is None and part.size(scenario) != 0]
     if free:
         lines.append(f"These have no capital, and so count as free: {', '.join(free)}.")

@@ -1,5 +1,6 @@
 """What a search for sizes found, in words and tables."""
 
+import math
 from collections.abc import Sequence
 
 from mgsim.errors import plural
@@ -64,22 +65,25 @@ def _in_worst_year(trial: Trial) -> str:
 def answer(found: Findings) -> list[str]:
     """The best design, or else the nearest and why it fails."""
     trial = found.trials[-1]
-    sizes = sizes_in_words(found, trial.searched)
+    searched = trial.searched
+    sizes = sizes_in_words(found, searched)
     fares = _fares(found, trial.fresh, "fresh ")
+    cost = lifetime.cost_in_words(trial.lifetime)
+    if not is_certain(found.scenario):
+        fares += f", after {searched.years_met:,} of {len(searched.balanced):,} in the search"
+        _, low, high = map(rounded, trial.outcome.intervals["npc"])
+        cost += f" That is on the fresh years, and its 95 % interval is {low} to {high}."
     if found.best:
-        tested = fares[0].upper() + fares[1:]
-        if not is_certain(found.scenario):
-            searched = trial.searched
-            tested += f", after {searched.years_met:,} of {len(searched.balanced):,} in the search"
         return [
             f"The cheapest design in which {aim(found)} has {sizes}.",
-            lifetime.cost_in_words(trial.lifetime),
-            f"{tested}.{_in_worst_year(trial)}",
+            f"{fares[0].upper()}{fares[1:]}.{_in_worst_year(trial)}",
+            cost,
         ]
     why = ""
-    counts = list(trial.outcome.causes.values())
+    counts = list(trial.causes.values())
     if any(counts):
-        why = f" In its first year, {explain(counts, trial.outcome.schedule is not None)}."
+        clause = explain(counts, trial.outcome.schedule is not None)
+        why = f" {clause[0].upper()}{clause[1:]}."
     tried = plural(len(found.judged), "design")
     return [
         f"None of the {tried} tried meets the target, that {aim(found)}.",
@@ -114,7 +118,7 @@ def caveats(found: Findings) -> list[str]:
     if is_certain(found.scenario):
         lines.append("Nothing is left to chance, so the design is sized for these days alone.")
     lines += tables.scenario_caveats(found.scenario, planned=False)
-    return lines + lifetime.caveats(found.scenario)
+    return lines + lifetime.caveats(found.trials[-1].scenario)
 
 
 def alternatives(found: Findings) -> list[str]:
@@ -160,7 +164,7 @@ def designs_table(found: Findings, designs: Sequence[Appraisal], title: str) -> 
         (
             sizes_in_words(found, design),
             rounded(design.npc),
-            f"{design.lcoe:,.3g}",
+            f"{design.lcoe:,.3g}" if math.isfinite(design.lcoe) else "",
             percent(design.step_reliability),
             f"{design.years_met:,} of {len(design.balanced):,}",
         )

@@ -73,7 +73,8 @@ class CashFlow:
         if clocks:
             replaced, life_left = _lives(np.array(clocks), capital.age_years or 0.0)
             yield paid("replacement", replaced, price)
-            yield paid("salvage", ends[-1:], -life_left * price)
+            if len(replaced) or capital.age_years is None:  # Only what was paid for is sold.
+                yield paid("salvage", ends[-1:], -life_left * price)
 
     def present_value(self, payments: Payments) -> float:
         """What some `payments` are worth at the project's start."""

@@ -2,6 +2,8 @@
 
 import math
 
+from mgsim.errors import plural
+
 _DAYS_OF_A_YEAR = range(300, 401)
 """About a year. A history of one loses its first four weeks to the fit, and may have gaps."""
 EXACT = "This is exact, since the scenario leaves nothing to chance."
@@ -36,7 +38,7 @@ def period_name(days: int) -> str:
 
 def period_length(days: int) -> str:
     """What follows that name, such as " of 337 days". A calendar year needs nothing."""
-    return "" if days in (365, 366) else f" of {days:,} days"
+    return "" if days in (365, 366) else f" of {plural(days, 'day')}"
 
 
 def percent(share: float) -> str:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterable
 from typing import NamedTuple, TypeAlias
 
 import numpy as np
@@ -12,7 +13,7 @@ from mgsim.model import Scenario
 from mgsim.model.spec import Array
 from mgsim.results import ResultFile
 from mgsim.results.intervals import TAIL, Interval, Moments
-from mgsim.results.metrics import with_total
+from mgsim.results.metrics import lifetime_of, with_total
 from mgsim.studies.outcome import Outcome
 
 Evaluated: TypeAlias = Outcome | ResultFile
@@ -101,12 +102,34 @@ def differences(first: Evaluated, other: Evaluated) -> dict[str, Difference]:
         for metric, (column, factor) in columns.items():
             samples[metric].add(factor * first_rows[column], factor * other_rows[column])
 
+    if has_same_terms([first.scenario, other.scenario]):
+        samples["npc"] = _paired_lifetime_cost(first, other)
+
     identical = first.scenario == other.scenario
     found = {}
     for metric, sample in samples.items():
         own = (first.intervals[metric], other.intervals[metric])
         found[metric] = sample.difference(own, identical)
     return found
+
+
+def has_same_terms(scenarios: Iterable[Scenario]) -> bool:
+    """Whether all have a net present cost, over as many years and at the same rate."""
+    terms = {
+        own.economics and (own.economics.years, own.economics.discount_rate) for own in scenarios
+    }
+    return len(terms) == 1 and None not in terms
+
+
+def _paired_lifetime_cost(first: Evaluated, other: Evaluated) -> PairedSample:
+    first_life = lifetime_of(first.scenario, first.pieces, is_exact=False)
+    other_life = lifetime_of(other.scenario, other.pieces, is_exact=False)
+    assert first_life
+    assert other_life
+    sample = PairedSample()
+    for both in zip(first_life.samples("npc"), other_life.samples("npc"), strict=True):
+        sample.add(*both)
+    return sample
 
 
 def paired_differences(first: Evaluated, other: Evaluated) -> pd.DataFrame:

@@ -66,6 +66,7 @@ def test_it_matches_microgrids_py(data, sizes, npc):
         ({"life_years": 10, "age_years": 12}, 1 + worth(10)),
         ({"life_h": 12 * YEAR_H, "age_years": 4}, worth(8)),
         ({"age_years": 0}, 0),
+        ({"life_years": 30, "age_years": 2}, 0),
     ],
 )
 def test_capital_is_paid_as_its_closed_form_says(capital, prices):
@@ -150,6 +151,28 @@ def test_later_years_are_resumed_replayed_and_shown(tmp_path):
         assert part in page
 
 
+def test_a_comparison_goes_by_the_lifetime_cost():
+    cheap = town({"fixed": 1000}, error={"sigma_kw": 5})
+    frugal = cheap.generators[0].replace(fuel_cost={"linear": 0.29}, capital={"fixed": 500_000})
+    compared = mgsim.compare({"cheap": cheap, "dear": cheap.replace(generators=[frugal])}, 500, 1)
+    found = compared.differences.loc["dear", "npc"]
+    assert found.low < 499_000 - RUNNING / 30 < found.high < found.low + 500
+    assert "cheap cost least over its life" in compared._repr_html_()
+
+
+def test_a_capped_plant_and_a_device_are_priced_by_their_own_ratings():
+    pv = {"rated_kw": 100, "irradiance_w_m2": 500}
+    plant = mgsim.Renewable(name="pv", pv=pv, rated_kw=70, capital={"per_kw": 10})
+    device = mgsim.OwnDevice(name="cell", model="a:B", rated_kw=10, capital={"per_kw": 10})
+    assert plant.scaled(2).purchase_price(town()) == 2000
+    assert device.scaled(2).purchase_price(town()) == 200
+
+
+def test_a_charge_that_comes_free_is_named():
+    battery = {"name": "battery", "max_kwh": 1200, "charge_kw": 50, "discharge_kw": 50}
+    assert "50 % of its demand" in " ".join(run(town(batteries=[battery])).caveats)
+
+
 def test_capital_without_economics_is_not_ignored_silently(caplog):
     results = run(town({"per_kw": 400}).replace(economics=None))
     assert "npc" not in results.intervals
@@ -167,6 +190,7 @@ def test_capital_without_economics_is_not_ignored_silently(caplog):
         ({"renewable.sun.capital": {"fixed": 1, "life_h": 9}}, "only a generator"),
         ({"renewable.sun.fade_per_year": 2}, "write 0.02"),
         ({"economics.discount_rate": 5}, "economics.discount_rate.*write 0.05"),
+        ({"economics": {"years": 100, "demand_growth": 0.3}}, "demand_growth: would multiply"),
         ({"economics.years": 0}, "economics.years"),
     ],
 )

@@ -6,7 +6,7 @@ from collections.abc import Hashable, Iterable, Mapping
 from contextlib import AbstractContextManager
 from copy import deepcopy
 from dataclasses import replace
-from typing import TYPE_CHECKING, Annotated, Any, ClassVar
+from typing import TYPE_CHECKING, Annotated, Any, ClassVar, Self
 
 import numpy as np
 import simpy
@@ -109,6 +109,22 @@ class OwnDevice(Equipment):
     def limits_kw(self, scenario: "Scenario") -> tuple[Array, Array]:
         planned_kw = expand(self.planned_kw, scenario.steps)
         return planned_kw, planned_kw
+
+    def size(self, scenario: "Scenario") -> float | None:
+        """Its class's own `max_kw` or `rated_kw`, if that has such a key."""
+        stated_kw = self._stated_kw()
+        return None if stated_kw is None else self.size_factor * stated_kw
+
+    def _stated_kw(self) -> float | None:
+        own_keys = self.model_extra or {}
+        stated_kw = own_keys.get("max_kw", own_keys.get("rated_kw"))
+        return stated_kw if isinstance(stated_kw, int | float) else None
+
+    @model_validator(mode="after")
+    def _price_has_its_size(self) -> Self:
+        if self.capital and self.capital.per_kw and self._stated_kw() is None:
+            raise ValueError("capital.per_kw: needs its own max_kw or rated_kw; give fixed")
+        return self
 
     def price(self) -> float:
         return self.price_per_kwh

@@ -158,7 +158,15 @@ class Source(Component):
         return self.model_copy(update={"error": self.error.model_copy(update=changes)})
 
     def varying_keys(self) -> tuple[str, ...]:
-        return "forecast_kw", "error", "later_kw", "past", "rated_kw", "uncapped_rating_kw"
+        return (
+            "forecast_kw",
+            "error",
+            "later_kw",
+            "past",
+            "rated_kw",
+            "uncapped_rating_kw",
+            "installed_kw",
+        )
 
     def stacked(self, variants: Sequence[Self], index: Integers) -> Self:
         """Itself, whatever the `index`, since its `variants` differ only in their draws."""
@@ -199,6 +207,9 @@ class Renewable(Source):
     uncapped_rating_kw: Amount | None = Field(default=None, repr=False)
     """Written by mgsim: a `rated_kw` that caps nothing, since it is that of panels which are given
     by `irradiance_w_m2`, and which exceed it in cold sunshine."""
+    installed_kw: Amount | None = Field(default=None, repr=False)
+    """Written by mgsim: the rating of its `pv` or `turbine`, by which it is priced and sized, if
+    `rated_kw` caps that."""
     pv: Pv | None = Field(default=None, exclude=True, repr=False)
     """In place of `forecast_kw`: panels and their weather."""
     turbine: Turbine | None = Field(default=None, exclude=True, repr=False)
@@ -252,7 +263,13 @@ class Renewable(Source):
         if self.rated_kw is None and isinstance(plant, Pv) and plant.weather is None:
             vars(self)["uncapped_rating_kw"] = rated_kw
             self.model_fields_set.add("uncapped_rating_kw")
+        if self.capital and rated_kw != plant.rated_kw:
+            vars(self)["installed_kw"] = plant.rated_kw
+            self.model_fields_set.add("installed_kw")
         vars(self)["rated_kw"] = rated_kw
+
+    def size(self, scenario: "Scenario") -> float | None:
+        return self.rated_kw if self.installed_kw is None else self.installed_kw
 
     @model_validator(mode="after")
     def _within_rating(self) -> Self:

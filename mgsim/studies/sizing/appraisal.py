@@ -50,7 +50,7 @@ class Appraisal:
         def standing(year: int) -> tuple[float, float]:
             return _reached(by_year[year], in_years), by_year[year].mean()
 
-        worst_year = min(by_year, key=standing)
+        worst_year = min(reversed(by_year), key=standing)  # Of years that tie, the last.
         (samples,) = life.samples("npc")
         return cls(
             sizes,

@@ -4,7 +4,7 @@ from collections.abc import Mapping
 from typing import TypeAlias
 
 from mgsim.errors import InputError, suggestion
-from mgsim.model import Renewable, Scenario
+from mgsim.model import Scenario
 from mgsim.model.devices.protocol import Component
 from mgsim.model.project_years import part_in_year
 from mgsim.studies.sizing.ranges import SizeRange
@@ -55,7 +55,11 @@ class Designs:
                 self._parts[key] = part_in_year(self.scenario, part.scaled(key[1]), year)
             return self._parts[key]
 
-        return self.scenario.with_components(sized).without_the_absent()
+        design = self.scenario.with_components(sized).without_the_absent()
+        if self.scenario.grid and not design.grid:  # No grid is left to be lost.
+            batteries = tuple(b.model_copy(update={"backup_kwh": 0.0}) for b in design.batteries)
+            return design.model_copy(update={"batteries": batteries})
+        return design
 
 
 def _stated_size(scenario: Scenario, name: str) -> float:
@@ -68,7 +72,7 @@ def _stated_size(scenario: Scenario, name: str) -> float:
     part = parts[name]
     place = scenario.place_of(part)
     size = part.size(scenario)
-    if size is None and isinstance(part, Renewable):
+    if size is None:
         raise InputError(f"range {name}: needs {place}.rated_kw, the size of its power")
     if not size:
         raise InputError(f"range {name}: {place} has a size of 0, which cannot be scaled")

@@ -23,6 +23,8 @@ class Trial(NamedTuple):
     searched: Appraisal
     fresh: Appraisal
     outcome: Outcome
+    causes: dict[str, float]
+    """How many steps failed, by cause: in the first year, or if it misses the target the worst."""
 
     @property
     def is_confirmed(self) -> bool:

@@ -27,7 +27,8 @@ class SavedRows:
         """Begin a search of a `scenario` over the ranges of some `names`, or resume it."""
         self.folder = folder
         record = folder / _RECORD
-        digest = hashlib.sha256(scenario.model_dump_json().encode()).hexdigest()
+        text = scenario.model_dump_json(exclude={"reserve": {"target"}})
+        digest = hashlib.sha256(text.encode()).hexdigest()
         given = {"scenario": digest, "set of ranges": names, "version of mgsim": __version__}
         draws = {"seed": effort.seed, "number of years": effort.replications}
         if record.exists() and effort.resume:

@@ -7,6 +7,7 @@ from pathlib import Path
 from mgsim.campaign import Workers
 from mgsim.campaign.batches import default_replications
 from mgsim.model import Scenario
+from mgsim.model.project_years import in_year
 from mgsim.model.scenario import LONG_RUN_DAYS
 from mgsim.registry import SCREENING_RULE
 from mgsim.results.certainty import is_certain
@@ -144,9 +145,14 @@ class _Search:
 
     def _on_fresh_years(self, sizes: Sizes, searched: Appraisal) -> Trial:
         design = self.designs.at(sizes)
-        outcome = self._outcome(design, (self.saved.seed + 1) % 2**63, "Confirming")
+        seed = (self.saved.seed + 1) % 2**63
+        outcome = self._outcome(design, seed, "Confirming")
         fresh = Appraisal.of(design, searched.sizes, outcome.columns, self.in_years)
-        return Trial(searched, fresh, outcome)
+        causes = outcome.causes
+        if fresh.worst_year > 1 and not (searched.meets and fresh.may_meet):
+            at_its_worst = in_year(design, fresh.worst_year).without_economics()
+            causes = self._outcome(at_its_worst, seed, "Confirming").causes
+        return Trial(searched, fresh, outcome, causes)
 
     def _outcome(self, design: Scenario, seed: int, stage: str) -> Outcome:
         def progress(own_stage: str, done: int, total: int) -> None:
