@@ -5,6 +5,7 @@ import pytest
 
 import mgsim
 from mgsim.model.project_years import in_year, simulated_years
+from mgsim.report.comparing import comparison_answer
 from mgsim.studies.evaluation import Case, Effort, evaluate
 from tests.economics.ouessant import ouessant
 
@@ -157,7 +158,7 @@ def test_a_comparison_goes_by_the_lifetime_cost():
     compared = mgsim.compare({"cheap": cheap, "dear": cheap.replace(generators=[frugal])}, 500, 1)
     found = compared.differences.loc["dear", "npc"]
     assert found.low < 499_000 - RUNNING / 30 < found.high < found.low + 500
-    assert "cheap cost least over its life" in compared._repr_html_()
+    assert "cheap cost least over its life" in comparison_answer(compared)[1]
 
 
 def test_a_capped_plant_and_a_device_are_priced_by_their_own_ratings():

@@ -111,7 +111,7 @@ class OwnDevice(Equipment):
         return planned_kw, planned_kw
 
     def size(self, scenario: "Scenario") -> float | None:
-        """Its class's own `max_kw` or `rated_kw`, if that has such a key."""
+        """Its class's own `max_kw` or `rated_kw` in any `scenario`, if that has such a key."""
         stated_kw = self._stated_kw()
         return None if stated_kw is None else self.size_factor * stated_kw
 
