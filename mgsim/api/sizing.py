@@ -9,7 +9,8 @@ from pathlib import Path
 from typing import Any
 
 from mgsim.api import Document, Paged, PathName, ScenarioSource, resolved
-from mgsim.campaign import default_path, writable
+from mgsim.campaign import writable
+from mgsim.campaign.output import study_table
 from mgsim.errors import InputError
 from mgsim.inputs.scenario_text import save_scenario
 from mgsim.report import sizing
@@ -131,13 +132,8 @@ def size(
             raise InputError(f"target: must be between 0 and 1, as 0.9973 is, not {target!r}")
         reserve = scenario.reserve.replace(target=target)
         scenario = scenario.model_copy(update={"reserve": reserve})
-    if output:
-        path = Path(output)
-    else:
-        name = f"{scenario.name}-size"
-        folder = default_path(name, ".cases", resume=how.resume, overwrite=how.overwrite)
-        path = folder.with_suffix(".csv")
-    writable(path, overwrite=how.resume or how.overwrite)
+    name = f"{scenario.name}-size"
+    path = study_table(output, name, resume=how.resume, overwrite=how.overwrite)
     found = Sizing(**vars(search(scenario, parsed, float(in_years), how, folder_beside(path))))
     write_table(found.table, path)
     return found

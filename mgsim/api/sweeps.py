@@ -5,15 +5,13 @@ from __future__ import annotations
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from numbers import Real
-from pathlib import Path
 from typing import Any
 
 from mgsim.api import Document, Paged, PathName, ScenarioSource
 from mgsim.api.cases import SweepDesign, varying
 from mgsim.api.runs import Results, results_of
 from mgsim.api.survival import Survival
-from mgsim.campaign import default_path, writable
-from mgsim.campaign.output import table_path
+from mgsim.campaign.output import study_table, table_path
 from mgsim.errors import InputError
 from mgsim.progress import Progress, silent
 from mgsim.report import comparing
@@ -134,13 +132,8 @@ def sweep(
     """
     how = Effort(replications, seed, **effort)
     design = SweepDesign.of(source, varying(grid, cases, alone), overrides, data, how)
-    if output:
-        path = Path(output)
-    else:
-        name = f"{design.name}-sweep"
-        folder = default_path(name, ".cases", resume=how.resume, overwrite=how.overwrite)
-        path = folder.with_suffix(".csv")
-    writable(path, overwrite=how.resume or how.overwrite)
+    name = f"{design.name}-sweep"
+    path = study_table(output or None, name, resume=how.resume, overwrite=how.overwrite)
 
     files = evaluate(design.cases, design.effort, folder_beside(path))
     swept = Sweep(design.name, design.keys, results_of(files), design.alone)

@@ -47,6 +47,16 @@ def default_path(name: str, suffix: str, *, resume: bool, overwrite: bool) -> Pa
     return unused_path(name, suffix)
 
 
+def study_table(
+    output: str | PathLike[str] | None, name: str, *, resume: bool, overwrite: bool
+) -> Path:
+    """Where a study writes its table: at `output`, or by default beside its `NAME.cases` folder."""
+    if output is None:
+        folder = default_path(name, ".cases", resume=resume, overwrite=overwrite)
+        output = folder.with_suffix(".csv")
+    return writable(output, overwrite=resume or overwrite)
+
+
 def writable(path: str | PathLike[str], *, overwrite: bool) -> Path:
     """Check a path before any work is spent on it, and make its folder."""
     path = Path(path)

@@ -6,7 +6,8 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from mgsim.model import Scenario
-from mgsim.model.devices.protocol import as_column, emissions_column
+from mgsim.model.devices.priced import as_column
+from mgsim.model.devices.protocol import emissions_column
 from mgsim.model.project_years import column_in_year, simulated_years, yearly_columns
 from mgsim.model.spec import Array
 from mgsim.simulation.causes import CAUSES

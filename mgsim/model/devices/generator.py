@@ -12,7 +12,8 @@ from mgsim.compiler import at, in_place
 from mgsim.model.costs import CostCurve, Fuel, FuelCost, StartCost, start_cost_after
 from mgsim.model.devices.bus import OperatingRange
 from mgsim.model.devices.channels import COMMITMENT, Channel
-from mgsim.model.devices.protocol import Device, Equipment, nearest
+from mgsim.model.devices.protocol import Device, Equipment
+from mgsim.model.devices.rounding import nearest
 from mgsim.model.minimum_times import steps_held
 from mgsim.model.spec import (
     Amount,

@@ -8,8 +8,8 @@ from pydantic import Field, model_validator
 
 from mgsim.model.devices.bus import Action, Bus, Delivery, Derating, OperatingRange, Process
 from mgsim.model.devices.channels import STORED_ENERGY, Channel
-from mgsim.model.devices.sized import Sized
-from mgsim.model.economics import PRICE_KEYS, Capital
+from mgsim.model.devices.priced import Priced
+from mgsim.model.devices.rounding import level_to_plan_from
 from mgsim.model.outages import Outages
 from mgsim.model.spec import Amount, Array, Flags, Integers, Values
 from mgsim.model.variants import gathered
@@ -41,54 +41,11 @@ class RandomStream(Protocol):
         """The next number from 0 to 1 of each replication."""
 
 
-class Component(Sized):
+class Component(Priced):
     """Anything that a scenario lists by name."""
-
-    capital: Capital | None = None
-    """Its price, upkeep and life, for `[economics]`."""
 
     channels: ClassVar[tuple[Channel, ...]] = ()
     """What is recorded of its device's state."""
-    price_keys: ClassVar[tuple[str, ...]] = ()
-    """The keys of `capital` that go by a size of this kind. The first goes by its `size`."""
-    starts_and_stops: ClassVar[bool] = False
-
-    @model_validator(mode="after")
-    def _capital_fits_the_kind(self) -> Self:
-        if self.capital is None:
-            return self
-        for key in PRICE_KEYS:
-            if getattr(self.capital, key) and key not in self.price_keys:
-                others = " or ".join([*self.price_keys, "fixed"])
-                raise ValueError(f"capital.{key}: does not apply to this kind; give {others}")
-        if self.capital.life_h and not self.starts_and_stops:
-            raise ValueError("capital.life_h: only a generator has running hours; give life_years")
-        return self
-
-    def size(self, scenario: "Scenario") -> float | None:
-        """Its kW, or a store's kWh or a tank's litres, in the `scenario`. None if it has none."""
-        return getattr(self, self.rating_key) if self.rating_key else None
-
-    def purchase_price(self, scenario: "Scenario") -> float:
-        """What a new one of its size in the `scenario` costs."""
-        size = self.size(scenario)
-        if self.capital is None or size == 0:
-            return 0.0
-        by_size = getattr(self.capital, self.price_keys[0]) * size if size else 0.0
-        return self.capital.fixed + by_size
-
-    def fade(self) -> float:
-        """The share of its capacity that it loses each year."""
-        return 0.0
-
-    def faded(self, share: float) -> Self:
-        """A copy with a `share` of its capacity."""
-        return self.scaled(share)
-
-    @property
-    def wear_column(self) -> str:
-        """The column of the share of its life that it has used up, if it counts that."""
-        return f"life_used_{as_column(self.name)}"
 
     def columns(self) -> dict[str, tuple[str, str]]:
         """The unit and meaning of each column that it adds to a replication's results."""
@@ -395,32 +352,10 @@ class Device(Generic[C]):
         yield from exchange(self.spec.name, float(delivery.power_kw))
 
 
-def nearest(levels: Array, values: Values) -> Array:
-    """For each of the `values`: the nearest of some rising `levels`."""
-    midpoints = (levels[1:] + levels[:-1]) / 2
-    return levels[midpoints.searchsorted(values)]
-
-
-def level_to_plan_from(levels: Array, stock: Array, window: "Scenario") -> Array:
-    """The `nearest` of some `levels` to each `stock`, or under the cumulative reserve that below.
-
-    That reserve must not count on energy or fuel that is not there.
-    """
-    if window.reserve.storage != "cumulative":
-        return nearest(levels, stock)
-    below = levels.searchsorted(stock + 1e-9 * levels[-1], side="right") - 1
-    return levels[below.clip(0)]
-
-
 def exchange(name: str, power_kw: float) -> Iterator[str]:
     """In words: what the device of a `name` gives or takes, if its `power_kw` is enough to show."""
     if abs(power_kw) >= VISIBLE_KW:
         yield f"{name} {'gives' if power_kw > 0 else 'takes'} {amount(abs(power_kw))} kW"
-
-
-def as_column(name: str) -> str:
-    """A component's `name` as part of a column's. HDF5 takes no slash."""
-    return name.replace("%", "%25").replace("/", "%2F")
 
 
 def emissions_column(pollutant: str) -> str:

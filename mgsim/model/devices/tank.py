@@ -10,7 +10,8 @@ from mgsim.model.costs import HOURS_TOLERANCE
 from mgsim.model.devices.bus import Action, Delivery, Derating, DeratingCause, OperatingRange
 from mgsim.model.devices.channels import Channel
 from mgsim.model.devices.generator import Generator
-from mgsim.model.devices.protocol import Burner, Device, Resource, level_to_plan_from
+from mgsim.model.devices.protocol import Burner, Device, Resource
+from mgsim.model.devices.rounding import level_to_plan_from
 from mgsim.model.spec import Amount, Array, Flags, Integers, Positive, Truths, Values, require_order
 from mgsim.model.variants import anywhere
 from mgsim.model.wording import amount
