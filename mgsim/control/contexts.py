@@ -44,6 +44,7 @@ class PlanningContexts:
         self.has_plan = members[0].plan is not None
         self._series: dict[Hashable, _Series] = {}
         self._rows: dict[Hashable, object] = {}
+        self._last_rows: dict[Hashable, tuple[int, object]] = {}
         self._tables: dict[Hashable, list[Any]] = {}
 
     @property
@@ -142,6 +143,10 @@ class PlanningContexts:
                 table: Any = self.tables(build)[0]
                 self._rows[build, step] = table._make([field[step] for field in table])
             return cast(T, self._rows[build, step])
+        # A rule asks for each step twice: as the next one, and as the present one.
+        last_step, last_row = self._last_rows.get(build, (-1, None))
+        if last_step == step:
+            return cast(T, last_row)
         tables: list[Any] = self.tables(build)
         fields = []
         for position in range(len(tables[0])):
@@ -149,7 +154,9 @@ class PlanningContexts:
             if key not in self._series:
                 self._series[key] = _Series([table[position] for table in tables])
             fields.append(self._series[key].at(step, self.index))
-        return cast(T, tables[0]._make(fields))
+        row = tables[0]._make(fields)
+        self._last_rows[build] = step, row
+        return cast(T, row)
 
     def planned_kw(self, name: str, step: int) -> Values:
         """A component's power in the plan, or 0 if there is no plan."""

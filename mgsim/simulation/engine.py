@@ -110,6 +110,10 @@ class Engine:
         """Take the generators' commands for the first step from a run that this one continues."""
         self._management.first_commands = dict(commands)
 
+    def skip_causes(self) -> None:
+        """Spare the time that it takes to find why steps fail, where only the rows are wanted."""
+        self._ledger.finds_causes = False
+
     def observe(self) -> Observation:
         """The present step: its realised demand, and each device's range and state."""
         if self.done:

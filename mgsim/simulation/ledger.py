@@ -53,6 +53,8 @@ class Ledger:
     """Books the difference between demand and supply. Each device adds its own costs."""
 
     last: StepResult
+    finds_causes = True
+    """If not, every failure is booked under the first cause."""
 
     def __init__(
         self,
@@ -108,7 +110,9 @@ class Ledger:
             if failures:
                 failed = _places_beyond(shortfall_kw, TOLERANCE_KW, failures)
                 failing_kw = shortfall_kw[failed]
-                causes = diagnose(now, delivered, failed, failing_kw)
+                causes = np.zeros_like(failed)
+                if self.finds_causes:
+                    causes = diagnose(now, delivered, failed, failing_kw)
                 self._book_failures(now, failed, failing_kw, causes)
             self.last = StepResult(now, delivered, failed, failing_kw, causes)
             self.steps_booked += 1

@@ -43,7 +43,7 @@ def run_side_by_side(
         numbers: Of the replications, in ascending order.
 
     Returns:
-        By column, design and replication.
+        By column, design and replication. There is no column `shed_events`.
     """
     count = len(designs)
     index = np.repeat(np.arange(count), len(numbers))
@@ -69,7 +69,10 @@ def run_side_by_side(
 
     chance = _repeated(simulation.chance(numbers), count)
     controller = controller_of(stacked)(stacked, len(index), {})
-    rows = Engine(stacked, chance, contexts, controller, mixture=mixture).run().rows
+    engine = Engine(stacked, chance, contexts, controller, mixture=mixture)
+    engine.skip_causes()
+    rows = engine.run().rows
+    del rows["shed_events"]  # Whether a loss is a new one depends on its cause.
     return {column: values.reshape(count, -1) for column, values in rows.items()}
 
 

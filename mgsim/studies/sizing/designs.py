@@ -45,6 +45,13 @@ class Designs:
                 factors[plant.name] = _TRACE
         return self._made(factors, year)
 
+    def _part(self, part: Component, factor: float, year: int) -> Component:
+        if year == 1:
+            return part.scaled(factor)
+        if (part.name, factor, 1) not in self._parts:
+            self._parts[part.name, factor, 1] = part.scaled(factor)
+        return part_in_year(self.scenario, self._parts[part.name, factor, 1], year)
+
     def _factors(self, sizes: Sizes) -> dict[str, float]:
         return {name: size / self._stated[name] for name, size in self.named(sizes).items()}
 
@@ -52,7 +59,7 @@ class Designs:
         def sized(part: Component) -> Component:
             key = part.name, factors.get(part.name, 1.0), year
             if key not in self._parts:
-                self._parts[key] = part_in_year(self.scenario, part.scaled(key[1]), year)
+                self._parts[key] = self._part(part, key[1], year)
             return self._parts[key]
 
         design = self.scenario.with_components(sized).without_the_absent()
