@@ -42,7 +42,7 @@ class SizedEquipment:
 
 
 class SharedDays(PlanningContexts):
-    """Its members are those of one design. So a day's tables are built once for all of them."""
+    """Each member serves all designs with its sources, so its tables are built only once."""
 
     def __init__(
         self, members: Sequence[PlanningContext], index: Integers | None, sizes: SizedEquipment

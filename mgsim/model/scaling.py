@@ -33,6 +33,8 @@ class Scale:
         if isinstance(value, Traced):
             return Traced.of(self._origin(value.origin), map(self.number, value), value.calendar)
         if isinstance(value, tuple):
+            if self.old == 1 and set(map(type, value)) == {float}:  # A fit's long series.
+                return tuple([entry * self.new for entry in value])
             return tuple(self.amounts(entry) for entry in value)
         if isinstance(value, float | int):
             return self.number(value)

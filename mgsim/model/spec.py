@@ -127,6 +127,8 @@ def _is_sound_array(value: object) -> bool:
 def _series(value: Any) -> float | tuple[float, ...]:
     if isinstance(value, str | Mapping) or not (np.iterable(value) or isinstance(value, Real)):
         raise ValueError(f"must be a number, a list or {{ file, column }}, not {value!r}")
+    if isinstance(value, tuple) and set(map(type, value)) == {float}:
+        value = np.array(value)
     if _is_sound_array(value):  # A fit's long series pass at once.
         return tuple(np.asarray(value).tolist())
     entries = list(value) if np.iterable(value) else [value]

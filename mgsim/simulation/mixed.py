@@ -91,32 +91,41 @@ class _MixedBatch:
 
     def chance(self) -> Chance:
         each = [member.simulation.chance(member.numbers) for member in self._members]
-        draws = {name: self._days([own.draws[name] for own in each]) for name in each[0].draws}
-        under_way = {
-            name: np.concatenate([own.outages_under_way[name] for own in each])
-            for name in each[0].outages_under_way
-        }
-        weights = None
-        if any(own.weights is not None for own in each):
-            weights = np.ones(len(self.index))
-            for own, places in zip(each, self._places, strict=True):
-                weights[places] = 1.0 if own.weights is None else own.weights
+        return joined_chance(each, self._sizes)
 
-        def streams(name: str, kind: str) -> _JoinedStream:
-            return _JoinedStream([own.streams(name, kind) for own in each if own.streams])
 
-        return Chance(draws, under_way, weights, streams)
+def joined_chance(each: Sequence[Chance], sizes: Sequence[int]) -> Chance:
+    """That of one batch, which is made of batches of some `sizes` with `each` one's own."""
+    draws = {name: _joined_days([own.draws[name] for own in each], sizes) for name in each[0].draws}
+    under_way = {
+        name: np.concatenate([own.outages_under_way[name] for own in each])
+        for name in each[0].outages_under_way
+    }
+    weights = None
+    if any(own.weights is not None for own in each):
+        of_each = [
+            np.ones(size) if own.weights is None else own.weights
+            for own, size in zip(each, sizes, strict=True)
+        ]
+        weights = np.concatenate(of_each)
 
-    def _days(self, of_each: Sequence[Iterable[Array]]) -> Iterator[Array]:
-        """Each day's draws by step and replication, or by step alone if all replications agree."""
-        for days in zip(*of_each, strict=True):
-            if all(day.ndim == 1 and np.array_equal(day, days[0]) for day in days):
-                yield days[0]
-                continue
-            joined = np.empty((len(days[0]), len(self.index)), days[0].dtype)
-            for day, places in zip(days, self._places, strict=True):
-                joined[:, places] = day.reshape(len(day), -1)
-            yield joined
+    def streams(name: str, kind: str) -> _JoinedStream:
+        return _JoinedStream([own.streams(name, kind) for own in each if own.streams])
+
+    return Chance(draws, under_way, weights, streams)
+
+
+def _joined_days(of_each: Sequence[Iterable[Array]], sizes: Sequence[int]) -> Iterator[Array]:
+    """Each day's draws by step and replication, or by step alone if all replications agree."""
+    ends = list(pairwise([0, *accumulate(sizes)]))
+    for days in zip(*of_each, strict=True):
+        if all(day.ndim == 1 and np.array_equal(day, days[0]) for day in days):
+            yield days[0]
+            continue
+        joined = np.empty((len(days[0]), sum(sizes)), days[0].dtype)
+        for day, (start, stop) in zip(days, ends, strict=True):
+            joined[:, start:stop] = day.reshape(len(day), -1)
+        yield joined
 
 
 class _JoinedStream(NamedTuple):

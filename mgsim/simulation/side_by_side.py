@@ -1,6 +1,7 @@
-"""One batch of designs that differ only in the sizes of their generators and batteries.
+"""One batch of many designs under a rule, which all meet the same days.
 
-They meet the same draws, which are therefore made once, as are each day's forecasts and tables.
+Those that differ only in their generators and batteries are a **family**. Its draws are made once,
+as are each day's forecasts and tables.
 """
 
 from collections.abc import Hashable, Iterable, Iterator, Sequence
@@ -8,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mgsim.control import PlanningContexts
+from mgsim.control import PlanningContext, PlanningContexts
 from mgsim.control.shared_days import SharedDays, SizedEquipment
 from mgsim.model import Scenario
 from mgsim.model.mixture import Mixture, layout
@@ -16,6 +17,7 @@ from mgsim.model.spec import Array, Integers
 from mgsim.model.window import States
 from mgsim.simulation.engine import Chance, Engine, Uniforms
 from mgsim.simulation.management import Seen
+from mgsim.simulation.mixed import joined_chance
 from mgsim.simulation.replications import Simulation, controller_of
 
 
@@ -27,32 +29,40 @@ def runs_side_by_side(scenario: Scenario) -> bool:
 
 
 def batch_key(design: Scenario) -> Hashable:
-    """The same for designs that can share a batch. All else of theirs must be the same objects."""
-    sized = {part.name for part in (*design.generators, *design.batteries)}
+    """The same for designs that can share a batch. Their other parts must be the same objects."""
+    sized = {part.name for part in (*design.sources, *design.generators, *design.batteries)}
     return layout(design), tuple(id(part) for part in design.parts if part.name not in sized)
 
 
-def run_side_by_side(
-    designs: Sequence[Scenario], simulation: Simulation, numbers: Integers
-) -> dict[str, Array]:
+def family_key(design: Scenario) -> Hashable:
+    """The same for the designs of one family."""
+    return batch_key(design), tuple(map(id, design.sources))
+
+
+class Family(NamedTuple):
+    """Some `designs` with one `family_key`, and the `simulation` of the first."""
+
+    designs: Sequence[Scenario]
+    simulation: Simulation
+
+
+def run_side_by_side(families: Sequence[Family], numbers: Integers) -> dict[str, Array]:
     """Each design's replications, which are those that it gives alone.
 
     Args:
-        designs: With one `batch_key`.
-        simulation: That of the first.
+        families: With one `batch_key`.
         numbers: Of the replications, in ascending order.
 
     Returns:
         By column, design and replication. There is no column `shed_events`.
     """
-    count = len(designs)
-    index = np.repeat(np.arange(count), len(numbers))
-    first = simulation.runnable
-    runnable = [
-        first.model_copy(update={"generators": own.generators, "batteries": own.batteries})
-        for own in designs
-    ]
-    mixture = Mixture(runnable, index)
+    designs = []
+    for family in families:
+        for design in family.designs:
+            sized = {"generators": design.generators, "batteries": design.batteries}
+            designs.append(family.simulation.runnable.model_copy(update=sized))
+    index = np.repeat(np.arange(len(designs)), len(numbers))
+    mixture = Mixture(designs, index)
     stacked = mixture.stacked()
     fleets = []
     for design in designs:
@@ -60,20 +70,26 @@ def run_side_by_side(
             fleets.append(design.generators)
     fleet_index = np.array([fleets.index(design.generators) for design in designs])[index]
     sizes = SizedEquipment(stacked.generators, stacked.batteries, fleets, fleet_index)
-    planning = simulation.planning(numbers)
+    plannings = [family.simulation.planning(numbers) for family in families]
 
     def contexts(step: int, states: States, seen: Seen) -> PlanningContexts:
-        own = planning(step, {}, {})
-        days = None if own.index is None else np.tile(own.index, count)
-        return SharedDays(own.members, days, sizes)
+        members: list[PlanningContext] = []
+        places = []
+        for family, planning in zip(families, plannings, strict=True):
+            own = planning(step, {}, {})
+            days = np.zeros_like(numbers) if own.index is None else own.index
+            places.append(np.tile(len(members) + days, len(family.designs)))
+            members += own.members
+        return SharedDays(members, np.concatenate(places), sizes)
 
-    chance = _repeated(simulation.chance(numbers), count)
+    chances = [_repeated(own.simulation.chance(numbers), len(own.designs)) for own in families]
+    chance = joined_chance(chances, [len(own.designs) * len(numbers) for own in families])
     controller = controller_of(stacked)(stacked, len(index), {})
     engine = Engine(stacked, chance, contexts, controller, mixture=mixture)
     engine.skip_causes()
     rows = engine.run().rows
     del rows["shed_events"]  # Whether a loss is a new one depends on its cause.
-    return {column: values.reshape(count, -1) for column, values in rows.items()}
+    return {column: values.reshape(len(designs), -1) for column, values in rows.items()}
 
 
 def _repeated(chance: Chance, count: int) -> Chance:

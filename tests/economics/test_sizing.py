@@ -10,7 +10,7 @@ import mgsim
 from mgsim.forecast import with_forecasts
 from mgsim.inputs.scenario_text import save_scenario
 from mgsim.simulation import Simulation
-from mgsim.simulation.side_by_side import run_side_by_side
+from mgsim.simulation.side_by_side import Family, run_side_by_side
 from mgsim.studies.sizing.designs import Designs
 from mgsim.studies.sizing.ranges import SizeRange
 from tests import sites
@@ -66,11 +66,13 @@ def test_designs_side_by_side_give_what_each_gives_alone(island, dispatch):
         grid={"import_kw": 10, "import_price": [0.1] * 12 + [0.4] * 12},
         operation={"dispatch": dispatch},
     )
-    ranges = {"diesel": SizeRange.of("diesel", [1]), "battery": SizeRange.of("battery", [1])}
-    made = Designs(scenario, ranges)
-    designs = [made.as_simulated(sizes) for sizes in product([50, 90], [0, 60, 300])]
+    made = Designs(
+        scenario, {name: SizeRange.of(name, [1]) for name in ("wind", "diesel", "battery")}
+    )
+    designs = [made.as_simulated(sizes) for sizes in product([40, 100], [50, 90], [0, 300])]
+    families = [Family(own, Simulation(own[0], None, 1)) for own in (designs[:4], designs[4:])]
     numbers = np.arange(12)
-    together = run_side_by_side(designs, Simulation(designs[0], None, 1), numbers)
+    together = run_side_by_side(families, numbers)
     for place, design in enumerate(designs):
         alone = Simulation(design, None, 1).run(numbers).rows
         for column in alone.keys() - {"shed_events"}:

@@ -29,7 +29,7 @@ def explore(screening: Screening) -> None:
     """
     designs = screening.designs
     ranges = list(designs.ranges.values())
-    # Each size of a plant needs a batch of its own, while other sizes share one.
+    # Each size of a plant needs tables of its own, while other sizes share theirs.
     plants = {plant.name for plant in designs.scenario.renewables}
     is_few = sum(own.is_open for own in ranges) <= 3
     reaches = [4 if is_few and name not in plants else 2 for name in designs.ranges]
