@@ -1,5 +1,6 @@
 """A grid of 216 designs over 100 years each, beside Microgrids.py's rate."""
 
+import logging
 import tempfile
 from functools import partial
 from pathlib import Path
@@ -38,6 +39,7 @@ def search(ranges: dict[str, str], progress: Progress, years: list[float] | None
 
 
 def main() -> None:
+    logging.getLogger("mgsim").setLevel(logging.ERROR)  # Each round would repeat the notes.
     if rye_folder() is None:
         return
     search({"diesel": "40,50", "battery": "100,200"}, silent)  # It compiles, and fits.
