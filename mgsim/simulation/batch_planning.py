@@ -69,17 +69,17 @@ class BatchPlanning:
 
     def _at_midnight(self, step: int, *, looks_back: bool) -> Iterator[Outlook]:
         """The day that begins. It may reach back to the last step of the day before."""
-        window = self._replanner.window_of_day(step)
         self._today_begins = step
-        if looks_back and step and self._scenario.period != "history":
-            self._today_begins = step - 1  # A history's forecast has seen that step already.
-            window = self._uncertainty.window(step - 1, step + window.steps, window.kept + 1)
         if self._past_days is None:
+            window = self._replanner.window_of_day(step)
+            if looks_back and step and self._scenario.period != "history":
+                self._today_begins = step - 1  # A history's forecast has seen that step already.
+                window = self._uncertainty.window(step - 1, step + window.steps, window.kept + 1)
             yield Outlook(digest_of(window), lambda: window, np.arange(self._size))
             return
         uncertainty = self._uncertainty
         assert isinstance(uncertainty, ChainedDays)
-        of_the_calendar = digest_of(uncertainty.calendar_part(window))
+        of_the_calendar, window = self._replanner.calendar_day(step)
         past_days = self._past_days[step // self._scenario.steps_per_day]
         for day in np.unique(past_days).tolist():
             own_window = partial(uncertainty.on_past_day, window, day)

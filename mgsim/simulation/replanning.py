@@ -22,7 +22,7 @@ from mgsim.progress import Progress, silent
 from mgsim.scheduling import Planner
 from mgsim.simulation.intervals import Interval, Intervals
 from mgsim.simulation.management import Seen
-from mgsim.uncertainty import Uncertainty
+from mgsim.uncertainty import ChainedDays, Uncertainty
 from mgsim.uncertainty.conditioning import Conditioning
 
 Solving: TypeAlias = Callable[[Callable[[Window], Schedule], Sequence[Window]], Iterable[Schedule]]
@@ -77,6 +77,7 @@ class Replanner:
         self._unplanned: dict[bytes, PlanningContext] = {}
         # Under a demand charge each day has its own place in the month, and never comes again.
         days_recur = scenario.chains_days and not scenario.has_demand_charge
+        self._calendar_days: dict[int, tuple[bytes, Window]] = {}
         self._intervals = Intervals(days_kept=7 if days_recur else 1)
         self._conditionings: LRUCache[bytes, Conditioning] = LRUCache(_CONDITIONINGS_KEPT)
         self._plans: LRUCache[tuple[bytes, str], Schedule] = LRUCache(_PLANS_KEPT)
@@ -114,6 +115,15 @@ class Replanner:
         end = midnight + self._kept
         stop = end + self._planner.overlap if self._replans else self._seen_until(end)
         return self._uncertainty.window(midnight, stop, self._kept)
+
+    def calendar_day(self, midnight: int) -> tuple[bytes, Window]:
+        """With chained days: `window_of_day`, and the digest of what stays on the calendar."""
+        if midnight not in self._calendar_days:
+            assert isinstance(self._uncertainty, ChainedDays)
+            window = self.window_of_day(midnight)
+            digest = digest_of(self._uncertainty.calendar_part(window))
+            self._calendar_days[midnight] = digest, window
+        return self._calendar_days[midnight]
 
     def conditioning(self, key: bytes, whole: Callable[[], Window], now: int) -> Conditioning:
         """For the plans made at the step `now` of a `whole` day, which `key` stands for."""
