@@ -190,6 +190,15 @@ class Scenario(Devices):
         return self
 
     @model_validator(mode="after")
+    def _every_month_is_billed(self) -> Self:
+        if self.economics and self.grid and self.grid.initial_peak_kw:
+            raise ValueError(
+                "grid.initial_peak_kw: is paid for once, but [economics] would repeat it through "
+                "the project's life; leave one of them out"
+            )
+        return self
+
+    @model_validator(mode="after")
     def _correlations_are_possible(self) -> Self:
         require_possible_correlations(self)
         return self

@@ -9,6 +9,7 @@ from typing import NamedTuple
 from mgsim.errors import plural
 from mgsim.forecast.diagnostics import Diagnostics
 from mgsim.model import Scenario, Schedule
+from mgsim.model.devices.bus import TOLERANCE_KW
 from mgsim.registry import method_name
 from mgsim.report.metric_names import metric_name
 from mgsim.results import ResultFile
@@ -23,6 +24,7 @@ from mgsim.simulation.causes import meanings
 from mgsim.simulation.replications import controller_of
 from mgsim.studies.backtest_scores import BacktestScores
 
+_MISSED_BY = 1.01
 _PERCENTILES_OF_LOSS = {
     f"{amount}_p{level:02}": level / 100 for amount in ("lole", "eens") for level in (5, 50, 95)
 }
@@ -57,7 +59,28 @@ def caveats(results: ResultFile) -> list[str]:
     if results.tilt:
         size = results.effective_sample_size
         lines.append(f"Importance sampling: effective sample size {size:,.0f}.")
+    lines += _import_target_caveats(results)
     return lines + scenario_caveats(results.scenario, results.schedule is not None)
+
+
+def _import_target_caveats(results: ResultFile) -> list[str]:
+    grid = results.scenario.grid
+    if grid is None or grid.import_target_kw is None:
+        return []
+    lines = []
+    peak_kw = results.intervals["peak_import_kw"].estimate
+    if peak_kw > _MISSED_BY * grid.import_target_kw + TOLERANCE_KW:
+        lines.append(
+            f"The import target of {rounded(grid.import_target_kw)} kW is missed: the peak is "
+            f"{rounded(peak_kw)} kW. A target out of reach spends the batteries too early, so a "
+            "higher one may give a lower peak."
+        )
+    if results.causes["fuel"] or results.causes["battery_empty"]:
+        lines.append(
+            "Fuel or stored energy that went to keep the import target may have been missing when "
+            "load was shed. Try the run without import_target_kw."
+        )
+    return lines
 
 
 def scenario_caveats(scenario: Scenario, planned: bool) -> list[str]:

@@ -315,3 +315,25 @@ def test_a_history_is_billed_on_its_own_dates(draw):
     for imports_kw, cost in zip(traces.power_kw[..., -1], results.rows["cost"], strict=True):
         bill = monthly_bill(pd.Series(imports_kw, times))
         assert cost == pytest.approx(bill + summer_prices(times) @ imports_kw)
+
+
+def works(**line):
+    fuel = {"curve_l_per_h": [[0, 1], [60, 18]], "price_per_l": 1, "tank": "tank"}
+    return mgsim.Scenario(
+        loads=[{"name": "works", "forecast_kw": [80] * 18 + [150] * 3 + [80] * 3}],
+        generators=[{"name": "unit", "max_kw": 60, "fuel": fuel, "quick_start": True}],
+        tanks=[{"name": "tank", "capacity_l": 100}],
+        grid={"import_kw": 100, "import_price": 0.1, **line},
+        operation={"dispatch": "load-following"},
+    )
+
+
+def test_a_target_that_is_missed_and_burns_the_fuel_is_named():
+    caveats = " ".join(mgsim.run(works(import_target_kw=50), 1, 1, workers=1).caveats)
+    assert "target of 50 kW is missed: the peak is 100 kW" in caveats
+    assert "without import_target_kw" in caveats
+
+
+def test_a_peak_that_is_paid_for_once_is_not_scaled_to_a_life():
+    with pytest.raises(ValueError, match="initial_peak_kw: is paid for once"):
+        works(demand_charge_per_kw=15, initial_peak_kw=90).replace(economics={})
