@@ -12,7 +12,7 @@ from mgsim.inputs.scenario_file import varied
 from mgsim.scheduling import check
 from mgsim.simulation import Simulation, plan_for, settled
 from mgsim.simulation.mixed import Member, begin_mixed, compatible
-from mgsim.simulation.side_by_side import run_side_by_side
+from mgsim.simulation.side_by_side import Family, run_side_by_side
 from mgsim.studies.survival import _with_days
 from tests import crossing, sites
 
@@ -278,7 +278,7 @@ def test_designs_side_by_side_give_their_own_rows():
     designs = [
         first.model_copy(update={"batteries": (first.batteries[0].scaled(f),)}) for f in (1, 2)
     ]
-    together = run_side_by_side(designs, simulation(first), np.arange(3))
+    together = run_side_by_side([Family(designs, simulation(first))], np.arange(3))
     for (place, design), column in product(enumerate(designs), ("cost", "peak_import_kw")):
         alone = simulation(design).run(range(3)).rows
         assert together[column][place].tolist() == alone[column].tolist()

@@ -50,7 +50,7 @@ class Grid(Equipment):
     initial_peak_kw: Amount = 0.0
     """The first month's highest import before the start, whose demand charge is paid already."""
     import_target_kw: Amount | None = None
-    """Plans and controllers keep imports below it where they can, and exceed it sooner than shed."""
+    """Plans and controllers keep imports below it where they can, but exceed it to serve load."""
     imbalance_cost_per_kwh: Amount = 0.0
     """Penalty on each kWh by which the trade strays from the plan, if there is one."""
     reserve: bool = True
