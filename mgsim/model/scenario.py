@@ -8,11 +8,9 @@ from typing import Annotated, Literal, Self, TypeVar
 import numpy as np
 from pydantic import Field, field_validator, model_validator
 
-from mgsim.errors import suggestion
 from mgsim.limits import MOST_DAYS, MOST_STEPS
 from mgsim.model.billing import BillingDay, billing_days
 from mgsim.model.calendar import Calendar, Day, Traced, Zone
-from mgsim.model.correlations import require_possible_correlations
 from mgsim.model.costs import HOURS_TOLERANCE, CostCurve
 from mgsim.model.devices import Devices
 from mgsim.model.devices.battery import Battery
@@ -22,6 +20,7 @@ from mgsim.model.devices.protocol import Component, Equipment, Store
 from mgsim.model.devices.sources import Source
 from mgsim.model.economics import Economics
 from mgsim.model.rules import Operation, Reserve
+from mgsim.model.scenario_checks import require_consistent
 from mgsim.model.scenario_days import on_its_calendar, series_holders
 from mgsim.model.spec import Amount, Array, Count, Integers, Name, Spec, expand, stepwise_series
 from mgsim.model.stress import Stress
@@ -96,111 +95,12 @@ class Scenario(Devices):
         return self
 
     @model_validator(mode="after")
-    def _emissions_are_priced(self) -> Self:
-        emitted = set(self.pollutants)
-        if self.operation.objective != "emissions":
-            return self
-        if not emitted:
-            raise ValueError("operation.objective: no generator has emissions_kg_per_kwh")
-        unpriced = emitted - self.emission_cost_per_kg.keys()
-        if unpriced:
-            name = min(unpriced)
-            unused = self.emission_cost_per_kg.keys() - emitted
-            hint = f"; {suggestion(name, sorted(unused))}" if unused else ""
-            raise ValueError(f"emission_cost_per_kg: has no price for '{name}'{hint}")
-        return self
-
-    @model_validator(mode="after")
-    def _outages_fit_the_horizon(self) -> Self:
-        for part in self.equipment:
-            for start_h, _ in part.outages.scripted_h if part.outages else ():
-                if start_h >= 24 * self.days and not self.awaits_history:
-                    raise ValueError(
-                        f"{self.place_of(part)}.outages.scripted_h: hour {start_h:g} is beyond "
-                        f"the replication's {24 * self.days}"
-                    )
-        return self
-
-    @model_validator(mode="after")
-    def _backup_has_a_grid(self) -> Self:
-        for battery in self.all_batteries:
-            if battery.backup_kwh and not self.grid:
-                raise ValueError(
-                    f"{self.place_of(battery)}.backup_kwh: is kept for a loss of the grid, and "
-                    "there is none; on an island, reserve.n_minus_1 keeps energy for a loss"
-                )
-        return self
-
-    @model_validator(mode="after")
-    def _stress_has_errors_to_change(self) -> Self:
-        uncertain = [source.name for source in self.sources if source.error or source.history]
-        if self.stress and not uncertain:
-            raise ValueError("stress: no load or renewable has an error to change")
-        for name in self.stress.components if self.stress else ():
-            if name not in uncertain:
-                raise ValueError(
-                    f"stress.components: '{name}' has no error; {suggestion(name, uncertain)}"
-                )
-        return self
-
-    @model_validator(mode="after")
-    def _period_has_its_days(self) -> Self:
-        if self.dates and any(source.needs_fit for source in self.sources):
-            raise ValueError("dates: is written by the fit of a history, and cannot be set")
-        if any(s.later_kw for s in self.sources) and not (self.dates and self.period == "history"):
-            raise ValueError("later_kw: is written by the fit of a history, and cannot be set")
-        if self.period != "history":
-            return self
-        if (self.operation.horizon_days or 1) > 1:
-            raise ValueError('operation.horizon_days: period = "history" plans a day at a time')
-        if self.awaits_history and not any(source.history for source in self.sources):
-            raise ValueError('period: "history" needs a load or renewable with a history')
-        rows = [self.dates, *(source.later_kw for source in self.sources if source.later_kw)]
-        if not self.awaits_history and {len(by_day) for by_day in rows} != {self.days}:
-            raise ValueError(f"days: the history has been fitted for {len(self.dates)} days")
-        return self
-
-    @model_validator(mode="after")
-    def _plans_fit_the_day(self) -> Self:
-        every_h = self.operation.replan_every_h
-        if every_h is None:
-            return self
-        steps = round(every_h / self.step_h)
-        if not steps or abs(steps * self.step_h - every_h) > 1e-3 or self.steps_per_day % steps:
-            raise ValueError(
-                f"operation.replan_every_h: must divide a day into whole steps of "
-                f"{self.step_minutes} minutes, as 4 or 6 does, but is {every_h:g}"
-            )
-        return self
-
-    @model_validator(mode="after")
-    def _draw_is_possible(self) -> Self:
-        pasts = [source.past for source in self.sources if source.past]
-        if any(len(past.measured_kw) != len(self.past_dates) for past in pasts):
-            raise ValueError("past: is written by the fit of a history, and cannot be set")
-        if self.past_dates and (self.awaits_history or self.period != "history"):
-            raise ValueError("past_dates: is written by the fit of a history, and cannot be set")
-        if self.draw == "days" and self.period != "history":
-            raise ValueError('draw: "days" needs period = "history"')
-        if self.draw == "days" and self.stress:
-            raise ValueError('draw: [stress] changes fitted errors, so it needs "errors" or unset')
+    def _keys_fit_together(self) -> Self:
+        require_consistent(self)
         if self.draw is None:  # What is derived must not count as given.
             self.model_fields_set.discard("draw")
-            vars(self)["draw"] = "days" if pasts and not self.stress else None
-        return self
-
-    @model_validator(mode="after")
-    def _every_month_is_billed(self) -> Self:
-        if self.economics and self.grid and self.grid.initial_peak_kw:
-            raise ValueError(
-                "grid.initial_peak_kw: is paid for once, but [economics] would repeat it through "
-                "the project's life; leave one of them out"
-            )
-        return self
-
-    @model_validator(mode="after")
-    def _correlations_are_possible(self) -> Self:
-        require_possible_correlations(self)
+            has_past = any(source.past for source in self.sources)
+            vars(self)["draw"] = "days" if has_past and not self.stress else None
         return self
 
     def _without(self, names: set[str]) -> Self:
