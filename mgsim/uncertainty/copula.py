@@ -167,19 +167,8 @@ class Copula:
 
         The `weights` are by step and source, and begin at the step of the day `first_step`.
         """
-        count = len(self.names)
-        within_day, _ = self._transition(1)
-        at_midnight, _ = self._transition(0)
-        covariance = np.zeros((len(weights), len(weights)))
-        # The covariance of the state with each earlier step's sum.
-        with_sums = np.zeros((2 * count, len(weights)))
-        for step, weight in enumerate(weights):
-            of_day = (first_step + step) % self._steps
-            scaled = weight / self._scales[of_day]
-            with_sums = (within_day if of_day else at_midnight) @ with_sums
-            with_sums[:, step] = self._steady[of_day, :, :count] @ scaled
-            covariance[step] = scaled @ with_sums[:count]
-        return covariance + np.tril(covariance, -1).T
+        correlation = self.over_steps(first_step, len(weights))
+        return np.einsum("si,isjt,tj->st", weights, correlation, weights)
 
     def scores(self, innovations: Mapping[str, Days]) -> dict[str, Days]:
         """Each source's days of scores, from its independent standard normal numbers."""
